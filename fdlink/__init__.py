@@ -1,0 +1,1 @@
+"""A discrete-event link-level simulator for full-duplex MIMO radios."""

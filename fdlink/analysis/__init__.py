@@ -1,0 +1,1 @@
+"""Rates, SINR and BER in closed form, as pure functions of arrays."""

@@ -1,0 +1,11 @@
+"""Names for the array types in signatures. Docstrings give the shapes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Single = NDArray[np.float32]
+Integer = NDArray[np.integer[Any]]

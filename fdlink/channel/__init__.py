@@ -1,0 +1,1 @@
+"""Channels as functions of time."""

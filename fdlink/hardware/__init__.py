@@ -1,0 +1,1 @@
+"""The analog canceller, the ADC and the transmitter."""

@@ -1,0 +1,1 @@
+"""Geometry, queues, traffic and schedulers."""

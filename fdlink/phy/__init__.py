@@ -1,0 +1,1 @@
+"""The modem, the symbol chain, training, the digital canceller and coding."""

@@ -1,0 +1,27 @@
+"""Square Gray QAM at unit energy, with CommPy's points and labels.
+
+Each rail of a symbol takes one of L = 2^(bits/2) levels, counted from the most negative. A label is
+the Gray code of the I level followed by that of the Q level, most significant bit first.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from fdlink.arrays import Complex
+
+BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+
+
+def half_spacing(bits: int) -> float:
+    """Half the distance between neighbouring points. Level i lies at (2i − L + 1) times this."""
+    return math.sqrt(1.5 / (2**bits - 1))
+
+
+@cache
+def constellation(bits: int) -> Complex:
+    """The points, indexed by label."""
+    from commpy.modulation import QAMModem  # takes seconds, and most runs never need it
+
+    return np.asarray(QAMModem(2**bits).constellation, complex) * half_spacing(bits)

@@ -1,0 +1,1 @@
+"""The SimPy processes: coherence, reconfiguration, slots, arrivals and scripts."""

@@ -1,0 +1,74 @@
+"""What a trial hands back: sums that add up over trials, and the figures that are ratios of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from fdlink.arrays import Real
+
+# Receives the name of a table and one row of it.
+Sink = Callable[[str, dict[str, Any]], None]
+
+# A figure is its numerator's sum over its denominator's, and is not measured where that is 0.
+FIGURES = {
+    "dl_rate_bps_hz": ("dl_rate", "data"),
+    "ul_rate_bps_hz": ("ul_rate", "data"),
+    "fd_rate_bps_hz": ("fd_rate", "data"),
+    "dl_rate_linear_bps_hz": ("dl_rate_linear", "data"),
+    "fd_net_rate_bps_hz": ("fd_rate", "elapsed"),
+    "dl_sinr_db": ("dl_sinr_db", "dl_symbols"),
+    "ul_sinr_db": ("ul_sinr_db", "ul_symbols"),
+    "ul_sinr_hardware_db": ("ul_sinr_hardware_db", "ul_symbols"),
+    "dl_sinr_measured_db": ("dl_sinr_measured_db", "dl_measured_symbols"),
+    "ul_sinr_measured_db": ("ul_sinr_measured_db", "ul_measured_symbols"),
+    "dl_ber": ("dl_bit_errors", "dl_bits"),
+    "ul_ber": ("ul_bit_errors", "ul_bits"),
+    "dl_ber_theory": ("dl_expected_errors", "dl_sent_bits"),
+    "ul_ber_theory": ("ul_expected_errors", "ul_sent_bits"),
+    "dl_bler": ("dl_block_errors", "dl_blocks"),
+    "ul_bler": ("ul_block_errors", "ul_blocks"),
+    "dl_residual_bler": ("dl_lost_blocks", "dl_ended_blocks"),
+    "ul_residual_bler": ("ul_lost_blocks", "ul_ended_blocks"),
+    "dl_throughput_bps_hz": ("dl_delivered", "elapsed"),
+    "ul_throughput_bps_hz": ("ul_delivered", "elapsed"),
+    "fd_throughput_bps_hz": ("fd_delivered", "elapsed"),
+    "si_ok_fraction": ("si_ok", "cell_data"),
+    "si_dbm": ("si_dbm", "si_symbols"),
+    "adc_clip_fraction": ("clipped", "adc_samples"),
+    "overhead_fraction": ("overhead", "cell_elapsed"),
+    "reconfigurations_per_s": ("reconfigurations", "cell_elapsed_s"),
+    "retunes_per_s": ("retunes", "cell_elapsed_s"),
+}
+
+# Columns that are plain sums. They are not measured where their link's `bits` is 0.
+COUNTS = ("dl_bits", "dl_bit_errors", "ul_bits", "ul_bit_errors")
+
+TOTALS = tuple(dict.fromkeys(name for ratio in FIGURES.values() for name in ratio))
+
+USER_TOTALS = (
+    "elapsed_s",
+    "slots",
+    "scheduled_slots",
+    "offered_bits",
+    "delivered_bits",
+    "dropped_bits",
+    "queued_bits",
+    "packets",  # delivered whole
+    "delay_s",  # summed over those packets
+)
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """One trial's sums.
+
+    totals: in the order of TOTALS.
+    users: (users, USER_TOTALS), in the order of the point's users.
+    delays: packets counted by (user's index, delay in seconds rounded to three significant figures).
+    notes: warnings, the same words whichever trial raises them.
+    """
+
+    totals: Real
+    users: Real
+    delays: dict[tuple[int, float], int]
+    notes: frozenset[str]
