@@ -1,0 +1,16 @@
+"""The largest job that a scenario may describe. Each limit is checked before anything is built."""
+
+ANTENNAS = 64
+CELLS = 200
+USERS = 5_000
+EVENTS = 1_000
+POINTS = 20_000  # cases times sweep values
+RADIOS_IN_ALL = 2_000_000  # cells and users, summed over the points and over the events at each
+SLOT_SYMBOLS = 100_000_000
+SLOTS = 1_000_000_000
+TRIALS = 1_000_000_000
+PILOTS = 1_000_000
+PLACEMENTS = 200_000  # tried by the exhaustive placement
+SCENARIO_BYTES = 2_000_000
+VALUES = 500_000  # in one scenario, counting every item of every list
+NESTING = 12

@@ -1,0 +1,1 @@
+"""Every table and key of a scenario: its type, range, default and meaning."""

@@ -1,0 +1,67 @@
+"""The tables that say how a link trains, reconfigures and codes."""
+
+from typing import Annotated
+
+from fdlink.scenario import limits
+from fdlink.scenario.schema.rules import Choice, Either, Number, Whole
+from fdlink.scenario.schema.table import DECIBELS, PERIOD_OR_INF, SECONDS, Table
+
+PILOTS = Whole(1, limits.PILOTS)
+
+
+class Training(Table):
+    """What the radios know of the channels, and the pilots that it costs."""
+
+    csi: Annotated[
+        str,
+        Choice("perfect", "pilots"),
+        "The true channels at no cost, or estimates from pilots that take time.",
+    ] = "perfect"
+    si_pilots: Annotated[
+        int, PILOTS, "Self-interference pilots for each TX chain or stream, in each step."
+    ] = 32
+    si_pilot_dbm: Annotated[
+        float | None,
+        DECIBELS,
+        "Their level at the strongest RX chain. `design.analog_threshold_dbm` if left out.",
+    ] = None
+    link_pilots: Annotated[int, PILOTS, "Pilots for each transmitting antenna of a link."] = 16
+    slot_pilots: Annotated[int, PILOTS, "Pilots for each stream, whenever the equalisers are refreshed."] = 8
+
+
+class Reconfiguration(Table):
+    """When the taps and the beamformers are set again, and how long that takes."""
+
+    policy: Annotated[
+        str,
+        Choice("coherence", "periodic", "triggered", "never"),
+        "When a channel's coherence time ends, on a period, when the SINR falls, or only at time 0.",
+    ] = "coherence"
+    period_s: Annotated[float | None, PERIOD_OR_INF, 'For `"periodic"`: from one start to the next.'] = None
+    taps_period_s: Annotated[
+        float | None, PERIOD_OR_INF, "Retune the taps only this often. Left out, the policy decides."
+    ] = None
+    trigger_loss_db: Annotated[
+        float, Number(0, 300), 'For `"triggered"`: the fall in measured SINR since the last design.'
+    ] = 3.0
+    retune_s: Annotated[float, SECONDS, "Dead time while the taps settle."] = 0.0
+    compute_s: Annotated[float, SECONDS, "Delay from the end of training to the new settings."] = 0.0
+
+
+class Coding(Table):
+    """Blocks, and the code that protects them."""
+
+    scheme: Annotated[str, Choice("none", "nr_ldpc"), "Uncoded, or the LDPC code of 3GPP TS 38.212."] = "none"
+    block_bits: Annotated[
+        int, Whole(1, 10**9), 'Information bits in a block; from 24 to 8448 for `"nr_ldpc"`.'
+    ] = 1000
+    rate: Annotated[
+        float | str,
+        Either(Choice("adaptive"), Number(0.001, 1)),
+        '`block_bits` over coded bits. `"adaptive"` takes it from the MCS table.',
+    ] = "adaptive"
+    iterations: Annotated[int, Whole(1, 1000), "The most that the decoder runs."] = 20
+    target_bler: Annotated[
+        float, Number(1e-6, 0.9), "The share of first sendings in error that link adaptation aims at."
+    ] = 0.1
+    max_retransmissions: Annotated[int, Whole(0, 15), "HARQ rounds, with incremental redundancy."] = 0

@@ -1,0 +1,115 @@
+"""The tables that describe the radios of a link and the channels between them."""
+
+from math import inf
+from typing import Annotated, ClassVar
+
+from fdlink.scenario import limits
+from fdlink.scenario.schema.rules import Choice, Either, ListOf, Number, Text, Whole
+from fdlink.scenario.schema.table import ANTENNAS, DECIBELS, DECIBELS_OR_INF, PERIOD_OR_INF, Table
+
+PATH = Text("a path in quotes", r"[^\x00-\x1f]{1,4096}")
+FILES = Either(PATH, ListOf(ListOf(PATH, "", 1, limits.ANTENNAS), "rows of paths", 1, limits.ANTENNAS))
+PORTS = ListOf(Whole(1, 100_000), "a list of numbers counted from 1, such as [1, 2]", 1, limits.ANTENNAS)
+
+Fading = Annotated[str, Choice("rayleigh", "rice", "none"), '`"none"` leaves the line-of-sight part alone.']
+Modulation = Annotated[
+    str,
+    Choice("adaptive", "qpsk", "16qam", "64qam", "256qam", "1024qam"),
+    '`"adaptive"` picks the order with the most expected throughput, for each stream and slot.',
+]
+
+
+class ChannelKeys(Table):
+    """The keys of any channel."""
+
+    usual_loss_db: ClassVar[float] = 110.0
+
+    path_loss_db: Annotated[
+        float | None,
+        Number(-300, 1000, also=inf),
+        "Mean loss of one entry; `inf` removes the channel. Left out, a file keeps its own scale, a position "
+        "decides the loss, and otherwise it is 110 for a link, 40 for self-interference and `inf` between users.",
+    ] = None
+    fading: Fading = "rayleigh"
+    k_factor_db: Annotated[
+        float, DECIBELS_OR_INF, "For Rice fading: the line-of-sight power over the scattered power."
+    ] = 35.0
+    los: Annotated[
+        str,
+        Choice("random_phase", "ones"),
+        "The line-of-sight entries. Random phases are drawn once a trial.",
+    ] = "random_phase"
+    coherence_s: Annotated[
+        float | None,
+        PERIOD_OR_INF,
+        "Coherence time; `inf` holds the channel through a trial. One slot if left out.",
+    ] = None
+    variation: Annotated[
+        str | None,
+        Choice("block", "jakes"),
+        "Constant and then redrawn, or moving all the time. Jakes if `doppler_hz` is written, and otherwise block.",
+    ] = None
+    doppler_hz: Annotated[
+        float | None,
+        Number(0, 1e9),
+        "In place of `coherence_s`, which becomes 0.423 / `doppler_hz`. Implies Jakes.",
+    ] = None
+    file: Annotated[
+        str | tuple[tuple[str, ...], ...] | None,
+        FILES,
+        "A measured channel, relative to the scenario; or two-port Touchstone files, a row for each RX chain.",
+    ] = None
+    variable: Annotated[
+        str | None,
+        Text(),
+        "The channel's name inside the file, where there are several: `H`, or `lab.H` in a struct.",
+    ] = None
+    axes: Annotated[
+        str | None,
+        Text(),
+        'The order of the array\'s axes, such as `"rx,tx,time"`. Needed where several orders fit.',
+    ] = None
+    rx_ports: Annotated[tuple[int, ...] | None, PORTS, "The file's rows, or ports, that receive."] = None
+    tx_ports: Annotated[tuple[int, ...] | None, PORTS, "The file's columns, or ports, that send."] = None
+    frequency_hz: Annotated[
+        float | None, Number(0, 1e15), "Where to read a Touchstone file that holds several frequencies."
+    ] = None
+
+
+class Node(Table):
+    """The full-duplex node. With several cells, the defaults of each."""
+
+    tx_antennas: Annotated[int, ANTENNAS, "TX chains, N_k."] = 4
+    rx_antennas: Annotated[int, ANTENNAS, "RX chains, M_k."] = 4
+    power_dbm: Annotated[float, DECIBELS, "Transmit power over all chains, P_k."] = 30.0
+    noise_dbm: Annotated[float, DECIBELS, "Noise on each RX chain, σ_k²."] = -110.0
+
+
+class Downlink(ChannelKeys):
+    """The user that the node sends to, and its channel. With `[[users]]`, the defaults of downlink users."""
+
+    antennas: Annotated[int, ANTENNAS, "Receiving antennas, M_q."] = 4
+    noise_dbm: Annotated[float, DECIBELS, "Noise on each antenna, σ_q²."] = -90.0
+    modulation: Modulation = "adaptive"
+
+
+class Uplink(ChannelKeys):
+    """The user that the node hears, and its channel. With `[[users]]`, the defaults of uplink users."""
+
+    antennas: Annotated[int, ANTENNAS, "Sending antennas, N_m."] = 1
+    power_dbm: Annotated[float | None, DECIBELS, "Transmit power, P_m. Its cell's if left out."] = None
+    modulation: Modulation = "adaptive"
+
+
+class SelfInterference(ChannelKeys):
+    """The channel from the node's TX chains to its own RX chains, H_kk."""
+
+    usual_loss_db: ClassVar[float] = 40.0
+
+    fading: Fading = "rice"
+
+
+class InterNode(ChannelKeys):
+    """The channel from the uplink user to the downlink user, H_qm. Links between cells fade as it does."""
+
+    usual_loss_db: ClassVar[float] = inf

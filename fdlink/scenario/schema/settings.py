@@ -1,0 +1,119 @@
+"""A whole scenario at one point of its sweep, and the tables that steer the run."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fdlink.scenario import limits
+from fdlink.scenario.schema.hardware import Adc, Canceller, Design, DigitalCanceller, Transmitter
+from fdlink.scenario.schema.network import CellEntry, Event, Layout, Propagation, Scheduler, UserEntry
+from fdlink.scenario.schema.operation import Coding, Reconfiguration, Training
+from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterference, Uplink
+from fdlink.scenario.schema.rules import Choice, Flag, Number, Text, Whole
+from fdlink.scenario.schema.table import Table
+
+# The summary's figures that have an interval. A test holds this list to the engine's.
+METRICS = (
+    "dl_rate_bps_hz",
+    "ul_rate_bps_hz",
+    "fd_rate_bps_hz",
+    "dl_rate_linear_bps_hz",
+    "fd_net_rate_bps_hz",
+    "dl_sinr_db",
+    "ul_sinr_db",
+    "ul_sinr_hardware_db",
+    "dl_sinr_measured_db",
+    "ul_sinr_measured_db",
+    "dl_ber",
+    "ul_ber",
+    "dl_ber_theory",
+    "ul_ber_theory",
+    "dl_bler",
+    "ul_bler",
+    "dl_residual_bler",
+    "ul_residual_bler",
+    "dl_throughput_bps_hz",
+    "ul_throughput_bps_hz",
+    "fd_throughput_bps_hz",
+    "si_ok_fraction",
+    "si_dbm",
+    "adc_clip_fraction",
+    "overhead_fraction",
+    "reconfigurations_per_s",
+    "retunes_per_s",
+)
+
+
+class Run(Table):
+    """How much is simulated, and how."""
+
+    trials: Annotated[int, Whole(1, limits.TRIALS), "Independent runs of the clock, at each point."] = 100
+    slots: Annotated[int, Whole(1, limits.SLOTS), "Slots in each trial."] = 10
+    slot_symbols: Annotated[int, Whole(1, limits.SLOT_SYMBOLS), "Length of a slot."] = 1000
+    symbol_rate_hz: Annotated[float, Number(1e-3, 1e12), "Symbols a second."] = 1e6
+    mode: Annotated[
+        str,
+        Choice("symbols", "analytic"),
+        '`"analytic"` keeps the clock and the designs, and sends no data symbols.',
+    ] = "symbols"
+    record: Annotated[bool, Flag(), "Also write `slots.csv` and `events.csv`."] = False
+    sweep: Annotated[
+        str,
+        Choice("grid", "one_at_a_time"),
+        "Every combination of the sweep's axes, or each axis alone with the other keys as the file has them.",
+    ] = "grid"
+
+    @property
+    def slot_s(self) -> float:
+        return self.slot_symbols / self.symbol_rate_hz
+
+
+class Stop(Table):
+    """Go on past `run.trials` until a figure is known well enough. Without this table, exactly that many run."""
+
+    metric: Annotated[str, Choice(*METRICS), "The figure to watch."] = "ul_ber"
+    relative_ci: Annotated[
+        float, Number(1e-9, 10), "Stop when the half-width of its 95% interval is this share of it."
+    ] = 0.1
+    max_trials: Annotated[int, Whole(1, limits.TRIALS), "Stop here in any case."] = 100_000
+
+
+class Report(Table):
+    """What the report adds to its usual figures."""
+
+    study: Annotated[
+        str,
+        Choice("", "paper", "taps", "reconfiguration", "validation", "scheduling", "cells", "coded"),
+        "Draw the figures and findings of this bundled study.",
+    ] = ""
+
+
+class Settings(Table):
+    """Keys that stand above the first table."""
+
+    format: Annotated[int, Whole(1, 1), "The version of the scenario format."] = 1
+    title: Annotated[str, Text(), "Heads the report."] = ""
+    seed: Annotated[int, Whole(0, 2**63 - 1), "With the trial's number, decides every random draw."] = 0
+
+    run: Run = Field(default_factory=Run)
+    node: Node = Field(default_factory=Node)
+    downlink: Downlink = Field(default_factory=Downlink)
+    uplink: Uplink = Field(default_factory=Uplink)
+    self_interference: SelfInterference = Field(default_factory=SelfInterference)
+    inter_node: InterNode = Field(default_factory=InterNode)
+    canceller: Canceller = Field(default_factory=Canceller)
+    design: Design = Field(default_factory=Design)
+    adc: Adc = Field(default_factory=Adc)
+    transmitter: Transmitter = Field(default_factory=Transmitter)
+    training: Training = Field(default_factory=Training)
+    reconfiguration: Reconfiguration = Field(default_factory=Reconfiguration)
+    digital_canceller: DigitalCanceller = Field(default_factory=DigitalCanceller)
+    coding: Coding = Field(default_factory=Coding)
+    stop: Stop | None = None
+    report: Report = Field(default_factory=Report)
+    propagation: Propagation = Field(default_factory=Propagation)
+    scheduler: Scheduler = Field(default_factory=Scheduler)
+    layout: Layout | None = None
+    cells: tuple[CellEntry, ...] = Field(default=(), max_length=limits.CELLS)
+    users: tuple[UserEntry, ...] = Field(default=(), max_length=limits.USERS)
+    events: tuple[Event, ...] = Field(default=(), max_length=limits.EVENTS)

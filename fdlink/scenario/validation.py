@@ -1,0 +1,104 @@
+"""From a document to Settings, with pydantic's findings put in the scenario's own terms."""
+
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from fdlink.scenario.keys import IMPLIED_ENTRIES, Document, entry_name
+from fdlink.scenario.schema.rules import Choice, Either, Rule, is_number
+from fdlink.scenario.schema.settings import Settings
+from fdlink.scenario.schema.table import Table
+from fdlink.wording import did_you_mean, listed, shown
+
+Location = tuple[int | str, ...]
+
+
+def validate(document: Document, mistakes: list[str]) -> tuple[Document, Settings]:
+    """The settings, and the document without its bad keys, so that the rest can still be checked."""
+    while True:
+        try:
+            return document, Settings.model_validate(document)
+        except ValidationError as error:
+            findings = error.errors(include_url=False)
+        mistakes.extend(_message(document, finding) for finding in findings)
+        document = _without(document, [finding["loc"] for finding in findings])
+
+
+def _without(value: Any, locations: list[Location]) -> Any:
+    inside: dict[Any, list[Location]] = {}
+    for first, *rest in locations:
+        inside.setdefault(first, []).append(tuple(rest))
+    kept = {
+        place: _without(item, inside[place]) if place in inside else item
+        for place, item in (value.items() if isinstance(value, dict) else enumerate(value))
+        if () not in inside.get(place, ())
+    }
+    return kept if isinstance(value, dict) else list(kept.values())
+
+
+def _message(document: Document, finding: ErrorDetails) -> str:
+    location, value = finding["loc"], finding["input"]
+    key, name, table = _dotted(document, location), str(location[-1]), _table_at(location[:-1])
+    if finding["type"] == "extra_forbidden":
+        return (
+            f"{key} is not a known {'table' if isinstance(value, dict) else 'key'}.{_other_key(name, table)}"
+        )
+    if finding["type"] == "too_long":
+        return f"{key} has {len(value):,} entries; the limit is {finding['ctx']['max_length']:,}."
+    if rule := table.rule(name):
+        return bad_value(key, value, rule)
+    shape = f"tables written [[{key}]]" if finding["type"] == "tuple_type" else "a table of keys"
+    return f"{key} is {shown(value)}; it must be {shape}."
+
+
+def bad_value(key: str, value: Any, rule: Rule) -> str:
+    choice = rule.first if isinstance(rule, Either) else rule
+    hint = ""
+    if isinstance(value, str):
+        hint = did_you_mean(value, choice.words) if isinstance(choice, Choice) else ""
+        if _reads_unquoted(value, rule):
+            hint = " Leave out the quotes."
+    elif isinstance(value, list) and value and all(rule.read(item) is not None for item in value):
+        hint = " To run several values, put the key under [sweep]."
+    return f"{key} is {shown(value)}; it must be {rule.allowed()}.{hint}"
+
+
+def _reads_unquoted(text: str, rule: Rule) -> bool:
+    try:
+        return is_number(rule.read(float(text)))
+    except ValueError:
+        return text.lower() in ("true", "false") and rule.read(True) is not None
+
+
+def _other_key(name: str, table: type[Table]) -> str:
+    """The key that was meant: the same name in another table, or a like name in this one."""
+    homes = [
+        f"{home}.{name}"
+        for home in Settings.model_fields
+        if home not in IMPLIED_ENTRIES and (inner := Settings.inner(home)) and inner.rule(name)
+    ]
+    if Settings.rule(name):
+        return f" Put {name} above the first table."
+    known = [*table.model_fields, *(("sweep", "cases") if table is Settings else ())]
+    if homes:
+        return f" Did you mean {' or '.join(homes)}?"
+    return did_you_mean(name, known) or f" The choices are {listed(known, 40)}."
+
+
+def _table_at(location: Location) -> type[Table]:
+    table: type[Table] = Settings
+    for part in location:
+        table = table.inner(str(part)) or table
+    return table
+
+
+def _dotted(document: Document, location: Location) -> str:
+    parts = [str(part) for part in location]
+    if len(location) > 1 and isinstance(location[1], int):
+        kind, entry = parts[0], document[parts[0]][location[1]]
+        if kind in IMPLIED_ENTRIES and isinstance(entry, dict):
+            parts[1] = entry_name(kind, entry)
+        else:
+            parts[:2] = [f"{kind}[{location[1] + 1}]"]
+    return ".".join(parts).replace(".members.", ".")
