@@ -1,0 +1,124 @@
+"""The steps of a reconfiguration, as one cell's settings ask for them."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fdlink.arrays import Complex
+from fdlink.design import custom, placements
+from fdlink.design.exhaustive import exhaustive
+from fdlink.design.matched import matched
+from fdlink.design.methods import METHODS
+from fdlink.design.modes import water_fill
+from fdlink.design.problem import Beams, Links, Problem, Taps
+from fdlink.design.reception import hardware_noise, mmse_combiner, no_columns, own_leak, uplink_beams
+from fdlink.design.rules import Rules
+from fdlink.design.thresholds import assess, back_off
+from fdlink.hardware.canceller import Canceller
+from fdlink.scenario import Cell, Settings
+from fdlink.units import from_db
+
+PLACEMENTS: dict[str, Callable[[Problem], Taps]] = {
+    "first_rows": placements.first_rows,
+    "rows": placements.rows,
+    "columns": placements.columns,
+    "largest": placements.largest,
+    "exhaustive": exhaustive,
+    "matched": matched,
+}
+FOLLOW_DOWNLINK = ("exhaustive", "matched")
+
+
+class Designer:
+    """Chooses C_k, V_k, V_m and U_k for one cell. It keeps no state between calls.
+
+    Every matrix given to it is complex128 and C-contiguous.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        cell: Cell,
+        design: custom.CustomDesign | None = None,
+        objective: Callable[..., float] | None = None,
+    ) -> None:
+        rules = Rules.of(settings, cell, custom.checked_objective(objective) if objective else None)
+        placement, threshold = settings.canceller.placement, from_db(settings.design.analog_threshold_dbm)
+        self._rules = rules
+        self._node = (from_db(cell.power_dbm), from_db(cell.noise_dbm), threshold, cell.taps, rules)
+        self._place = (
+            PLACEMENTS[placement] if isinstance(placement, str) else partial(placements.listed, placement)
+        )
+        self._method = METHODS[rules.method]
+        self._backs_off = settings.design.on_infeasible == "back_off"
+        self._custom = design
+
+        self.uses_taps = cell.taps > 0
+        self.taps_follow_downlink = self.uses_taps and (design is not None or placement in FOLLOW_DOWNLINK)
+        nothing = np.zeros((cell.rx_antennas, cell.tx_antennas), complex)
+        self.no_canceller = Canceller(nothing, np.arange(0), rules.tuner.auxiliary)
+
+    def set_taps(self, links: Links, key: int, index: int) -> Canceller:
+        """Place the taps, and set them with the errors that (key, index) stand for."""
+        problem = Problem(*links, *self._node)
+        if self.taps_follow_downlink and not len(links.downlink):
+            taps = placements.rows(problem)
+        elif self._custom and (wanted := custom.propose(self._custom, problem).canceller) is not None:
+            taps = custom.checked_taps(problem, wanted)
+        else:
+            taps = self._place(problem)
+        return self._rules.tuner.realise(*taps, key, index)
+
+    def precode(self, links: Links, canceller: Canceller, residual: Complex) -> Beams:
+        """V_k and V_m, for the residual H̃ as it is known."""
+        problem = Problem(*links, *self._node, canceller.matrix, residual)
+        if not len(links.downlink):
+            return self.one_way(links)
+        beams = self._custom_beams(self._custom, problem) if self._custom else self._method(problem)
+        if self._backs_off and not beams.feasible:
+            return back_off(problem, beams.precoder, beams.combiner)
+        return beams
+
+    def one_way(self, links: Links) -> Beams:
+        """Half duplex: water-filling over every direction, with no interference."""
+        problem = Problem(*links, *self._node)
+        precoder = no_columns(links.downlink.shape[1])
+        if len(links.downlink):
+            channel = links.downlink / math.sqrt(links.downlink_noise)
+            precoder, _ = water_fill(channel, problem.power, len(channel))
+        return Beams(precoder, uplink_beams(problem), feasible=True)
+
+    def combine(
+        self,
+        links: Links,
+        canceller: Canceller,
+        residual: Complex,
+        beams: Beams,
+        leak: Complex,
+        foreign: Complex,
+    ) -> Complex:
+        """U_k, (d_m, M_k), with unit-norm rows.
+
+        leak: the node's own streams as they reach U_k, after any digital canceller. foreign: other cells'.
+        Both are (M_k, any). A hardware-aware design adds the transmitter's faults and the ADC's noise.
+        """
+        if beams.combiner is not None:
+            return beams.combiner
+        if self._rules.hardware_aware:
+            problem = Problem(*links, *self._node, canceller.matrix, residual)
+            others = np.hstack([links.uplink @ beams.uplink_precoder, foreign])
+            foreign = np.hstack([foreign, hardware_noise(problem, own_leak(problem, beams.precoder), others)])
+        return mmse_combiner(links.uplink, beams.uplink_precoder, self._node[1], leak, foreign)
+
+    def _custom_beams(self, design: custom.CustomDesign, problem: Problem) -> Beams:
+        proposal = custom.propose(design, problem)
+        if proposal.precoder is None:
+            beams = self._method(problem)
+        else:
+            beams = assess(problem, custom.checked_precoder(problem, proposal.precoder))
+        if proposal.combiner is None:
+            return beams
+        combiner = custom.checked_combiner(problem, proposal.combiner, beams.uplink_precoder.shape[1])
+        return assess(problem, beams.precoder, combiner)

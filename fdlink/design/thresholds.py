@@ -1,0 +1,105 @@
+"""The constraints on interference: C3 or its average form before the ADC, and C4 after the combiner."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from fdlink.arrays import Complex
+from fdlink.compiled import compiled
+from fdlink.design.problem import Beams, Problem
+from fdlink.design.reception import Leak, after_digital, expected_combiner, own_leak, uplink_beams
+from fdlink.linalg import product, row_power
+from fdlink.qam import half_spacing
+
+EXACT_PEAK_STREAMS = 8
+
+# Settings that are fitted to a threshold stay this far under it, so that rounding cannot take them over.
+MARGIN = 1e-6
+
+
+def assess(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
+    """Complete V_k with the uplink's precoder, and test it. C4 is tested on `combiner`, or the MMSE one."""
+    rules, uplink_precoder = problem.rules, uplink_beams(problem, precoder)
+    if rules.peak or rules.hardware_aware or rules.limits_digital:
+        load = _load(problem, own_leak(problem, precoder), uplink_precoder, combiner)
+    else:
+        load = _worst_chain(problem.residual, precoder) / problem.threshold
+    return Beams(precoder, uplink_precoder, load <= 1, load, combiner)
+
+
+def back_off(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
+    """`assess`, with the power lowered until the thresholds hold."""
+    beams = assess(problem, precoder, combiner)
+    margin = MARGIN
+    # One step is enough where the load follows the power. It need not with an amplifier that
+    # compresses or a combiner that adapts, so the margin grows to end the search.
+    while beams.load > 1:
+        beams = assess(problem, beams.precoder / math.sqrt(beams.load * (1 + margin)), combiner)
+        margin = max(1e-3, 2 * margin)
+    return beams
+
+
+def corner_power(bits: int) -> float:
+    """The power of a square QAM constellation's corner, against the mean.
+
+    >>> round(corner_power(4), 6)
+    1.8
+    """
+    return 2 * ((2 ** (bits // 2) - 1) * half_spacing(bits)) ** 2
+
+
+def peak_power(gains: Complex, bits: int) -> float:
+    """The largest ‖G s‖² over vectors s of QAM symbols; above EXACT_PEAK_STREAMS streams, an upper bound.
+
+    A convex function peaks at a corner, so only the four corners of each constellation are tried.
+    """
+    streams = gains.shape[1]
+    if streams == 0:
+        return 0.0
+    if streams <= EXACT_PEAK_STREAMS:
+        outputs = gains @ _corners(streams)
+        return corner_power(bits) * float((outputs.real**2 + outputs.imag**2).sum(axis=0).max())
+    gram = gains.conj().T @ gains
+    by_entries = np.maximum(np.abs(gram.real), np.abs(gram.imag)).sum()
+    return corner_power(bits) * float(min(by_entries, streams * np.linalg.eigvalsh(gram)[-1]))
+
+
+@cache
+def _corners(streams: int) -> Complex:
+    """Every vector of unit-power corners, up to a common phase, (streams, 4^(streams − 1))."""
+    return np.array(
+        [(1, *rest) for rest in itertools.product((1, 1j, -1, -1j), repeat=streams - 1)], complex
+    ).T
+
+
+def _load(problem: Problem, leak: Leak, uplink_precoder: Complex, combiner: Complex | None) -> float:
+    """The larger of the analog and the digital interference, each over its threshold."""
+    rules = problem.rules
+    if rules.peak:
+        load = _peak(leak, problem.bits) / problem.threshold
+    else:
+        load = float(np.sum(np.abs(np.hstack(leak)) ** 2, axis=1).max()) / problem.threshold
+    if not rules.limits_digital:
+        return load
+    if combiner is None:
+        combiner = expected_combiner(problem, leak, uplink_precoder)
+    combined = Leak(*(combiner @ part for part in after_digital(problem, leak)))
+    return max(load, _peak(combined, problem.bits) / rules.digital_threshold)
+
+
+def _peak(leak: Leak, bits: int) -> float:
+    """Noise has no peak, so the transmitter's faults count at their mean power."""
+    faults = np.vdot(leak.distortion, leak.distortion) + np.vdot(leak.noise, leak.noise)
+    return peak_power(leak.linear, bits) + float(faults.real)
+
+
+@compiled
+def _worst_chain(residual: Complex, precoder: Complex) -> float:
+    """The largest mean power of H̃ V_k s on any RX chain."""
+    leak = product(residual, precoder)
+    worst = 0.0
+    for chain in range(len(leak)):
+        worst = max(worst, row_power(leak, chain))
+    return worst
