@@ -1,1 +1,47 @@
 """A discrete-event link-level simulator for full-duplex MIMO radios."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fdlink.errors import FdlinkError
+from fdlink.version import __version__ as __version__
+
+__all__ = [
+    "CellView",
+    "Design",
+    "FdlinkError",
+    "Network",
+    "Problem",
+    "Proposal",
+    "Results",
+    "Scenario",
+    "load",
+    "read",
+    "run",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from fdlink.api import Results, read, run, solve
+    from fdlink.design import Design, Problem, Proposal
+    from fdlink.network.view import CellView
+    from fdlink.scenario import Scenario, load
+    from fdlink.sim.script import Network
+else:
+    # Each name is imported when it is first used, so that `import fdlink` is quick.
+    _HOMES = {
+        "fdlink.api": ("Results", "read", "run", "solve"),
+        "fdlink.design": ("Design", "Problem", "Proposal"),
+        "fdlink.network.view": ("CellView",),
+        "fdlink.scenario": ("Scenario", "load"),
+        "fdlink.sim.script": ("Network",),
+    }
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(home), name)
+        raise AttributeError(f"module 'fdlink' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

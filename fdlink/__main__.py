@@ -1,0 +1,6 @@
+"""`python -m fdlink`, the same as the `fdlink` command."""
+
+from fdlink.cli import app
+
+if __name__ == "__main__":
+    app(prog_name="fdlink")

@@ -1,0 +1,181 @@
+"""The functions of `import fdlink`, and the results that they return."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fdlink.campaign.folder import claim
+from fdlink.campaign.runner import run_campaign
+from fdlink.campaign.tables import RunTables
+from fdlink.errors import FdlinkError
+from fdlink.scenario import Scenario, load
+from fdlink.sim.hooks import Hooks
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from fdlink.design import Design
+
+Source = Scenario | str | Path | Mapping[str, Any]
+Hook = Callable[..., Any] | None
+
+
+class Results:
+    """The tables of a run, as pandas DataFrames. docs/columns.md describes every column."""
+
+    def __init__(self, tables: RunTables) -> None:
+        self._tables = tables
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each case and sweep point."""
+        return self._tables.summary
+
+    @property
+    def users(self) -> "pd.DataFrame":
+        """A row for each user at each point."""
+        return self._tables.users
+
+    @property
+    def slots(self) -> "pd.DataFrame":
+        """A row for each slot and cell. It is empty without `run.record`."""
+        return self._tables.slots
+
+    @property
+    def events(self) -> "pd.DataFrame":
+        """The log of the clock. It is empty without `run.record`."""
+        return self._tables.events
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """What run.json holds: versions, timings, and how the run ended."""
+        return self._tables.info
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._tables.name}: {self.info['points']} points, {self.info['trials']} trials>"
+
+    def _repr_html_(self) -> str:
+        from fdlink.report import notebook_html
+
+        return notebook_html(self._tables)
+
+
+def run(
+    scenario: Source,
+    out: str | PathLike[str] | None = None,
+    workers: int = 1,
+    *,
+    design: Hook = None,
+    objective: Hook = None,
+    scheduler: Hook = None,
+    script: Hook = None,
+    cluster: str | None = None,
+) -> Results:
+    """Simulate every point of a scenario.
+
+    out: a folder for the results and the report. Work already stored there is not done again.
+    workers: the most processes to use. A short job stays in this one.
+    design, objective, scheduler, script: functions of your own, which must keep no state between trials.
+    cluster: the address of a Dask scheduler, to use in place of local workers.
+
+    A point that fails gives a warning and a row with no figures. If every point fails, that is an error.
+    """
+    scenario = _loaded(scenario)
+    hooks = Hooks(design=design, objective=objective, scheduler=scheduler, script=script)
+    _check_hooks(vars(hooks))
+    check_where(workers, cluster)
+    folder = None if out is None else Path(out)
+    with claim(folder) if folder else nullcontext():
+        tables = run_campaign(scenario, hooks, folder, int(workers), cluster)
+        if tables.info["state"] == "interrupted":
+            raise KeyboardInterrupt(how_to_go_on(folder) if folder else "With out=None, nothing is kept.")
+        problems = failed_points(tables)
+        if folder:
+            problems += draw_report(tables, folder)[1]
+    for problem in problems:
+        warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return Results(tables)
+
+
+def read(folder: str | PathLike[str]) -> Results:
+    """The results that a run left in a folder."""
+    return Results(RunTables.read(Path(folder)))
+
+
+def solve(
+    scenario: Source,
+    si: "ArrayLike",
+    downlink: "ArrayLike",
+    uplink: "ArrayLike",
+    inter_node: "ArrayLike | None" = None,
+    trial: int = 0,
+    *,
+    design: Hook = None,
+    objective: Hook = None,
+) -> "Design":
+    """One joint design, for channels known perfectly, under the settings of a scenario with one point.
+
+    si: H_kk (M_k, N_k). downlink: H_qk (M_q, N_k). uplink: H_km (M_k, N_m). inter_node: H_qm (M_q, N_m).
+    trial: keys the error of the taps.
+    """
+    from fdlink.design import solve as solve_point
+
+    scenario = _loaded(scenario)
+    _check_hooks({"design": design, "objective": objective})
+    if len(scenario.points) > 1:
+        raise FdlinkError(
+            f"{scenario.name} has {len(scenario.points)} points, and solve makes one design. Load it with "
+            'the overrides {"sweep": None, "cases": None}, and the keys of the point that you want.'
+        )
+    return solve_point(scenario.points[0], si, downlink, uplink, inter_node, trial, design, objective)
+
+
+def _loaded(scenario: Source) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def _check_hooks(hooks: Mapping[str, Hook]) -> None:
+    for role, hook in hooks.items():
+        if hook is not None and not callable(hook):
+            raise FdlinkError(
+                f"{role}= takes a function, not {hook!r}. A built-in one is a key of the scenario."
+            )
+
+
+def check_where(workers: int, cluster: str | None) -> None:
+    if not hasattr(workers, "__index__") or workers < 1:
+        raise FdlinkError(f"workers must be a whole number, 1 or more, not {workers!r}.")
+    if cluster is not None and not (isinstance(cluster, str) and cluster.strip()):
+        raise FdlinkError(f"cluster must be a Dask scheduler's address, as tcp://HOST:PORT, not {cluster!r}.")
+
+
+def how_to_go_on(folder: Path) -> str:
+    return f"Interrupted. The summary so far is in {folder}. Run the same command again to go on."
+
+
+def failed_points(tables: RunTables) -> list[str]:
+    """A line for each point that failed. If none is left, the first failure is raised."""
+    failures = tables.info["failures"]
+    lines = [": ".join(filter(None, (tables.name, each["point"], each["message"]))) for each in failures]
+    if len(failures) == tables.info["points"]:
+        error = FdlinkError(lines[0])
+        error.add_note(failures[0]["traceback"])
+        raise error
+    return lines
+
+
+def draw_report(tables: RunTables, folder: Path) -> tuple[list[str], list[str]]:
+    """The report's findings, and a line for what went wrong. No fault in drawing may cost the results."""
+    try:
+        from fdlink.report import write_report
+
+        return write_report(tables, folder), []
+    except Exception as error:
+        return [], [
+            f"The results are saved, but the report could not be drawn ({type(error).__name__}: {error}). "
+            f"`fdlink report {folder}` tries again."
+        ]

@@ -1,0 +1,1 @@
+"""Points and trials: workers, stopping, the store, and the tables of results."""

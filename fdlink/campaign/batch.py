@@ -1,0 +1,70 @@
+"""The unit of work: a few consecutive trials of one point. It is the same wherever it runs."""
+
+import time
+import traceback
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fdlink.campaign.files import WriteError
+from fdlink.campaign.records import Columns, Recorder, Recording
+from fdlink.campaign.tally import Tally
+from fdlink.errors import FdlinkError
+from fdlink.scenario import Point
+from fdlink.sim.hooks import Hooks
+
+# Trials held in memory before they are added to the tally.
+_GROUP = 128
+
+
+class Failure(NamedTuple):
+    """Why a point cannot go on. It is text, because a user's exception may not survive pickling."""
+
+    message: str
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trials from `first` on, and all that they gave."""
+
+    first: int
+    tally: Tally
+    details: dict[str, Columns] = field(default_factory=dict)
+    recording: Recording | None = None
+    seconds: float = 0.0
+
+
+def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> Batch | Failure:
+    """Run some trials. Recorded rows go to a file in `spool`, or come back in memory without one."""
+    from fdlink.sim.simulator import Simulator
+
+    tally, recorder, results = Tally.empty(len(point.users)), Recorder(spool), []
+    trial = trials.start
+    try:
+        with _blas().limit(limits=1):
+            simulator = Simulator(point, hooks)
+            started = time.perf_counter()
+            for trial in trials:
+                results.append(simulator.run_trial(trial, recorder))
+                if len(results) == _GROUP or trial == trials[-1]:
+                    tally, results = tally.including(results), []
+            seconds = time.perf_counter() - started
+    except WriteError:
+        raise
+    except Exception as error:
+        cause = str(error) if isinstance(error, FdlinkError) else f"{type(error).__name__}: {error}"
+        return Failure(f"trial {trial} failed: {cause}", traceback.format_exc())
+    finally:
+        recording = recorder.close()
+    return Batch(trials.start, tally, recorder.details, recording, seconds)
+
+
+@cache
+def _blas() -> Any:
+    """The BLAS libraries. The matrices are small, so more threads only fight the other workers for cores."""
+    import scipy.linalg  # noqa: F401  (numba calls SciPy's copy, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

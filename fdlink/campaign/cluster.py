@@ -1,0 +1,114 @@
+"""Batches on a dask.distributed cluster. Points and results travel as messages, so no disk is shared."""
+
+import contextlib
+import logging
+import pickle
+import queue
+import time
+import warnings
+from typing import Any
+from uuid import uuid4
+
+from fdlink.campaign.batch import Batch, Failure
+from fdlink.campaign.fingerprint import product_fingerprint
+from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
+from fdlink.errors import FdlinkError
+
+_CONNECT_SECONDS = 10
+
+
+class DaskCluster:
+    """Dask itself sends a dead worker's tasks to another. Workers may join and leave at any time."""
+
+    def __init__(self, address: str, hooks: bytes) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise FdlinkError('A cluster needs Dask: pip install "dask[distributed]".') from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise FdlinkError(
+                f"Cannot reach a Dask scheduler at {address}: {error}. Give the address that "
+                "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
+            ) from error
+        self.size = 0
+        self._address = address
+        self._counted_at = -1.0
+        self._hooks = self._share(hooks)
+        self._points: dict[Ledger, Any] = {}
+        self._running: dict[Any, Task] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def _share(self, packed: bytes) -> Any:
+        """Send bytes once. Unlike scattered data, a task's result is made again if its worker dies."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, packed, key=f"fdlink-input-{uuid4().hex}")
+
+    def has_room(self) -> bool:
+        if time.monotonic() > self._counted_at + 1:
+            try:
+                self.size = sum(self._client.nthreads().values())
+            except (OSError, AttributeError, RuntimeError) as error:
+                raise self._lost() from error
+            self._counted_at = time.monotonic()
+        # A second task for each thread hides the trip to the scheduler and back.
+        return len(self._running) < max(2 * self.size, 1)
+
+    def submit(self, task: Task) -> None:
+        if self._client.status != "running":
+            raise self._lost()
+        if task.ledger not in self._points:
+            self._points = {ledger: shared for ledger, shared in self._points.items() if ledger.is_open}
+            self._points[task.ledger] = self._share(pickle.dumps(task.ledger.point))
+        arguments = (product_fingerprint(), self._points[task.ledger], self._hooks, task.trials)
+        future = self._client.submit(_work, *arguments, key=f"fdlink-batch-{uuid4().hex}")
+        self._running[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def collect(self) -> Done:
+        from distributed import KilledWorker
+
+        try:
+            future = self._finished.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return []
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = killed_its_workers()
+        except FdlinkError:
+            raise
+        except Exception as error:
+            if future.status != "error":
+                raise self._lost() from error
+            raise FdlinkError(
+                f"A Dask worker cannot run fdlink's tasks: {type(error).__name__}: {error}. "
+                "Install the same fdlink and Python on every worker."
+            ) from error
+        return [(self._running.pop(future), outcome)]
+
+    def _lost(self) -> FdlinkError:
+        return FdlinkError(
+            f"Lost the Dask scheduler at {self._address}. Run again, with or without a cluster, to go on."
+        )
+
+    def close(self) -> None:
+        # A client that has lost its scheduler logs tracebacks as it closes.
+        logger = logging.getLogger("distributed")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL + 1)
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=2)
+        logger.setLevel(level)
+
+
+def _work(product: str, point: bytes, hooks: bytes, trials: range) -> Batch | Failure:
+    if product != product_fingerprint():
+        raise FdlinkError(
+            f"A Dask worker has fdlink {product_fingerprint()}, and this machine has {product}. "
+            "Install the same one on both, and restart the workers."
+        )
+    return run_packed(point, hooks, trials, None)

@@ -1,0 +1,94 @@
+"""Keeping a pool busy until every point has ended, and choosing the pool."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from pathlib import Path
+
+from fdlink.campaign.batch import Batch
+from fdlink.campaign.interruption import interruptible
+from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.pools import InProcess, Pool, Task, pack_hooks
+from fdlink.campaign.rehearsal import rehearse
+from fdlink.sim.hooks import Hooks
+
+# A worker needs a second or two to import and load its code. This much work repays even two of them.
+WORKERS_PAY_SECONDS = 5.0
+
+_REVIEW_SECONDS = 0.25
+
+# Is told the trials counted, the trials known to be needed, and how many batches run at once.
+Watcher = Callable[[int, int, int], None]
+
+
+class Dispatcher:
+    """Starts in this process, and moves to `workers` processes once the work that is left pays for them."""
+
+    def __init__(
+        self, ledgers: list[Ledger], hooks: Hooks, spool: Path | None, watcher: Watcher | None
+    ) -> None:
+        self._ledgers, self._hooks, self._spool, self._watcher = ledgers, hooks, spool, watcher
+        self._open = OrderedDict.fromkeys(ledger for ledger in ledgers if ledger.is_open)
+        self.pool: Pool = InProcess(hooks, spool)
+
+    def run(self, workers: int, cluster: str | None) -> None:
+        """Return when every point has ended, or at Ctrl-C."""
+        if not self._open:
+            return
+        packed = pack_hooks(self._hooks) if cluster or workers > 1 else b""
+        self._show()
+        try:
+            with interruptible() as interrupted:
+                if cluster:
+                    from fdlink.campaign.cluster import DaskCluster
+
+                    self.pool = DaskCluster(cluster, packed)
+                elif workers > 1:
+                    rehearse(self._open, self._hooks)
+                    started = time.monotonic()
+                    self._work(interrupted, until=lambda: self._workers_pay(time.monotonic() - started))
+                    if self._open and not interrupted.is_set():
+                        from fdlink.campaign.workers import LocalWorkers
+
+                        self.pool = LocalWorkers(workers, packed, self._spool)
+                self._work(interrupted, until=lambda: False)
+        finally:
+            self.pool.close()
+        self._show()
+
+    def _work(self, interrupted: threading.Event, until: Callable[[], bool]) -> None:
+        review_at = 0.0
+        while self._open and not interrupted.is_set():
+            if time.monotonic() >= review_at:
+                self._show()
+                if until():
+                    return
+                review_at = time.monotonic() + _REVIEW_SECONDS
+            while self.pool.has_room() and (task := self._next_task()):
+                self.pool.submit(task)
+            for (ledger, trials), outcome in self.pool.collect():
+                # Cut short inside compiled code, a trial can raise something other than KeyboardInterrupt.
+                if isinstance(outcome, Batch) or not interrupted.is_set():
+                    ledger.receive(trials, outcome)
+                if not ledger.is_open:
+                    self._open.pop(ledger, None)
+
+    def _next_task(self) -> Task | None:
+        for ahead in (False, True):
+            for ledger in self._open:
+                if trials := ledger.hand_out(ahead):
+                    return Task(ledger, trials)
+        return None
+
+    def _workers_pay(self, spent_seconds: float) -> bool:
+        left = [(ledger.needed - ledger.handed_out, ledger.seconds_per_trial or 0) for ledger in self._open]
+        # Under [stop] the end is unknown, and the best guess is as long again.
+        if any(ledger.point.settings.stop for ledger in self._open) and spent_seconds > WORKERS_PAY_SECONDS:
+            return True
+        return sum(trials for trials, _ in left) > 1 and sum(n * s for n, s in left) > WORKERS_PAY_SECONDS
+
+    def _show(self) -> None:
+        if self._watcher:
+            done = sum(ledger.counted.tally.trials for ledger in self._ledgers)
+            self._watcher(done, sum(ledger.needed for ledger in self._ledgers), self.pool.size)

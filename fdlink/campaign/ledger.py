@@ -1,0 +1,107 @@
+"""The account of one point: which trials are handed out, which are counted, and when it ends."""
+
+from dataclasses import dataclass, replace
+
+from fdlink.campaign.batch import Batch, Failure
+from fdlink.campaign.records import Columns, Recording
+from fdlink.campaign.stopping import most_trials, next_checkpoint, next_round_number, reason_to_stop
+from fdlink.campaign.store import Log
+from fdlink.campaign.tally import Tally
+from fdlink.scenario import Point
+
+# A batch aims to take this long, which is also about what a kill costs each worker.
+BATCH_SECONDS = 1.0
+
+# One batch's time says little about another more than this many times its size.
+_GROWTH = 32
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Trials from 0 on, with no gap. It is replaced whole, so Ctrl-C cannot leave it half updated."""
+
+    tally: Tally
+    details: tuple[dict[str, Columns], ...] = ()
+    recordings: tuple[Recording, ...] = ()
+    stopped_by: str | None = None
+    failure: Failure | None = None
+
+
+class Ledger:
+    """Batches may finish in any order. They are counted in the order of their trials."""
+
+    def __init__(self, point: Point, log: Log | None) -> None:
+        self.point, self.log = point, log
+        self.counted = Counted(Tally.empty(len(point.users)))
+        self.seconds_per_trial: float | None = None
+        self.computed_trials = 0
+        self.handed_out = 0
+        self._largest_batch = 0
+        self._waiting: dict[int, Batch | Failure] = {}
+        self._take_from_store()
+
+    @property
+    def is_open(self) -> bool:
+        return self.counted.stopped_by is None
+
+    @property
+    def needed(self) -> int:
+        """How many trials the point is sure to need."""
+        trials = self.counted.tally.trials
+        return next_checkpoint(self.point.settings, trials) if self.is_open else trials
+
+    def hand_out(self, ahead: bool) -> range | None:
+        """The next trials to compute. `ahead` allows some that [stop] may turn out not to need."""
+        limit = min(2 * self.needed, most_trials(self.point.settings)) if ahead else self.needed
+        first = self.handed_out
+        if not self.is_open or first >= limit:
+            return None
+        size = int(BATCH_SECONDS / self.seconds_per_trial) if self.seconds_per_trial else 1
+        stop = min(first + max(1, min(size, _GROWTH * self._largest_batch)), self._boundary())
+        self.handed_out = self.log.next_stored(first, stop) if self.log else stop
+        trials = range(first, self.handed_out)
+        self._take_from_store()
+        return trials
+
+    def receive(self, trials: range, outcome: Batch | Failure) -> None:
+        """Store a computed batch, and count it once those before it are in."""
+        if isinstance(outcome, Batch):
+            self.computed_trials += len(trials)
+            self.seconds_per_trial = outcome.seconds / len(trials)
+            self._largest_batch = max(self._largest_batch, len(trials))
+            if self.log:
+                outcome = self.log.save(outcome)
+        self._enter(trials.start, outcome)
+        self._take_from_store()
+
+    def _boundary(self) -> int:
+        """The trial that the next batch must not pass."""
+        checkpoint = next_checkpoint(self.point.settings, self.handed_out)
+        return min(checkpoint, next_round_number(self.handed_out)) if self.log else checkpoint
+
+    def _take_from_store(self) -> None:
+        while self.log and self.is_open:
+            stop = self.log.stored_stop(self.handed_out, self._boundary())
+            if stop is None:
+                return
+            batch = self.log.load(range(self.handed_out, stop))
+            self.handed_out = stop
+            self._enter(batch.first, batch)
+
+    def _enter(self, first: int, outcome: Batch | Failure) -> None:
+        self._waiting[first] = outcome
+        while self.is_open and self.counted.tally.trials in self._waiting:
+            self.counted = self._with(self._waiting.pop(self.counted.tally.trials))
+
+    def _with(self, outcome: Batch | Failure) -> Counted:
+        if isinstance(outcome, Failure):
+            # The trials that happened to work are no fair sample, so the point reports none.
+            return Counted(Tally.empty(len(self.point.users)), stopped_by="error", failure=outcome)
+        counted = replace(self.counted, tally=self.counted.tally + outcome.tally)
+        if outcome.details:
+            counted = replace(counted, details=(*counted.details, outcome.details))
+        if outcome.recording:
+            counted = replace(counted, recordings=(*counted.recordings, outcome.recording))
+        if counted.tally.trials == self.needed:
+            counted = replace(counted, stopped_by=reason_to_stop(self.point.settings, counted.tally))
+        return counted

@@ -1,0 +1,95 @@
+"""What a place to run batches looks like, the simplest such place, and what the others share."""
+
+import pickle
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from fdlink.campaign.batch import Batch, Failure, run_batch
+from fdlink.campaign.fingerprint import hooks_fingerprint
+from fdlink.campaign.ledger import Ledger
+from fdlink.errors import FdlinkError
+from fdlink.sim.hooks import Hooks
+
+# How long a pool waits for a batch before it lets the caller look up.
+POLL_SECONDS = 0.2
+
+# A batch that has met this many dead workers is taken to be what kills them.
+MOST_DEATHS = 3
+
+
+class Task(NamedTuple):
+    ledger: Ledger
+    trials: range
+
+
+Done = list[tuple[Task, Batch | Failure]]
+
+
+class Pool(Protocol):
+    size: int  # how many batches run at once
+
+    def has_room(self) -> bool: ...
+
+    def submit(self, task: Task) -> None: ...
+
+    def collect(self) -> Done:
+        """The tasks that have finished since the last call, which may be none."""
+
+    def close(self) -> None:
+        """Drop the unfinished tasks."""
+
+
+class InProcess:
+    """Runs each batch in the calling thread."""
+
+    size = 1
+
+    def __init__(self, hooks: Hooks, spool: Path | None) -> None:
+        self._hooks, self._spool = hooks, spool
+        self._tasks: list[Task] = []
+
+    def has_room(self) -> bool:
+        return not self._tasks
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def collect(self) -> Done:
+        task = self._tasks.pop()
+        return [(task, run_batch(task.ledger.point, self._hooks, task.trials, self._spool))]
+
+    def close(self) -> None:
+        self._tasks.clear()
+
+
+def pack_hooks(hooks: Hooks) -> bytes:
+    """The hooks as bytes that carry the user's own modules, as they stand now, to a process without them."""
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in hooks_fingerprint(hooks).modules if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(hooks)
+    except Exception as error:
+        raise FdlinkError(
+            f"The custom functions cannot be sent to workers: {error}. Run with workers=1 and no cluster, "
+            "or keep open files, locks and the like out of what they refer to."
+        ) from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def run_packed(point: bytes, hooks: bytes, trials: range, spool: Path | None) -> Batch | Failure:
+    """`run_batch`, in a worker."""
+    try:
+        unpacked = pickle.loads(hooks)
+    except Exception as error:
+        return Failure(f"a worker could not load the custom functions: {type(error).__name__}: {error}")
+    return run_batch(pickle.loads(point), unpacked, trials, spool)
+
+
+def killed_its_workers() -> Failure:
+    return Failure("its workers kept dying: the machine may be short of memory, or custom code may crash")

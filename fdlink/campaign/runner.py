@@ -1,0 +1,101 @@
+"""A whole campaign: from a scenario to its tables, through the store if there is a folder."""
+
+import platform
+import sys
+import time
+from collections import Counter
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from fdlink.campaign.dispatch import Dispatcher, Watcher
+from fdlink.campaign.fingerprint import hooks_fingerprint, product_fingerprint
+from fdlink.campaign.folder import FORMAT, STORE, publish
+from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.outputs import output_files
+from fdlink.campaign.store import Log, store_key
+from fdlink.campaign.tables import RunTables
+from fdlink.scenario import Point, Scenario
+from fdlink.sim.hooks import Hooks
+from fdlink.version import __version__
+from fdlink.wording import shown
+
+
+def run_campaign(
+    scenario: Scenario,
+    hooks: Hooks,
+    folder: Path | None,
+    workers: int,
+    cluster: str | None,
+    watcher: Watcher | None = None,
+) -> RunTables:
+    """Compute what is missing and write the tables, in a folder that the caller has claimed.
+
+    It returns after Ctrl-C or a failed point too: `info` says what happened.
+    """
+    started_at, started = datetime.now(UTC), time.perf_counter()
+    store = folder / STORE if folder else None
+    ledgers = _open_ledgers(scenario, hooks, store)
+    dispatcher = Dispatcher(ledgers, hooks, store, watcher)
+    dispatcher.run(workers, cluster)
+
+    info = {
+        **_describe(scenario, hooks, ledgers),
+        "workers": dispatcher.pool.size,
+        "started": started_at.isoformat(timespec="seconds"),
+        "elapsed_s": round(time.perf_counter() - started, 3),
+    }
+    files = output_files(scenario, [(ledger.point, ledger.counted) for ledger in ledgers])
+    if folder is None:
+        return RunTables.from_writers(info, scenario.document, files)
+    publish(folder, files, info)
+    return RunTables.read(folder)
+
+
+def _open_ledgers(scenario: Scenario, hooks: Hooks, store: Path | None) -> list[Ledger]:
+    if store is None:
+        return [Ledger(point, None) for point in scenario.points]
+    custom = hooks_fingerprint(hooks).digest if _custom_names(hooks) else ""
+    code = f"{product_fingerprint()} {custom}"
+    return [Ledger(point, Log(store, store_key(point, code), len(point.users))) for point in scenario.points]
+
+
+def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger]) -> dict[str, Any]:
+    endings = Counter(ledger.counted.stopped_by for ledger in ledgers)
+    return {
+        "format": FORMAT,
+        "state": "interrupted" if endings[None] else "failed" if endings["error"] else "finished",
+        "name": scenario.name,
+        "title": scenario.title,
+        "swept_keys": list(scenario.swept_keys),
+        "warnings": list(scenario.warnings),
+        "custom": _custom_names(hooks),
+        "versions": _versions(),
+        "code": product_fingerprint(),
+        "points": len(ledgers),
+        "trials": sum(ledger.counted.tally.trials for ledger in ledgers),
+        "computed_trials": sum(ledger.computed_trials for ledger in ledgers),
+        "damaged_batches": sum(ledger.log.damaged for ledger in ledgers if ledger.log),
+        "failures": [
+            {"point": _point_name(ledger.point), **ledger.counted.failure._asdict()}
+            for ledger in ledgers
+            if ledger.counted.failure
+        ],
+    }
+
+
+def _custom_names(hooks: Hooks) -> dict[str, str]:
+    given = {role: hook for role, hook in vars(hooks).items() if hook is not None}
+    return {role: getattr(hook, "__qualname__", type(hook).__qualname__) for role, hook in given.items()}
+
+
+def _versions() -> dict[str, str]:
+    """Of the libraries that could move a figure, those that this process has loaded."""
+    loaded = (sys.modules[name] for name in ("numpy", "scipy", "numba", "simpy") if name in sys.modules)
+    libraries = {module.__name__: str(module.__version__) for module in loaded}
+    return {"fdlink": __version__, "python": platform.python_version(), **libraries}
+
+
+def _point_name(point: Point) -> str:
+    keys = (f"{key} = {shown(value)}" for key, value in point.swept.items())
+    return ", ".join(filter(None, (point.case, *keys)))

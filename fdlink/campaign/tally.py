@@ -1,0 +1,95 @@
+"""All that is kept of a set of trials. It does not grow with their number, and tallies add up exactly."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fdlink.arrays import Real
+from fdlink.campaign.estimates import Estimate, Ratios
+from fdlink.campaign.exact import condense, rounded
+from fdlink.sim.totals import FIGURES, TOTALS, USER_TOTALS, TrialResult
+
+LINK = Ratios(TOTALS, FIGURES)
+USER = Ratios(
+    USER_TOTALS,
+    {
+        "throughput_bps": ("delivered_bits", "elapsed_s"),
+        "scheduled_fraction": ("scheduled_slots", "slots"),
+        "delay_mean_s": ("delay_s", "packets"),
+    },
+)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The sums over some trials of one point.
+
+    parts: (parts, moments), as `exact` holds sums. The moments are LINK's, then USER's for each user in turn.
+    delays: packets counted by (user's index, delay in seconds).
+    """
+
+    trials: int
+    parts: Real
+    delays: Counter[tuple[int, float]] = field(default_factory=Counter)
+    notes: frozenset[str] = frozenset()
+
+    @classmethod
+    def empty(cls, users: int) -> "Tally":
+        return cls(0, np.zeros((0, len(LINK.names) + users * len(USER.names))))
+
+    def including(self, results: Sequence[TrialResult]) -> "Tally":
+        """This tally with more trials in it."""
+        link = LINK.moments(np.array([result.totals for result in results]))
+        users = USER.moments(np.array([result.users for result in results]))
+        terms = np.hstack([link, users.reshape(len(results), -1)])
+        delays = self.delays.copy()
+        for result in results:
+            if result.delays:
+                delays.update(result.delays)
+        notes = self.notes.union(*(result.notes for result in results))
+        return Tally(self.trials + len(results), condense(np.vstack([self.parts, terms])), delays, notes)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        parts = condense(np.vstack([self.parts, other.parts])) if self.trials else other.parts
+        return Tally(self.trials + other.trials, parts, self.delays + other.delays, self.notes | other.notes)
+
+    @cached_property
+    def sums(self) -> dict[str, float]:
+        """The sum of each of LINK's moments."""
+        return dict(zip(LINK.names, rounded(self.parts[:, : len(LINK.names)]), strict=True))
+
+    def user_sums(self, user: int) -> dict[str, float]:
+        """The sum of each of USER's moments, for one user."""
+        start = len(LINK.names) + user * len(USER.names)
+        return dict(zip(USER.names, rounded(self.parts[:, start : start + len(USER.names)]), strict=True))
+
+    def estimate(self, figure: str) -> Estimate:
+        return LINK.estimate(figure, self.sums)
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data, with each sum under its name as the list of its parts. Sums of 0 are left out."""
+        columns = [[part for part in column if part] for column in self.parts.T.tolist()]
+        names = _moment_names((len(columns) - len(LINK.names)) // len(USER.names))
+        return {
+            "trials": self.trials,
+            "sums": {name: column for name, column in zip(names, columns, strict=True) if column},
+            "delays": [[user, delay_s, int(packets)] for (user, delay_s), packets in self.delays.items()],
+            "notes": sorted(self.notes),
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any], users: int) -> "Tally":
+        columns = [stored["sums"].get(name, []) for name in _moment_names(users)]
+        parts = np.zeros((max(map(len, columns)), len(columns)))
+        for index, column in enumerate(columns):
+            parts[: len(column), index] = column
+        delays = Counter({(user, delay_s): packets for user, delay_s, packets in stored["delays"]})
+        return cls(stored["trials"], parts, delays, frozenset(stored["notes"]))
+
+
+def _moment_names(users: int) -> list[str]:
+    return [*LINK.names, *(f"{user}.{name}" for user in range(users) for name in USER.names)]
