@@ -1,0 +1,122 @@
+"""The symbol chain of one cell: it sends the symbols of a stretch and counts their errors."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.hardware.transmitter import Transmitter
+from fdlink.phy.generator import LANES_RECORD
+from fdlink.phy.kernel import Buffers, Faults, send_tiles
+from fdlink.phy.leak_left import add_leak_left, leak_at_outputs
+from fdlink.phy.stretch import UPLINK, Stretch
+from fdlink.phy.tally import Tally, tally_uplink
+from fdlink.phy.tiles import TILE_RECORD, Symbols, aligned_records
+from fdlink.phy.tracking import WINDOW, track
+
+Given = tuple[Symbols, NDArray[np.uint8]]
+
+USUAL_TILES = 16
+UNUSED = np.empty((0, 0), np.complex64)
+
+
+class SymbolChain:
+    """Sources, transmitter faults, channel, noise, ADC, digital canceller, equalisers and decisions.
+
+    Its random numbers depend on `key` and on the sends that came before, and on nothing else.
+    adc_bits: inf for no ADC. order: of the digital canceller. tracking: whether that follows the leak.
+    """
+
+    def __init__(
+        self, key: int, transmitter: Transmitter, adc_bits: float, block_bits: int, order: int, tracking: bool
+    ) -> None:
+        self._key, self._passes = key, 0
+        self._adc_levels = 2.0**adc_bits if math.isfinite(adc_bits) else 0.0
+        self._block_bits, self._tracking = block_bits, tracking
+        self._faults = _faults(transmitter) if transmitter.faulty else None
+        self._basis = aligned_records(TILE_RECORD, 1 + 3 * (order // 2)) if order > 1 else None
+        self._lanes, self._tiles = aligned_records(LANES_RECORD, 1), aligned_records(TILE_RECORD, USUAL_TILES)
+
+    def send(
+        self,
+        stretch: Stretch,
+        bits: Integer,
+        full_scale: Real,
+        counts: Real,
+        failed: NDArray[np.uint8],
+        leak: Complex,
+        symbols: Given | None = None,
+        keep: bool = False,
+    ) -> Symbols | None:
+        """Send a stretch. Returns the equalised symbols, (d_k + d_m, n), if `symbols` is given or `keep`.
+
+        bits: (2, D), bits per symbol by [DOWNLINK or UPLINK, stream].
+        full_scale: (node_antennas,), the rail amplitude at which each ADC clips, in √mW.
+        counts: (2, D, FIELDS), added to. See fdlink.phy.counts.
+        failed: (2, D, blocks), set to 1 for each block with a bit error. A stream's bits are numbered on
+            from the symbols already in `counts`, so a block can span stretches.
+        leak: (d_m, d_k), for tracking. The gains expected at the uplink equalisers at the first symbol,
+            beyond what `stretch.digital` removes. It is overwritten with the estimate at the end.
+        symbols: what to send in place of random symbols, and the bits of each, both (d_k + d_m, n).
+            Then no bit errors or failed blocks are counted.
+        """
+        streams, length = len(stretch.equaliser), stretch.edges[-1]
+        tally = bits, self._block_bits if symbols is None else 0, counts, failed
+        equalised = np.empty((streams, length), np.complex64) if keep or symbols is not None else None
+        if self._tracking and stretch.downlink_streams and stretch.uplink_streams and length:
+            self._send_tracking(stretch, full_scale, tally, leak, symbols, equalised)
+        else:
+            buffers = None if equalised is None else (symbols[0] if symbols else UNUSED, UNUSED, equalised)
+            self._pass(stretch, (0, int(length)), full_scale, tally, streams, buffers)
+        return equalised
+
+    def _send_tracking(
+        self,
+        stretch: Stretch,
+        full_scale: Real,
+        tally: Tally,
+        leak: Complex,
+        symbols: Given | None,
+        kept: Symbols | None,
+    ) -> None:
+        """Send equal windows, and count each one's uplink once the tracker has cleaned it."""
+        own, streams, length = stretch.downlink_streams, len(stretch.equaliser), int(stretch.edges[-1])
+        bits, _, counts, _ = tally
+        true_leak = leak_at_outputs(stretch)
+        windows = math.ceil(length / WINDOW)
+        for start, stop in pairwise(length * index // windows for index in range(windows + 1)):
+            sent, equalised = np.empty((2, streams, stop - start), np.complex64)
+            buffers = symbols[0] if symbols else UNUSED, sent, equalised
+            self._pass(stretch, (start, stop), full_scale, tally, own, buffers)
+            widths = np.empty((streams - own, stop - start), np.uint8)
+            widths[:] = symbols[1][own:, start:stop] if symbols else bits[UPLINK, : streams - own, None]
+            fit = track(sent[:own], equalised[own:], widths, leak)
+            tally_uplink(tally, sent[own:], equalised[own:], self._tiles)
+            add_leak_left(counts, stretch.edges, true_leak, fit, (start, stop))
+            if kept is not None:
+                kept[:, start:stop] = equalised
+
+    def _pass(
+        self,
+        stretch: Stretch,
+        span: tuple[int, int],
+        full_scale: Real,
+        tally: Tally,
+        counted: int,
+        buffers: Buffers | None,
+    ) -> None:
+        """One call of the compiled kernel, with random numbers of its own."""
+        tiles = stretch.gains.shape[3] + len(stretch.equaliser) + 1
+        if tiles > len(self._tiles):
+            self._tiles = aligned_records(TILE_RECORD, tiles)
+        self._passes += 1
+        keys, memory = (self._key, self._passes), (self._lanes, self._tiles)
+        hardware = full_scale, self._adc_levels, self._faults, self._basis
+        send_tiles(tuple(stretch), span, keys, memory, tally, counted, buffers, *hardware)
+
+
+def _faults(transmitter: Transmitter) -> Faults:
+    noise, image, smoothness = map(float, (transmitter.noise, transmitter.image, transmitter.smoothness))
+    return noise, image, 1 / transmitter.saturation, smoothness

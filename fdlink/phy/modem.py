@@ -1,0 +1,69 @@
+"""Random QAM symbols, hard decisions and error counts, a tile at a time.
+
+Points and labels are those of fdlink.qam. Random levels stand for random bits, since labels map to
+levels one to one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from fdlink.compiled import vectorised
+from fdlink.phy.generator import Lanes, advance
+from fdlink.phy.tiles import TILE, Tile
+from fdlink.qam import half_spacing
+
+Labels = NDArray[np.int32]
+
+HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
+
+
+@intrinsic
+def _ones(_: Any, value: Any) -> Any:
+    """The number of set bits in an integer."""
+    return value(value), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@vectorised
+def draw_symbols(lanes: Lanes, bits: int, tile: Tile) -> None:
+    """Fill a tile with random points."""
+    top, half = np.int32((1 << bits // 2) - 1), np.float32(HALF_SPACINGS[bits])
+    step, lowest = half + half, -half * np.float32(top)
+    advance(lanes)
+    for n in range(TILE):
+        tile.i[n] = np.float32(np.int32(lanes.first[n] & top)) * step + lowest
+        tile.q[n] = np.float32(np.int32(lanes.second[n] & top)) * step + lowest
+
+
+@vectorised
+def error_power(sent: Tile, equalised: Tile) -> float:
+    """Σ |z − s|²."""
+    total = np.float32(0)
+    for n in range(TILE):
+        i, q = equalised.i[n] - sent.i[n], equalised.q[n] - sent.q[n]
+        total += i * i + q * q
+    return float(total)
+
+
+@vectorised
+def bit_errors(sent: Tile, equalised: Tile, bits: int, wrong: Labels) -> int:
+    """Decide each symbol, and count the wrong bits. `wrong` gets the sent label XOR the decided one."""
+    levels, per_step = np.int32(1 << bits // 2), np.float32(0.5 / HALF_SPACINGS[bits])
+    total = np.int32(0)
+    for n in range(TILE):
+        i = _wrong_on_rail(sent.i[n], equalised.i[n], per_step, np.float32(levels))
+        q = _wrong_on_rail(sent.q[n], equalised.q[n], per_step, np.float32(levels))
+        wrong[n] = label = np.int32(i * levels + q)
+        total = np.int32(total + _ones(label))
+    return int(total)
+
+
+@vectorised
+def _wrong_on_rail(sent: np.float32, heard: np.float32, per_step: np.float32, levels: np.float32) -> np.int32:
+    """The XOR of the Gray codes of two levels, which is the Gray code of their XOR."""
+    middle, top = levels * np.float32(0.5), levels - np.float32(1)
+    decided = np.int32(min(max(heard * per_step + middle, np.float32(0)), top))
+    difference = np.int32(decided ^ np.int32(sent * per_step + middle))
+    return np.int32(difference ^ np.int32(difference >> 1))
