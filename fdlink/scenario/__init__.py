@@ -4,7 +4,7 @@ from fdlink.scenario.loading import Scenario, bundled, load
 from fdlink.scenario.point import Point
 from fdlink.scenario.radios import Cell, Channel, User
 from fdlink.scenario.schema.settings import Settings
-from fdlink.scenario.toml import parse_override, read_toml
+from fdlink.scenario.toml import parse_override, parse_toml, read_toml
 
 __all__ = [
     "Cell",
@@ -16,5 +16,6 @@ __all__ = [
     "bundled",
     "load",
     "parse_override",
+    "parse_toml",
     "read_toml",
 ]

@@ -61,7 +61,7 @@ def _laid_out(layout: Layout, mistakes: list[str]) -> list[dict[str, Any]]:
 
 
 def _hexagonal_spiral() -> Iterator[complex]:
-    """The points of a hexagonal grid with unit spacing: the origin, then each ring anticlockwise from the east."""
+    """The points of a hexagonal grid of unit spacing: the origin, then each ring anticlockwise."""
     corners = [cmath.rect(1, side * math.pi / 3) for side in range(6)]
     yield 0j
     for ring in count(1):

@@ -1,34 +1,115 @@
 """From a table's channel keys to a Channel."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fdlink.errors import FdlinkError
+from fdlink.measured import Reader, Request
+from fdlink.scenario.mistakes import noting
 from fdlink.scenario.radios import Channel, Measurement
+from fdlink.scenario.schema.settings import Run
+from fdlink.wording import listed
 
 # Jakes fading's autocorrelation falls to about a half in this many Doppler cycles.
 COHERENCE_CYCLES = 0.423
+FILE_KEYS = ("variable", "axes", "rx_ports", "tx_ports", "frequency_hz")
+
+
+class Files:
+    """Reads each measured channel once for a whole scenario, even one that it cannot read."""
+
+    def __init__(self) -> None:
+        self._reader = Reader()
+        self._outcomes: dict[Request, Measurement | str] = {}
+
+    def read(self, request: Request) -> Measurement:
+        if request not in self._outcomes:
+            try:
+                self._outcomes[request] = Measurement(self._reader.read(request))
+            except FdlinkError as error:
+                self._outcomes[request] = str(error)
+        outcome = self._outcomes[request]
+        if isinstance(outcome, str):
+            raise FdlinkError(outcome)
+        return outcome
 
 
 @dataclass
 class Channels:
     """Makes the channels of one point, and notes what is wrong with them."""
 
-    slot_s: float
-    files: dict[Any, Measurement]
-    mistakes: list[str]
-    used: dict[Any, Measurement] = field(default_factory=dict)
+    run: Run
+    read: Callable[[Request], Measurement]
+    mistakes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    measurements: dict[Request, Measurement] = field(default_factory=dict)
 
     def make(
         self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], loss_db: float | None
     ) -> Channel:
-        """`shape` is (rx, tx), and `loss_db` applies if the keys have no loss or file."""
-        doppler_hz = keys.get("doppler_hz")
-        if doppler_hz is None:
-            variation, coherence_s = keys.get("variation") or "block", keys.get("coherence_s") or self.slot_s
-        else:
-            variation, coherence_s = "jakes", COHERENCE_CYCLES / doppler_hz if doppler_hz else math.inf
+        """`shape` is (rx, tx). `loss_db` applies if the keys have neither a loss nor a file."""
+        variation, coherence_s = self._timing(table, keys)
+        measurement = None
+        if keys.get("file") is not None:
+            with noting(self.mistakes, f"{table}.file: "):
+                measurement = self._measurement(table, keys, shape, variation)
+                loss_db = measurement.loss_db
         if keys.get("path_loss_db") is not None:
             loss_db = keys["path_loss_db"]
-        return Channel(loss_db, keys["fading"], keys["k_factor_db"], keys["los"], variation, coherence_s)
+            if keys["path_loss_db"] < 0:
+                self.warnings.append(
+                    f"{table}.path_loss_db is {loss_db:g}, which is a gain. A loss is positive."
+                )
+        if variation == "jakes" and keys["fading"] == "none" and coherence_s < math.inf:
+            self.warnings.append(f'{table} has fading = "none", so it does not move, whatever its Doppler.')
+        return Channel(
+            loss_db, keys["fading"], keys["k_factor_db"], keys["los"], variation, coherence_s, measurement
+        )
+
+    def _timing(self, table: str, keys: Mapping[str, Any]) -> tuple[str, float]:
+        doppler_hz, symbol_s = keys.get("doppler_hz"), 1 / self.run.symbol_rate_hz
+        if doppler_hz is None:
+            variation, coherence_s = (
+                keys.get("variation") or "block",
+                keys.get("coherence_s") or self.run.slot_s,
+            )
+        else:
+            variation, coherence_s = "jakes", COHERENCE_CYCLES / doppler_hz if doppler_hz else math.inf
+            if keys.get("variation") == "block":
+                self.mistakes.append(f'{table}.doppler_hz implies Jakes, but variation is "block". Keep one.')
+        if coherence_s < symbol_s * (1 - 1e-9):
+            self.mistakes.append(
+                f"{table}.{'coherence_s' if doppler_hz is None else 'doppler_hz'} gives a coherence time of "
+                f"{coherence_s:g} s. It must be at least one symbol, "
+                f"{symbol_s:g} s at this run.symbol_rate_hz."
+            )
+        return variation, coherence_s
+
+    def _measurement(
+        self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], variation: str
+    ) -> Measurement:
+        if variation == "jakes":
+            raise FdlinkError(
+                "snapshots play one for each coherence_s, "
+                "so a file takes neither doppler_hz nor Jakes variation."
+            )
+        request = Request(keys["file"], shape, *map(keys.get, FILE_KEYS))
+        measurement = self.measurements[request] = self.read(request)
+        loss_db = keys.get("path_loss_db")
+        if measurement.loss_db == math.inf and loss_db not in (None, math.inf):
+            raise FdlinkError(f"{request.file} holds only zeros, which no scaling brings to path_loss_db.")
+        if loss_db is None and measurement.loss_db < 0:
+            self.warnings.append(
+                f"{table}.file has a mean gain of {-measurement.loss_db:.1f} dB, and is used at that scale. "
+                "If its scale is arbitrary, write path_loss_db."
+            )
+        if request.shared_ports:
+            self.warnings.append(
+                f"{table}.file: ports {listed(map(str, request.shared_ports))} both send and receive, "
+                "so their "
+                "reflections count as coupling. For separate antennas, "
+                "give tx_ports and rx_ports that differ."
+            )
+        return measurement

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fdlink.errors import FdlinkError
+from fdlink.scenario import limits
 from fdlink.scenario.mistakes import noting
 from fdlink.scenario.schema.network import CellEntry, UserEntry
 from fdlink.scenario.schema.rules import Rule
@@ -48,6 +49,8 @@ def flatten(table: Mapping[str, Any]) -> Layer:
         if key in layer:
             raise FdlinkError(f"{key} is given twice. Keep one.")
         layer[key] = value
+    if len(layer) > limits.KEYS:
+        raise FdlinkError(f"there are {len(layer):,} keys; the limit is {limits.KEYS:,}.")
     return layer
 
 

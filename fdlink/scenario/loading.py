@@ -1,30 +1,64 @@
 """From a name, a path or a dict to a Scenario."""
 
+import os
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fdlink.errors import FdlinkError
-from fdlink.scenario.keys import apply, flatten
-from fdlink.scenario.mistakes import refuse
-from fdlink.scenario.point import Point, make_point
-from fdlink.scenario.sweep import read_axes, sweep_layers
-from fdlink.scenario.toml import read_toml, write_toml
+from fdlink.scenario.checks import check_keys
+from fdlink.scenario.expansion import expand
+from fdlink.scenario.idle import all_placed
+from fdlink.scenario.mistakes import noting, refuse
+from fdlink.scenario.point import Point
+from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
+from fdlink.scenario.study import Study
+from fdlink.scenario.tidy import plain
+from fdlink.scenario.toml import read_toml_noting, write_toml
 from fdlink.scenario.validation import validate
+from fdlink.wording import did_you_mean, listed, shown
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """A checked scenario. `points` has each case at each point of the sweep, cases outermost."""
+
     name: str
     title: str
     swept_keys: tuple[str, ...]
     warnings: tuple[str, ...]
     points: tuple[Point, ...] = field(repr=False)
-    document: dict[str, Any] = field(repr=False)
+    _base: Settings = field(repr=False, compare=False)
+    _study: Study = field(repr=False, compare=False)
 
     def to_toml(self) -> str:
+        """A file that gives these points from any folder."""
         return write_toml(self.document)
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """As nested dicts, with the overrides in it, and every default but those that follow another key."""
+        document = self._base.spelled_out()
+        for name in CHANNEL_TABLES:
+            if self._usual_loss_applies(name):
+                document[name] = {"path_loss_db": getattr(self._base, name).usual_loss_db, **document[name]}
+        if self._study.axes:
+            document["sweep"] = {axis.name: axis.as_written() for axis in self._study.axes}
+        if self._study.cases:
+            document["cases"] = self._study.cases
+        return deepcopy(document)
+
+    def _usual_loss_applies(self, table: str) -> bool:
+        """Written out, the usual loss would rescale a file, and would mislead where users have their own."""
+        if any(getattr(point.settings, table).file for point in self.points):
+            return False
+        if table == "inter_node":
+            return not any(map(all_placed, self.points))
+        return table == "self_interference" or not any(point.settings.users for point in self.points)
 
 
 def bundled() -> dict[str, Path]:
@@ -34,30 +68,49 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def load(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario: a bundled name, a TOML file, or a dict of the same form.
+
+    `overrides` has dotted keys, and outranks the file, its cases and its sweep. A value of None takes a
+    key or a table away. Every mistake is reported in one FdlinkError.
+
+    >>> scenario = load({"sweep": {"node.power_dbm": [20, 30]}}, {"downlink.antennas": 1})
+    >>> [point.cells[0].power_dbm for point in scenario.points]
+    [20.0, 30.0]
+    """
+    study = Study()
     if isinstance(source, Mapping):
-        name, written = "scenario", dict(source)
+        name, label, written, folder = "scenario", "The scenario", source, Path.cwd()
     else:
-        path = bundled().get(str(source), Path(source))
-        if not path.is_file():
-            raise FdlinkError(f"{source} is neither a file nor a bundled scenario.")
-        name, written = path.stem, read_toml(path)
-    mistakes: list[str] = []
-    last = flatten(overrides or {})
-    axes = [axis for axis in read_axes(written.pop("sweep", {}), mistakes) if not last.keys() & axis.keys]
-    cases = {
-        case: {key: value for key, value in flatten(keys).items() if key not in last}
-        for case, keys in written.pop("cases", {}).items()
-    }
-    base, settings = validate(apply(apply({}, flatten(written), mistakes), last, mistakes), mistakes)
-    points = tuple(
-        make_point(apply(apply(base, keys, mistakes), layer, mistakes), case, labels, {}, mistakes)
-        for case, keys in (cases or {"": {}}).items()
-        for layer, labels in sweep_layers(axes, settings.run.sweep == "one_at_a_time")
-    )
-    if mistakes:
-        raise refuse(name, mistakes)
-    document = {**settings.spelled_out(), "sweep": {axis.name: axis.values for axis in axes}, "cases": cases}
-    return Scenario(
-        name, settings.title, tuple(key for axis in axes for key in axis.keys), (), points, document
+        path = _find(source)
+        name, label, folder = path.stem, os.fspath(source), path.parent.resolve()
+        written = read_toml_noting(path, study.warnings)
+    with noting(study.mistakes):
+        study.lay(plain(written), (folder,))
+        study.lay(plain({} if overrides is None else overrides), (folder, Path.cwd()))
+        base = validate(study.base, study.mistakes).settings
+        study.mistakes += check_keys(base)
+        one_at_a_time = base.run.sweep == "one_at_a_time"
+        study.check(one_at_a_time)
+        points = expand(study, one_at_a_time)
+    if study.mistakes:
+        raise refuse(label, study.mistakes)
+    swept_keys = tuple(dict.fromkeys(key for axis in study.axes for key in axis.keys))
+    return Scenario(name, base.title, swept_keys, tuple(dict.fromkeys(study.warnings)), points, base, study)
+
+
+def _find(source: Any) -> Path:
+    """A file of that name outranks a bundled scenario."""
+    if not isinstance(source, str | os.PathLike):
+        raise FdlinkError(f"{shown(source)} is not a scenario. Give a bundled name, a path or a dict.")
+    name, studies = os.fspath(source), bundled()
+    # Unlike Path's, these functions never raise for a name that is too long, or for an unknown ~user.
+    if os.path.isfile(path := os.path.expanduser(name)):  # noqa: PTH111, PTH113
+        return Path(path)
+    if name.lower() in studies:
+        return studies[name.lower()]
+    nearby = [str(path) for path in Path().glob("*.toml")]
+    raise FdlinkError(
+        f"{name} is neither a file nor a bundled scenario.{did_you_mean(name, [*studies, *nearby])} "
+        f"The bundled ones are {listed(studies, 20)}."
     )

@@ -1,11 +1,14 @@
 """Gathering a scenario's mistakes, so that they are reported all at once."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from fdlink.errors import FdlinkError
 
 MOST_SHOWN = 30
+Item = TypeVar("Item", bound=Hashable)
 
 
 class Mistakes(FdlinkError):
@@ -33,3 +36,7 @@ def refuse(source: str, mistakes: Iterable[str]) -> FdlinkError:
     if len(distinct) > MOST_SHOWN:
         lines.append(f"  and {len(distinct) - MOST_SHOWN} more.")
     return FdlinkError("\n".join(lines))
+
+
+def repeated(items: Iterable[Item]) -> list[Item]:
+    return [item for item, times in Counter(items).items() if times > 1]

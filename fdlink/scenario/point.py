@@ -2,16 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from fdlink.measured import Request
 from fdlink.scenario.cells import make_cells
-from fdlink.scenario.channels import Channels
+from fdlink.scenario.channels import FILE_KEYS, Channels
+from fdlink.scenario.checks import check_point
+from fdlink.scenario.events import event_layer
 from fdlink.scenario.keys import Document, apply, flatten
 from fdlink.scenario.mistakes import Mistakes
-from fdlink.scenario.radios import Cell, Channel, User
-from fdlink.scenario.schema.settings import Settings
+from fdlink.scenario.radios import Cell, Channel, Measurement, User
+from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
+from fdlink.scenario.slips import slips
+from fdlink.scenario.tidy import plain
 from fdlink.scenario.users import make_users
 from fdlink.scenario.validation import validate
 
@@ -20,42 +25,75 @@ from fdlink.scenario.validation import validate
 class Point:
     """It carries its measured channels, so it runs on a machine that lacks their files."""
 
-    case: str
-    swept: dict[str, Any]
     settings: Settings
     cells: tuple[Cell, ...]
     users: tuple[User, ...]
     inter_node: Channel
     warnings: tuple[str, ...]
-    document: Document = field(repr=False, compare=False)
-    files: dict[Any, Any] = field(repr=False, compare=False)
+    _document: Document = field(repr=False, compare=False)
+    _measurements: dict[Request, Measurement] = field(repr=False, compare=False)
+    case: str = ""
+    swept: dict[str, Any] = field(default_factory=dict)
 
     def changed(self, changes: Mapping[str, Any]) -> "Point":
         """This point after an event or a script has set these dotted keys."""
         mistakes: list[str] = []
-        document = apply(self.document, flatten(changes), mistakes)
-        point = make_point(document, self.case, self.swept, self.files, mistakes)
+        layer = event_layer(flatten(plain(changes)), self.settings, mistakes)
+        point = make_point(apply(self._document, layer, mistakes), self._measurements.__getitem__, mistakes)
         if mistakes:
-            raise Mistakes(*mistakes)
-        return point
+            raise Mistakes(*dict.fromkeys(mistakes))
+        return replace(point, case=self.case, swept=self.swept, _measurements=self._measurements)
 
     def digest(self) -> str:
-        """A hash of everything that decides a trial's result."""
+        """A hash of everything that decides a trial's result, the numbers in its files included."""
         keys = self.settings.spelled_out()
         for name in ("title", "stop", "report"):
             keys.pop(name, None)
         del keys["run"]["trials"], keys["run"]["sweep"]
-        text = json.dumps(keys, sort_keys=True) + repr((self.cells, self.users, self.inter_node))
+        # The resolved channels stand in for a loss that may be left out, and for where a file lies.
+        for name in CHANNEL_TABLES:
+            keys[name].pop("path_loss_db", None)
+        text = json.dumps(_without_files(keys), sort_keys=True) + repr(
+            (self.cells, self.users, self.inter_node)
+        )
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def make_point(
-    document: Document, case: str, swept: dict[str, Any], files: Any, mistakes: list[str]
-) -> Point:
-    document, settings = validate(document, mistakes)
-    channels = Channels(settings.run.slot_s, files, mistakes)
+def _without_files(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_files(item) for key, item in value.items() if key not in ("file", *FILE_KEYS)}
+    return [_without_files(item) for item in value] if isinstance(value, list) else value
+
+
+def make_point(document: Document, read: Callable[[Request], Measurement], mistakes: list[str]) -> Point:
+    """If this adds to `mistakes`, the point is only good for finding more."""
+    settings, dropped = validate(document, mistakes)
+    channels = Channels(settings.run, read)
     cells = make_cells(settings, channels)
     users = make_users(settings, cells, channels)
-    table = settings.inter_node
-    inter_node = channels.make("inter_node", vars(table), (1, 1), table.usual_loss_db)
-    return Point(case, swept, settings, cells, users, inter_node, (), document, channels.used)
+    inter_node = _inter_node(settings, users, channels)
+    # A default that stands in for a bad value must not cause complaints of its own.
+    found = [*channels.mistakes, *check_point(settings, cells, users)]
+    mistakes.extend(mistake for mistake in found if not any(name in mistake for name in dropped))
+    warnings = tuple(dict.fromkeys([*channels.warnings, *slips(settings, cells, users)]))
+    # Pydantic does not validate an Event again, which keeps each change quick where there are many.
+    document = {**document, "events": settings.events}
+    return Point(settings, cells, users, inter_node, warnings, document, channels.measurements)
+
+
+def _inter_node(settings: Settings, users: tuple[User, ...], channels: Channels) -> Channel:
+    table, shape = settings.inter_node, (1, 1)
+    keys = vars(table)
+    if table.file is not None:
+        rx, tx = (
+            {user.antennas for user in users if user.direction == way} for way in ("downlink", "uplink")
+        )
+        if len(rx) == len(tx) == 1 and not any(user.position_m or user.radius_m for user in users):
+            shape = (rx.pop(), tx.pop())
+        else:
+            keys = {**keys, "file": None}
+            channels.mistakes.append(
+                "inter_node.file needs users both ways, with the same antennas each way, "
+                "and with no positions."
+            )
+    return channels.make("inter_node", keys, shape, table.usual_loss_db)

@@ -1,35 +1,38 @@
 """Cells, users and channels as the engine takes them, with every default and group resolved."""
 
 import hashlib
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from fdlink.arrays import Complex
 
 
-@dataclass(frozen=True, eq=False)
 class Measurement:
-    """Snapshots (time, rx, tx) of a measured channel. Equal when their numbers are."""
+    """A file's snapshots (time, rx, tx) at its own scale. Equal when their numbers are."""
 
-    snapshots: Complex = field(repr=False)
-
-    @cached_property
-    def digest(self) -> str:
-        return f"{self.snapshots.shape} {hashlib.sha256(self.snapshots.data).hexdigest()}"
+    def __init__(self, snapshots: Complex) -> None:
+        self.snapshots = np.ascontiguousarray(snapshots, dtype=complex)
+        power = float(np.mean(np.abs(self.snapshots) ** 2))
+        # Rounded, so that machines which sum in another order agree on it.
+        self.loss_db = round(-10 * math.log10(power), 10) if power else math.inf
+        self._identity = f"{self.snapshots.shape}, {hashlib.sha256(self.snapshots.data).hexdigest()}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Measurement) and self.digest == other.digest
+        return isinstance(other, Measurement) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        return hash(self._identity)
 
     def __repr__(self) -> str:
-        return f"Measurement({self.digest})"
+        return f"Measurement({self._identity})"
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`path_loss_db` is None where positions decide it. For a file it is the snapshots' mean loss."""
+    """`path_loss_db` is None where positions decide it. With a file it is the mean loss of `snapshots`."""
 
     path_loss_db: float | None
     fading: str
@@ -39,10 +42,13 @@ class Channel:
     coherence_s: float
     measurement: Measurement | None = None
 
-    @property
+    @cached_property
     def snapshots(self) -> Complex | None:
-        """(time, rx, tx), already scaled, or None for a channel that is drawn at random."""
-        return self.measurement.snapshots if self.measurement else None
+        """(time, rx, tx), scaled to the path loss. None for a channel that is drawn at random, or removed."""
+        if self.measurement is None or self.path_loss_db == math.inf:
+            return None
+        gain_db = 0.0 if self.path_loss_db is None else self.measurement.loss_db - self.path_loss_db
+        return self.measurement.snapshots * 10 ** (gain_db / 20)
 
 
 @dataclass(frozen=True)

@@ -90,8 +90,8 @@ def _user_keys(
     defaults = settings.downlink if direction == "downlink" else settings.uplink
     inherited = {**ENTRY_DEFAULTS, **vars(defaults)}
     placed = "position_m" in own or "radius_m" in own
-    if placed or "file" in own:
-        # What the entry itself says about its loss outranks the default for all users.
+    if placed and "file" not in own and defaults.file is None:
+        # A user's own position outranks the loss that is the default for all users.
         inherited["path_loss_db"] = None
     keys = overlaid(inherited, own)
     keys.setdefault("power_dbm", cell.power_dbm)

@@ -1,6 +1,6 @@
 """From a document to Settings, with pydantic's findings put in the scenario's own terms."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -12,16 +12,25 @@ from fdlink.scenario.schema.table import Table
 from fdlink.wording import did_you_mean, listed, shown
 
 Location = tuple[int | str, ...]
+MOST_EXPLAINED = 200
 
 
-def validate(document: Document, mistakes: list[str]) -> tuple[Document, Settings]:
-    """The settings, and the document without its bad keys, so that the rest can still be checked."""
+class Validated(NamedTuple):
+    """Bad keys are dropped, so that the rest can still be checked. `dropped` has their last parts."""
+
+    settings: Settings
+    dropped: set[str]
+
+
+def validate(document: Document, mistakes: list[str]) -> Validated:
+    dropped: set[str] = set()
     while True:
         try:
-            return document, Settings.model_validate(document)
+            return Validated(Settings.model_validate(document), dropped)
         except ValidationError as error:
             findings = error.errors(include_url=False)
-        mistakes.extend(_message(document, finding) for finding in findings)
+        mistakes.extend(_message(document, finding) for finding in findings[:MOST_EXPLAINED])
+        dropped |= {str(finding["loc"][-1]) for finding in findings if finding["type"] == "value_error"}
         document = _without(document, [finding["loc"] for finding in findings])
 
 
@@ -47,12 +56,12 @@ def _message(document: Document, finding: ErrorDetails) -> str:
     if finding["type"] == "too_long":
         return f"{key} has {len(value):,} entries; the limit is {finding['ctx']['max_length']:,}."
     if rule := table.rule(name):
-        return bad_value(key, value, rule)
+        return _bad_value(key, value, rule)
     shape = f"tables written [[{key}]]" if finding["type"] == "tuple_type" else "a table of keys"
     return f"{key} is {shown(value)}; it must be {shape}."
 
 
-def bad_value(key: str, value: Any, rule: Rule) -> str:
+def _bad_value(key: str, value: Any, rule: Rule) -> str:
     choice = rule.first if isinstance(rule, Either) else rule
     hint = ""
     if isinstance(value, str):

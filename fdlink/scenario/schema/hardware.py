@@ -20,12 +20,14 @@ class Canceller(Table):
     architecture: Annotated[
         str,
         Choice("taps", "auxiliary_tx"),
-        "A tap joins one TX chain to one RX chain. An auxiliary transmitter feeds one RX chain any mix of symbols.",
+        "A tap joins one TX chain to one RX chain. "
+        "An auxiliary transmitter feeds one RX chain any mix of symbols.",
     ] = "taps"
     taps: Annotated[
         int | None,
         Whole(0, PAIRS),
-        'Taps, or auxiliary transmitters. Left out: those that `placement` lists; all for `"null_space"`; none for '
+        "Taps, or auxiliary transmitters. Left out: those that `placement` lists; "
+        'all for `"null_space"`; none for '
         '`"softnull"`; otherwise half the antenna pairs, or half the RX chains, rounded down.',
     ] = None
     placement: Annotated[
@@ -49,12 +51,14 @@ class Design(Table):
     method: Annotated[
         str,
         Choice("subspace", "null_space", "softnull", "optimal", "sum_rate"),
-        "The paper's Algorithm 1, its two baselines, the best downlink rate, or the best weighted sum of both links.",
+        "The paper's Algorithm 1, its two baselines, the best downlink rate, "
+        "or the best weighted sum of both links.",
     ] = "subspace"
     alpha: Annotated[
         int | str | None,
         Either(Choice("search"), ANTENNAS),
-        'How many of the residual\'s weakest directions to send in. Left out: 1 for `"null_space"`, half the TX '
+        'How many of the residual\'s weakest directions to send in. Left out: 1 for `"null_space"`, '
+        "half the TX "
         'chains rounded up for `"softnull"`, and otherwise `"search"`.',
     ] = None
     precoding: Annotated[

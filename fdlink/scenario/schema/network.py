@@ -40,7 +40,8 @@ class UserKeys(Downlink, Uplink):
     position_m: Annotated[
         tuple[float, float] | None,
         POSITION,
-        "Where it stands. This decides its losses, but for its own link if the entry has `path_loss_db` or `file`.",
+        "Where it stands. This decides its losses, "
+        "but for its own link if the entry has `path_loss_db` or `file`.",
     ] = None
     radius_m: Annotated[
         float | None,

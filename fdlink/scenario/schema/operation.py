@@ -7,6 +7,8 @@ from fdlink.scenario.schema.rules import Choice, Either, Number, Whole
 from fdlink.scenario.schema.table import DECIBELS, PERIOD_OR_INF, SECONDS, Table
 
 PILOTS = Whole(1, limits.PILOTS)
+# TS 38.212's smallest transport block and its largest code block.
+LDPC_BLOCK_BITS = Whole(24, 8448)
 
 
 class Training(Table):
@@ -57,11 +59,11 @@ class Coding(Table):
     ] = 1000
     rate: Annotated[
         float | str,
-        Either(Choice("adaptive"), Number(0.001, 1)),
+        Either(Choice("adaptive"), Number(0.029, 0.95)),
         '`block_bits` over coded bits. `"adaptive"` takes it from the MCS table.',
     ] = "adaptive"
     iterations: Annotated[int, Whole(1, 1000), "The most that the decoder runs."] = 20
     target_bler: Annotated[
-        float, Number(1e-6, 0.9), "The share of first sendings in error that link adaptation aims at."
+        float, Number(1e-6, 0.99), "The share of first sendings in error that link adaptation aims at."
     ] = 0.1
-    max_retransmissions: Annotated[int, Whole(0, 15), "HARQ rounds, with incremental redundancy."] = 0
+    max_retransmissions: Annotated[int, Whole(0, 31), "HARQ rounds, with incremental redundancy."] = 0

@@ -28,7 +28,8 @@ class ChannelKeys(Table):
         float | None,
         Number(-300, 1000, also=inf),
         "Mean loss of one entry; `inf` removes the channel. Left out, a file keeps its own scale, a position "
-        "decides the loss, and otherwise it is 110 for a link, 40 for self-interference and `inf` between users.",
+        "decides the loss, and otherwise it is 110 for a link, "
+        "40 for self-interference and `inf` between users.",
     ] = None
     fading: Fading = "rayleigh"
     k_factor_db: Annotated[
@@ -47,7 +48,8 @@ class ChannelKeys(Table):
     variation: Annotated[
         str | None,
         Choice("block", "jakes"),
-        "Constant and then redrawn, or moving all the time. Jakes if `doppler_hz` is written, and otherwise block.",
+        "Constant and then redrawn, or moving all the time. Jakes if `doppler_hz` is written, "
+        "and otherwise block.",
     ] = None
     doppler_hz: Annotated[
         float | None,
@@ -57,7 +59,8 @@ class ChannelKeys(Table):
     file: Annotated[
         str | tuple[tuple[str, ...], ...] | None,
         FILES,
-        "A measured channel, relative to the scenario; or two-port Touchstone files, a row for each RX chain.",
+        "A measured channel, relative to the scenario; or two-port Touchstone files, "
+        "a row for each RX chain.",
     ] = None
     variable: Annotated[
         str | None,

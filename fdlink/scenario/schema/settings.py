@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from fdlink.scenario import limits
 from fdlink.scenario.schema.hardware import Adc, Canceller, Design, DigitalCanceller, Transmitter
@@ -12,6 +12,7 @@ from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterfe
 from fdlink.scenario.schema.rules import Choice, Flag, Number, Text, Whole
 from fdlink.scenario.schema.table import Table
 
+CHANNEL_TABLES = ("downlink", "uplink", "self_interference", "inter_node")
 # The summary's figures that have an interval. A test holds this list to the engine's.
 METRICS = (
     "dl_rate_bps_hz",
@@ -28,6 +29,7 @@ METRICS = (
     "ul_ber",
     "dl_ber_theory",
     "ul_ber_theory",
+    "ul_ber_hardware",
     "dl_bler",
     "ul_bler",
     "dl_residual_bler",
@@ -117,3 +119,8 @@ class Settings(Table):
     cells: tuple[CellEntry, ...] = Field(default=(), max_length=limits.CELLS)
     users: tuple[UserEntry, ...] = Field(default=(), max_length=limits.USERS)
     events: tuple[Event, ...] = Field(default=(), max_length=limits.EVENTS)
+
+    @field_validator("events")
+    @classmethod
+    def _in_order(cls, events: tuple[Event, ...]) -> tuple[Event, ...]:
+        return tuple(sorted(events, key=lambda event: event.at_s))

@@ -1,0 +1,89 @@
+"""The rows of a CSV file, and the numbers in its cells."""
+
+import cmath
+import csv
+import re
+import unicodedata
+from typing import NamedTuple
+
+from fdlink.errors import FdlinkError
+from fdlink.wording import shown
+
+DELIMITERS = ("\t", ";", "|", ",", " ")
+COMMENT_MARKS = ("#", "%", "!", "//")
+# Spreadsheets and word processors put these in place of a minus sign, and around numbers kept as text.
+TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u200e\u200f'")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are not empty, each with its number."""
+    lines = unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY).split("\n")
+    return [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t;,|"')]
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not re.match(
+        r'\s*"?#[A-Z/0]+[!?]|\s*#N/?[AV]', line
+    )
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A line's cells, without the empty ones at its end."""
+    if delimiter == " ":
+        # A sign with a space after it stands inside a number, as in 1 + 2j.
+        cells = re.sub(r"\s*([-+])\s+", r"\1", line).split()
+    elif '"' in line:
+        cells = [
+            cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    else:
+        cells = [cell.strip() for cell in line.split(delimiter)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def as_number(cell: str) -> complex | None:
+    """`1+2i`, `(1+2j)`, `1 + 2j`, `1+j2` or `0,5`. None for anything else."""
+    text = re.sub(r"\s*([-+*()])\s*", r"\1", cell.lower()).replace(",", ".").replace("+-", "-")
+    text = re.sub(r"[\s*]?[ij](?=\)?$)", "j", text)
+    text = re.sub(r"(?<=[-+])[ij]\*?([\d.][\d.e+-]*)", r"\1j", text)
+    try:
+        # Python would read 1_0 as 10, and a lone j, which may be a heading, as 1j.
+        return complex(text) if "_" not in text and text != "j" else None
+    except ValueError:
+        return None
+
+
+class Numbers:
+    """Reads the cells of one file, which must keep to one decimal mark."""
+
+    def __init__(self) -> None:
+        self._first_with: dict[str, str] = {}
+
+    def complex(self, row: Row, column: int) -> complex:
+        cell = row.cells[column] if column < len(row.cells) else ""
+        value = as_number(cell)
+        if value is None or cmath.isnan(value):
+            found = shown(cell) if cell else "empty"
+            raise FdlinkError(f"line {row.line}, column {column + 1} is {found}; it must be a number.")
+        for mark in ".,":
+            if mark in cell and mark not in self._first_with:
+                self._first_with[mark] = f"{shown(cell)} on line {row.line}"
+        if len(self._first_with) > 1:
+            both = " and ".join(self._first_with.values())
+            raise FdlinkError(f"it has both {both}. Use one decimal mark, and no thousands separator.")
+        return value
+
+    def real(self, row: Row, column: int) -> float:
+        value = self.complex(row, column)
+        if value.imag:
+            raise FdlinkError(
+                f"line {row.line}, column {column + 1} is {shown(row.cells[column])}; it must be real."
+            )
+        return value.real

@@ -1,0 +1,53 @@
+"""Text files, in whatever encoding and line ends they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from fdlink.errors import FdlinkError
+from fdlink.measured import limits
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Text(NamedTuple):
+    """`guessed` is true if the file is not Unicode and was read as Windows-1252."""
+
+    content: str
+    guessed: bool
+
+
+def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> Text:
+    """The text with plain line feeds and no byte-order mark."""
+    limits.check_size(path.stat().st_size, most_bytes, "the file")
+    data = path.read_bytes()
+    encoding = _wide_encoding(data)
+    try:
+        content, guessed = data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError:
+        if encoding:
+            raise FdlinkError(f"it starts as {encoding.upper()} text, but is damaged or cut short.") from None
+        content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    # DOS ends a file with Ctrl-Z, and some instruments pad it with zeros.
+    content = re.sub(r"\r+\n?" if "\r\r\n" in content else r"\r\n?", "\n", content).rstrip("\x1a\0")
+    if "\0" in content:
+        raise FdlinkError("it holds binary data where text was expected. Is the extension right?")
+    return Text(content.replace("\ufeff", ""), guessed)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
+    even, odd = data[0:2000:2], data[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None

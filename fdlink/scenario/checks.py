@@ -1,0 +1,110 @@
+"""Keys that are each allowed, but not together. Every check yields the mistakes that it finds."""
+
+import math
+from collections.abc import Iterator
+
+from fdlink.scenario import limits
+from fdlink.scenario.mistakes import repeated
+from fdlink.scenario.network_checks import check_network
+from fdlink.scenario.radios import Cell, User
+from fdlink.scenario.schema.operation import LDPC_BLOCK_BITS
+from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
+from fdlink.scenario.schema.table import Table
+
+SUBSPACE_METHODS = ("subspace", "null_space", "softnull")
+NEEDS_SYMBOLS = ("dl_ber", "ul_ber", "dl_sinr_measured_db", "ul_sinr_measured_db", "adc_clip_fraction")
+
+
+def check_keys(settings: Settings) -> Iterator[str]:
+    """What is wrong within one table or entry. A sweep or an override cannot hide these."""
+    for table, keys in _channel_tables(settings):
+        for first, second in (("coherence_s", "doppler_hz"), ("position_m", "radius_m")):
+            if {first, second} <= keys.model_fields_set:
+                yield f"{table} has both {first} and {second}. Keep one."
+
+
+def _channel_tables(settings: Settings) -> Iterator[tuple[str, Table]]:
+    """Every table and entry that takes channel keys, by its dotted name."""
+    for name in CHANNEL_TABLES:
+        yield name, getattr(settings, name)
+    for entry in settings.users:
+        yield f"users.{entry.name or entry.direction}", entry
+        yield from ((f"users.{name}", member) for name, member in entry.members.items())
+
+
+def check_point(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
+    yield from check_keys(settings)
+    yield from _operation(settings)
+    yield from check_network(settings, cells, users)
+    for cell in cells:
+        yield from _canceller(settings, cell)
+    yield from _alpha(settings, cells, users)
+
+
+def _operation(settings: Settings) -> Iterator[str]:
+    analytic, digital = settings.run.mode == "analytic", settings.digital_canceller
+    if settings.reconfiguration.policy == "periodic" and settings.reconfiguration.period_s is None:
+        yield 'reconfiguration.policy is "periodic", which needs reconfiguration.period_s.'
+    if analytic and digital.mode == "tracking":
+        yield (
+            'digital_canceller.mode is "tracking", which works on data symbols, '
+            'and run.mode = "analytic" sends '
+            'none. Use "static", or run.mode = "symbols".'
+        )
+    if digital.order % 2 == 0:
+        yield f"digital_canceller.order is {digital.order}; it must be odd: 1, 3, 5, 7 or 9."
+    if analytic and settings.stop and settings.stop.metric in NEEDS_SYMBOLS:
+        yield (
+            f'stop.metric is "{settings.stop.metric}", which run.mode = "analytic" does not measure. '
+            'Use a rate, or a figure from the formula such as "ul_ber_theory".'
+        )
+    if settings.coding.scheme == "nr_ldpc" and LDPC_BLOCK_BITS.read(settings.coding.block_bits) is None:
+        yield (
+            f"coding.block_bits is {settings.coding.block_bits}; "
+            f'for "nr_ldpc" it must be {LDPC_BLOCK_BITS.allowed()}.'
+        )
+
+
+def _canceller(settings: Settings, cell: Cell) -> Iterator[str]:
+    placement, auxiliary = settings.canceller.placement, settings.canceller.architecture == "auxiliary_tx"
+    rx, tx, taps = cell.rx_antennas, cell.tx_antennas, cell.taps
+    node = f"a {rx}×{tx} node (rx_antennas × tx_antennas)"
+    most, each = (
+        (rx, "auxiliary transmitter for each RX chain") if auxiliary else (rx * tx, "tap for each pair")
+    )
+    if not isinstance(placement, str):
+        if taps != len(placement):
+            yield f"canceller.taps is {taps}, but canceller.placement lists {len(placement)}. Leave taps out."
+        for pair in placement:
+            if pair[0] > rx or pair[1] > tx:
+                yield f"canceller.placement has [rx, tx] = {list(pair)}, outside {node}."
+        for place in repeated(f"RX chain {pair[0]}" if auxiliary else str(list(pair)) for pair in placement):
+            yield f"canceller.placement has {place} twice. There is at most one {each}."
+    elif taps > most:
+        yield f"canceller.taps is {taps}; on {node} it must be from 0 to {most}, one {each}."
+    elif placement == "exhaustive" and math.comb(most, taps) > limits.PLACEMENTS:
+        yield (
+            f'canceller.placement is "exhaustive", but {taps} taps on {node} have about '
+            f"10^{math.log10(math.comb(most, taps)):.1f} placements; the limit is {limits.PLACEMENTS:,}. "
+            'Use "matched", "largest", "rows" or "columns".'
+        )
+
+
+def _alpha(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
+    design = settings.design
+    if design.method not in SUBSPACE_METHODS:
+        return
+    for cell in cells:
+        if isinstance(cell.alpha, int) and cell.alpha > cell.tx_antennas:
+            yield (
+                f'design.alpha is {cell.alpha}; it must be "search", or at most tx_antennas, '
+                f"{cell.tx_antennas}."
+            )
+    receivers = {(cells[user.cell].alpha, user.antennas) for user in users if user.direction == "downlink"}
+    for alpha, antennas in sorted(pair for pair in receivers if isinstance(pair[0], int)):
+        if design.precoding == "open_loop" and 1 < antennas < int(alpha):
+            yield (
+                f'design.alpha is {alpha}, and "open_loop" sends that many streams, '
+                "but a downlink user has only "
+                f'{antennas} antennas. Lower alpha, or use design.precoding = "water_filling".'
+            )

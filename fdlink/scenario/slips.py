@@ -1,0 +1,54 @@
+"""Values that are allowed, but almost surely not meant."""
+
+import math
+from collections.abc import Iterator
+
+from fdlink.scenario.radios import Cell, User
+from fdlink.scenario.schema.settings import Settings
+
+KILOWATTS_DBM = 70
+
+
+def slips(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
+    senders: list[Cell | User] = [*cells, *(user for user in users if user.direction == "uplink")]
+    receivers: list[Cell | User] = [*cells, *(user for user in users if user.direction == "downlink")]
+    if loud := next((radio for radio in senders if radio.power_dbm > KILOWATTS_DBM), None):
+        yield f'power_dbm is {loud.power_dbm:g} for "{loud.name}", which is over 10 kW. Is it in mW?'
+    if noisy := next((radio for radio in receivers if radio.noise_dbm > 0), None):
+        yield (
+            f'noise_dbm is {noisy.noise_dbm:g} for "{noisy.name}", which is over 1 mW. '
+            "Is a minus sign missing?"
+        )
+    if settings.propagation.loss_at_1m_db < 0:
+        yield f"propagation.loss_at_1m_db is {settings.propagation.loss_at_1m_db:g}, which is a gain."
+
+    threshold_dbm, power_dbm = settings.design.analog_threshold_dbm, max(cell.power_dbm for cell in cells)
+    if max(power_dbm, 0) < threshold_dbm < math.inf:
+        yield (
+            f"design.analog_threshold_dbm is {threshold_dbm:g}, above the transmit power. "
+            "Is a minus sign missing?"
+        )
+    chain_dbm = max(cell.power_dbm - 10 * math.log10(cell.tx_antennas) for cell in cells)
+    if settings.transmitter.saturation_dbm < chain_dbm - 3:
+        yield (
+            f"transmitter.saturation_dbm is {settings.transmitter.saturation_dbm:g}, "
+            "well under the mean power of "
+            f"a TX chain, {chain_dbm:.1f} dBm. It is a level, not a back-off."
+        )
+    if settings.adc.backoff_db < 0 and settings.adc.full_scale_dbm is None:
+        yield f"adc.backoff_db is {settings.adc.backoff_db:g}, so most samples clip. A back-off is positive."
+
+    run = settings.run
+    if run.symbol_rate_hz < 1000:
+        yield f"run.symbol_rate_hz is {run.symbol_rate_hz:g}. It is in Hz, not kHz or MHz."
+    if settings.stop and settings.stop.max_trials < run.trials:
+        yield f"stop.max_trials is below run.trials, so every point runs exactly {run.trials} trials."
+    trial_s = run.slots * run.slot_s
+    if settings.events and settings.events[-1].at_s >= trial_s:
+        yield (
+            f"The event at {settings.events[-1].at_s:g} s never happens: a trial ends at {trial_s:g} s. "
+            "Raise run.slots."
+        )
+    measured = [user.channel.measurement for user in users if user.channel.measurement]
+    if len(set(measured)) < len(measured):
+        yield "Several users play the same measured channel, so they fade together."

@@ -1,0 +1,144 @@
+"""A scenario's three parts, its base, cases and sweep, with the overrides folded into them.
+
+Overrides come last. Folding them in once, here, means that the saved scenario is the one that ran.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fdlink.scenario.keys import Document, Layer, apply, rival
+from fdlink.scenario.mistakes import noting, repeated
+from fdlink.scenario.sweep import Axis, read_axes
+from fdlink.scenario.tidy import tidy_layer
+from fdlink.wording import shown
+
+Folders = tuple[Path, ...]
+WHOLE_RUN_KEYS = ("format", "title", "run.sweep", "report.study", "sweep", "cases")
+
+
+@dataclass
+class Study:
+    base: Document = field(default_factory=dict)
+    cases: dict[str, Layer] = field(default_factory=dict)
+    axes: list[Axis] = field(default_factory=list)
+    mistakes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def lay(self, written: dict[str, Any], folders: Folders) -> None:
+        """Lay the scenario over nothing, or the overrides over the scenario."""
+        parts: dict[str, list[Any]] = {"sweep": [], "cases": []}
+        keys = {}
+        for key, value in written.items():
+            head, dot, rest = key.partition(".")
+            if head.strip().lower() in parts:
+                parts[head.strip().lower()].append({rest: value} if dot else value)
+            else:
+                keys[key] = value
+        with noting(self.mistakes):
+            self._lay_keys(tidy_layer(keys, folders))
+        for table in parts["sweep"]:
+            self._lay_sweep(table, folders)
+        for table in parts["cases"]:
+            self._lay_cases(table, folders)
+
+    def _lay_keys(self, layer: Layer) -> None:
+        def is_overridden(key: str) -> bool:
+            inside = any(key.startswith(f"{table}.") for table, value in layer.items() if value != {})
+            return key in layer or layer.get(rival(key) or "") is not None or inside
+
+        for axis in self.axes:
+            others = [key for key in axis.keys if not is_overridden(key)]
+            if 0 < len(others) < len(axis.keys):
+                self.warnings.append(
+                    f'An override removes the axis "{axis.name}", so {others[0]} is not swept either.'
+                )
+        self.axes = [axis for axis in self.axes if not any(map(is_overridden, axis.keys))]
+        self.cases = {
+            name: {key: value for key, value in case.items() if not is_overridden(key)}
+            for name, case in self.cases.items()
+        }
+        # A case that brings its own [[users]] or [[cells]] would hide an override that is in the base alone.
+        for kind in ("users", "cells"):
+            named = {key: value for key, value in layer.items() if key.startswith(f"{kind}.")}
+            hiding = [case for case in self.cases.values() if kind in case]
+            for case in hiding:
+                case[kind] = apply({kind: case[kind]}, named, self.mistakes)[kind]
+            if hiding and len(hiding) == len(self.cases):
+                layer = {key: value for key, value in layer.items() if key not in named}
+        self.warnings += self._lost_doppler(layer)
+        self.base = apply(self.base, layer, self.mistakes)
+
+    def _lay_sweep(self, table: Any, folders: Folders) -> None:
+        if table in (None, {}):
+            self.axes = []
+            return
+        axes = read_axes(table, folders, self.mistakes)
+        keys = dict.fromkeys(key for axis in axes for key in axis.keys)
+        self.warnings += self._lost_doppler(keys)
+        self.axes = [axis for axis in self.axes if keys.keys().isdisjoint(axis.keys)] + axes
+
+    def _lay_cases(self, table: Any, folders: Folders) -> None:
+        if table in (None, {}):
+            self.cases = {}
+            return
+        if not isinstance(table, dict):
+            self.mistakes.append(f"cases is {shown(table)}; write each case as a table, [cases.NAME].")
+            return
+        for name, keys in table.items():
+            head, dot, rest = name.partition(".")
+            if dot and (head in self.cases or not isinstance(keys, dict)):
+                name, keys = head, {rest: keys}
+            if keys is None:
+                self.cases.pop(name, None)
+            elif not isinstance(keys, dict) or not name.strip() or not name.isprintable():
+                self.mistakes.append(
+                    f"the case {shown(name)} must be a table of keys, [cases.NAME], with a printable name."
+                )
+            else:
+                with noting(self.mistakes, f"cases.{name}: "):
+                    layer = tidy_layer(keys, folders)
+                    self.warnings += self._lost_doppler(layer)
+                    replaced = set(map(rival, layer))
+                    kept = {
+                        key: value for key, value in self.cases.get(name, {}).items() if key not in replaced
+                    }
+                    self.cases[name] = kept | layer
+
+    def _lost_doppler(self, layer: Layer) -> Iterator[str]:
+        for table, keys in self.base.items():
+            if not isinstance(keys, dict) or "doppler_hz" not in keys or "variation" in keys:
+                continue
+            if f"{table}.coherence_s" in layer and f"{table}.variation" not in layer:
+                yield (
+                    f"{table}.coherence_s replaces doppler_hz, which leaves block fading. "
+                    f'To keep Jakes, write variation = "jakes" under [{table}].'
+                )
+
+    def check(self, one_at_a_time: bool) -> None:
+        """Note where the cases and the sweep get in each other's way."""
+        swept = [key for axis in self.axes for key in axis.keys]
+        for key in [] if one_at_a_time else repeated(swept):
+            self.mistakes.append(f"sweep: {key} is on two axes. Keep one.")
+        for where, keys in [
+            ("sweep", swept),
+            *((f"cases.{name}", list(case)) for name, case in self.cases.items()),
+        ]:
+            for key in keys:
+                if key in WHOLE_RUN_KEYS or key.partition(".")[0] in WHOLE_RUN_KEYS:
+                    self.mistakes.append(f"{where}: {key} holds for the whole scenario. Move it out of here.")
+        for name, case in self.cases.items():
+            for key, value in case.items():
+                if key in swept:
+                    self.mistakes.append(
+                        f"cases.{name} sets {key}, which is swept. Take it out of one of them."
+                    )
+                elif value is None:
+                    self.mistakes.append(
+                        f"cases.{name}: {key} is None. A case sets keys, and cannot remove one."
+                    )
+                elif rival(key) in swept:
+                    self.warnings.append(
+                        f"cases.{name} sets {key}, but the sweep of {rival(key)} replaces it."
+                    )
