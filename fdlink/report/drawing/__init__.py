@@ -1,0 +1,1 @@
+"""Drawing, with no knowledge of what a study asks."""

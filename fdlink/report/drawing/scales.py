@@ -1,0 +1,103 @@
+"""Where swept values fall on an axis, and ticks that need no mathtext."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis as Ruler
+
+from fdlink.arrays import Real
+from fdlink.report.axis import CASE, Axis
+from fdlink.report.drawing.style import wrapped
+from fdlink.report.numbers import spelt
+from fdlink.report.sweep import is_numeric, spread
+
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+MOST_NAMED_TICKS = 40
+MOST_NUMBERED_TICKS = 9
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The distinct values of an axis, in order if they are numbers.
+
+    kind: "linear" or "log"; "steps" for numbers that fit neither, such as inf; or "names".
+    """
+
+    axis: Axis
+    values: list
+    kind: str
+
+    @classmethod
+    def of(cls, axis: Axis, column: pd.Series) -> "Scale":
+        if not is_numeric(column):
+            return cls(axis, list(column.unique()), "names")
+        values = np.sort(column.unique())
+        return cls(axis, list(values), _kind(values, in_decibels=axis.unit.startswith("dB")))
+
+    def steps(self, column: pd.Series) -> Real:
+        """Each value's rank."""
+        return column.map({value: step for step, value in enumerate(self.values)}).to_numpy(float)
+
+    def places(self, column: pd.Series) -> Real:
+        return self.steps(column) if self.kind in ("steps", "names") else column.to_numpy(float)
+
+    def lay_across(self, plot: Axes) -> None:
+        plot.set_xlabel("" if self.axis == CASE else wrapped(self.axis.label, 42))
+        if self.kind == "log":
+            plot.set_xscale("log")
+            mark_decades(plot.xaxis)
+        elif self.kind == "linear":
+            whole = all(float(value).is_integer() for value in self.values)
+            plot.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+        else:
+            self.mark_steps(plot.xaxis)
+            plot.set_xlim(-0.5, len(self.values) - 0.5)
+
+    def mark_steps(self, ruler: Ruler) -> None:
+        """A tick for each value, evenly spaced, or for as many as fit."""
+        most = MOST_NAMED_TICKS if self.kind == "names" else MOST_NUMBERED_TICKS
+        steps = spread(range(len(self.values)), most)
+        labels = [self._tick(self.values[step]) for step in steps]
+        ruler.set_ticks(steps, labels)
+        if ruler.axis_name == "x" and max(map(len, labels)) * len(labels) > 30:
+            for label in ruler.get_ticklabels():
+                label.set(rotation=40 if len(labels) <= 12 else 90, ha="right", rotation_mode="anchor")
+
+    def _tick(self, value: object) -> str:
+        if self.kind == "names":
+            return wrapped(str(value) if self.axis == CASE else spelt(value), 24)
+        return f"{value:.4g}".replace("inf", "∞").replace("-", "−")
+
+
+def _kind(values: Real, in_decibels: bool) -> str:
+    """Log where the values are nearer to a geometric series than to an arithmetic one."""
+    if not np.isfinite(values).all():
+        return "steps"
+    positive = values[values > 0]
+    if in_decibels or len(positive) < 3 or positive[-1] < 10 * positive[0] or values[0] < 0:
+        return "linear"
+    gaps, ratios = np.diff(positive), np.diff(np.log(positive))
+    if gaps.std() / gaps.mean() <= ratios.std() / ratios.mean():
+        return "linear"
+    return "log" if values[0] > 0 else "steps"
+
+
+def mark_decades(ruler: Ruler) -> None:
+    """Ticks for a log scale whose limits are settled."""
+    low, high = ruler.get_view_interval()
+    decades = math.log10(high / low)
+    ruler.set_minor_locator(ticker.NullLocator())
+    if decades > 2:
+        ruler.set_major_locator(ticker.LogLocator(numticks=8))
+        ruler.set_major_formatter(lambda value, _: f"10{_exponent(value)}")
+    else:
+        ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(4))
+        ruler.set_major_formatter(lambda value, _: f"{value:g}")
+
+
+def _exponent(power_of_ten: float) -> str:
+    return str(round(math.log10(power_of_ten))).translate(SUPERSCRIPTS)

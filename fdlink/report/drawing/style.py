@@ -1,0 +1,85 @@
+"""The look of every figure: sized for a two-column paper, and legible in grey."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+
+STYLE = {
+    "font.size": 7.5,
+    "axes.titlesize": 8,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.2,
+    "lines.markeredgewidth": 0.8,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,  # a name may hold dollar signs
+}
+
+# Colour is never the only difference. The lengths share no factor, so combinations do not soon repeat.
+COLOURS = ("#004488", "#cc5500", "#117733", "#aa3377", "#000000", "#3399cc", "#997700")
+MARKERS = ("o", "s", "^", "D", "x", "P", "*", ">", "h")
+DASHES = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
+
+# For a reference level, such as a threshold.
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7}
+
+
+def line_look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def marker_look(index: int) -> dict[str, Any]:
+    """Hollow, so that a marker hides neither its line nor another marker."""
+    marker = MARKERS[index % len(MARKERS)]
+    return line_look(index) | {"linestyle": "none", "marker": marker, "markerfacecolor": "none"}
+
+
+def new_figure(
+    panels: int = 1, columns: int = 3, height: float = 2.3, wide: bool = False, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """One column of the paper wide for a lone panel, and otherwise both. `height` is a row's, in inches."""
+    columns = min(columns, panels)
+    rows = math.ceil(panels / columns)
+    width = PAGE_INCHES if wide or columns > 1 else COLUMN_INCHES
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for unused in grid[panels:]:
+        unused.remove()
+    return figure, grid[:panels]
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
+    """A legend under the panels, where it can hide no data. The figure grows to hold it."""
+    named = {label: handle for label, handle in entries.items() if label}
+    if not named:
+        return
+    width, height = figure.get_size_inches()
+    labels = [wrapped(label, 48) for label in named]
+    widest = max(len(line) for label in labels for line in label.splitlines())
+    columns = max(1, min(len(labels), int(width / (0.62 + 0.058 * widest))))
+    rows = math.ceil(len(labels) / columns)
+    lines = rows * max(label.count("\n") + 1 for label in labels)
+    figure.set_size_inches(width, height + 0.1 + 0.155 * lines)
+    figure.legend(named.values(), labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
+
+
+def wrapped(text: str, width: int = 34) -> str:
+    """On up to three lines, so that a long name cannot squeeze the panels out."""
+    return textwrap.fill(text, width, max_lines=3, placeholder="…") or " "

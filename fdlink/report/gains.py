@@ -1,0 +1,44 @@
+"""What some rows of a sweep gain in throughput over their counterparts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fdlink.report.axis import CASE, Axis
+from fdlink.report.sweep import Sweep
+
+THROUGHPUT = "fd_throughput_bps_hz"
+AGAINST = Axis(("against",))
+
+INTERVALS = (
+    "The intervals treat the two sides as independent. They meet the same channels, so the true "
+    "intervals are usually tighter."
+)
+
+
+def gains(
+    sweep: Sweep, chosen: "pd.Series[bool]", baseline: "pd.Series[bool]", key: str, alike: Sequence[str] = ()
+) -> Sweep:
+    """Each chosen row against each baseline row at the same point of the sweep.
+
+    key: the setting in which they differ, which a case or the sweep may set.
+    alike: further columns in which they must agree.
+    """
+    shared = [axis for axis in sweep.others(CASE) if axis.key != key]
+    on = list(dict.fromkeys([*(axis.key for axis in shared), *alike]))
+    if key in sweep.keys:
+        on.append("case")
+    rows = sweep.rows.assign(against=sweep.rows[key if key in sweep.keys else "case"], everywhere=0)
+    pairs = rows[chosen].merge(rows[baseline], on=["everywhere", *on], suffixes=("", "_base"))
+    own, base = pairs[THROUGHPUT], pairs[f"{THROUGHPUT}_base"]
+    own_ci, base_ci = pairs[f"{THROUGHPUT}_ci95"], pairs[f"{THROUGHPUT}_ci95_base"]
+    divisor = base.where(base > 0)
+    table = pairs[list(dict.fromkeys(["case", *sweep.keys]))].assign(
+        against=pairs["against_base"],
+        gain_bps_hz=own - base,
+        gain_bps_hz_ci95=np.hypot(own_ci, base_ci),
+        gain_percent=100 * (own / divisor - 1),
+        gain_percent_ci95=100 * np.hypot(own_ci, base_ci * own / divisor) / divisor,
+    )
+    return Sweep.over(table, (*sweep.axes, AGAINST))

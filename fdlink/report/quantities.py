@@ -1,0 +1,62 @@
+"""The summary's columns by name, and which of them are drawn together."""
+
+from typing import NamedTuple
+
+LINKS = {"dl": "Downlink", "ul": "Uplink"}
+
+_FOR_EACH_LINK = {
+    "rate_bps_hz": "rate (bit/s/Hz)",
+    "throughput_bps_hz": "throughput (bit/s/Hz)",
+    "sinr_db": "SINR, formula (dB)",
+    "sinr_measured_db": "SINR, measured (dB)",
+    "ber": "BER",
+}
+
+HEADINGS = {
+    **{f"{link}_{end}": f"{LINKS[link]} {words}" for link in LINKS for end, words in _FOR_EACH_LINK.items()},
+    "fd_rate_bps_hz": "Sum rate (bit/s/Hz)",
+    "fd_net_rate_bps_hz": "Net sum rate (bit/s/Hz)",
+    "fd_throughput_bps_hz": "Sum throughput (bit/s/Hz)",
+    "si_ok_fraction": "Share of time within the threshold",
+    "si_dbm": "Residual on the worst chain (dBm)",
+    "overhead_fraction": "Share of time in overhead",
+    "fairness": "Fairness (Jain's index)",
+    "delay_mean_s": "Mean packet delay (s)",
+    "best_period_s": "Best period (s)",
+    "best_net_rate_period_s": "Best period by net rate (s)",
+    "gain_bps_hz": "Gain (bit/s/Hz)",
+    "gain_percent": "Gain (%)",
+}
+
+
+def heading(column: str) -> str:
+    return HEADINGS.get(column) or column.replace("_", " ").capitalize()
+
+
+class Quantity(NamedTuple):
+    """What a panel shows: the column drawn as a line, and the one drawn as markers."""
+
+    label: str
+    line: str | None
+    markers: str | None = None
+    log: bool = False
+
+
+def analytical(column: str, log: bool = False) -> Quantity:
+    return Quantity(heading(column), column, None, log)
+
+
+def measured(column: str, log: bool = False) -> Quantity:
+    return Quantity(heading(column), None, column, log)
+
+
+def sinr(link: str) -> Quantity:
+    return Quantity("SINR (dB)", f"{link}_sinr_db", f"{link}_sinr_measured_db")
+
+
+def ber(link: str) -> Quantity:
+    return Quantity("Bit error rate", f"{link}_ber_theory", f"{link}_ber", log=True)
+
+
+def rate(link: str) -> Quantity:
+    return Quantity("Rate, throughput (bit/s/Hz)", f"{link}_rate_bps_hz", f"{link}_throughput_bps_hz")

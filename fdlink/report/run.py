@@ -1,0 +1,77 @@
+"""A run's saved tables, with the questions that sections ask of them."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from fdlink.campaign.tables import RunTables
+from fdlink.report.axis import CASE, Axis
+from fdlink.report.numbers import spelt
+from fdlink.report.sweep import Sweep, describe, spread
+from fdlink.scenario.keys import flatten
+
+MOST_FEATURED = 8
+
+
+class Run:
+    """`rows` is the summary, less any point that failed or was never reached."""
+
+    def __init__(self, tables: RunTables) -> None:
+        self.tables = tables
+        summary = tables.summary
+        self.rows = summary[summary["trials"] > 0] if len(summary) else summary
+        names = tables.settings.get("sweep", {})
+        self.axes = (CASE, *(Axis(tuple(key.strip() for key in name.split(","))) for name in names))
+
+    @cached_property
+    def sweeps(self) -> list[Sweep]:
+        """One grid, or one for each axis if they were swept one at a time."""
+        if self.tables.settings.get("run", {}).get("sweep") != "one_at_a_time" or len(self.axes) == 1:
+            return [Sweep.over(self.rows, self.axes)]
+        given = self.rows[list(dict.fromkeys(self.tables.swept_keys))].notna()
+        parts = ((axis, self.rows[(given == given.columns.isin(axis.keys)).all(axis=1)]) for axis in self.axes[1:])
+        return [Sweep.over(rows, (CASE, axis)) for axis, rows in parts if len(rows)]
+
+    @cached_property
+    def featured(self) -> Sweep:
+        """The points that detailed figures show: each case, in the middle of the first sweep."""
+        sweep = self.sweeps[0]
+        for axis in sweep.others(CASE):
+            sweep = sweep.where(sweep.rows[axis.key] == sweep.middle(axis))
+        return Sweep(sweep.rows.loc[spread(list(sweep.rows.index), MOST_FEATURED)], sweep.axes)
+
+    def detail(self, name: str) -> pd.DataFrame:
+        return self.tables.details.get(name, pd.DataFrame())
+
+    def at(self, table: pd.DataFrame, point: pd.Series) -> pd.DataFrame:
+        """The rows of another table that belong to a row of the summary."""
+        for key in ("case", *self.tables.swept_keys):
+            if table.empty:
+                break
+            same = str if key == "case" else spelt
+            values = [value for value in table[key].unique() if same(value) == same(point[key])]
+            table = table[table[key].isin(values)]
+        return table
+
+    def featured_in(self, table: pd.DataFrame) -> list[tuple[pd.Series, pd.DataFrame]]:
+        """The featured points that have rows in a table, each with those rows."""
+        found = ((point, self.at(table, point)) for _, point in self.featured.rows.iterrows())
+        return [(point, rows) for point, rows in found if len(rows)]
+
+    def place(self, point: pd.Series, case: bool = True) -> str:
+        """Words that end a caption, such as " (transmit power 30 dBm)", or "" for a lone point."""
+        words = describe(point, self.axes if case else self.axes[1:])
+        return f" ({words})" if words else ""
+
+    def setting(self, key: str) -> pd.Series:
+        """A key's value in each row, whether the sweep, the case or the file set it."""
+        table, _, name = key.partition(".")
+        in_file: Any = self.tables.settings.get(table, {}).get(name)
+        cases = {case: flatten(keys) for case, keys in self.tables.settings.get("cases", {}).items()}
+        values = self.rows["case"].map(lambda case: cases.get(case, {}).get(key, in_file))
+        return self.rows[key].where(self.rows[key].notna(), values) if key in self.rows else values
+
+    def choice(self, key: str) -> pd.Series:
+        """`setting` for a key that holds a word, which a case may spell with capitals or hyphens."""
+        return self.setting(key).astype(str).str.lower().str.replace("[- ]", "_", regex=True)

@@ -1,0 +1,72 @@
+"""Residual self-interference against the age of the design, beside its closed form."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fdlink.report.content import Chart, Section
+from fdlink.report.drawing.scales import mark_decades
+from fdlink.report.drawing.style import add_legend, line_look, marker_look, new_figure
+from fdlink.report.run import Run
+from fdlink.report.sweep import Sweep, describe, spread
+
+BINS = 14
+MOST_CURVES = 6
+
+CAPTION = (
+    "Mean residual on an RX chain against the time since the design{}. Lines are the closed form, in which "
+    "the drift's power grows as 2(1 − J₀(2π f_D τ)). Markers are simulated in the first few trials only, so "
+    "they scatter about it."
+)
+
+
+def ageing(run: Run) -> Section:
+    section = Section("How a design ages")
+    table = run.detail("ageing")
+    if table.empty:
+        return section
+    table = table[(table["age_s"] > 0) & (table["residual_mw"] > 0) & (table["predicted_mw"] > 0)]
+    sweep = _chosen(run, table)
+    found = [(point, run.at(table, point)) for _, point in sweep.rows.iterrows()]
+    curves = {describe(point, sweep.axes): rows for point, rows in found if len(rows)}
+    if curves:
+        shared = describe(found[0][0], [axis for axis in run.axes if axis not in sweep.axes])
+        means = {label: mean_by_age(curves[label]) for label in spread(list(curves), MOST_CURVES)}
+        section.charts.append(
+            Chart("ageing", CAPTION.format(shared and f" ({shared})"), partial(_draw, means))
+        )
+    return section
+
+
+def mean_by_age(rows: pd.DataFrame) -> pd.DataFrame:
+    """Means in bins that are even in the logarithm of age."""
+    bins = pd.cut(np.log(rows["age_s"]), BINS, labels=False)
+    return rows.groupby(bins)[["age_s", "residual_mw", "predicted_mw"]].mean()
+
+
+def _chosen(run: Run, table: pd.DataFrame) -> Sweep:
+    """The points to draw: a curve for each speed of the channel if that was swept, at the longest period."""
+    speeds = ("coherence_s", "doppler_hz")
+    sweep = next((sweep for sweep in run.sweeps if sweep.find(*speeds)), run.sweeps[0])
+    if period := sweep.find("reconfiguration.period_s"):
+        sweep = sweep.where(sweep.rows[period.key] == sweep.rows[period.key].max())
+    if sweep.find(*speeds) and len(table):
+        sweep = sweep.where(sweep.rows["case"] == table["case"].iloc[0])
+    return Sweep.over(sweep.rows.loc[spread(list(sweep.rows.index), 4 * MOST_CURVES)], sweep.axes)
+
+
+def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
+    figure, (plot,) = new_figure(height=2.6)
+    legend: dict[str, Artist] = {}
+    for index, (label, means) in enumerate(curves.items()):
+        plot.plot(means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
+        plot.plot(means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))
+        legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
+    plot.set(xscale="log", xlabel="Age of the design (s)", ylabel="Mean residual (dBm)")
+    mark_decades(plot.xaxis)
+    add_legend(figure, legend)
+    return figure

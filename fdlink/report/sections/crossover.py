@@ -1,0 +1,46 @@
+"""How fast the channels must move for half duplex to beat full duplex, each at its best period."""
+
+import math
+
+import pandas as pd
+
+from fdlink.report.axis import Axis
+from fdlink.report.gains import gains
+from fdlink.report.numbers import rounded
+from fdlink.report.sweep import Sweep
+
+
+def crossovers(best: Sweep, speed: Axis, is_half_duplex: "pd.Series[bool]") -> list[str]:
+    """A finding for each full-duplex curve that has a half-duplex one to meet."""
+    half = is_half_duplex[best.rows.index]
+    compared = gains(best, ~half, half, "scheduler.duplex")
+    findings = []
+    for name, part in compared.split(compared.others(speed)) if len(compared.rows) else []:
+        fastest_first = part.rows.sort_values(speed.key, ascending=speed.unit == "s")
+        rival = name or part.rows["case"].iloc[0] or "full duplex"
+        findings.append(_finding(rival, fastest_first, speed))
+    return findings
+
+
+def _finding(rival: str, rows: pd.DataFrame, speed: Axis) -> str:
+    values, leads = rows[speed.key].tolist(), rows["gain_bps_hz"].tolist()
+    wins = [lead < 0 for lead in leads]
+    if not any(wins):
+        return f"Half duplex beats {rival} at no {speed.name} swept."
+    if all(wins):
+        return f"Half duplex beats {rival} at every {speed.name} swept."
+    last = max(index for index, won in enumerate(wins) if won)
+    if last == len(wins) - 1:
+        won_at = ", ".join(speed.amount(value) for value, won in zip(values, wins, strict=True) if won)
+        return f"Half duplex beats {rival} at a {speed.name} of {won_at}."
+    (faster, slower), (behind, ahead) = values[last : last + 2], leads[last : last + 2]
+    side = "below" if speed.unit == "s" else "above"
+    between = f"between the points at {speed.amount(faster)} and {speed.amount(slower)}"
+    if 0 < slower < math.inf:
+        crossing = faster * (slower / faster) ** (behind / (behind - ahead))
+        between = f"of about {rounded(crossing, 2)} {speed.unit} (interpolated {between})"
+    finding = f"Half duplex beats {rival} {side} a {speed.name} {between}"
+    lost_at = ", ".join(
+        speed.amount(value) for value, won in zip(values[:last], wins, strict=False) if not won
+    )
+    return f"{finding}, though not at {lost_at}." if lost_at else f"{finding}."

@@ -1,0 +1,64 @@
+"""Measured against analytical, over whatever was swept."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from fdlink.report import quantities
+from fdlink.report.content import Chart, Section
+from fdlink.report.drawing.curves import Curve, Panel, curves_chart
+from fdlink.report.quantities import LINKS, Quantity, analytical
+from fdlink.report.run import Run
+from fdlink.report.sweep import Sweep
+
+KEY = "Lines are analytical and markers measured; bands and bars are 95% intervals."
+RATE_KEY = (
+    "The line is the Shannon rate while data flows, and the marker what was delivered over all the time."
+)
+
+FIGURES: dict[str, tuple[Callable[[str], Quantity], str]] = {
+    "sinr": (quantities.sinr, f"SINR. {KEY}"),
+    "ber": (quantities.ber, f"Bit error rate before any decoding. {KEY}"),
+    "rate": (quantities.rate, f"Rate and throughput. {RATE_KEY}"),
+}
+
+
+def overview(run: Run) -> Section:
+    section = Section("Over the sweep" if len(run.rows) > 1 else "The two links")
+    for sweep in run.sweeps:
+        charts = [*_links(sweep), *_interference(run, sweep)]
+        if len(run.sweeps) > 1:
+            charts = [replace(chart, name=f"{chart.name}_{sweep.across().key}") for chart in charts]
+        section.charts += charts
+    return section
+
+
+def by_link(sweep: Sweep, name: str, place: str = "") -> list[Chart]:
+    """One of FIGURES, with a panel for each link and a curve for each case."""
+    quantity, caption = FIGURES[name]
+    panels = [Panel.of(sweep, sweep.across(), quantity(link), title) for link, title in LINKS.items()]
+    return curves_chart(name, f"With {place}: {caption}" if place else caption, panels)
+
+
+def _links(sweep: Sweep) -> list[Chart]:
+    if len(sweep.axes) > 1:
+        return [chart for name in FIGURES for chart in by_link(sweep, name)]
+    # With one curve for each link, everything fits in one figure.
+    panels = [
+        Panel("", sweep.across(), [Curve(title, sweep.rows, quantity(link)) for link, title in LINKS.items()])
+        for quantity, _ in FIGURES.values()
+    ]
+    return curves_chart("links", f"{KEY} On the right: {RATE_KEY[0].lower()}{RATE_KEY[1:]}", panels)
+
+
+def _interference(run: Run, sweep: Sweep) -> list[Chart]:
+    if not sweep.axes:
+        return []
+    columns = ["si_dbm", "si_ok_fraction"]
+    if sweep.rows["overhead_fraction"].nunique() > 1:
+        columns.append("overhead_fraction")
+    panels = [Panel.of(sweep, sweep.across(), analytical(column)) for column in columns]
+    thresholds = run.setting("design.analog_threshold_dbm")[sweep.rows.index].unique()
+    if len(thresholds) == 1:
+        panels[0].levels["threshold"] = float(thresholds[0])
+    caption = "Self-interference before the ADCs, and how often every RX chain is within the threshold λ_A."
+    return curves_chart("self_interference", caption, panels)

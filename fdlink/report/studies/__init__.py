@@ -1,0 +1,23 @@
+"""The sections that `[report] study` asks for. Each answers its study's question from what is there."""
+
+from collections.abc import Callable
+
+from fdlink.report.content import Section
+from fdlink.report.run import Run
+from fdlink.report.studies.cells import cells
+from fdlink.report.studies.coded import coded
+from fdlink.report.studies.paper import paper
+from fdlink.report.studies.reconfiguration import reconfiguration
+from fdlink.report.studies.scheduling import scheduling
+from fdlink.report.studies.taps import taps
+from fdlink.report.studies.validation import validation
+
+STUDIES: dict[str, Callable[[Run], Section]] = {
+    "cells": cells,
+    "coded": coded,
+    "paper": paper,
+    "reconfiguration": reconfiguration,
+    "scheduling": scheduling,
+    "taps": taps,
+    "validation": validation,
+}

@@ -1,0 +1,43 @@
+"""The paper's three figures, and its claims."""
+
+from fdlink.report.content import Section, Table
+from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.quantities import analytical
+from fdlink.report.run import Run
+from fdlink.report.sections.overview import by_link
+from fdlink.report.studies.claims import ANTENNAS, POWER, judge_claims
+
+BANDS = "Bands are 95% intervals."
+
+
+def paper(run: Run) -> Section:
+    claims = judge_claims(run)
+    section = Section("The paper's figures and claims")
+    section.findings = [
+        f"Claim {row.number}, that {row.claim}: {row.verdict}. {row.evidence}" for row in claims.itertuples()
+    ]
+    section.tables.append(Table("claims", "The paper's claims, against this run.", claims))
+
+    sweep = run.sweeps[0]
+    across = sweep.across(POWER)
+    antennas = sweep.find(ANTENNAS)
+    parts = sweep.split([antennas] if antennas != across else [])[:3]
+
+    def panels(*columns: str) -> list[Panel]:
+        return [
+            Panel.of(part, across, analytical(column), name) for column in columns for name, part in parts
+        ]
+
+    threshold = "The probability that every RX chain is within the threshold λ_A."
+    section.charts = [
+        *curves_chart("threshold_probability", f"{threshold} {BANDS}", panels("si_ok_fraction")[:1]),
+        *curves_chart("downlink_rate", f"The mean downlink rate. {BANDS}", panels("dl_rate_bps_hz")),
+        *curves_chart(
+            "uplink_and_sum_rates",
+            f"The mean uplink and sum rates, by the formula, which leaves out the ADC. {BANDS}",
+            panels("ul_rate_bps_hz", "fd_rate_bps_hz"),
+            columns=max(2, len(parts)),
+        ),
+        *by_link(parts[-1][1], "sinr", parts[-1][0]),
+    ]
+    return section

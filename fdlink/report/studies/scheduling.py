@@ -1,0 +1,62 @@
+"""Schedulers and duplex modes against load."""
+
+import math
+
+import pandas as pd
+
+from fdlink.report.content import Section, Table
+from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.gains import AGAINST, INTERVALS, THROUGHPUT, gains
+from fdlink.report.numbers import estimate
+from fdlink.report.quantities import measured
+from fdlink.report.run import Run
+from fdlink.report.sweep import Sweep, describe
+
+POLICY, PAIRING, DUPLEX = CHOICES = ("scheduler.policy", "scheduler.pairing", "scheduler.duplex")
+
+# What is compared: the key, a choice for it, and the choice to beat.
+COMPARISONS = {
+    "Joint over independent pairing": (PAIRING, "joint", "independent"),
+    "Hybrid over full duplex": (DUPLEX, "hybrid", "full"),
+    "Hybrid over half duplex": (DUPLEX, "hybrid", "half"),
+    "Full over half duplex": (DUPLEX, "full", "half"),
+}
+PANELS = (measured(THROUGHPUT), measured("delay_mean_s", log=True), measured("fairness"))
+
+
+def scheduling(run: Run) -> Section:
+    section = Section("Schedulers against load")
+    sweep = run.sweeps[0]
+    delays = [_mean_delay(run.at(run.tables.users, point)) for _, point in sweep.rows.iterrows()]
+    choices = {key: run.choice(key) for key in CHOICES}
+    sweep = Sweep(sweep.rows.assign(delay_mean_s=delays, **choices), sweep.axes)
+    load = sweep.across("packets_per_s")
+    caption = (
+        "Throughput with 95% intervals, the mean delay of the packets that were delivered, and fairness."
+    )
+    section.charts += curves_chart(
+        "against_load", caption, [Panel.of(sweep, load, shown) for shown in PANELS]
+    )
+
+    tables = []
+    for comparison, (key, choice, rival) in COMPARISONS.items():
+        alike = [other for other in CHOICES if other != key]
+        compared = gains(sweep, sweep.rows[key] == choice, sweep.rows[key] == rival, key, alike)
+        if len(rows := compared.rows.dropna(subset="gain_percent")):
+            tables.append(rows.assign(comparison=comparison)[["comparison", *rows.columns]])
+            last = rows[rows[load.key] == rows[load.key].max()].iloc[0]
+            section.findings.append(
+                f"{comparison} ({describe(last, [*sweep.axes, AGAINST])}): a gain of "
+                f"{estimate(last, 'gain_bps_hz')} bit/s/Hz, or {estimate(last, 'gain_percent')}%."
+            )
+    if tables:
+        caption = f"Gains in sum throughput between cases that differ in one choice. {INTERVALS}"
+        section.tables.append(Table("scheduling_gains", caption, pd.concat(tables)))
+    return section
+
+
+def _mean_delay(users: pd.DataFrame) -> float:
+    """The users' mean delays, weighted by the bits that each delivered."""
+    timed = users.dropna(subset="delay_mean_s")
+    bits = timed["delivered_bits"].sum()
+    return (timed["delay_mean_s"] * timed["delivered_bits"]).sum() / bits if bits else math.nan

@@ -1,0 +1,82 @@
+"""How many taps each placement and design needs."""
+
+import pandas as pd
+
+from fdlink.report.content import Section, Table
+from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.numbers import estimate, percent
+from fdlink.report.quantities import analytical
+from fdlink.report.run import Run
+from fdlink.report.studies.claims import MET
+from fdlink.report.sweep import Sweep, describe
+
+TAPS = "canceller.taps"
+COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction")
+
+# The cases that stand for the paper's proposal, and for a full set of taps with its freedom of precoder.
+PROPOSAL, PROPOSAL_TAPS = "paper", 8
+FAIR = "first_rows"
+
+FIGURES = {
+    "taps_placements": ("the paper's designs", ("subspace", "null_space", "softnull")),
+    "taps_designs": ("the designs that always meet the threshold", ("optimal", "sum_rate")),
+}
+
+
+def taps(run: Run) -> Section:
+    section = Section("Rates against the number of taps")
+    sweep = next((sweep for sweep in run.sweeps if sweep.find(TAPS)), None)
+    if sweep is None:
+        return section
+    across = sweep.across(TAPS)
+    methods = run.choice("design.method")[sweep.rows.index]
+    for name, (words, wanted) in FIGURES.items():
+        if len((part := sweep.where(methods.isin(wanted))).rows):
+            panels = [Panel.of(part, across, analytical(column)) for column in COLUMNS]
+            caption = (
+                f"Rates and threshold probability for {words}. The rates count draws over the threshold too."
+            )
+            section.charts += curves_chart(name, caption, panels)
+
+    proposal = sweep.rows[(sweep.rows["case"] == PROPOSAL) & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
+    if len(proposal) == 1:
+        section.findings += _findings(sweep, proposal.iloc[0])
+    if len(needed := _fewest(sweep, sweep.rows["si_ok_fraction"] >= MET)):
+        caption = (
+            f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
+        )
+        shown = [f"{column}{ending}" for column in COLUMNS for ending in ("", "_ci95")]
+        section.tables.append(
+            Table("fewest_taps", caption, needed[list(dict.fromkeys(["case", *sweep.keys, *shown]))])
+        )
+    return section
+
+
+def _fewest(sweep: Sweep, enough: "pd.Series[bool]") -> pd.DataFrame:
+    """For each curve, the row with the fewest taps that is good enough."""
+    rows = sweep.rows[enough]
+    curves = [rows[key] for key in dict.fromkeys(["case", *sweep.keys]) if key != TAPS]
+    return rows.loc[rows[TAPS].groupby(curves, sort=False).idxmin()]
+
+
+def _findings(sweep: Sweep, proposal: pd.Series) -> list[str]:
+    findings = [f"The paper's design with {PROPOSAL_TAPS} taps: {_figures(proposal)}."]
+    rows = sweep.rows
+    for _, fair in rows[(rows["case"] == FAIR) & (rows[TAPS] == rows[TAPS].max())].iterrows():
+        findings.append(f"The fair baseline, {fair[TAPS]:g} taps with α searched: {_figures(fair)}.")
+    for column, words in (("dl_rate_bps_hz", "downlink"), ("fd_rate_bps_hz", "sum")):
+        reaches = rows[column] >= proposal[column] - proposal[f"{column}_ci95"]
+        if len(matching := _fewest(sweep, reaches & (rows["si_ok_fraction"] >= MET))):
+            best = matching.sort_values([TAPS, column], ascending=[True, False]).iloc[0]
+            findings.append(
+                f"The fewest taps that meet the threshold and reach the paper's {words} rate, within its "
+                f"interval ({describe(best, sweep.axes)}): {_figures(best)}."
+            )
+    return findings
+
+
+def _figures(row: pd.Series) -> str:
+    return (
+        f"{estimate(row, 'dl_rate_bps_hz')} bit/s/Hz down and {estimate(row, 'ul_rate_bps_hz')} up, "
+        f"within the threshold {percent(row['si_ok_fraction'])} of the time"
+    )

@@ -1,0 +1,97 @@
+"""Where the uplink's symbols part from the paper's formula, and from the extended one."""
+
+import pandas as pd
+
+from fdlink.report.axis import CASE, Axis
+from fdlink.report.content import Chart, Section, Table
+from fdlink.report.drawing.curves import Curve, Panel, curves_chart
+from fdlink.report.quantities import Quantity, ber, sinr
+from fdlink.report.run import Run
+from fdlink.report.sweep import Sweep, is_numeric, spread
+
+LIMIT_DB = 1.0
+MOST_CURVES = 3
+MEASURED = "ul_sinr_measured_db"
+NOWHERE = "nowhere"
+
+# For each row of panels: the paper's formula with the measurement, and the extended formula's column.
+ROWS = ((sinr("ul"), "ul_sinr_hardware_db"), (ber("ul"), "ul_ber_hardware"))
+
+TABLE = (
+    "The first swept value, going outwards from the best one, at which the measured uplink SINR is more than "
+    "1 dB from each formula. The formulas are given the true channels and the settings in force, so they "
+    "follow losses from tap error, estimation and ageing. The last column shows those: it is where the "
+    "measured SINR is 1 dB under the best that the paper's formula gives along the sweep."
+)
+
+
+def validation(run: Run) -> Section:
+    section = Section("Where the formula stops holding")
+    limits = []
+    for sweep in run.sweeps:
+        across = sweep.across()
+        if across == CASE or sweep.rows[MEASURED].isna().all():
+            continue
+        parts = sweep.split(sweep.others(across))
+        section.charts += _chart(spread(parts, MOST_CURVES), across)
+        own = [_limits(name, part.rows.dropna(subset=MEASURED), across) for name, part in parts]
+        section.findings.append(_finding(across, own))
+        limits += own
+    if limits:
+        section.tables.append(Table("formula_limits", TABLE, pd.DataFrame(limits)))
+    return section
+
+
+def first_out(rows: pd.DataFrame, across: Axis, expected: pd.Series | float) -> str:
+    """The swept values at which the measurement is first out, on each side of the best one."""
+    out = (rows[MEASURED] - expected).abs() > LIMIT_DB
+    values = rows[across.key]
+    if out.all() or not out.any():
+        return "everywhere" if out.any() else NOWHERE
+    if not is_numeric(values):
+        return ", ".join(across.amount(value) for value in values[out])
+    best = values[rows.loc[~out, MEASURED].idxmax()]
+    below, above = values[out & (values < best)], values[out & (values > best)]
+    sides = [f"down at {across.amount(below.max())}"] if len(below) else []
+    sides += [f"up at {across.amount(above.min())}"] if len(above) else []
+    return " and ".join(sides)
+
+
+def _limits(name: str, rows: pd.DataFrame, across: Axis) -> dict[str, str]:
+    return {
+        "swept": across.key,
+        "case": name,
+        "paper_formula_out": first_out(rows, across, rows["ul_sinr_db"]),
+        "extended_formula_out": first_out(rows, across, rows["ul_sinr_hardware_db"]),
+        "under_the_best": first_out(rows, across, rows["ul_sinr_db"].max()),
+    }
+
+
+def _finding(across: Axis, limits: list[dict[str, str]]) -> str:
+    def places(column: str) -> str:
+        if len({row[column] for row in limits}) == 1:
+            return limits[0][column]
+        return ", ".join(f"{row[column]} for {row['case']}" for row in limits[:MOST_CURVES])
+
+    finding = f"{across.label}: the paper's formula is first out by 1 dB {places('paper_formula_out')}"
+    if any(row["under_the_best"] != row["paper_formula_out"] for row in limits):
+        finding += f"; the SINR is 1 dB under its best {places('under_the_best')}"
+    return f"{finding}."
+
+
+def _chart(parts: list[tuple[str, Sweep]], across: Axis) -> list[Chart]:
+    panels = [
+        Panel(name, across, _curves(part.rows, quantity, extended))
+        for quantity, extended in ROWS
+        for name, part in parts
+    ]
+    caption = f"Uplink SINR and bit error rate against {across.name}. Bars and bands are 95% intervals."
+    return curves_chart(f"validation_{across.key}", caption, panels, columns=max(2, len(parts)))
+
+
+def _curves(rows: pd.DataFrame, quantity: Quantity, extended: str) -> list[Curve]:
+    return [
+        Curve("paper's formula", rows, quantity._replace(markers=None)),
+        Curve("extended formula", rows, quantity._replace(line=extended, markers=None)),
+        Curve("measured", rows, quantity._replace(line=None)),
+    ]

@@ -1,0 +1,70 @@
+"""Tables as the page shows them: headings with units, and each figure with its interval."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from fdlink.report.numbers import estimate, spelt
+from fdlink.report.quantities import heading
+from fdlink.report.run import Run
+from fdlink.report.sweep import is_numeric
+
+MOST_ROWS = 300
+
+HEADLINE = (
+    "dl_rate_bps_hz",
+    "ul_rate_bps_hz",
+    "fd_throughput_bps_hz",
+    "dl_sinr_db",
+    "dl_sinr_measured_db",
+    "ul_sinr_db",
+    "ul_sinr_measured_db",
+    "dl_ber",
+    "ul_ber",
+    "si_ok_fraction",
+    "overhead_fraction",
+)
+
+
+class Shown(NamedTuple):
+    """`numeric` says which columns hold numbers, and `left_out` how many rows did not fit."""
+
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    left_out: int
+
+
+def headline(run: Run) -> Shown:
+    summary = run.tables.summary
+    return tabulate(run, summary, [*(axis.key for axis in run.axes), "trials", *HEADLINE])
+
+
+def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) -> Shown:
+    """Empty columns are left out, and one column stands for keys that move together."""
+    labels = {axis.key: axis.label for axis in run.axes}
+    followers = {key for axis in run.axes for key in axis.keys[1:]}
+    columns = [
+        column
+        for column in columns or table.columns
+        if column in table
+        and not (column.endswith("_ci95") or column in followers)
+        and (table[column].notna() & (table[column] != "")).any()
+    ]
+    rows = [
+        [_cell(row, column, swept=column in labels) for column in columns]
+        for _, row in table.head(MOST_ROWS).iterrows()
+    ]
+    headings = [labels.get(column) or heading(column) for column in columns]
+    return Shown(headings, [is_numeric(table[column]) for column in columns], rows, len(table) - len(rows))
+
+
+def _cell(row: pd.Series, column: str, swept: bool) -> str:
+    value = row[column]
+    if isinstance(value, str):
+        return value
+    if swept or pd.isna(value):
+        return spelt(value)
+    if column.endswith("_ber") and value == 0:
+        return f"none in {row[column.replace('_ber', '_bits')]:,.0f} bits"
+    return estimate(row, column)
