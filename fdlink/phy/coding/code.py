@@ -1,0 +1,85 @@
+"""The LDPC codes of 3GPP TS 38.212: which base graph and lifting size serve a block, and their checks."""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdlink.arrays import Integer
+
+Bits = NDArray[np.uint8]
+
+# Table 5.3.2-1: each lifting size is 2, 3, 5, ... or 15 times a power of two, and that factor names its set.
+LIFTING_SETS = {
+    factor << power: index
+    for index, factor in enumerate((2, 3, 5, 7, 9, 11, 13, 15))
+    for power in range(8)
+    if factor << power <= 384
+}
+SYSTEMATIC_COLUMNS = {1: 22, 2: 10}
+# The first layers, which are solved together. Each later one adds a parity column of its own.
+CORE_LAYERS = 4
+
+
+class Code(NamedTuple):
+    """A lifted base graph. A codeword is the information bits, zeros as fillers, then the parity bits.
+
+    A layer is a row of the base graph. Layer r has the edges from starts[r] to before starts[r + 1], and
+    its check i < Z sums bit (i + shifts[e]) mod Z of column columns[e] over those edges e.
+
+    block_bits: K', the information bits.
+    graph: 1 or 2.
+    lifting: Z, the bits in a column.
+    systematic_columns: those that hold information bits and fillers.
+    length: of the whole codeword, with the two columns that are never sent.
+    """
+
+    block_bits: int
+    graph: int
+    lifting: int
+    systematic_columns: int
+    length: int
+    starts: Integer
+    columns: Integer
+    shifts: Integer
+
+
+def choose_graph(block_bits: int, rate: float) -> int:
+    """The base graph, by clause 7.2.2. A block too long for graph 2 is not segmented, and takes graph 1."""
+    if block_bits <= 292 or (block_bits <= 3824 and rate <= 0.67) or (block_bits <= 3840 and rate <= 0.25):
+        return 2
+    return 1
+
+
+@cache
+def lifted_code(block_bits: int, graph: int) -> Code:
+    """The code with the smallest lifting size that holds the block, by clause 5.2.2."""
+    filled = _columns_to_fill(block_bits, graph)
+    lifting = min(size for size in LIFTING_SETS if filled * size >= block_bits)
+    systematic = SYSTEMATIC_COLUMNS[graph]
+
+    table = _base_graph(graph)
+    # A column of fillers adds nothing to any check.
+    table = table[(table[:, 1] * lifting < block_bits) | (table[:, 1] >= systematic)]
+    rows, columns, shifts = table[:, 0], table[:, 1], table[:, 2 + LIFTING_SETS[lifting]]
+    starts = np.searchsorted(rows, np.arange(rows[-1] + 2))
+    length = int(columns[-1] + 1) * lifting
+    return Code(block_bits, graph, lifting, systematic, length, starts, columns.copy(), shifts % lifting)
+
+
+def _columns_to_fill(block_bits: int, graph: int) -> int:
+    """K_b."""
+    if graph == 1 or block_bits > 640:
+        return SYSTEMATIC_COLUMNS[graph]
+    if block_bits > 560:
+        return 9
+    return 8 if block_bits > 192 else 6
+
+
+@cache
+def _base_graph(graph: int) -> Integer:
+    """A line for each edge: its row, its column, and its shift in each of the eight lifting sets."""
+    with files(__package__).joinpath(f"data/base_graph_{graph}.csv").open() as table:
+        return np.loadtxt(table, np.int64, delimiter=",")
