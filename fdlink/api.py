@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from fdlink.design import Design
 
-Source = Scenario | str | Path | Mapping[str, Any]
+Source = Scenario | str | PathLike[str] | Mapping[str, Any]
 Hook = Callable[..., Any] | None
 
 
@@ -88,7 +88,7 @@ def run(
     hooks = Hooks(design=design, objective=objective, scheduler=scheduler, script=script)
     _check_hooks(vars(hooks))
     check_where(workers, cluster)
-    folder = None if out is None else Path(out)
+    folder = None if out is None else _folder("out", out)
     with claim(folder) if folder else nullcontext():
         tables = run_campaign(scenario, hooks, folder, int(workers), cluster)
         if tables.info["state"] == "interrupted":
@@ -103,7 +103,7 @@ def run(
 
 def read(folder: str | PathLike[str]) -> Results:
     """The results that a run left in a folder."""
-    return Results(RunTables.read(Path(folder)))
+    return Results(RunTables.read(_folder("folder", folder)))
 
 
 def solve(
@@ -136,6 +136,12 @@ def solve(
 
 def _loaded(scenario: Source) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def _folder(argument: str, path: str | PathLike[str]) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise FdlinkError(f"{argument} must be the path of a folder, not {path!r}.")
+    return Path(path).expanduser()
 
 
 def _check_hooks(hooks: Mapping[str, Hook]) -> None:

@@ -49,21 +49,11 @@ def read_table(source: Path | IO[bytes]) -> "pd.DataFrame":
     """A table with every number and name as it was written. Empty text is "", and an empty number NaN."""
     import pandas as pd
 
-    table = pd.read_csv(
-        source,
-        converters=dict.fromkeys(TEXT_COLUMNS, _name),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-        low_memory=False,
-    )
-    for column, dtype in table.dtypes.items():
-        if column in TEXT_COLUMNS:
-            table[column] = table[column].fillna("")
-        elif dtype.kind == "O":
-            table[column] = table[column].map(_name, na_action="ignore")
+    # Before 3.1, pandas' usual parser gets the last digit of a float wrong.
+    exact = {"float_precision": "round_trip"} if tuple(pd.__version__.split(".")[:2]) < ("3", "1") else {}
+    text = dict.fromkeys(TEXT_COLUMNS, str)
+    table = pd.read_csv(source, dtype=text, keep_default_na=False, na_values=[""], low_memory=False, **exact)
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        names = table[column].fillna("") if column in TEXT_COLUMNS else table[column]
+        table[column] = names.map(lambda name: name.removeprefix("'") if isinstance(name, str) else name)
     return table
-
-
-def _name(text: Any) -> Any:
-    return text.removeprefix("'") if isinstance(text, str) else text

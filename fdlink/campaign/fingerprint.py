@@ -33,6 +33,9 @@ _OPAQUE_NAMES = frozenset(
     | {"environ", "getenv", "argv", "input", "eval", "exec", "globals", "import_module", "__import__"}
 )
 
+# These add nothing to the function within, and pickle would name it or refuse it.
+_WRAPPERS = {"staticmethod", "classmethod", "_lru_cache_wrapper", "CPUDispatcher"}
+
 
 class Fingerprint(NamedTuple):
     """digest: names the hooks. modules: the user's own that they reach, which another machine may lack."""
@@ -101,8 +104,7 @@ class _Describer(pickle.Pickler):
                 return (thing.func,)
             case MappingProxyType():
                 return (dict(thing),)
-        # Such as a static method, or a function under functools.cache or numba, which pickle only names.
-        return (type(thing), thing.__wrapped__) if callable(getattr(thing, "__wrapped__", None)) else None
+        return (type(thing), thing.__wrapped__) if type(thing).__name__ in _WRAPPERS else None
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
         code, namespace = function.__code__, function.__globals__
