@@ -35,18 +35,20 @@ class Limits(NamedTuple):
 
 
 def analog_limits(problem: Problem) -> Limits:
-    """C1 and the analog threshold, with any transmitter noise that the design allows for.
+    """C1 and the analog threshold, with any transmitter noise and I/Q image that the design allows for.
 
     Under "peak" the limit is on the mean over the constellation's corners, which no peak is below.
     """
     rules, (chains, antennas) = problem.rules, problem.si.shape
-    scale = problem.power / problem.threshold
     path = problem.si if rules.tuner.auxiliary else problem.residual
-    spill = scale * rules.transmitter.noise * np.abs(path) ** 2
-    owners = np.arange(chains)
+    rows = problem.residual * math.sqrt(corner_power(problem.bits) if rules.peak else 1)
+    if rules.transmitter.image:
+        rows = np.vstack([rows, math.sqrt(rules.transmitter.image) * path.conj()])
+    owners, spill = np.arange(len(rows)) % chains, rules.transmitter.noise * np.abs(path) ** 2
     if rules.peak:
-        scale, owners, spill = scale * corner_power(problem.bits), 0 * owners, spill.sum(axis=0)
-    return Limits(math.sqrt(scale) * problem.residual, owners, np.vstack([spill, np.ones(antennas)]))
+        owners, spill = np.zeros_like(owners), spill.sum(axis=0)
+    scale = problem.power / problem.threshold
+    return Limits(math.sqrt(scale) * rows, owners, np.vstack([scale * spill, np.ones(antennas)]))
 
 
 @compiled

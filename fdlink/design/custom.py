@@ -90,7 +90,7 @@ def checked_objective(objective: Callable[..., float]) -> Objective:
     """Wrap f(C, V, U), which is also given the problem if it has a parameter of that name."""
     wants_problem = "problem" in inspect.signature(objective).parameters
 
-    def checked(canceller: Any, precoder: Complex, combiner: Complex, problem: Any) -> float:
+    def checked(canceller: Complex, precoder: Complex, combiner: Complex, problem: Any) -> float:
         extra = {"problem": _own_copy(problem)} if wants_problem else {}
         value = objective(canceller.copy(), precoder.copy(), combiner, **extra)
         if not isinstance(value, numbers.Real) or math.isnan(value):

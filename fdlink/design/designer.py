@@ -54,6 +54,8 @@ class Designer:
         self._method = METHODS[rules.method]
         self._backs_off = settings.design.on_infeasible == "back_off"
         self._custom = design
+        # Pilots measure the leak through the amplifiers. Perfect knowledge of the channels does not.
+        self._models_leak = settings.training.csi == "perfect" and not rules.digital_order
 
         self.uses_taps = cell.taps > 0
         self.taps_follow_downlink = self.uses_taps and (design is not None or placement in FOLLOW_DOWNLINK)
@@ -69,11 +71,14 @@ class Designer:
             taps = custom.checked_taps(problem, wanted)
         else:
             taps = self._place(problem)
-        return self._rules.tuner.realise(*taps, key, index)
+        canceller = self._rules.tuner.realise(taps.pairs, taps.target, key, index)
+        return (
+            canceller if taps.matched_beams is None else canceller._replace(matched_beams=taps.matched_beams)
+        )
 
     def precode(self, links: Links, canceller: Canceller, residual: Complex) -> Beams:
         """V_k and V_m, for the residual H̃ as it is known."""
-        problem = Problem(*links, *self._node, canceller.matrix, residual)
+        problem = Problem(*links, *self._node, canceller.matrix, residual, canceller.matched_beams)
         if not len(links.downlink):
             return self.one_way(links)
         beams = self._custom_beams(self._custom, problem) if self._custom else self._method(problem)
@@ -108,8 +113,11 @@ class Designer:
             return beams.combiner
         if self._rules.hardware_aware:
             problem = Problem(*links, *self._node, canceller.matrix, residual)
+            own = own_leak(problem, beams.precoder)
             others = np.hstack([links.uplink @ beams.uplink_precoder, foreign])
-            foreign = np.hstack([foreign, hardware_noise(problem, own_leak(problem, beams.precoder), others)])
+            foreign = np.hstack([foreign, hardware_noise(problem, own, others)])
+            if self._models_leak:
+                leak = own.linear
         return mmse_combiner(links.uplink, beams.uplink_precoder, self._node[1], leak, foreign)
 
     def _custom_beams(self, design: custom.CustomDesign, problem: Problem) -> Beams:

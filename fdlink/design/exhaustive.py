@@ -18,7 +18,7 @@ from fdlink.design.convex import GAP, analog_limits, loads, maximise_rate
 from fdlink.design.merit import merit
 from fdlink.design.methods import METHODS
 from fdlink.design.modes import jacobi_singular_vectors
-from fdlink.design.problem import Problem, Taps, with_ideal_taps
+from fdlink.design.problem import Problem, Taps, with_ideal_taps, with_ideal_transmitter
 from fdlink.design.reception import white_downlink
 from fdlink.design.subspace import equal_power, subspace, usable_alphas, water_filled
 from fdlink.linalg import covariance_root, product
@@ -56,8 +56,8 @@ def _ceilings(problem: Problem, placements: Integer) -> Real:
     if problem.rules.objective is not None:
         return np.full(len(placements), np.inf)
     channel = math.sqrt(problem.power) * white_downlink(problem)
-    rows, owners, spill = analog_limits(problem._replace(residual=problem.si))
-    spill[:-1] = 0  # the transmitter's noise depends on the taps, and leaving it out only raises a ceiling
+    # Leaving out the transmitter's faults only raises a ceiling.
+    rows, owners, spill = analog_limits(with_ideal_transmitter(problem)._replace(residual=problem.si))
     if METHODS[problem.rules.method] is subspace:
         alphas, open_loop = usable_alphas(problem)
         sizes = np.array(alphas)

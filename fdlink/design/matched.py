@@ -35,13 +35,15 @@ def _candidates(problem: Problem) -> Iterator[Taps]:
     order = _cheapest_to_avoid(si, channel)
     if problem.rules.tuner.auxiliary:
         yield Taps((antennas * order[chains - taps :, None] + np.arange(antennas)).ravel(), si)
-    elif taps < si.size:
+    else:
         most = min(channel.shape)
         if METHODS[problem.rules.method] is subspace:
             most = min(most, usable_alphas(problem)[0][0])
         for streams in range(most, 0, -1):
             if streams == 1 or chains - taps // streams <= antennas - streams:
-                yield _match(si, channel, order, _share_out(taps, streams, chains, antennas), streams)
+                yield _match(si, channel, order, streams, taps, clearing=False)
+                if problem.rules.transmitter.faulty and taps > streams * chains:
+                    yield _match(si, channel, order, streams, taps, clearing=True)
     yield rows(problem)
 
 
@@ -62,32 +64,36 @@ def _cheapest_to_avoid(si: Complex, channel: Complex) -> Integer:
     return np.array(order + left)
 
 
-def _share_out(taps: int, streams: int, chains: int, antennas: int) -> Integer:
-    """The taps on each chain, from the cheapest to avoid to the dearest.
+def _match(si: Complex, channel: Complex, order: Integer, streams: int, taps: int, clearing: bool) -> Taps:
+    """Taps for the best beams that avoid the chains which get too few.
 
-    Chains get `streams` each while the taps last. Once all have, the rest fill up one chain after another,
-    which also takes the transmitter's noise off it.
+    Taps beyond `streams` on a chain share its work, which keeps their gains, and so their errors, small.
+    With `clearing` they cancel what they can of H_kk itself, and with it the transmitter's faults.
     """
-    place = np.arange(chains)[::-1]
-    spare = max(0, taps - streams * chains)
-    needed = np.clip(taps - streams * place, 0, streams)
-    return needed + np.clip(spare - (antennas - streams) * place, 0, antennas - streams)
-
-
-def _match(si: Complex, channel: Complex, order: Integer, counts: Integer, streams: int) -> Taps:
-    """Set counts[i] taps on chain order[i], for the best beams that avoid the chains with too few."""
-    residual, pairs = si.copy(), []
+    counts = _share_out(taps, streams, si.shape, clearing)
+    residual, pairs = si.copy(), list[int]()
     beams = _best_beams(channel, si[order[counts == 0]], streams)
     for place in np.flatnonzero(counts):
-        chain, count = order[place], counts[place]
-        tapped = _pivots(beams)[:count]
-        residual[chain, tapped] = 0
-        residual[chain, tapped] = np.linalg.lstsq(beams[tapped].T, -residual[chain] @ beams)[0]
+        chain, tapped = order[place], _pivots(beams)[: counts[place]]
+        if clearing:
+            residual[chain, tapped] = 0
+        residual[chain, tapped] -= np.linalg.lstsq(beams[tapped].T, residual[chain] @ beams)[0]
         pairs.extend(chain * si.shape[1] + tapped)
-        if count < streams:
+        if len(tapped) < streams:
             # Too few to clear the chain, but they have turned its leak to where a null costs little.
             beams = _best_beams(channel, residual[order[: place + 1]], streams)
-    return Taps(np.array(pairs, np.int64), si - residual)
+    return Taps(np.array(pairs, np.int64), si - residual, beams)
+
+
+def _share_out(taps: int, streams: int, shape: tuple[int, ...], clearing: bool) -> Integer:
+    """The taps on each chain, from the cheapest to avoid to the dearest: `streams` each while they last.
+
+    Any left over are spread evenly or, for `clearing`, fill up one chain after another.
+    """
+    chains, room = shape[0], shape[1] - streams
+    turn, spare = np.arange(chains)[::-1], max(0, taps - streams * chains)
+    extra = np.clip(spare - room * turn, 0, room) if clearing else spare // chains + (turn < spare % chains)
+    return np.clip(taps - streams * turn, 0, streams) + extra
 
 
 def _best_beams(channel: Complex, avoided: Complex, streams: int) -> Complex:

@@ -16,7 +16,7 @@ def optimal(problem: Problem) -> Beams:
     """Always feasible. C4 is not convex: it is met with fewer streams or less power, whichever costs less."""
     candidates = by_stream_count(problem, analog_limits(problem))
     first = next(candidates)
-    if problem.rules.objective is None and not problem.rules.limits_digital:
+    if problem.rules.objective is None and problem.rules.digital_threshold is None:
         return first
     return best(problem, [first, *candidates])._replace(rate_bound=first.rate_bound)
 

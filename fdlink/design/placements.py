@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer
+from fdlink.arrays import Complex, Integer, Real
 from fdlink.design.problem import Problem, Taps
 
 
 def first_rows(problem: Problem) -> Taps:
     """Clear the RX chains in their own order."""
     si, count = problem.si, _pair_count(problem)
-    if count % si.shape[1] == 0:
+    if count % si.shape[1] == 0:  # whole rows need no sorting
         return Taps(np.arange(count), si)
     return Taps(_line_by_line(si, np.arange(len(si))[:, None])[:count], si)
 
@@ -52,6 +52,6 @@ def _line_by_line(si: Complex, turns: Integer) -> Integer:
     return np.lexsort((-np.abs(si).ravel(), np.broadcast_to(turns, si.shape).ravel()))
 
 
-def _ranks(norms: np.ndarray) -> Integer:
+def _ranks(norms: Real) -> Integer:
     """0 for the largest, 1 for the next, and so on."""
     return np.argsort(np.argsort(-norms, kind="stable"))

@@ -1,10 +1,12 @@
 """What a design is given, and what it chooses."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from fdlink.arrays import Complex, Integer
 from fdlink.design.rules import Rules
+from fdlink.hardware.transmitter import Transmitter
 
 
 class Links(NamedTuple):
@@ -32,6 +34,7 @@ class Problem(NamedTuple):
     power: P_k. noise: σ_k². threshold: λ_A. taps: how many taps, or auxiliary transmitters, there are.
     rules: the rest of the scenario's settings, for the built-in designs.
     canceller: C_k as realised, and residual: H̃, both (M_k, N_k). None until the taps are set.
+    matched_beams: the directions, (N_k, d), that matched taps were set for.
     """
 
     si: Complex
@@ -46,8 +49,10 @@ class Problem(NamedTuple):
     threshold: float
     taps: int
     rules: Rules
-    canceller: Complex | None = None
-    residual: Complex = None  # type: ignore[assignment]  # only placements see None, and they do not read it
+    # Not typed as optional: only placements meet None, and they read neither.
+    canceller: Complex = None  # type: ignore[assignment]
+    residual: Complex = None  # type: ignore[assignment]
+    matched_beams: Complex | None = None
 
 
 class Taps(NamedTuple):
@@ -55,10 +60,12 @@ class Taps(NamedTuple):
 
     pairs: the antenna pairs that get a tap, each as rx · N_k + tx.
     target: (M_k, N_k). A tap is set to minus its entry.
+    matched_beams: (N_k, d), if the taps cancel only what is sent in these directions.
     """
 
     pairs: Integer
     target: Complex
+    matched_beams: Complex | None = None
 
 
 class Beams(NamedTuple):
@@ -81,5 +88,12 @@ class Beams(NamedTuple):
 
 def with_ideal_taps(problem: Problem, taps: Taps) -> Problem:
     """The problem that these taps would leave if they had no error, which nobody knows before it is set."""
-    canceller = problem.rules.tuner.ideal(*taps).matrix
-    return problem._replace(canceller=canceller, residual=problem.si + canceller)
+    canceller = problem.rules.tuner.ideal(taps.pairs, taps.target).matrix
+    return problem._replace(
+        canceller=canceller, residual=problem.si + canceller, matched_beams=taps.matched_beams
+    )
+
+
+def with_ideal_transmitter(problem: Problem) -> Problem:
+    """The problem without the transmitter's faults."""
+    return problem._replace(rules=replace(problem.rules, transmitter=Transmitter()))

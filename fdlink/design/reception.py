@@ -54,7 +54,7 @@ def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
     if not rules.hardware_aware:
         return left.noise
     heard = problem.noise + np.sum(np.abs(np.hstack([*leak, others])) ** 2, axis=1)
-    quantisation = np.diag(np.sqrt(rules.adc_noise_ratio * heard + rules.adc_noise))
+    quantisation = np.diag(math.sqrt(rules.adc.noise_ratio) * rules.adc.full_scale(heard))
     return np.hstack([left.distortion, left.noise, quantisation])
 
 

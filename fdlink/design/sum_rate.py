@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from fdlink.design.convex import Limits, analog_limits
 from fdlink.design.merit import best, merit
 from fdlink.design.optimal import by_stream_count
-from fdlink.design.problem import Beams, Problem
+from fdlink.design.problem import Beams, Problem, with_ideal_transmitter
 from fdlink.design.reception import (
     downlink_rate,
     expected_combiner,
@@ -19,7 +18,6 @@ from fdlink.design.reception import (
     uplink_rate,
 )
 from fdlink.design.thresholds import back_off
-from fdlink.hardware.transmitter import Transmitter
 from fdlink.units import from_db
 
 POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
@@ -72,11 +70,8 @@ def _quieter_downlink(problem: Problem, start: Beams, rival: Beams) -> Iterator[
     if not start.precoder.size or not start.uplink_precoder.size:
         return
     uplink = uplink_rate(problem, no_columns(len(start.precoder)), uplink_beams(problem))
-    ideal, silence, target = (
-        _with_ideal_transmitter(problem),
-        no_columns(len(start.uplink_precoder)),
-        _target(problem, rival),
-    )
+    ideal, target = with_ideal_transmitter(problem), _target(problem, rival)
+    silence = no_columns(len(start.uplink_precoder))
     for step in POWER_STEPS:
         precoder = math.sqrt(step) * start.precoder
         if _weighted(problem, downlink_rate(ideal, precoder, silence), uplink) <= target:
@@ -98,10 +93,6 @@ def _quieter_uplink(problem: Problem, start: Beams, rival: Beams) -> Iterator[Be
         ):
             return
         yield beams
-
-
-def _with_ideal_transmitter(problem: Problem) -> Problem:
-    return problem._replace(rules=replace(problem.rules, transmitter=Transmitter()))
 
 
 def _weighted(problem: Problem, downlink: float, uplink: float) -> float:

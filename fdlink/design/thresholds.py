@@ -21,23 +21,29 @@ MARGIN = 1e-6
 
 def assess(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
     """Complete V_k with the uplink's precoder, and test it. C4 is tested on `combiner`, or the MMSE one."""
-    rules, uplink_precoder = problem.rules, uplink_beams(problem, precoder)
-    if rules.peak or rules.hardware_aware or rules.limits_digital:
-        load = _load(problem, own_leak(problem, precoder), uplink_precoder, combiner)
+    uplink_precoder = uplink_beams(problem, precoder)
+    if problem.rules.average_only:
+        load = worst_chain(problem.residual, precoder) / problem.threshold
     else:
-        load = _worst_chain(problem.residual, precoder) / problem.threshold
+        load = _load(problem, own_leak(problem, precoder), uplink_precoder, combiner)
     return Beams(precoder, uplink_precoder, load <= 1, load, combiner)
 
 
 def back_off(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
     """`assess`, with the power lowered until the thresholds hold."""
     beams = assess(problem, precoder, combiner)
-    margin = MARGIN
-    # One step is enough where the load follows the power. It need not with an amplifier that
-    # compresses or a combiner that adapts, so the margin grows to end the search.
+    too_high, scale, margin = 1.0, 1.0, MARGIN
+    # One step is enough where the load follows the power. With an amplifier that compresses or a
+    # combiner that adapts it may fall more slowly, so the margin grows; or faster, so bisection climbs back.
     while beams.load > 1:
-        beams = assess(problem, beams.precoder / math.sqrt(beams.load * (1 + margin)), combiner)
-        margin = max(1e-3, 2 * margin)
+        too_high, scale = scale, scale / (beams.load * (1 + margin))
+        beams, margin = assess(problem, math.sqrt(scale) * precoder, combiner), max(1e-3, 2 * margin)
+    while beams.load < 0.99 and too_high > 1.01 * scale > 0:
+        middle = math.sqrt(too_high * scale)
+        if (louder := assess(problem, math.sqrt(middle) * precoder, combiner)).feasible:
+            beams, scale = louder, middle
+        else:
+            too_high = middle
     return beams
 
 
@@ -81,7 +87,7 @@ def _load(problem: Problem, leak: Leak, uplink_precoder: Complex, combiner: Comp
         load = _peak(leak, problem.bits) / problem.threshold
     else:
         load = float(np.sum(np.abs(np.hstack(leak)) ** 2, axis=1).max()) / problem.threshold
-    if not rules.limits_digital:
+    if rules.digital_threshold is None:
         return load
     if combiner is None:
         combiner = expected_combiner(problem, leak, uplink_precoder)
@@ -96,7 +102,7 @@ def _peak(leak: Leak, bits: int) -> float:
 
 
 @compiled
-def _worst_chain(residual: Complex, precoder: Complex) -> float:
+def worst_chain(residual: Complex, precoder: Complex) -> float:
     """The largest mean power of H̃ V_k s on any RX chain."""
     leak = product(residual, precoder)
     worst = 0.0

@@ -17,11 +17,13 @@ class Canceller(NamedTuple):
 
     matrix: C_k, (M_k, N_k).
     pairs: the antenna pair of each tap, as rx · N_k + tx. An auxiliary transmitter takes a whole row.
+    matched_beams: the orthonormal directions, (N_k, d), whose leak matched taps were set to cancel.
     """
 
     matrix: Complex
     pairs: Integer
     auxiliary: bool = False
+    matched_beams: Complex | None = None
 
     @property
     def mux(self) -> Real | Complex:
