@@ -25,6 +25,7 @@ FIGURES = {
     "ul_ber": ("ul_bit_errors", "ul_bits"),
     "dl_ber_theory": ("dl_expected_errors", "dl_sent_bits"),
     "ul_ber_theory": ("ul_expected_errors", "ul_sent_bits"),
+    "ul_ber_hardware": ("ul_expected_errors_hardware", "ul_sent_bits"),
     "dl_bler": ("dl_block_errors", "dl_blocks"),
     "ul_bler": ("ul_block_errors", "ul_blocks"),
     "dl_residual_bler": ("dl_lost_blocks", "dl_ended_blocks"),

@@ -1,0 +1,129 @@
+"""Channel matrices as functions of time. Any instant can be read without computing the ones before it."""
+
+import cmath
+import math
+
+import numpy as np
+
+from fdlink.arrays import Complex, Real
+from fdlink.channel.pace import STILL, Pace
+from fdlink.compiled import compiled
+from fdlink.randomness import normal_matrix, subkey, uniform
+from fdlink.scenario import Channel
+from fdlink.units import from_db
+
+CYCLES_PER_COHERENCE = 0.423  # f_D · T_c
+SINUSOIDS = 64
+_LINE_OF_SIGHT, _SCATTERED, _ANGLES = -1, -2, -3  # draws under a channel's key; blocks count from 0
+
+
+class Fading:
+    """A channel that stands still, and the base of those that do not.
+
+    pace: its coherence times. doppler: in cycles per symbol, 0 unless it moves inside an interval.
+    """
+
+    pace: Pace = STILL
+    doppler = 0.0
+
+    def __init__(self, matrix: Complex) -> None:
+        self._matrix = matrix
+
+    def at(self, symbol: int, later: float = 0.0) -> Complex:
+        """The matrix, (rx, tx), at the start of a symbol. `later` adds symbols of drift, but no new block."""
+        return self._matrix
+
+
+class Blocks(Fading):
+    """Constant through each coherence time, then drawn again."""
+
+    def __init__(self, mean: Complex, spread: float, pace: Pace, key: int) -> None:
+        self.pace, self._mean, self._spread, self._key = pace, mean, spread, key
+        self._first, self._end = 0, 0.0
+
+    def at(self, symbol: int, later: float = 0.0) -> Complex:
+        if not self._first <= symbol < self._end:
+            self._matrix = _draw_block(self._mean, self._spread, self._key, self.pace.interval(symbol))
+            self._first, self._end = symbol, self.pace.next_edge(symbol)
+        return self._matrix
+
+
+class Snapshots(Fading):
+    """Measured matrices, (time, rx, tx), played in order from `first` and wrapping round."""
+
+    def __init__(self, snapshots: Complex, first: int, pace: Pace) -> None:
+        self.pace, self._snapshots, self._first = pace, snapshots, first
+
+    def at(self, symbol: int, later: float = 0.0) -> Complex:
+        index = (self._first + self.pace.interval(symbol)) % len(self._snapshots)
+        return np.array(self._snapshots[index], order="C")
+
+
+class Jakes(Fading):
+    """A sum of sinusoids with Gaussian weights, whose autocorrelation is J0(2π f_D τ).
+
+    The angles of arrival are evenly spaced from a random start, so each trial has the right mean square
+    Doppler shift. That sets the drift over short times, on which the self-interference depends.
+    """
+
+    def __init__(self, mean: Complex, spread: float, pace: Pace, key: int) -> None:
+        self.pace, self._mean = pace, mean
+        self.doppler = CYCLES_PER_COHERENCE / pace.period
+        self._shifts = np.cos(np.pi * (np.arange(SINUSOIDS) + uniform(key, _ANGLES)) / SINUSOIDS)
+        self._weights = normal_matrix(key, _SCATTERED, mean.size, SINUSOIDS) * (spread / math.sqrt(SINUSOIDS))
+
+    def at(self, symbol: int, later: float = 0.0) -> Complex:
+        cycles = CYCLES_PER_COHERENCE * self.pace.elapsed(symbol + later)
+        return _sum_sinusoids(self._mean, self._weights, self._shifts, cycles)
+
+
+def scattered_share(channel: Channel) -> float:
+    """The share of a channel's power that fades."""
+    if channel.fading == "rice":
+        return 1 / (1 + from_db(channel.k_factor_db))
+    return 1.0 if channel.fading == "rayleigh" else 0.0
+
+
+def draw_fading(channel: Channel, shape: tuple[int, int], gain: float, pace: Pace, key: int) -> Fading:
+    """One trial's channel, whose entries have the mean power `gain`."""
+    scattered = scattered_share(channel)
+    direct = math.sqrt(gain * (1 - scattered))
+    mean = _line_of_sight(direct, channel.los == "random_phase", key, *shape)
+    if gain * scattered == 0:
+        return Fading(mean)
+    model = Jakes if channel.variation == "jakes" else Blocks
+    return model(mean, math.sqrt(gain * scattered), pace, key)
+
+
+@compiled
+def _line_of_sight(amplitude: float, random_phase: bool, key: int, rows: int, columns: int) -> Complex:
+    matrix = np.zeros((rows, columns), np.complex128)
+    own = subkey(key, _LINE_OF_SIGHT)
+    for row in range(rows if amplitude > 0 else 0):
+        for column in range(columns):
+            turn = uniform(own, (row << 32) + column) if random_phase else 0.0
+            matrix[row, column] = cmath.rect(amplitude, 2 * math.pi * turn)
+    return matrix
+
+
+@compiled
+def _draw_block(mean: Complex, spread: float, key: int, block: int) -> Complex:
+    matrix = normal_matrix(key, block, mean.shape[0], mean.shape[1])
+    for row in range(mean.shape[0]):
+        for column in range(mean.shape[1]):
+            matrix[row, column] = mean[row, column] + spread * matrix[row, column]
+    return matrix
+
+
+@compiled
+def _sum_sinusoids(mean: Complex, weights: Complex, shifts: Real, cycles: float) -> Complex:
+    phasors = np.empty(SINUSOIDS, np.complex128)
+    for wave in range(SINUSOIDS):
+        phasors[wave] = cmath.rect(1.0, 2 * math.pi * cycles * shifts[wave])
+    matrix = mean.copy()
+    for entry in range(mean.size):
+        total = 0j
+        for wave in range(SINUSOIDS):
+            total += weights[entry, wave] * phasors[wave]
+        matrix[entry // mean.shape[1], entry % mean.shape[1]] += total
+    return matrix

@@ -1,0 +1,61 @@
+"""The ADC: a uniform mid-rise quantiser that clips, on each rail of each RX chain."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fdlink.arrays import Complex, Real
+from fdlink.compiled import compiled
+from fdlink.units import from_db
+
+
+@dataclass(frozen=True)
+class Adc:
+    """`backoff` is a power ratio. `fixed` is the complex power, in mW, that fills it; 0 for gain control."""
+
+    bits: float
+    backoff: float
+    fixed: float = 0.0
+
+    @classmethod
+    def from_settings(cls, table: Any) -> Self:
+        """From a scenario's [adc] table."""
+        fixed = 0.0 if table.full_scale_dbm is None else from_db(table.full_scale_dbm)
+        return cls(float(table.bits), from_db(table.backoff_db), fixed)
+
+    def full_scale(self, power: Real) -> Real:
+        """The rail amplitude at which each chain clips, given its mean complex power."""
+        if self.fixed:
+            return np.full(len(power), math.sqrt(self.fixed / 2))
+        return np.sqrt(power * (self.backoff / 2))
+
+    @property
+    def noise_ratio(self) -> float:
+        """Quantisation noise over the square of full scale: step² / 12 on each of the two rails."""
+        return float(4.0 ** (1 - self.bits) / 6)
+
+    def convert(self, samples: Complex) -> None:
+        """Quantise and clip (chains, n) samples in place, with the gain set for just those."""
+        if self.bits < math.inf and len(samples):
+            _quantise(samples, self.full_scale(_mean_power(samples)), 2.0 ** (self.bits - 1))
+
+
+@compiled
+def _mean_power(samples: Complex) -> Real:
+    power = np.zeros(len(samples))
+    for chain in range(len(samples)):
+        for sample in samples[chain]:
+            power[chain] += (sample.real**2 + sample.imag**2) / samples.shape[1]
+    return power
+
+
+@compiled
+def _quantise(samples: Complex, full_scale: Real, levels: float) -> None:
+    for chain in range(len(samples)):
+        step = full_scale[chain] / levels
+        for index in range(samples.shape[1]):
+            real = min(max(np.floor(samples[chain, index].real / step), -levels), levels - 1)
+            imaginary = min(max(np.floor(samples[chain, index].imag / step), -levels), levels - 1)
+            samples[chain, index] = complex((real + 0.5) * step, (imaginary + 0.5) * step)

@@ -1,0 +1,29 @@
+"""One user's data as a slot sees it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from fdlink.phy.coding import CodedLink
+
+# Where the constellation is not known beforehand, 64-QAM stands for it: its peaks are near the largest's.
+USUAL_BITS = 6
+
+
+class Source(Protocol):
+    """A user's queue."""
+
+    delivered_bits: int
+
+    def carry(self, good_bits: int, blocks: Iterable[tuple[int, bool]]) -> None:
+        """Send blocks, each (bits, whether it arrives). `good_bits` sums those that arrive."""
+
+
+@dataclass(slots=True)
+class Flow:
+    """bits: per symbol, 0 if adaptive. coded: None on an uncoded link."""
+
+    queue: Source
+    bits: int
+    coded: "CodedLink | None"

@@ -1,0 +1,135 @@
+"""The sums that a slot leaves: a row for the downlink, one for the uplink, and one for the cell."""
+
+import math
+
+import numpy as np
+
+from fdlink.analysis import averages
+from fdlink.analysis.ber import best_order, bit_error_rate
+from fdlink.arrays import Integer, Real
+from fdlink.compiled import compiled
+from fdlink.phy import counts as counted
+
+# Rates are summed over symbols, and SINRs in dB over the symbols of every stream.
+LINK_FIELDS = (
+    "rate",
+    "rate_linear",
+    "symbols",
+    "sinr_db",
+    "sinr_hardware_db",
+    "sinr_measured_db",
+    "measured_symbols",
+    "sent_bits",
+    "expected_errors",
+    "expected_errors_hardware",
+    "bits",
+    "bit_errors",
+    "blocks",
+    "block_errors",
+    "ended_blocks",
+    "lost_blocks",
+    "delivered",
+)
+(
+    RATE,
+    RATE_LINEAR,
+    SYMBOLS,
+    SINR_DB,
+    SINR_HARDWARE_DB,
+    SINR_MEASURED_DB,
+    MEASURED_SYMBOLS,
+    SENT_BITS,
+    EXPECTED_ERRORS,
+    EXPECTED_ERRORS_HARDWARE,
+    BITS,
+    BIT_ERRORS,
+    BLOCKS,
+    BLOCK_ERRORS,
+    ENDED_BLOCKS,
+    LOST_BLOCKS,
+    DELIVERED,
+) = range(len(LINK_FIELDS))
+
+CELL = 2
+SI_OVER, SI_SYMBOLS, SI_DBM, CLIPPED, ADC_SAMPLES, ELAPSED, DATA, RECONFIGURATIONS, RETUNES = range(9)
+
+
+def blank_ledger() -> Real:
+    return np.zeros((3, len(LINK_FIELDS)))
+
+
+@compiled
+def formula_sinr(powers: Real) -> float:
+    """Mean signal over mean interference and noise, from one stream's `add_stream_powers`."""
+    signal = powers[averages.SIGNAL]
+    return signal / (powers[averages.LEAK] + powers[averages.REST]) if signal > 0 else 0.0
+
+
+@compiled
+def decision_sinrs(powers: Real, tracking: bool) -> Real:
+    """The SINRs that decisions will meet, (2, streams): an equaliser's error in gain counts as noise."""
+    sinrs = np.zeros(powers.shape[:2])
+    for link in range(2):
+        for stream in range(powers.shape[1]):
+            own = powers[link, stream]
+            error = own[averages.REST] + own[averages.GAIN_ERROR] + (0.0 if tracking else own[averages.LEAK])
+            sinrs[link, stream] = own[averages.SYMBOLS] / error if own[averages.SIGNAL] > 0 else 0.0
+    return sinrs
+
+
+@compiled
+def adapt_orders(sinrs: Real, block_bits: int, symbols: float, bits: Integer) -> None:
+    """Fill `bits` with the best order for each of one link's streams."""
+    for stream in range(len(sinrs)):
+        bits[stream] = best_order(sinrs[stream], block_bits, symbols)
+
+
+@compiled
+def enter_theory(row: Real, bits: int, symbols: float, formula: Real, extended: Real) -> None:
+    """Enter the bit errors that each formula's powers predict for some of a stream's symbols."""
+    row[SENT_BITS] += bits * symbols
+    row[EXPECTED_ERRORS] += bits * symbols * bit_error_rate(bits, formula_sinr(formula))
+    row[EXPECTED_ERRORS_HARDWARE] += bits * symbols * bit_error_rate(bits, formula_sinr(extended))
+
+
+@compiled
+def enter_streams(ledger: Real, formula: Real, extended: Real, counts: Real, bits: Integer) -> None:
+    """Enter every stream that has any gain. bits: (2, streams), 0 on a coded link, which enters its own."""
+    ledger[CELL, CLIPPED] += counts[1, 0, counted.CLIPPED]
+    for link in range(2):
+        row = ledger[link]
+        for stream in range(formula.shape[1]):
+            symbols, sinr = formula[link, stream, averages.SYMBOLS], formula_sinr(formula[link, stream])
+            if sinr == 0:
+                continue
+            row[SYMBOLS] += symbols
+            row[SINR_DB] += symbols * 10 * math.log10(sinr)
+            row[SINR_HARDWARE_DB] += (
+                symbols * 10 * math.log10(max(formula_sinr(extended[link, stream]), 1e-30))
+            )
+            if bits[link, stream]:
+                enter_theory(row, bits[link, stream], symbols, formula[link, stream], extended[link, stream])
+            own = counts[link, stream]
+            if own[counted.SYMBOLS]:
+                row[MEASURED_SYMBOLS] += symbols
+                row[SINR_MEASURED_DB] += (
+                    symbols * 10 * math.log10(symbols / max(own[counted.ERROR_POWER], 1e-30))
+                )
+                row[BITS] += symbols * bits[link, stream]
+                row[BIT_ERRORS] += own[counted.BIT_ERRORS]
+
+
+@compiled
+def enter_blocks(row: Real, formula: Real, bits: Integer, failed: Integer, block_bits: int) -> int:
+    """Enter one uncoded link's blocks, and return the bits in those with no error."""
+    good = 0
+    for stream in range(len(formula)):
+        if formula[stream, averages.SIGNAL] > 0:
+            total = int(formula[stream, averages.SYMBOLS]) * bits[stream]
+            for block in range((total + block_bits - 1) // block_bits):
+                row[BLOCKS] += 1
+                if failed[stream, block]:
+                    row[BLOCK_ERRORS] += 1
+                else:
+                    good += min(block_bits, total - block * block_bits)
+    return good

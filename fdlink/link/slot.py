@@ -1,0 +1,120 @@
+"""One slot of one cell: choose the modulation, send the data, and enter formulas and counts in a ledger."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdlink.analysis import averages
+from fdlink.analysis.averages import add_stream_powers, summed_rates
+from fdlink.arrays import Integer, Real
+from fdlink.link import ledger as fields
+from fdlink.link.coded import enter_coded, predict_coded
+from fdlink.link.flow import USUAL_BITS, Flow
+from fdlink.link.hardware import Hardware
+from fdlink.link.ledger import CELL, adapt_orders, decision_sinrs, enter_blocks, enter_streams
+from fdlink.link.model import Burst, SlotModel, model_slot
+from fdlink.link.symbols import SymbolSender
+from fdlink.phy import counts as counted
+from fdlink.phy.stretch import DOWNLINK, UPLINK
+
+_UNTRACKED = np.zeros(0)
+
+
+def carry_slot(
+    bursts: list[Burst],
+    flows: dict[int, Flow],
+    hardware: Hardware,
+    block_bits: int,
+    sender: SymbolSender | None,
+    ledger: Real,
+) -> None:
+    """flows: by link, DOWNLINK or UPLINK. sender: None in analytic mode."""
+    streams = [0, 0]
+    for burst in bursts:
+        streams[DOWNLINK] = max(streams[DOWNLINK], burst.tuning.emission.precoder.shape[1])
+        streams[UPLINK] = max(streams[UPLINK], len(burst.tuning.combiner))
+    flows = {link: flow for link, flow in flows.items() if streams[link]}
+    if not flows:
+        return
+    bits = np.full((2, max(streams)), USUAL_BITS)
+    for link, flow in flows.items():
+        bits[link] = flow.bits or USUAL_BITS
+
+    model = model_slot(bursts, hardware, bits)
+    coded = any(flow.coded for flow in flows.values())
+    if coded or not all(flow.bits for flow in flows.values()):
+        _adapt(model, flows, streams, hardware, block_bits, bits)
+        if hardware.transmitter.distorts and (bits != USUAL_BITS).any():
+            model = model_slot(bursts, hardware, bits)
+
+    counts = np.zeros((*bits.shape, counted.FIELDS))
+    if sender:
+        failed = sender.send(model, bits, flows if coded else None, counts, ledger)
+    elif coded:
+        predict_coded(model, flows, streams)
+    formula = _enter_formulas(model, counts if hardware.tracking else None, ledger)
+    enter_streams(ledger, formula, model.powers, counts, bits * 0 if coded else bits)
+
+    for link, flow in flows.items():
+        row = ledger[link]
+        if flow.coded:
+            enter_coded(row, flow.coded.collect(), formula[link], model.powers[link], measured=bool(sender))
+        elif sender:
+            good = enter_blocks(row, formula[link], bits[link], failed[link], block_bits)
+            flow.queue.carry(good, _blocks(formula[link], bits[link], failed[link], block_bits))
+        else:
+            carried = int(row[fields.RATE])
+            flow.queue.carry(carried, [(carried, True)])
+
+
+def _adapt(
+    model: SlotModel,
+    flows: dict[int, Flow],
+    streams: list[int],
+    hardware: Hardware,
+    block_bits: int,
+    bits: Integer,
+) -> None:
+    """Choose from the slot's true SINR with perfect knowledge, and otherwise from its first estimate."""
+    sinrs = decision_sinrs(model.powers, hardware.tracking)
+    for system in reversed(model.systems):
+        if refresh := system.burst.refresh:
+            up, down = refresh.leak.shape
+            sinrs[DOWNLINK, :down], sinrs[UPLINK, :up] = refresh.sinrs[:down], refresh.sinrs[down:]
+    for link, flow in flows.items():
+        if flow.coded:
+            flow.coded.adapt(sinrs[link, : streams[link]])
+        elif not flow.bits:
+            adapt_orders(sinrs[link], block_bits, model.powers[link, 0, averages.SYMBOLS], bits[link])
+
+
+def _enter_formulas(model: SlotModel, tracked: Real | None, ledger: Real) -> Real:
+    """Enter the rates and the residual, and return each stream's powers in the paper's formula."""
+    powers = np.zeros_like(model.powers)
+    leak = _UNTRACKED
+    if tracked is not None:
+        leak = tracked[UPLINK, :, counted.LEAK_LEFT] / np.maximum(tracked[UPLINK, :, counted.SYMBOLS], 1)
+    for burst, course, _, gains, equaliser in model.systems:
+        chains, down = burst.tuning.emission.chains, burst.tuning.emission.precoder.shape[1]
+        add_stream_powers(course.edges, gains, course.noise, down, equaliser, powers)
+        downlink, linear, uplink = summed_rates(
+            course.edges, gains, course.noise, chains, down, equaliser, leak
+        )
+        ledger[DOWNLINK, fields.RATE] += downlink
+        ledger[DOWNLINK, fields.RATE_LINEAR] += linear
+        ledger[UPLINK, fields.RATE] += uplink
+    if tracked is not None:
+        powers[UPLINK, :, averages.LEAK] = tracked[UPLINK, :, counted.LEAK_LEFT]
+        model.powers[UPLINK, :, averages.LEAK] = tracked[UPLINK, :, counted.LEAK_LEFT]
+    ledger[CELL, fields.SI_OVER], ledger[CELL, fields.SI_SYMBOLS], ledger[CELL, fields.SI_DBM] = (
+        model.residual
+    )
+    return powers
+
+
+def _blocks(powers: Real, bits: Integer, failed: Integer, block_bits: int) -> Iterator[tuple[int, bool]]:
+    """An uncoded link's blocks, stream after stream: the size of each, and whether it arrived."""
+    for own, width, flags in zip(powers, bits, failed, strict=True):
+        total = int(own[averages.SYMBOLS] * width) if own[averages.SIGNAL] > 0 else 0
+        for block, first in enumerate(range(0, total, block_bits)):
+            yield min(block_bits, total - first), not flags[block]

@@ -1,0 +1,124 @@
+"""Feeding a slot's systems through the symbol chain."""
+
+from typing import Any
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.link import ledger as fields
+from fdlink.link.flow import Flow
+from fdlink.link.hardware import Hardware
+from fdlink.link.ledger import CELL, decision_sinrs
+from fdlink.link.model import SlotModel, System
+from fdlink.phy.chain import SymbolChain
+from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
+
+_NO_LEAK = np.zeros((0, 0), complex)
+PICTURE_SYMBOLS = 500
+
+
+class SymbolSender:
+    """One cell's symbols through one trial.
+
+    pictures: when set to a dict, it gathers (bits per symbol, equalised symbols) of each link's first stream.
+    """
+
+    def __init__(self, hardware: Hardware, block_bits: int, slot_symbols: int, key: int) -> None:
+        self._tracking = hardware.tracking
+        self._blocks = 10 * slot_symbols // block_bits + 1
+        self._chain = SymbolChain(
+            key,
+            hardware.transmitter,
+            hardware.adc.bits,
+            block_bits,
+            max(hardware.order, 1),
+            hardware.tracking,
+        )
+        self.pictures: dict[int, tuple[int, Any]] | None = None
+
+    def send(
+        self, model: SlotModel, bits: Integer, coded: dict[int, Flow] | None, counts: Real, ledger: Real
+    ) -> Integer:
+        """Send the slot and add to `counts`. Returns which uncoded blocks failed, (2, streams, blocks)."""
+        failed = np.zeros((*bits.shape, self._blocks), np.uint8)
+        burst, leak = None, _NO_LEAK
+        for system in model.systems:
+            tuning, course = system.burst.tuning, system.course
+            emission, symbols = tuning.emission, int(course.edges[-1])
+            streams = emission.precoder.shape[1], len(tuning.combiner)
+            if not any(streams):
+                continue
+            if self._tracking and system.burst is not burst:
+                burst, leak = system.burst, _starting_leak(system)
+            stretch = Stretch(
+                *course[:3],
+                emission.chains,
+                *streams,
+                course.foreign_bits,
+                emission.precoder,
+                system.equaliser,
+                tuning.digital,
+            )
+            given = _encode(coded, streams, symbols) if coded else None
+            full_scale = model.full_scale[: emission.chains]
+            equalised = self._chain.send(
+                stretch, bits, full_scale, counts, failed, leak, given, keep=self.pictures is not None
+            )
+            ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
+            if self._tracking:
+                tuning.leak = leak / np.where((scale := _combiner_scale(system)) == 0, 1, scale)
+            if equalised is None:
+                continue
+            if coded:
+                _decode(coded, streams, equalised, self._noise(model, system, streams))
+            if self.pictures is not None:
+                for link, first in ((DOWNLINK, 0), (UPLINK, streams[DOWNLINK])):
+                    if streams[link] and link not in self.pictures:
+                        widths = given[1][first, :PICTURE_SYMBOLS] if given else bits[link, :1]
+                        shown = equalised[first, :PICTURE_SYMBOLS]
+                        self.pictures[link] = int(widths[0]), shown[widths == widths[0]] if given else shown
+        return failed
+
+    def _noise(self, model: SlotModel, system: System, streams: tuple[int, int]) -> Real:
+        """Each stream's noise level after the equaliser, as its receiver knows it."""
+        if system.burst.refresh:
+            sinrs = system.burst.refresh.sinrs
+        else:
+            known = decision_sinrs(model.powers, self._tracking)
+            sinrs = np.concatenate([known[link, :count] for link, count in enumerate(streams)])
+        return 1 / np.maximum(sinrs, 1e-12)
+
+
+def _combiner_scale(system: System) -> Complex:
+    """The factor from each row of U_k to that of the equaliser, (d_m, 1)."""
+    combiner = system.burst.tuning.combiner
+    rows = system.equaliser[len(system.equaliser) - len(combiner) :, : combiner.shape[1]]
+    if not len(combiner):
+        return np.zeros((0, 1), complex)
+    return (rows * combiner.conj()).sum(axis=1, keepdims=True)
+
+
+def _starting_leak(system: System) -> Complex:
+    """Where the tracker starts: from the slot's pilots, or where it left off, or from the training."""
+    tuning, refresh, _ = system.burst
+    if refresh:
+        return refresh.leak.copy()
+    if tuning.leak is None:
+        return np.zeros((len(tuning.combiner), tuning.emission.precoder.shape[1]), complex)
+    return tuning.leak * _combiner_scale(system)
+
+
+def _encode(flows: dict[int, Flow], streams: tuple[int, int], symbols: int) -> tuple[Any, Any]:
+    parts = [
+        flow.coded.send(streams[link], symbols)
+        for link, flow in flows.items()
+        if flow.coded and streams[link]
+    ]
+    return np.concatenate([points for points, _ in parts]), np.concatenate([widths for _, widths in parts])
+
+
+def _decode(flows: dict[int, Flow], streams: tuple[int, int], equalised: Any, noise: Real) -> None:
+    for link, flow in flows.items():
+        if flow.coded and streams[link]:
+            rows = slice(0, streams[DOWNLINK]) if link == DOWNLINK else slice(streams[DOWNLINK], None)
+            flow.coded.receive(equalised[rows], noise[rows])

@@ -1,0 +1,119 @@
+"""The rates that a cell expects of any pair of users, from the channels as it knows them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
+from fdlink.arrays import Complex
+from fdlink.design import Beams, Links
+from fdlink.linalg import covariance_root, product
+from fdlink.link.flow import USUAL_BITS
+from fdlink.network.plan import Plan
+
+# The matrix of the channel from a sender to a receiver, given as (receiver, sender).
+Knowledge = Callable[[int, int], Complex]
+LARGEST_BITS = 10
+
+
+def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None, known: Knowledge) -> Links:
+    """What a design for this pair starts from."""
+    chains, antennas = plan.listeners[cell], plan.senders[cell]
+    to_user = np.zeros((0, antennas), complex) if downlink is None else known(downlink, cell)
+    from_user = np.zeros((chains, 0), complex) if uplink is None else known(cell, uplink)
+    if downlink is None or uplink is None:
+        si, between = (
+            np.zeros((chains, antennas), complex),
+            np.zeros((len(to_user), from_user.shape[1]), complex),
+        )
+    else:
+        si, between = known(cell, cell), known(downlink, uplink)
+    return Links(
+        si,
+        to_user,
+        from_user,
+        between,
+        1.0 if downlink is None else plan.noise[downlink],
+        0.0 if uplink is None else plan.power[uplink],
+        USUAL_BITS if downlink is None else plan.bits[downlink] or LARGEST_BITS,
+    )
+
+
+class Forecast:
+    """One slot's forecasts. Each downlink user's precoder is designed once, whoever it is paired with.
+
+    noise: of a radio, with the mean interference from other cells. key: for tap errors that stand in for
+    the real ones, which nobody knows yet.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        cell: int,
+        uplinks: list[int],
+        known: Knowledge,
+        noise: Callable[[int], float],
+        key: int,
+    ) -> None:
+        self._plan, self._cell, self._uplinks = plan, cell, uplinks
+        self._known, self._noise, self._key = known, noise, key
+        self._designer = plan.designers[cell]
+        self._alone: dict[int, tuple[float, Complex, Complex]] = {}
+        self._duplex: dict[int, tuple[Complex, Complex] | None] = {}
+
+    def rates(self, downlink: int | None, uplink: int | None) -> tuple[float, float]:
+        """R_DL and R_UL in bit/s/Hz."""
+        if downlink is None or uplink is None:
+            return (
+                0.0 if downlink is None else self._one_way(downlink)[0],
+                0.0 if uplink is None else self._one_way(uplink)[0],
+            )
+        if downlink not in self._duplex:
+            self._duplex[downlink] = self._design(downlink)
+        design = self._duplex[downlink]
+        if design is None:
+            return self._one_way(downlink)[0] / 2, self._one_way(uplink)[0] / 2
+        signal, node_root = design
+        _, uplink_precoder, uplink_signal = self._one_way(uplink)
+        interference = product(self._known(downlink, uplink), uplink_precoder)
+        downlink_rate = capacity(signal, covariance_root(self._noise(downlink), interference))
+        return downlink_rate, _uplink_rate(uplink_signal, node_root)
+
+    def _one_way(self, user: int) -> tuple[float, Complex, Complex]:
+        """In half duplex: the rate, the sender's precoder, and the gains of its streams."""
+        if user not in self._alone:
+            sends = self._plan.users[user].direction == "uplink"
+            pair = (None, user) if sends else (user, None)
+            links = known_links(self._plan, self._cell, *pair, self._known)
+            beams = self._designer.one_way(links)
+            precoder = beams.uplink_precoder if sends else beams.precoder
+            signal = product(links.uplink if sends else links.downlink, precoder)
+            root = covariance_root(
+                self._noise(self._cell if sends else user), np.zeros((len(signal), 0), complex)
+            )
+            self._alone[user] = (_uplink_rate if sends else capacity)(signal, root), precoder, signal
+        return self._alone[user]
+
+    def _design(self, downlink: int) -> tuple[Complex, Complex] | None:
+        """The downlink's gains and the root of what the node hears; None if it falls back."""
+        designer, plan = self._designer, self._plan
+        strongest = max(self._uplinks, key=lambda user: self._one_way(user)[0])
+        links = known_links(plan, self._cell, downlink, strongest, self._known)
+        links = links._replace(inter_node=np.zeros_like(links.inter_node))
+        canceller = designer.set_taps(links, self._key, 0) if designer.uses_taps else designer.no_canceller
+        residual = links.si + canceller.matrix
+        beams: Beams = designer.precode(links, canceller, residual)
+        if not beams.feasible and plan.settings.design.on_infeasible == "half_duplex":
+            return None
+        leak = (
+            np.zeros((len(residual), 0), complex)
+            if plan.hardware.order
+            else product(residual, beams.precoder)
+        )
+        return product(links.downlink, beams.precoder), covariance_root(self._noise(self._cell), leak)
+
+
+def _uplink_rate(signal: Complex, root: Complex) -> float:
+    if signal.shape[1] == 1:  # the same number, at a third of the cost
+        return capacity(signal, root)
+    return linear_rate(mmse_receiver(signal, root), signal, root)

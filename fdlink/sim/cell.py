@@ -1,0 +1,102 @@
+"""The state of one cell: whom it serves, what it knows, and which settings it holds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdlink.arrays import Complex
+from fdlink.channel.pace import Pace
+from fdlink.hardware.canceller import Canceller
+from fdlink.link.equaliser import Refresh
+from fdlink.link.tuning import Tuning
+from fdlink.sim.clock import Alarm
+from fdlink.sim.world import World
+
+Pair = tuple[int | None, int | None]  # the downlink user and the uplink user
+NOBODY: Pair = (None, None)
+
+
+@dataclass(slots=True)
+class Span:
+    """Data from `start` to before `end`, or to now while that is None. With no tuning the cell is idle.
+
+    refreshed: where the pilots before it begin, if it has any.
+    """
+
+    tuning: Tuning | None
+    refresh: Refresh | None
+    start: int
+    end: int | None = None
+    refreshed: int | None = None
+
+
+@dataclass(slots=True)
+class TapState:
+    """The taps as set. They are due again once the policy finds them stale, and `taps_period_s` allows.
+
+    Taps placed for one downlink are also due for any other user, and when that channel changes.
+    """
+
+    canceller: Canceller
+    stale_at: float
+    allowed_at: float
+    downlink: int | None = None
+    downlink_changes_at: float = math.inf
+
+    def due(self, downlink: int | None, now: int) -> bool:
+        if self.downlink is not None and (downlink != self.downlink or now >= self.downlink_changes_at):
+            return True
+        return now >= self.stale_at and now >= self.allowed_at
+
+
+class Cell:
+    """training: no data can flow, and the pair is kept. computing: new settings are on their way.
+
+    tunings: by pair, for as long as the taps that they were designed on stay.
+    estimates: by (receiver, sender), what pilots last showed.
+    watched: the paces whose edges matter to the pair served, with the name of the channel.
+    """
+
+    def __init__(self, number: int, world: World) -> None:
+        self.number, self.name, self.world = number, world.plan.names[number], world
+        self.alarm = Alarm(world.clock)
+        self.pair, self.slot = NOBODY, 0
+        self.training = self.computing = self.sounding_due = False
+        self.taps: TapState | None = None
+        self.tunings: dict[Pair, Tuning] = {}
+        self.estimates: dict[tuple[int, int], Complex] = {}
+        self.watched: dict[tuple[str, Pace], bool] = {}
+        self.spans: list[Span] = []
+        self.reconfigurations = self.retunes = self.pilots_sent = 0
+        self.tap_key = world.key("taps", self.name)
+        self.pilot_key = world.key("pilots", number) if world.plan.pilots else 0
+
+    def known(self, receiver: int, sender: int) -> Complex:
+        """A channel as the node knows it now. With pilots, one never sounded counts as zero."""
+        plan = self.world.plan
+        if not plan.pilots:
+            return self.world.air.channels.between(receiver, sender).at(self.world.clock.symbol)
+        estimate = self.estimates.get((receiver, sender))
+        return (
+            np.zeros((plan.listeners[receiver], plan.senders[sender]), complex)
+            if estimate is None
+            else estimate
+        )
+
+    def needs_design(self, now: int) -> bool:
+        tuning = self.tunings.get(self.pair)
+        return self.pair != NOBODY and not self.computing and (tuning is None or now >= tuning.expires)
+
+    def in_force(self) -> Tuning | None:
+        """The settings for this slot's data. A design that fell back on half duplex takes turns by slot."""
+        tuning = self.tunings.get(self.pair)
+        return tuning.halves[(self.slot + self.world.trial) % 2] if tuning and tuning.halves else tuning
+
+    def stop_data(self, now: int) -> None:
+        if self.spans and self.spans[-1].end is None:
+            self.spans[-1].end = now
+
+    def note_event(self, start: float, end: float, event: str) -> None:
+        if self.world.log:
+            self.world.log.add(start, end, self.name, event)

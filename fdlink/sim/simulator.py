@@ -1,0 +1,71 @@
+"""One point of a scenario, ready to run any of its trials."""
+
+from typing import Any
+
+import numpy as np
+
+from fdlink.network.plan import Plan
+from fdlink.scenario import Point
+from fdlink.sim.accounts import as_vector, named_totals
+from fdlink.sim.arrivals import Arrivals
+from fdlink.sim.cell import Cell
+from fdlink.sim.control import controlling
+from fdlink.sim.hooks import Hooks
+from fdlink.sim.scheduling import Scheduler
+from fdlink.sim.script import Network, scripted_events, user_script
+from fdlink.sim.sending import Station, sending
+from fdlink.sim.totals import Sink, TrialResult
+from fdlink.sim.world import World
+
+_MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
+
+
+class Simulator:
+    def __init__(self, point: Point, hooks: Hooks) -> None:
+        self._hooks = hooks
+        self._plan = Plan(point, hooks.design, hooks.objective)
+        self._changed: dict[tuple[Plan, str], Plan] = {}
+
+    def run_trial(self, trial: int, sink: Sink) -> TrialResult:
+        world = World(self._plan, trial, sink)
+        clock, stations = world.clock, []
+        for number in range(len(self._plan.point.cells)):
+            cell = Cell(number, world)
+            stations.append(Station(cell, Scheduler(cell, self._hooks.scheduler)))
+            clock.process(controlling(cell, stations[-1].scheduler.choose))
+        network = Network(world, Arrivals(world), self._change)
+        if self._plan.settings.events:
+            clock.process(scripted_events(world, network))
+        if self._hooks.script:
+            clock.process(user_script(self._hooks.script, network))
+        clock.run(until=clock.process(sending(world, stations)))
+        return _result(world, stations)
+
+    def _change(self, plan: Plan, changes: dict[str, Any]) -> Plan:
+        key = plan, repr(changes)
+        if key not in self._changed:
+            if len(self._changed) >= _MOST_CHANGES:
+                self._changed.clear()
+            self._changed[key] = Plan(plan.point.changed(changes), self._hooks.design, self._hooks.objective)
+        return self._changed[key]
+
+
+def _result(world: World, stations: list[Station]) -> TrialResult:
+    plan, rate = world.plan, world.plan.symbol_rate
+    totals = named_totals([station.ledger for station in stations], rate)
+    if not totals["data"]:
+        world.notes.add(
+            "no data flows in a trial: training and retuning fill all the time between reconfigurations"
+        )
+    users = []
+    delays: dict[tuple[int, float], int] = {}
+    for index, (radio, user) in enumerate(plan.users.items()):
+        queue, slots = world.queues[radio], (plan.settings.run.slots, stations[user.cell].served[radio])
+        bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
+        users.append(
+            (totals["elapsed"] / rate, *slots, *bits, queue.delays.total(), queue.total_delay / rate)
+        )
+        for delay, packets in queue.delays.items():
+            key = index, float(f"{delay / rate:.3g}")
+            delays[key] = delays.get(key, 0) + packets
+    return TrialResult(as_vector(totals), np.array(users, float), delays, frozenset(world.notes))
