@@ -10,9 +10,9 @@ from fdlink.units import to_db
 
 # The back-off is KNEE_DB · sinh(level). So the steps are fine while the belief is about right, and
 # grow with the back-off, which reaches tens of dB within a few slots if it has to.
-KNEE_DB = 3.0
+KNEE_DB = 2.0
 # The gain starts high, to settle within a short trial, and falls as 1 / √updates to its floor.
-FIRST_GAIN, LEAST_GAIN = 0.8, 0.15
+FIRST_GAIN, LEAST_GAIN = 1.2, 0.1
 # The top format counts as a step this high, like the others.
 TOP_STEP_DB = 1.0
 
