@@ -30,7 +30,9 @@ class Run:
         if self.tables.settings.get("run", {}).get("sweep") != "one_at_a_time" or len(self.axes) == 1:
             return [Sweep.over(self.rows, self.axes)]
         given = self.rows[list(dict.fromkeys(self.tables.swept_keys))].notna()
-        parts = ((axis, self.rows[(given == given.columns.isin(axis.keys)).all(axis=1)]) for axis in self.axes[1:])
+        parts = (
+            (axis, self.rows[(given == given.columns.isin(axis.keys)).all(axis=1)]) for axis in self.axes[1:]
+        )
         return [Sweep.over(rows, (CASE, axis)) for axis, rows in parts if len(rows)]
 
     @cached_property

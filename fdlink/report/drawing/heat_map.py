@@ -24,7 +24,7 @@ RIDGE = {
 
 def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, column: str) -> Figure:
     """A map for each part, on one colour scale. The ridge joins the best `up` at each value across."""
-    figure, plots = new_figure(len(parts), columns=2 if len(parts) in (2, 4) else 3, height=2.5)
+    figure, plots = new_figure(len(parts), height=2.5)
     top = max(part.rows[column].fillna(0).max() for _, part in parts) or 1
     for plot, (title, part) in zip(plots, parts, strict=True):
         rows = part.rows
@@ -34,7 +34,7 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
         cells = plot.pcolormesh(range(len(x.values)), range(len(y.values)), grid, vmin=0, vmax=top)
         heights = np.nan_to_num(grid)
         plot.plot(np.where(heights.max(axis=0) > 0, heights.argmax(axis=0), np.nan), **RIDGE)
-        plot.set(title=wrapped(title).strip(), xlabel=across.label, ylabel=up.label)
+        plot.set(title=wrapped(title), xlabel=across.label, ylabel=up.label)
         plot.grid(False)
         x.mark_steps(plot.xaxis)
         y.mark_steps(plot.yaxis)

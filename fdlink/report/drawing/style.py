@@ -40,6 +40,9 @@ DASHES = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)
 # For a reference level, such as a threshold.
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7}
 
+# For a value that lies below where it is drawn.
+BEYOND: dict[str, Any] = {"color": "0.3", "linestyle": "none", "marker": "v"}
+
 
 def line_look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
@@ -55,7 +58,7 @@ def new_figure(
     panels: int = 1, columns: int = 3, height: float = 2.3, wide: bool = False, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """One column of the paper wide for a lone panel, and otherwise both. `height` is a row's, in inches."""
-    columns = min(columns, panels)
+    columns = 2 if (panels, columns) == (4, 3) else min(columns, panels)
     rows = math.ceil(panels / columns)
     width = PAGE_INCHES if wide or columns > 1 else COLUMN_INCHES
     figure = Figure(figsize=(width, height * rows), layout="constrained")
@@ -67,7 +70,7 @@ def new_figure(
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     """A legend under the panels, where it can hide no data. The figure grows to hold it."""
-    named = {label: handle for label, handle in entries.items() if label}
+    named = {label: handle for label, handle in entries.items() if label.strip()}
     if not named:
         return
     width, height = figure.get_size_inches()
@@ -80,6 +83,14 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     figure.legend(named.values(), labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
 
 
+def draw_level(plot: Axes, level: float, words: str) -> None:
+    """A horizontal guide, named at its right end."""
+    if math.isfinite(level):
+        plot.axhline(level, **GUIDE)
+        place = plot.get_yaxis_transform()
+        plot.annotate(words, (1, level), (0, 2), place, "offset points", ha="right", color="0.3", size=6.5)
+
+
 def wrapped(text: str, width: int = 34) -> str:
     """On up to three lines, so that a long name cannot squeeze the panels out."""
-    return textwrap.fill(text, width, max_lines=3, placeholder="…") or " "
+    return textwrap.fill(text, width, max_lines=3, placeholder="…")

@@ -20,33 +20,30 @@ DIRECTIONS = ("downlink", "uplink")
 MOST_NAMES = 24
 
 
+MAP = "The cells and their users in the first trial{}."
+THROUGHPUTS = "The users' throughputs{}. Each is a mean over all trials, and so over any random drops."
+DELAYS = "The delays of delivered packets{}. Those that were dropped, or are still queued, do not count."
+SCHEDULE = "Who the first cell served in each slot of the first trial{}."
+
+
 def network(run: Run) -> Section:
-    section = Section("The network")
-
-    def add(name: str, caption: str, points: Featured, draw: partial[Figure], each_case: bool = True) -> None:
-        section.charts.append(Chart(name, caption.format(run.place(points[0][0], not each_case)), draw))
-
+    charts = []
     if placed := run.featured_in(run.detail("map")):
-        add(
-            "map",
-            "The cells and their users in the first trial{}.",
-            placed,
-            partial(_draw_map, placed[0][1]),
-            False,
-        )
+        point, radios = placed[0]
+        charts.append(Chart("map", MAP.format(run.place(point)), partial(_draw_map, radios)))
     users = run.featured_in(run.tables.users)
     is_network = any(len(rows) > 2 for _, rows in users)
     if is_network:
-        caption = "The users' throughputs{}. Each is a mean over all trials, and so over any random drops."
-        add("user_throughput", caption, users, partial(_draw_throughputs, users))
+        caption = THROUGHPUTS.format(run.place(users[0][0], case=False))
+        charts.append(Chart("user_throughput", caption, partial(_draw_throughputs, users)))
     if delays := run.featured_in(run.detail("delays")):
-        caption = "The delays of delivered packets{}. Packets that were dropped, or are still queued, are not in it."
-        add("packet_delay", caption, delays, partial(_draw_delays, delays))
+        caption = DELAYS.format(run.place(delays[0][0], case=False))
+        charts.append(Chart("packet_delay", caption, partial(_draw_delays, delays)))
     if is_network and (served := run.featured_in(run.tables.slots) or run.featured_in(run.detail("samples"))):
         point, slots = served[0]
         draw = partial(_draw_schedule, first_trial(slots).head(MOST_SLOTS), run.at(run.tables.users, point))
-        add("schedule", "Who the first cell served in each slot of the first trial{}.", served, draw, False)
-    return section
+        charts.append(Chart("schedule", SCHEDULE.format(run.place(point)), draw))
+    return Section("The network", charts=charts)
 
 
 def _draw_map(radios: pd.DataFrame) -> Figure:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from fdlink.report import quantities
 from fdlink.report.content import Chart, Section
-from fdlink.report.drawing.curves import Curve, Panel, curves_chart
+from fdlink.report.drawing.curve import Curve
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import LINKS, Quantity, analytical
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep

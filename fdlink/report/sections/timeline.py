@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
-from fdlink.report.drawing.curves import draw_level
-from fdlink.report.drawing.style import GUIDE, add_legend, line_look, marker_look, new_figure
+from fdlink.report.drawing.style import GUIDE, add_legend, draw_level, line_look, marker_look, new_figure
 from fdlink.report.quantities import LINKS
 from fdlink.report.run import Run
 

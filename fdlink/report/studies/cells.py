@@ -1,7 +1,7 @@
 """Full duplex's gain over half duplex against the distance between cells."""
 
 from fdlink.report.content import Section, Table
-from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import INTERVALS, gains
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS, Quantity, measured

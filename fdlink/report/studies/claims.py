@@ -113,8 +113,9 @@ def _uplink_is_alike(proposal: Sweep, rival: Sweep) -> Verdict:
     shares = (rows["lead"].abs() / rows["theirs"]).fillna(0)
     worst = rows.loc[shares.idxmax()]
     return _verdict(shares <= ABOUT_THE_SAME), (
-        f"At most it differs by {with_interval(worst['lead'], worst['ci95'])} bit/s/Hz, or "
-        f"{percent(shares.max())}{_at(proposal, worst.name)}; up to {percent(ABOUT_THE_SAME)} counts as the same."
+        f"At most it differs by {with_interval(worst['lead'], worst['ci95'])} bit/s/Hz, "
+        f"or {percent(shares.max())}{_at(proposal, worst.name)}. "
+        f"Up to {percent(ABOUT_THE_SAME)} counts as the same."
     )
 
 

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from fdlink.report.content import Section
-from fdlink.report.drawing.curves import Curve, Panel, curves_chart
+from fdlink.report.drawing.curve import Curve
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import THROUGHPUT
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS, rate
 from fdlink.report.run import Run
-from fdlink.report.sweep import describe, spread
+from fdlink.report.sweep import Sweep, describe, spread
 
 SCHEME = "coding.scheme"
 SCHEMES = {"nr_ldpc": "coded", "none": "uncoded"}
@@ -26,41 +27,26 @@ def coded(run: Run) -> Section:
     across, scheme = sweep.across("node.power_dbm"), sweep.find(SCHEME)
     if across == scheme or not sweep.axes:
         return section
-    schemes = run.choice(SCHEME)
-    designs = {
-        name: {
-            words: rows
-            for key, words in SCHEMES.items()
-            if len(rows := part.rows[schemes[part.rows.index] == key])
-        }
-        for name, part in spread(sweep.split(sweep.others(across, scheme)), MOST_DESIGNS)
-    }
+    sweep = Sweep(sweep.rows.assign(coding=run.choice(SCHEME).map(SCHEMES)), sweep.axes)
+    designs = spread(sweep.split(sweep.others(across, scheme)), MOST_DESIGNS)
     panels = [
-        Panel(f"{title}, {name}" if name else title, across, _curves(link, by_scheme))
+        Panel(f"{title}, {name}" if name else title, across, _curves(link, part.rows))
         for link, title in LINKS.items()
-        for name, by_scheme in designs.items()
+        for name, part in designs
     ]
     section.charts += curves_chart("coded_throughput", CAPTION, panels, columns=max(2, len(designs)))
-    middle = sweep.middle(across)
-    for name, by_scheme in designs.items():
-        points = {
-            words: row
-            for words, rows in by_scheme.items()
-            for _, row in rows[rows[across.key] == middle].iterrows()
-        }
-        if points:
-            first = next(iter(points.values()))
-            delivered = " and ".join(f"{estimate(row, THROUGHPUT)} {words}" for words, row in points.items())
-            section.findings.append(
-                f"Sum throughput ({', '.join(filter(None, [name, describe(first, [across])]))}): {delivered}, "
-                f"against a Shannon rate of {estimate(first, 'fd_rate_bps_hz')} bit/s/Hz."
-            )
+    for _, part in designs:
+        rows = part.rows[part.rows[across.key] == part.middle(across)]
+        delivered = " and ".join(f"{estimate(row, THROUGHPUT)} {row['coding']}" for _, row in rows.iterrows())
+        section.findings.append(
+            f"Sum throughput ({describe(rows.iloc[0], sweep.others(scheme))}): {delivered}, "
+            f"against a Shannon rate of {estimate(rows.iloc[0], 'fd_rate_bps_hz')} bit/s/Hz."
+        )
     return section
 
 
-def _curves(link: str, by_scheme: dict[str, pd.DataFrame]) -> list[Curve]:
-    shannon = Curve("Shannon rate", next(iter(by_scheme.values())), rate(link)._replace(markers=None))
-    return [
-        shannon,
-        *(Curve(words, rows, rate(link)._replace(line=None)) for words, rows in by_scheme.items()),
+def _curves(link: str, rows: pd.DataFrame) -> list[Curve]:
+    delivered = [
+        Curve(str(words), own, rate(link)._replace(line=None)) for words, own in rows.groupby("coding")
     ]
+    return [Curve("Shannon rate", delivered[0].rows, rate(link)._replace(markers=None)), *delivered]

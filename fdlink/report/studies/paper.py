@@ -1,7 +1,7 @@
 """The paper's three figures, and its claims."""
 
 from fdlink.report.content import Section, Table
-from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import analytical
 from fdlink.report.run import Run
 from fdlink.report.sections.overview import by_link

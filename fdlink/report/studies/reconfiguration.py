@@ -1,8 +1,8 @@
 """The curves behind the best-period table, which any sweep of the period gets."""
 
 from fdlink.report.content import Section
-from fdlink.report.drawing.curves import Panel, curves_chart
-from fdlink.report.quantities import Quantity, measured
+from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.quantities import Quantity, analytical, measured
 from fdlink.report.run import Run
 from fdlink.report.sections.period import NET_RATE, PERIOD, THROUGHPUT, best_periods
 from fdlink.report.sweep import spread
@@ -18,11 +18,7 @@ def reconfiguration(run: Run) -> Section:
     if period and speed:
         best = best_periods(sweep, period)
         panels = [
-            Panel.of(best, speed, quantity)
-            for quantity in (
-                measured(THROUGHPUT),
-                BOTH._replace(label="Net sum rate (bit/s/Hz)", markers=None),
-            )
+            Panel.of(best, speed, quantity) for quantity in (measured(THROUGHPUT), analytical(NET_RATE))
         ]
         section.charts += curves_chart("at_best_period", "Each design at its best period.", panels)
         panels = [Panel.of(part, period, BOTH, name) for name, part in spread(sweep.split([speed]), 3)]

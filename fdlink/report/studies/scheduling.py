@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from fdlink.report.content import Section, Table
-from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import AGAINST, INTERVALS, THROUGHPUT, gains
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import measured

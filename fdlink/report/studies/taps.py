@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fdlink.report.content import Section, Table
-from fdlink.report.drawing.curves import Panel, curves_chart
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import estimate, percent
 from fdlink.report.quantities import analytical
 from fdlink.report.run import Run

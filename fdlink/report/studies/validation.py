@@ -4,7 +4,8 @@ import pandas as pd
 
 from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart, Section, Table
-from fdlink.report.drawing.curves import Curve, Panel, curves_chart
+from fdlink.report.drawing.curve import Curve
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import Quantity, ber, sinr
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, is_numeric, spread
@@ -14,8 +15,8 @@ MOST_CURVES = 3
 MEASURED = "ul_sinr_measured_db"
 NOWHERE = "nowhere"
 
-# For each row of panels: the paper's formula with the measurement, and the extended formula's column.
-ROWS = ((sinr("ul"), "ul_sinr_hardware_db"), (ber("ul"), "ul_ber_hardware"))
+# For each panel: the paper's formula with the measurement, and the extended formula's column.
+PANELS = ((sinr("ul"), "ul_sinr_hardware_db"), (ber("ul"), "ul_ber_hardware"))
 
 TABLE = (
     "The first swept value, going outwards from the best one, at which the measured uplink SINR is more than "
@@ -52,9 +53,9 @@ def first_out(rows: pd.DataFrame, across: Axis, expected: pd.Series | float) -> 
         return ", ".join(across.amount(value) for value in values[out])
     best = values[rows.loc[~out, MEASURED].idxmax()]
     below, above = values[out & (values < best)], values[out & (values > best)]
-    sides = [f"down at {across.amount(below.max())}"] if len(below) else []
-    sides += [f"up at {across.amount(above.min())}"] if len(above) else []
-    return " and ".join(sides)
+    sides = [f"≤ {across.amount(below.max())}"] if len(below) else []
+    sides += [f"≥ {across.amount(above.min())}"] if len(above) else []
+    return " or ".join(sides)
 
 
 def _limits(name: str, rows: pd.DataFrame, across: Axis) -> dict[str, str]:
@@ -69,29 +70,31 @@ def _limits(name: str, rows: pd.DataFrame, across: Axis) -> dict[str, str]:
 
 def _finding(across: Axis, limits: list[dict[str, str]]) -> str:
     def places(column: str) -> str:
-        if len({row[column] for row in limits}) == 1:
-            return limits[0][column]
-        return ", ".join(f"{row[column]} for {row['case']}" for row in limits[:MOST_CURVES])
+        words = [row[column] if row[column].isalpha() else f"at {row[column]}" for row in limits]
+        if len(set(words)) == 1:
+            return words[0]
+        return ", and ".join(f"{own} for {row['case']}" for own, row in zip(words, limits[:MOST_CURVES], strict=False))
 
-    finding = f"{across.label}: the paper's formula is first out by 1 dB {places('paper_formula_out')}"
+    finding = f"{across.label}: the paper's formula is out by 1 dB {places('paper_formula_out')}"
     if any(row["under_the_best"] != row["paper_formula_out"] for row in limits):
         finding += f"; the SINR is 1 dB under its best {places('under_the_best')}"
     return f"{finding}."
 
 
 def _chart(parts: list[tuple[str, Sweep]], across: Axis) -> list[Chart]:
-    panels = [
-        Panel(name, across, _curves(part.rows, quantity, extended))
-        for quantity, extended in ROWS
-        for name, part in parts
-    ]
-    caption = f"Uplink SINR and bit error rate against {across.name}. Bars and bands are 95% intervals."
-    return curves_chart(f"validation_{across.key}", caption, panels, columns=max(2, len(parts)))
+    panels = [Panel("", across, _curves(parts, quantity, extended)) for quantity, extended in PANELS]
+    caption = f"The uplink against {across.name}. Bars and bands are 95% intervals."
+    return curves_chart(f"validation_{across.key}", caption, panels)
 
 
-def _curves(rows: pd.DataFrame, quantity: Quantity, extended: str) -> list[Curve]:
+def _curves(parts: list[tuple[str, Sweep]], quantity: Quantity, extended: str) -> list[Curve]:
+    shown = {
+        "paper's formula": quantity._replace(markers=None),
+        "extended formula": quantity._replace(line=extended, markers=None),
+        "measured": quantity._replace(line=None),
+    }
     return [
-        Curve("paper's formula", rows, quantity._replace(markers=None)),
-        Curve("extended formula", rows, quantity._replace(line=extended, markers=None)),
-        Curve("measured", rows, quantity._replace(line=None)),
+        Curve(f"{name}: {words}" if name else words, part.rows, kind, family)
+        for family, (name, part) in enumerate(parts)
+        for words, kind in shown.items()
     ]

@@ -1,0 +1,148 @@
+"""What the figures hold, read back from their artists."""
+
+import math
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+from fdlink.report.axis import Axis
+from fdlink.report.drawing.scales import Scale
+from fdlink.report.drawing.style import line_look, marker_look
+from fdlink.report.rendering import render
+from fdlink.report.sections.ageing import mean_by_age
+from fdlink.report.sections.budget import budget
+from fdlink.report.sections.network import network
+from fdlink.report.sections.overview import by_link, overview
+from fdlink.report.sections.period import period
+from fdlink.report.sections.symbols import sampling_band
+
+POWERS = {"sweep": {"node.power_dbm": [30, 10, 20]}}
+
+
+def uplink(point):
+    power = point.cells[0].power_dbm
+    sinr = {"ul_sinr_db": power + 2, "ul_sinr_measured_db": power + 1, "ul_sinr_measured_db_ci95": 0.5}
+    counted = {10: 1e-2, 20: 1e-4}.get(power, 0)
+    return sinr | {"ul_ber": counted, "ul_bits": 10**6, "ul_ber_theory": counted or 1e-200}
+
+
+def drawn(plot, marker):
+    """The points of the one line with this marker."""
+    (line,) = [line for line in plot.lines if line.get_marker() == marker]
+    return [tuple(point) for point in line.get_xydata() if np.isfinite(point).all()]
+
+
+def test_the_formula_is_a_line_and_the_measurement_is_markers_with_intervals(made_up):
+    (plot,) = by_link(made_up(POWERS, uplink).sweeps[0], "sinr")[0].draw().axes
+    assert drawn(plot, "None") == [(10, 12), (20, 22), (30, 32)]
+    assert drawn(plot, "o") == [(10, 11), (20, 21), (30, 31)]
+    assert plot.collections[0].get_segments()[0].tolist() == [[10, 10.5], [10, 11.5]]
+    assert (plot.get_xlabel(), plot.get_ylabel()) == ("Transmit power (dBm)", "SINR (dB)")
+
+
+def test_no_errors_is_marked_as_that_and_theory_does_not_stretch_the_scale(made_up):
+    figure = by_link(made_up(POWERS, uplink).sweeps[0], "ber")[0].draw()
+    (plot,) = figure.axes
+    assert plot.get_yscale() == "log"
+    assert drawn(plot, "o") == [(10, 1e-2), (20, 1e-4)]
+    assert drawn(plot, "v") == [(30, 1e-6)]
+    assert 1e-7 < plot.get_ylim()[0] < 1e-6
+    assert "no errors" in figure.legends[0].get_texts()[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "kind"),
+    [
+        ("node.power_dbm", [1, 10, 100], "linear"),
+        ("canceller.taps", list(range(17)), "linear"),
+        ("uplink.coherence_s", [1e-3, 1e-2, 0.1], "log"),
+        ("uplink.doppler_hz", [0, 0.1, 1, 10], "steps"),
+        ("adc.bits", [8, 12, math.inf], "steps"),
+        ("design.alpha", ["search", "2"], "names"),
+    ],
+)
+def test_the_scale_suits_the_values(key, values, kind):
+    assert Scale.of(Axis((key,)), pd.Series(values)).kind == kind
+
+
+def test_an_infinite_value_keeps_its_point(made_up):
+    run = made_up(
+        {"sweep": {"adc.bits": [math.inf, 8]}}, lambda point: {"ul_sinr_db": min(point.settings.adc.bits, 9)}
+    )
+    (plot,) = by_link(run.sweeps[0], "sinr")[0].draw().axes
+    assert drawn(plot, "None") == [(0, 8), (1, 9)]
+    assert [label.get_text() for label in plot.get_xticklabels()] == ["8", "∞"]
+
+
+def test_too_many_curves_are_thinned_and_the_caption_says_so(made_up):
+    run = made_up(POWERS | {"cases": {f"case_{seed}": {"seed": seed} for seed in range(30)}}, uplink)
+    chart = by_link(run.sweeps[0], "sinr")[0]
+    assert "Only 12 of the 30 curves" in chart.caption
+    assert len(chart.draw().legends[0].get_texts()) == 12
+
+
+def test_curves_differ_in_more_than_colour():
+    assert len({(line_look(index)["linestyle"], marker_look(index)["marker"]) for index in range(12)}) == 12
+
+
+def test_each_axis_swept_alone_gets_its_own_figures(made_up):
+    scenario = {"run": {"sweep": "one_at_a_time"}, "sweep": POWERS["sweep"] | {"adc.bits": [8, 9]}}
+    charts = overview(made_up(scenario, uplink)).charts
+    assert [len(chart.draw().axes[0].lines[0].get_xdata()) for chart in charts] == [3, 2]
+
+
+def test_the_ridge_follows_the_best_period(made_up):
+    def figures(point):
+        best = point.swept["uplink.coherence_s"] / 100
+        return {"fd_throughput_bps_hz": 1 + (point.settings.reconfiguration.period_s == best)}
+
+    sweep = {"reconfiguration.period_s": [0.04, 0.01, 0.02], "uplink.coherence_s": [4, 1]}
+    run = made_up({"reconfiguration": {"policy": "periodic"}, "sweep": sweep}, figures)
+    plot = period(run).charts[0].draw().axes[0]
+    assert [plot.get_yticklabels()[int(step)].get_text() for _, step in drawn(plot, "o")] == ["0.01", "0.04"]
+
+
+def test_the_sampling_band_holds_95_percent_of_gaussian_slots():
+    slots, symbols = 20_000, 50
+    errors = np.random.default_rng(0).normal(scale=math.sqrt(0.5), size=(slots, 2 * symbols))
+    measured_db = -10 * np.log10((errors**2).sum(axis=1) / symbols)
+    low, high = sampling_band(symbols)
+    tolerance = 4 * math.sqrt(0.025 * 0.975 / slots)
+    assert [np.mean(measured_db < low), np.mean(measured_db > high)] == pytest.approx(
+        [0.025] * 2, abs=tolerance
+    )
+
+
+def test_the_budget_averages_powers_and_marks_a_perfect_null(made_up):
+    stages = {"transmit_dbm": 30, "antenna_dbm": -10, "taps_dbm": -13, "digital_dbm": None}
+    levels = {"combiner_dbm": -math.inf, "noise_dbm": -110, "threshold_dbm": math.inf}
+    rows = [stages | {"precoder_dbm": power} | levels for power in (-60, -math.inf)]
+    run = made_up({}, uplink, tables=lambda point: {"details/budget.csv": rows})
+    (plot,) = budget(run).charts[0].draw().axes
+    assert [power for _, power in drawn(plot, "o")][:4] == pytest.approx([30, -10, -13, -63.0103])
+    assert drawn(plot, "v") == [(4, -150)]
+
+
+def test_ageing_is_averaged_in_power():
+    rows = pd.DataFrame({"age_s": [1e-3, 1e-3, 1], "residual_mw": [1, 99, 7], "predicted_mw": [40, 40, 8]})
+    assert mean_by_age(rows).to_numpy().tolist() == [[1e-3, 50, 40], [1, 7, 8]]
+
+
+def test_delays_are_weighted_by_their_packets(made_up):
+    rows = [
+        {"direction": "uplink", "delay_s": delay, "packets": count} for delay, count in ((0.5, 1), (0.002, 3))
+    ]
+    run = made_up({}, uplink, tables=lambda point: {"details/delays.csv": rows})
+    (plot,) = network(run).charts[0].draw().axes
+    assert drawn(plot, "None") == [(2, 0), (2, 0.75), (500, 1)]
+
+
+def test_the_callers_matplotlib_settings_neither_matter_nor_change(made_up):
+    chart = by_link(made_up(POWERS, uplink).sweeps[0], "sinr")[0]
+    plain = render(chart)
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
+        assert render(chart) == plain
+        assert matplotlib.rcParams["font.size"] == 30
+    assert b"/Type3" not in plain["pdf"]

@@ -1,0 +1,181 @@
+"""The studies' findings, on made-up results whose answers are worked out by hand."""
+
+import math
+
+import pytest
+
+from fdlink.report.outline import outline
+from fdlink.report.sections.period import period
+from fdlink.report.studies.cells import cells
+from fdlink.report.studies.claims import judge_claims
+from fdlink.report.studies.coded import coded
+from fdlink.report.studies.scheduling import scheduling
+from fdlink.report.studies.taps import taps
+from fdlink.report.studies.validation import validation
+
+# An independent model's downlink rate, uplink rate and threshold probability, by case, M_q and power.
+REFERENCE = {
+    ("subspace_8", 1): {20: (1.44, 7.99, 1), 30: (4.05, 11.30, 1), 40: (7.27, 14.62, 0.435)},
+    ("subspace_8", 4): {20: (2.86, 7.29, 1), 30: (8.05, 10.57, 1), 40: (14.46, 13.89, 0.411)},
+    ("null_space_16", 1): {20: (0.86, 8.00, 1), 30: (2.90, 11.30, 1), 40: (5.89, 14.62, 1)},
+    ("null_space_16", 4): {20: (2.21, 7.99, 1), 30: (5.18, 11.30, 1), 40: (8.46, 14.62, 1)},
+    ("softnull_0", 1): {20: (1.44, 7.99, 0), 30: (4.06, 11.30, 0), 40: (7.27, 14.62, 0)},
+    ("softnull_0", 4): {20: (2.86, 7.27, 0), 30: (8.05, 10.58, 0), 40: (14.46, 13.90, 0)},
+}
+PAPER = {
+    "sweep": {"downlink.antennas": [1, 4], "node.power_dbm": [20, 30, 40]},
+    "cases": {
+        "subspace_8": {"design.alpha": 2},
+        "null_space_16": {"design.method": "null_space"},
+        "softnull_0": {"design.method": "softnull"},
+    },
+}
+
+
+def reference(point, case=None):
+    down, up, met = REFERENCE[case or point.case, point.users[0].antennas][point.cells[0].power_dbm]
+    figures = {"dl_rate_bps_hz": down, "ul_rate_bps_hz": up, "si_ok_fraction": met}
+    return figures | {"dl_rate_bps_hz_ci95": 0.03, "ul_rate_bps_hz_ci95": 0.03}
+
+
+def test_the_reference_figures_bear_out_three_claims_and_part_of_the_second(made_up):
+    claims = judge_claims(made_up(PAPER, reference))
+    assert list(claims["verdict"]) == ["holds", "holds in part", "holds", "holds"]
+    assert "Up to 30 dBm" in claims["evidence"][1]
+    assert "41.1%" in claims["evidence"][1]
+    assert "0.580 ± 0.042" in claims["evidence"][2]
+    assert "6.000 ± 0.042" in claims["evidence"][2]
+    assert "8.8%" in claims["evidence"][3]
+
+
+def test_the_verdicts_follow_the_figures(made_up):
+    swapped = {"subspace_8": "softnull_0", "null_space_16": "subspace_8", "softnull_0": "null_space_16"}
+
+    def figures(point):
+        halved = {"ul_rate_bps_hz": 3.0} if point.case == "subspace_8" else {}
+        return reference(point, swapped[point.case]) | halved
+
+    assert set(judge_claims(made_up(PAPER, figures))["verdict"]) == {"does not hold"}
+
+
+def test_a_claim_is_not_tested_on_a_case_that_lost_its_design(made_up):
+    claims = judge_claims(made_up(PAPER, reference, {"design.method": "subspace"}))
+    assert list(claims["verdict"]) == ["not tested", "holds in part", "not tested", "not tested"]
+
+
+PERIODS = {
+    "reconfiguration": {"policy": "periodic"},
+    "sweep": {
+        "self_interference.coherence_s, uplink.coherence_s": [0.01, 1, 100],
+        "reconfiguration.period_s": [0.001, 0.01, 0.1],
+    },
+    "cases": {"both": {}, "turns": {"scheduler.duplex": "Half"}},
+}
+
+
+def ridge(half_duplex):
+    """Full duplex peaks at a period of 0.01 √T_c, with 4, 12 and 20 bit/s/Hz at the three T_c."""
+
+    def figures(point):
+        coherence = point.cells[0].self_interference.coherence_s
+        off = abs(math.log10(point.settings.reconfiguration.period_s / (0.01 * math.sqrt(coherence))))
+        peak = 12 + 4 * math.log10(coherence) if point.case == "both" else half_duplex
+        return {"fd_throughput_bps_hz": peak - off, "fd_net_rate_bps_hz": 30 + off}
+
+    return figures
+
+
+def test_the_best_period_is_tabled_for_each_coherence_time(made_up):
+    best = period(made_up(PERIODS, ridge(8))).tables[0].rows.query("case == 'both'")
+    assert list(best["uplink.coherence_s"]) == [0.01, 1, 100]
+    assert list(best["best_period_s"]) == [0.001, 0.01, 0.1]
+    assert list(best["fd_throughput_bps_hz"]) == [4, 12, 20]
+    assert list(best["lies_at"]) == ["shortest swept", "inside the range", "longest swept"]
+    assert list(best["best_net_rate_period_s"])[::2] == [0.1, 0.001]
+
+
+@pytest.mark.parametrize(
+    ("half_duplex", "words"),
+    [
+        (8, "below a coherence time of about 0.1 s"),
+        (3, "at no coherence time"),
+        (25, "at every coherence time"),
+    ],
+)
+def test_the_crossover_with_half_duplex(made_up, half_duplex, words):
+    assert f"Half duplex beats both {words}" in period(made_up(PERIODS, ridge(half_duplex))).findings[-1]
+
+
+def test_no_period_is_best_where_nothing_is_delivered(made_up):
+    section = period(made_up(PERIODS, lambda point: {"fd_throughput_bps_hz": 0}, {"cases": None}))
+    assert section.tables[0].rows["best_period_s"].isna().all()
+    assert section.findings == ["Best period: none, as no period delivers anything."]
+
+
+def test_validation_finds_the_first_value_out_on_each_side(made_up):
+    losses = {4: 20, 6: 1.1, 8: 0.9, 14: 0, -90: 9, -70: 0.1, -50: 0, -30: 2, -10: 15}
+
+    def figures(point):
+        (value,) = point.swept.values()
+        sinr = 30 - losses[value]
+        return {"ul_sinr_db": 30, "ul_sinr_measured_db": sinr, "ul_sinr_hardware_db": sinr + 3 * (value == 4)}
+
+    sweep = {"adc.bits": [14, 8, 6, 4], "adc.full_scale_dbm": [-90, -70, -50, -30, -10]}
+    section = validation(made_up({"run": {"sweep": "one_at_a_time"}, "sweep": sweep}, figures))
+    limits = section.tables[0].rows
+    assert list(limits["paper_formula_out"]) == ["≤ 6", "≤ -90 dBm or ≥ -30 dBm"]
+    assert list(limits["extended_formula_out"]) == ["≤ 4", "nowhere"]
+    assert len(section.charts) == 2
+
+
+def test_scheduling_compares_only_cases_that_differ_in_one_choice(made_up):
+    throughputs = {"fair": 12, "fair_independent": 10, "fair_hybrid": 15, "fair_half": 6}
+
+    def figures(point):
+        return {"fd_throughput_bps_hz": throughputs.get(point.case, 99), "fd_throughput_bps_hz_ci95": 0.3}
+
+    def users(point):
+        return {"users.csv": [{"delay_mean_s": 0.1, "delivered_bits": 5}]}
+
+    gains = scheduling(made_up("scheduling", figures, {"sweep": None}, users)).tables[0].rows
+    assert list(gains["gain_percent"]) == pytest.approx([20, 25, 150, 100])
+    assert list(gains["gain_bps_hz_ci95"]) == pytest.approx([0.3 * math.sqrt(2)] * 4)
+
+
+def test_the_duplex_gain_is_found_when_duplex_is_swept_and_not_a_case(made_up):
+    def figures(point):
+        half = point.settings.scheduler.duplex == "half"
+        return {"fd_throughput_bps_hz": 10 if half else point.swept["layout.spacing_m"] / 20}
+
+    sweep = {"layout.spacing_m": [100, 300], "scheduler.duplex": ["full", "half"]}
+    scenario = {"layout": {"cells": 2}, "users": [{"cell": "each", "radius_m": 20}], "sweep": sweep}
+    assert list(cells(made_up(scenario, figures)).tables[0].rows["gain_percent"]) == [-50, 50]
+
+
+def test_the_fewest_taps_must_meet_the_threshold_as_well_as_the_rate(made_up):
+    def figures(point):
+        count = point.cells[0].taps
+        rate, needed = {"optimal_matched": (3 * count, 5), "rows": (99, 17)}.get(point.case, (count, 12))
+        rates = {"dl_rate_bps_hz": rate, "dl_rate_bps_hz_ci95": 0.1, "ul_rate_bps_hz": 1}
+        return rates | {"si_ok_fraction": 1 if count >= needed else 0.9}
+
+    section = taps(made_up("taps", figures))
+    assert "(optimal_matched, canceller taps 5): 15.00 ± 0.10" in section.findings[2]
+    fewest = section.tables[0].rows.set_index("case")["canceller.taps"]
+    assert (fewest["paper"], fewest["optimal_matched"], "rows" in fewest) == (12, 5, False)
+
+
+def test_coded_and_uncoded_throughput_are_told_apart(made_up):
+    def figures(point):
+        return {
+            "fd_throughput_bps_hz": 7 if point.settings.coding.scheme == "none" else 11,
+            "fd_rate_bps_hz": 15,
+        }
+
+    assert (
+        "11 coded and 7 uncoded, against a Shannon rate of 15" in coded(made_up("coded", figures)).findings[0]
+    )
+
+
+def test_points_that_were_never_reached_get_no_section(made_up):
+    assert outline(made_up("paper", lambda point: {"trials": 0, "stopped_by": "interrupt"})) == []
