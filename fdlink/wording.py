@@ -8,7 +8,9 @@ from typing import Any
 
 def shown(value: Any) -> str:
     """A value much as a scenario spells it, cut short if it is long."""
-    text = json.dumps(value, ensure_ascii=False, default=str).replace("Infinity", "inf").replace("NaN", "nan")
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    if not isinstance(value, str):
+        text = text.replace("Infinity", "inf").replace("NaN", "nan")
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 

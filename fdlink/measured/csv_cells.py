@@ -10,7 +10,7 @@ from fdlink.errors import FdlinkError
 from fdlink.wording import shown
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
-COMMENT_MARKS = ("#", "%", "!", "//")
+COMMENT_MARKS = ("#", "%", "!", "//", "```")
 # Spreadsheets and word processors put these in place of a minus sign, and around numbers kept as text.
 TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u200e\u200f'")
 
@@ -53,9 +53,11 @@ def as_number(cell: str) -> complex | None:
     text = re.sub(r"\s*([-+*()])\s*", r"\1", cell.lower()).replace(",", ".").replace("+-", "-")
     text = re.sub(r"[\s*]?[ij](?=\)?$)", "j", text)
     text = re.sub(r"(?<=[-+])[ij]\*?([\d.][\d.e+-]*)", r"\1j", text)
+    # Python would read 1_0 as 10, the heading j as 1j, and a spreadsheet's negative (5) as 5.
+    if "_" in text or text == "j" or (text.startswith("(") and "j" not in text):
+        return None
     try:
-        # Python would read 1_0 as 10, and a lone j, which may be a heading, as 1j.
-        return complex(text) if "_" not in text and text != "j" else None
+        return complex(text)
     except ValueError:
         return None
 

@@ -1,5 +1,7 @@
 """A CSV file that holds one matrix: a row for each RX chain, a complex number in each cell."""
 
+import re
+
 import numpy as np
 
 from fdlink.arrays import Complex
@@ -19,21 +21,29 @@ def read_matrix(lines: list[tuple[int, str]]) -> Complex:
             "it holds neither a matrix of numbers such as 1+2i, "
             "nor a table with a header such as time,rx,tx,re,im."
         )
-    rows, first_column = _without_labels(rows[start:], rows[start - 1].cells if start else [])
-    numbers, width = Numbers(), len(rows[0].cells)
+    if start + 1 < len(rows) and _numbers_columns(rows[start], rows[start + 1]):
+        start += 1
+    heading, rows = rows[start - 1].cells if start else [], rows[start:]
     for row in rows:
-        if len(row.cells) != width:
+        if len(row.cells) != len(rows[0].cells):
             raise FdlinkError(
-                f"line {row.line} has {len(row.cells)} cells, but line {rows[0].line} has {width}."
+                f"line {row.line} has {len(row.cells)} cells, "
+                f"but line {rows[0].line} has {len(rows[0].cells)}."
             )
-    return np.array([[numbers.complex(row, column) for column in range(first_column, width)] for row in rows])
+    numbers, columns = Numbers(), _value_columns(rows, heading)
+    return np.array([[numbers.complex(row, column) for column in columns] for row in rows])
+
+
+def _is_label(cell: str) -> bool:
+    """Empty, or words. Pieces of a line that was split at the wrong character are neither."""
+    return not cell or (as_number(cell) is None and re.fullmatch(r"[^\W\d][^;|\t]*", cell) is not None)
 
 
 def _fit(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, int]:
-    """How many lines come apart into numbers, after a label at most, and how many numbers that gives."""
-    rows = [[as_number(cell) is not None for cell in split(line, delimiter) if cell] for _, line in lines]
-    numeric = [sum(row) for row in rows if any(row) and all(row[1:])]
-    return len(numeric), sum(numeric)
+    """How many lines come apart into numbers and labels, and how many numbers that gives."""
+    rows = [[cell for cell in split(line, delimiter) if not _is_label(cell)] for _, line in lines]
+    counts = [len(row) for row in rows if row and None not in map(as_number, row)]
+    return len(counts), sum(counts)
 
 
 def _starts_table(row: Row, width: int) -> bool:
@@ -43,21 +53,22 @@ def _starts_table(row: Row, width: int) -> bool:
     return count > 0 and (count == len(filled) or (len(row.cells) == width and 2 * count >= len(filled)))
 
 
-def _without_labels(rows: list[Row], heading: list[str]) -> tuple[list[Row], int]:
-    """The rows below any numbered heading, and the first column to the right of any labels."""
-    first = [cell for cell in rows[0].cells if cell]
-    counts_up = first in ([str(start + step) for step in range(len(first))] for start in (0, 1))
-    has_corner = not rows[0].cells[0]
-    below_is_complex = len(rows) > 1 and any((as_number(cell) or 0).imag for cell in rows[1].cells)
-    # pandas heads the columns 0, 1, 2, and leaves the corner empty above its row numbers.
-    if (
-        counts_up
-        and len(rows) > 1
-        and (has_corner or (first[0] == "0" and len(first) > 2 and below_is_complex))
-    ):
-        heading, rows = rows[0].cells, rows[1:]
-    margin = min(next(column for column, cell in enumerate([*row.cells, "end"]) if cell) for row in rows)
-    labels = [row.cells[margin] if margin < len(row.cells) else "" for row in rows]
-    is_named = all(as_number(label) is None for label in labels)
-    is_numbered = len(heading) == len(rows[0].cells) and not heading[margin] and all(map(str.isdigit, labels))
-    return rows, margin + ((is_named or is_numbered) and len(rows[0].cells) > margin + 1)
+def _numbers_columns(row: Row, below: Row) -> bool:
+    """pandas heads the columns 0, 1, 2, and leaves the corner empty above its row numbers."""
+    filled = [cell for cell in row.cells if cell]
+    from_zero, from_one = ([str(first + step) for step in range(len(filled))] for first in (0, 1))
+    if not row.cells[0] and below.cells[0]:
+        return filled in (from_zero, from_one)
+    return (
+        filled == from_zero and len(filled) > 2 and any((as_number(cell) or 0).imag for cell in below.cells)
+    )
+
+
+def _value_columns(rows: list[Row], heading: list[str]) -> range:
+    """Without the labels, notes and empty columns on either side."""
+    columns = list(zip(*(row.cells for row in rows), strict=True))
+    values = [index for index, column in enumerate(columns) if not all(map(_is_label, column))]
+    has_corner = len(heading) == len(columns) and not heading[values[0]]
+    if has_corner and len(values) > 1 and all(map(str.isdigit, columns[values[0]])):
+        del values[0]
+    return range(values[0], values[-1] + 1)

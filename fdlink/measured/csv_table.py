@@ -1,5 +1,6 @@
 """A CSV file that holds a long table: a header, and then a line for each time, rx and tx."""
 
+import math
 import re
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -66,6 +67,7 @@ def find_header(lines: list[tuple[int, str]]) -> Header | None:
             below = split(lines[position + 1][1], delimiter) if position + 1 < len(lines) else header.cells
             is_prose = delimiter == " " and (len(below) != len(roles) or len(set(roles) - {None}) < 3)
             if roles.count("rx") == roles.count("tx") == 1 and len(roles) > 2 and not is_prose:
+                # A matrix may have headings too, such as rx, tx1, h.
                 has_digits = any(re.search(r"\d", header.cells[roles.index(role)]) for role in ("rx", "tx"))
                 if not has_digits:
                     return header
@@ -102,6 +104,10 @@ def _values(rows: list[Row], header: Header, numbers: Numbers) -> Complex:
             return np.asarray(reals("re") + 1j * reals("im"), dtype=complex)
         case (size, angle):
             magnitude = 10 ** (reals(size) / 20) if size == "db" else reals(size)
+            if magnitude.min() < 0:
+                raise FdlinkError(
+                    "it has a negative magnitude. If that column is in dB, put dB in its heading."
+                )
             return magnitude * np.exp(1j * (np.deg2rad(reals(angle)) if angle == "degrees" else reals(angle)))
     if header.columns("complex") and all(
         _role(cell) in ("time", "rx", "tx", "complex") for cell in header.cells
@@ -127,7 +133,9 @@ def _labels(rows: list[Row], header: Header, role: str, numbers: Numbers) -> lis
             with suppress(ValueError):
                 moment = datetime.fromisoformat(cell)
                 return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        return numbers.real(row, column)
+        if not math.isfinite(value := numbers.real(row, column)):
+            raise FdlinkError(f"line {row.line} has {role} = {cell}; it must be finite.")
+        return value
 
     return [label(row) for row in rows]
 

@@ -14,8 +14,10 @@ from fdlink.measured import limits
 
 MATRIX, COMPRESSED = 14, 15
 PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-CONTAINER_CLASSES = {1, 2, 3}  # cell, struct, object
-NUMERIC_CLASSES = range(6, 16)
+CELL, STRUCT, OBJECT, TEXT, SPARSE, FUNCTION, OPAQUE = 1, 2, 3, 4, 5, 16, 17
+# The parts that a matrix of each class starts with: flags, shape, name, and then its data or field names.
+PLAIN_PARTS = {CELL: 3, STRUCT: 5, OBJECT: 6, TEXT: 4, SPARSE: 6, FUNCTION: 3, OPAQUE: 4}
+PLAIN_PARTS |= dict.fromkeys(range(6, 16), 4)  # the numeric classes
 COMPLEX_FLAG = 0x800
 DAMAGED = "it is damaged or cut short. Save it again from MATLAB."
 
@@ -54,7 +56,6 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _check_matrix(body: memoryview, order: str, depth: int) -> None:
-    """A matrix's parts are its flags, its shape, its name, and then its numbers or the matrices inside it."""
     if depth > limits.NESTING:
         raise FdlinkError(
             f"it nests structs or cells more than {limits.NESTING} deep. Save the channel by itself."
@@ -62,15 +63,32 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
     parts = list(_elements(body, order))
     if not parts:
         return
-    inner = [part for kind, part in parts if kind not in PLAIN_TYPES]
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
-    intact = len(parts[0][1]) == 8 and all(kind in PLAIN_TYPES or kind == MATRIX for kind, _ in parts)
-    if flags & 0xFF in NUMERIC_CLASSES:
-        intact &= not inner and len(parts) == (5 if flags & COMPLEX_FLAG else 4)
-    elif flags & 0xFF in CONTAINER_CLASSES:
-        shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}I", parts[1][1])
-        intact &= math.prod(shape) <= max(len(inner), 1)
-    if not intact:
+    matrix_class = flags & 0xFF
+    plain = PLAIN_PARTS.get(matrix_class, 0) + (
+        SPARSE <= matrix_class < FUNCTION and flags & COMPLEX_FLAG > 0
+    )
+    kinds, bodies = [kind for kind, _ in parts], [body for _, body in parts]
+    if not (
+        0 < plain <= len(parts)
+        and len(bodies[0]) == 8
+        and PLAIN_TYPES.issuperset(kinds[:plain])
+        and set(kinds[plain:]) <= {MATRIX}
+        and len(parts) - plain == _matrices_inside(matrix_class, bodies[:plain], order)
+    ):
         raise FdlinkError(DAMAGED)
-    for part in inner:
-        _check_matrix(part, order, depth + 1)
+    for inner in bodies[plain:]:
+        _check_matrix(inner, order, depth + 1)
+
+
+def _matrices_inside(matrix_class: int, plain: list[memoryview], order: str) -> int:
+    if matrix_class in (FUNCTION, OPAQUE):
+        return 1
+    shape = struct.unpack(f"{order}{len(plain[1]) // 4}I", plain[1])
+    if not shape:
+        raise FdlinkError(DAMAGED)
+    if matrix_class in (STRUCT, OBJECT):
+        (name_length,) = struct.unpack(f"{order}I", plain[-2])
+        limits.check_size(8 * math.prod(shape), limits.UNPACKED_BYTES, "once unpacked, a struct")
+        return math.prod(shape) * (len(plain[-1]) // max(name_length, 1))
+    return math.prod(shape) if matrix_class == CELL else 0

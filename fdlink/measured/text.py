@@ -15,10 +15,12 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that are not UTF-8, as Python escapes them, and what they mean in Windows-1252.
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 class Text(NamedTuple):
-    """`guessed` is true if the file is not Unicode and was read as Windows-1252."""
+    """`guessed` is true if some of the file is not Unicode, and was read as Windows-1252."""
 
     content: str
     guessed: bool
@@ -34,7 +36,7 @@ def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> Text:
     except UnicodeDecodeError:
         if encoding:
             raise FdlinkError(f"it starts as {encoding.upper()} text, but is damaged or cut short.") from None
-        content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        content, guessed = data.decode(errors="surrogateescape").translate(STRAY_BYTES), True
     # DOS ends a file with Ctrl-Z, and some instruments pad it with zeros.
     content = re.sub(r"\r+\n?" if "\r\r\n" in content else r"\r\n?", "\n", content).rstrip("\x1a\0")
     if "\0" in content:

@@ -92,7 +92,7 @@ def _plain(text: str) -> str:
     if not has_options:
         raise FdlinkError('it has no option line, such as "# GHz S RI R 50", to say what its numbers are.')
     if "[matrix format] upper" in lines or "[matrix format] lower" in lines:
-        # The order makes no difference to a symmetric matrix, but scikit-rf mirrors the wrong half with 21_12.
+        # Order means nothing in a symmetric matrix, but with 21_12 scikit-rf mirrors the wrong half.
         lines.append("[two-port data order] 12_21")
     return "\n".join(lines)
 

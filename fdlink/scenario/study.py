@@ -88,7 +88,8 @@ class Study:
             return
         for name, keys in table.items():
             head, dot, rest = name.partition(".")
-            if dot and (head in self.cases or not isinstance(keys, dict)):
+            # An override reaches into a case with a dotted key, but a case's own name may hold dots too.
+            if dot and name not in self.cases and not isinstance(keys, dict):
                 name, keys = head, {rest: keys}
             if keys is None:
                 self.cases.pop(name, None)

@@ -19,6 +19,8 @@ ENDLESS_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' \t-]{1,100}\.){100}""", re.MULTIL
 SPREAD_LIST = re.compile(r"\[\n((?: +[^\s\]].*,\n)+) *\]")
 # What a line that is not TOML may look like, and what would be right.
 SYNTAX_HINTS = {
+    "\ufffd": "Save the file as UTF-8.",
+    "\xa0": "Replace the no-break space with an ordinary one.",
     r"[“”„‘’]": 'Use straight quotes: ".',
     r'"[^"]*\\': "Write a path with / in place of \\.",
     r"=\s*[-+]?\d+,\d": "Write numbers with a decimal point.",
@@ -41,6 +43,8 @@ def read_toml_noting(path: Path, warnings: list[str]) -> dict[str, Any]:
                 "The scenario is not Unicode, and was read as Windows-1252. If its text looks wrong, "
                 "save it as UTF-8."
             )
+        if not text.content.strip():
+            warnings.append("The scenario file is empty, so every key has its default.")
         return parse_toml(text.content)
     except OSError as error:
         raise refuse(str(path), [f"it cannot be read: {error.strerror}."]) from None

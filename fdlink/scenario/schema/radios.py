@@ -11,7 +11,11 @@ PATH = Text("a path in quotes", r"[^\x00-\x1f]{1,4096}")
 FILES = Either(PATH, ListOf(ListOf(PATH, "", 1, limits.ANTENNAS), "rows of paths", 1, limits.ANTENNAS))
 PORTS = ListOf(Whole(1, 100_000), "a list of numbers counted from 1, such as [1, 2]", 1, limits.ANTENNAS)
 
-Fading = Annotated[str, Choice("rayleigh", "rice", "none"), '`"none"` leaves the line-of-sight part alone.']
+Fading = Annotated[
+    str,
+    Choice("rayleigh", "rice", "none"),
+    "Scattering alone, with a line of sight, or the line of sight alone.",
+]
 Modulation = Annotated[
     str,
     Choice("adaptive", "qpsk", "16qam", "64qam", "256qam", "1024qam"),
@@ -20,7 +24,7 @@ Modulation = Annotated[
 
 
 class ChannelKeys(Table):
-    """The keys of any channel."""
+    """`[downlink]`, `[uplink]`, `[self_interference]`, `[inter_node]` and `[[users]]` take these."""
 
     usual_loss_db: ClassVar[float] = 110.0
 

@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from pydantic_core import core_schema
 
@@ -51,7 +52,7 @@ class Number(Rule):
 
     def allowed(self) -> str:
         extra = "" if self.also is None else f", or {self.also:g}"
-        return f"a number from {self.low:g} to {self.high:g}{extra}"
+        return f"a number from {self.low:g} to {self.high:g}{extra}".replace("e+0", "e").replace("e+", "e")
 
     def json_schema(self) -> dict[str, Any]:
         # JSON has no infinity, so the side on which it is allowed is left open.
@@ -100,7 +101,7 @@ class Choice(Rule):
 
     @staticmethod
     def _letters(word: str) -> str:
-        return re.sub(r"[-_\s]", "", word).lower()
+        return re.sub(r"[-_\s]", "", normalize("NFKC", word)).lower()
 
     def read(self, value: Any) -> str | None:
         return self._by_letters.get(self._letters(value)) if isinstance(value, str) else None

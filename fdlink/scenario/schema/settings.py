@@ -62,7 +62,7 @@ class Run(Table):
     sweep: Annotated[
         str,
         Choice("grid", "one_at_a_time"),
-        "Every combination of the sweep's axes, or each axis alone with the other keys as the file has them.",
+        "Every combination of the sweep's axes, or each alone with the other keys as the file has them.",
     ] = "grid"
 
     @property
@@ -71,7 +71,7 @@ class Run(Table):
 
 
 class Stop(Table):
-    """Go on past `run.trials` until a figure is known well enough. Without this table, exactly that many run."""
+    """Go on past `run.trials` until a figure is known well enough. Without it, exactly that many run."""
 
     metric: Annotated[str, Choice(*METRICS), "The figure to watch."] = "ul_ber"
     relative_ci: Annotated[
