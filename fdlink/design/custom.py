@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex
 from fdlink.design.placements import largest
-from fdlink.design.problem import Problem, Taps
+from fdlink.design.problem import Beams, Problem, Taps
+from fdlink.design.reception import uplink_beams
 from fdlink.design.rules import Objective
 from fdlink.errors import FdlinkError
 
@@ -23,12 +24,18 @@ class Proposal:
 
     canceller: C_k as it should be, (M_k, N_k), non-zero only where there is a tap. The hardware adds its
         error. Read when `problem.residual` is None.
-    precoder: V_k in √mW, (N_k, d_k). combiner: U_k, (d_m, M_k). Both are read once there is a residual.
+    precoder: V_k, (N_k, d_k), and uplink_precoder: V_m, (N_m, d_m), in √mW. combiner: U_k, (d_m, M_k).
+        Read once there is a residual.
     """
 
     canceller: ArrayLike | None = None
     precoder: ArrayLike | None = None
     combiner: ArrayLike | None = None
+    uplink_precoder: ArrayLike | None = None
+
+    @property
+    def has_beams(self) -> bool:
+        return any(part is not None for part in (self.precoder, self.combiner, self.uplink_precoder))
 
 
 CustomDesign = Callable[[Problem], Proposal]
@@ -57,28 +64,48 @@ def checked_taps(problem: Problem, canceller: ArrayLike) -> Taps:
     return largest(problem._replace(si=-matrix))
 
 
-def checked_precoder(problem: Problem, precoder: ArrayLike) -> Complex:
-    """A proposed V_k without its silent streams, if it meets C1."""
-    shape = (problem.si.shape[1], None)
-    matrix = checked_matrix("The custom design's precoder", precoder, shape, "TX chains by streams")
+def checked_beams(
+    problem: Problem, proposal: Proposal, method: Callable[[Problem], Beams]
+) -> tuple[Complex, Complex | None, Complex | None]:
+    """V_k, from `method` if none is proposed; then V_m and U_k, each None if it is free to adapt."""
+    if proposal.precoder is None:
+        precoder = method(problem).precoder
+    else:
+        precoder = _checked_precoder("precoder", proposal.precoder, problem.downlink, problem.power)
+    if proposal.uplink_precoder is not None:
+        given, power = proposal.uplink_precoder, problem.uplink_power
+        uplink_precoder = _checked_precoder("uplink_precoder", given, problem.uplink, power)
+    elif proposal.combiner is not None:
+        uplink_precoder = uplink_beams(problem, precoder)
+    else:
+        return precoder, None, None
+    if proposal.combiner is None:
+        return precoder, uplink_precoder, None
+    shape = (uplink_precoder.shape[1], len(problem.si))
+    return precoder, uplink_precoder, _checked_combiner(proposal.combiner, shape)
+
+
+def _checked_precoder(field: str, precoder: ArrayLike, channel: Complex, power: float) -> Complex:
+    """A proposed precoder without its silent streams, if it meets C1."""
+    name = f"The custom design's {field}"
+    matrix = checked_matrix(name, precoder, (channel.shape[1], None), "transmit antennas by streams")
     matrix = np.ascontiguousarray(matrix[:, matrix.any(axis=0)])
     sent = np.vdot(matrix, matrix).real
-    if sent > problem.power * (1 + 1e-9):
+    if sent > power * (1 + 1e-9):
         raise FdlinkError(
-            f"The custom design's precoder breaks C1: it sends {sent:.10g} mW, and the node has "
-            f"{problem.power:.10g} mW. Scale it so that its squared entries sum to problem.power at most."
+            f"{name} breaks C1: it sends {sent:.10g} mW, and the limit is {power:.10g} mW. "
+            "Scale it so that the squared magnitudes of its entries sum to no more."
         )
-    if matrix.shape[1] > min(problem.downlink.shape):
+    if matrix.shape[1] > min(channel.shape):
         raise FdlinkError(
-            f"The custom design's precoder has {matrix.shape[1]} streams, and the downlink can carry "
-            f"{min(problem.downlink.shape)}: the fewer of its transmit and receive antennas."
+            f"{name} has {matrix.shape[1]} streams, and the link can carry {min(channel.shape)}: "
+            "the fewer of its transmit and receive antennas."
         )
     return matrix
 
 
-def checked_combiner(problem: Problem, combiner: ArrayLike, streams: int) -> Complex:
+def _checked_combiner(combiner: ArrayLike, shape: tuple[int, int]) -> Complex:
     """A proposed U_k, with its rows scaled to unit norm, which changes no SINR."""
-    shape = (streams, len(problem.si))
     matrix = checked_matrix("The custom design's combiner", combiner, shape, "uplink streams by RX chains")
     lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
     if not lengths.all():

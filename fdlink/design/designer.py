@@ -81,10 +81,11 @@ class Designer:
         problem = Problem(*links, *self._node, canceller.matrix, residual, canceller.matched_beams)
         if not len(links.downlink):
             return self.one_way(links)
-        beams = self._custom_beams(self._custom, problem) if self._custom else self._method(problem)
-        if self._backs_off and not beams.feasible:
-            return back_off(problem, beams.precoder, beams.combiner)
-        return beams
+        if self._custom and (proposal := custom.propose(self._custom, problem)).has_beams:
+            chosen = custom.checked_beams(problem, proposal, self._method)
+            return (back_off if self._backs_off else assess)(problem, *chosen)
+        beams = self._method(problem)
+        return back_off(problem, beams.precoder) if self._backs_off and not beams.feasible else beams
 
     def one_way(self, links: Links) -> Beams:
         """Half duplex: water-filling over every direction, with no interference."""
@@ -119,14 +120,3 @@ class Designer:
             if self._models_leak:
                 leak = own.linear
         return mmse_combiner(links.uplink, beams.uplink_precoder, self._node[1], leak, foreign)
-
-    def _custom_beams(self, design: custom.CustomDesign, problem: Problem) -> Beams:
-        proposal = custom.propose(design, problem)
-        if proposal.precoder is None:
-            beams = self._method(problem)
-        else:
-            beams = assess(problem, custom.checked_precoder(problem, proposal.precoder))
-        if proposal.combiner is None:
-            return beams
-        combiner = custom.checked_combiner(problem, proposal.combiner, beams.uplink_precoder.shape[1])
-        return assess(problem, beams.precoder, combiner)

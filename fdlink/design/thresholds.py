@@ -19,9 +19,15 @@ EXACT_PEAK_STREAMS = 8
 MARGIN = 1e-6
 
 
-def assess(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
-    """Complete V_k with the uplink's precoder, and test it. C4 is tested on `combiner`, or the MMSE one."""
-    uplink_precoder = uplink_beams(problem, precoder)
+def assess(
+    problem: Problem,
+    precoder: Complex,
+    uplink_precoder: Complex | None = None,
+    combiner: Complex | None = None,
+) -> Beams:
+    """Test V_k against the thresholds. Unless they are given, V_m is water-filled and U_k is MMSE."""
+    if uplink_precoder is None:
+        uplink_precoder = uplink_beams(problem, precoder)
     if problem.rules.average_only:
         load = worst_chain(problem.residual, precoder) / problem.threshold
     else:
@@ -29,19 +35,27 @@ def assess(problem: Problem, precoder: Complex, combiner: Complex | None = None)
     return Beams(precoder, uplink_precoder, load <= 1, load, combiner)
 
 
-def back_off(problem: Problem, precoder: Complex, combiner: Complex | None = None) -> Beams:
-    """`assess`, with the power lowered until the thresholds hold."""
-    beams = assess(problem, precoder, combiner)
-    too_high, scale, margin = 1.0, 1.0, MARGIN
+def back_off(
+    problem: Problem,
+    precoder: Complex,
+    uplink_precoder: Complex | None = None,
+    combiner: Complex | None = None,
+) -> Beams:
+    """`assess`, with the node's power lowered until the thresholds hold."""
+
+    def at(share: float) -> Beams:
+        return assess(problem, math.sqrt(share) * precoder, uplink_precoder, combiner)
+
+    beams, share, too_high, margin = at(1.0), 1.0, 1.0, MARGIN
     # One step is enough where the load follows the power. With an amplifier that compresses or a
     # combiner that adapts it may fall more slowly, so the margin grows; or faster, so bisection climbs back.
     while beams.load > 1:
-        too_high, scale = scale, scale / (beams.load * (1 + margin))
-        beams, margin = assess(problem, math.sqrt(scale) * precoder, combiner), max(1e-3, 2 * margin)
-    while beams.load < 0.99 and too_high > 1.01 * scale > 0:
-        middle = math.sqrt(too_high * scale)
-        if (louder := assess(problem, math.sqrt(middle) * precoder, combiner)).feasible:
-            beams, scale = louder, middle
+        too_high, share = share, share / (beams.load * (1 + margin))
+        beams, margin = at(share), max(1e-3, 2 * margin)
+    while beams.load < 0.99 and too_high > 1.01 * share > 0:
+        middle = math.sqrt(too_high * share)
+        if (louder := at(middle)).feasible:
+            beams, share = louder, middle
         else:
             too_high = middle
     return beams

@@ -32,6 +32,15 @@ def test_what_a_proposal_leaves_out_is_designed_as_usual():
     assert np.array_equal(ours.precoder, solve(PAPER, *DRAW).precoder)
 
 
+def test_a_custom_uplink_survives_backing_off():
+    at = point(uplink={"antennas": 3}, design={"method": "softnull", "on_infeasible": "back_off"})
+    proposal = Proposal(uplink_precoder=np.eye(3, 2), combiner=np.eye(2, 4))
+    design = solve(at, *channels(np.random.default_rng(0), at), design=lambda problem: proposal)
+    assert design.feasible
+    assert np.array_equal(design.uplink_precoder, np.eye(3, 2))
+    assert np.array_equal(design.combiner, np.eye(2, 4))
+
+
 def test_a_custom_precoder_loses_its_silent_streams_and_is_tested_and_backed_off():
     def design(problem):
         return Proposal(precoder=np.diag([10, 0, 10, 0]))
@@ -48,9 +57,10 @@ def test_a_custom_precoder_loses_its_silent_streams_and_is_tested_and_backed_off
         (np.eye(4), "must return an fdlink.Proposal, not ndarray"),
         (Proposal(canceller=-SI), "breaks C2: it has 16 non-zero entries, and the node has 8 taps"),
         (Proposal(canceller=np.eye(3)), r"canceller has the shape \(3, 3\). It must be \(4, 4\)"),
-        (Proposal(precoder=16 * np.eye(4)), "breaks C1: it sends 1024 mW, and the node has 1000 mW"),
-        (Proposal(precoder=np.ones((4, 5))), "has 5 streams, and the downlink can carry 4"),
+        (Proposal(precoder=16 * np.eye(4)), "breaks C1: it sends 1024 mW, and the limit is 1000 mW"),
+        (Proposal(precoder=np.ones((4, 5))), "has 5 streams, and the link can carry 4"),
         (Proposal(precoder=np.full((4, 1), np.nan)), "precoder holds NaN"),
+        (Proposal(uplink_precoder=[40]), "uplink_precoder breaks C1"),
         (Proposal(precoder="strong"), "must be a matrix of numbers"),
         (Proposal(combiner=np.ones((2, 4))), r"must be \(1, 4\): uplink streams by RX chains"),
         (Proposal(combiner=np.zeros((1, 4))), "row of zeros"),
