@@ -68,7 +68,7 @@ class SymbolChain:
         if self._tracking and stretch.downlink_streams and stretch.uplink_streams and length:
             self._send_tracking(stretch, full_scale, tally, leak, symbols, equalised)
         else:
-            buffers = None if equalised is None else (symbols[0] if symbols else UNUSED, UNUSED, equalised)
+            buffers = symbols[0] if symbols else UNUSED, UNUSED, UNUSED if equalised is None else equalised
             self._pass(stretch, (0, int(length)), full_scale, tally, streams, buffers)
         return equalised
 
@@ -105,7 +105,7 @@ class SymbolChain:
         full_scale: Real,
         tally: Tally,
         counted: int,
-        buffers: Buffers | None,
+        buffers: Buffers,
     ) -> None:
         """One call of the compiled kernel, with random numbers of its own."""
         tiles = stretch.gains.shape[3] + len(stretch.equaliser) + 1

@@ -15,17 +15,8 @@ from fdlink.randomness import subkey
 
 LANES = 64
 # a, b, c and counter are SFC64's state, and `words` the latest output: four steps of every lane.
-# `first` and `second` are the same memory as `words`, read as two 32-bit integers for each sample.
 LANES_RECORD = np.dtype(
-    {
-        "words": ((np.uint64, TILE), 0),
-        "first": ((np.int32, TILE), 0),
-        "second": ((np.int32, TILE), 4 * TILE),
-        "a": ((np.uint64, LANES), 8 * TILE),
-        "b": ((np.uint64, LANES), 8 * (TILE + LANES)),
-        "c": ((np.uint64, LANES), 8 * (TILE + 2 * LANES)),
-        "counter": (np.uint64, 8 * (TILE + 3 * LANES)),
-    },
+    [("words", np.uint64, TILE), *((name, np.uint64, LANES) for name in "abc"), ("counter", np.uint64)],
     align=True,
 )
 Lanes = Any
@@ -34,9 +25,9 @@ WARM_UP_STEPS = 12
 
 # Chebyshev interpolants, lowest power first, each within 1e-5: ln(1 + f) / f for √½ ≤ 1 + f ≤ √2,
 # and sin(πt) / t and cos(πt) in powers of t² for |t| ≤ ½.
-LOG = np.float32([1.00000374, -0.499894802, 0.332659058, -0.254333564, 0.219657085, -0.140216233])
-SINE = np.float32([3.14159026, -5.16740577, 2.54400022, -0.559435001])
-COSINE = np.float32([0.999993202, -4.93393131, 4.04121234, -1.22193646])
+LOG = np.array([1.00000374, -0.499894802, 0.332659058, -0.254333564, 0.219657085, -0.140216233], np.float32)
+SINE = np.array([3.14159026, -5.16740577, 2.54400022, -0.559435001], np.float32)
+COSINE = np.array([0.999993202, -4.93393131, 4.04121234, -1.22193646], np.float32)
 ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 
 
@@ -77,13 +68,15 @@ def draw_noise(lanes: Lanes, rms: float, tile: Tile) -> None:
 def box_muller(lanes: Lanes, rms: float, tile: Tile) -> None:
     """Turn the latest random bits into samples of CN(0, rms²).
 
-    `first` gives the radius and its sign, and `second` an angle within ±90°. The radius has 31 bits, so
-    it ends at 6.66 standard deviations of a rail. The true tail holds 2e-10 beyond that circle.
+    Read as 32-bit integers, the first TILE give the radii and their signs, and the rest give angles within
+    ±90°. A radius has 31 bits, so it ends at 6.66 standard deviations of a rail. The true tail holds 2e-10
+    beyond that circle.
     """
+    halves = lanes.words.view(np.int32)
     for n in range(TILE):
-        signed = np.float32(lanes.first[n]) + np.float32(0.5)
+        signed = np.float32(halves[n]) + np.float32(0.5)
         radius = math.copysign(np.float32(rms) * math.sqrt(_minus_log(abs(signed))), signed)
-        t = np.float32(lanes.second[n]) * np.float32(2.0**-32)
+        t = np.float32(halves[TILE + n]) * np.float32(2.0**-32)
         s = t * t
         tile.i[n] = radius * (COSINE[0] + s * (COSINE[1] + s * (COSINE[2] + s * COSINE[3])))
         tile.q[n] = radius * t * (SINE[0] + s * (SINE[1] + s * (SINE[2] + s * SINE[3])))

@@ -37,7 +37,7 @@ def send_tiles(
     memory: tuple[NDArray[np.void], Tiles],
     tally: Tally,
     counted: int,
-    buffers: Buffers | None,
+    buffers: Buffers,
     full_scale: Real,
     adc_levels: float,
     faults: Faults | None,
@@ -62,8 +62,7 @@ def send_tiles(
         for first in range(max(begin, span[0]), min(end, span[1]), TILE):
             count = min(TILE, min(end, span[1]) - first)
             _draw_sources(stretch, bits, lanes, sources)
-            if buffers is not None:
-                _load_all(sources, buffers[0], first, count)
+            _load_all(sources, buffers[0], first, count)
             if faults is not None:
                 _fill_distortion(stretch, faults, lanes, sources, heard)
             for stream in range(streams):
@@ -85,9 +84,8 @@ def send_tiles(
             for stream in range(counted):
                 link, place = (DOWNLINK, stream) if stream < own else (UPLINK, stream - own)
                 tally_tile(tally, link, place, sources[stream], outputs[stream], count, wrong)
-            if buffers is not None:
-                _store_all(sources, buffers[1], first - span[0], count)
-                _store_all(outputs, buffers[2], first - span[0], count)
+            _store_all(sources, buffers[1], first - span[0], count)
+            _store_all(outputs, buffers[2], first - span[0], count)
 
 
 @compiled

@@ -1,41 +1,62 @@
-"""The steps of a least-squares fit, target[n] ≈ Σ_p weights[p] · inputs[p, n], as vector loops.
+"""The steps of a least-squares fit, target[n] ≈ Σ_p weights[p] · inputs[p][n], as vector loops.
 
-inputs: (P, n) and target: (n,), in complex64. weights: (P, 1), and the Gram matrix, in complex128.
+A series is a record like a tile, as long as the tracker's window. Weights are a column, (P, 1).
 A span is the samples from span[0] to before span[1].
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fdlink.arrays import Complex, Single
+from fdlink.arrays import Complex
 from fdlink.compiled import compiled, vectorised
-from fdlink.linalg import power, whiten
-from fdlink.phy.tiles import Symbols
+from fdlink.linalg import power, solve_adjoint, whiten
 
+WINDOW = 1024
+SERIES_RECORD = np.dtype([("i", np.float32, WINDOW), ("q", np.float32, WINDOW)], align=True)
+
+Series = Any
+Inputs = NDArray[np.void]
 Span = tuple[int, int]
 
 
 @vectorised
-def correlate(totals: Complex, column: int, inputs: Symbols, target: Symbols, span: Span) -> None:
-    """totals[p, column] += Σ_n inputs[p, n]* · target[n], for each p from `column` on."""
-    for row in range(column, len(inputs)):
-        total = np.complex64(0)
-        for n in range(np.uint64(span[0]), np.uint64(span[1])):
-            total += inputs[row, n].conjugate() * target[n]
-        totals[row, column] += total
+def correlation(left: Series, right: Series, span: Span) -> complex:
+    """Σ left[n]* · right[n]."""
+    real = imag = np.float32(0)
+    for n in range(np.uint64(span[0]), np.uint64(span[1])):
+        real += left.i[n] * right.i[n] + left.q[n] * right.q[n]
+        imag += left.i[n] * right.q[n] - left.q[n] * right.i[n]
+    return complex(real, imag)
 
 
 @vectorised
-def subtract_fit(result: Symbols, target: Symbols, inputs: Symbols, weights: Complex, span: Span) -> None:
-    """result[n] = target[n] − Σ_p weights[p] · inputs[p, n]."""
+def subtract_scaled(result: Series, series: Series, gain: complex, span: Span) -> None:
+    """result −= gain · series."""
+    real, imag = np.float32(gain.real), np.float32(gain.imag)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
-        result[n] = target[n]
+        i, q = series.i[n], series.q[n]
+        result.i[n] = result.i[n] - real * i + imag * q
+        result.q[n] = result.q[n] - real * q - imag * i
+
+
+@compiled
+def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Complex, span: Span) -> None:
+    """result = target − Σ_p weights[p] · inputs[p]."""
+    for n in range(np.uint64(span[0]), np.uint64(span[1])):
+        result.i[n], result.q[n] = target.i[n], target.q[n]
     for row in range(len(weights)):
-        weight = np.complex64(weights[row, 0])
-        if weight != 0:
-            for n in range(np.uint64(span[0]), np.uint64(span[1])):
-                result[n] -= weight * inputs[row, n]
+        subtract_scaled(result, inputs[row], weights[row, 0], span)
+
+
+@compiled
+def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: Span) -> None:
+    """gram[p, r] += scale · Σ inputs[p][n]* · inputs[r][n], in the lower triangle."""
+    for row in range(len(inputs)):
+        for column in range(row + 1):
+            gram[row, column] += scale * correlation(inputs[row], inputs[column], span)
 
 
 @compiled
@@ -50,24 +71,49 @@ def cholesky(gram: Complex) -> Complex:
             if column < row:
                 root[row, column] = rest * (1 / root[column, column].real)
             else:  # the sums were float32, whose rounding must not make a pivot negative
-                root[row, row] = math.sqrt(max(rest.real, 1e-7 * gram[row, row].real))
+                root[row, row] = math.sqrt(max(rest.real, 1e-6 * gram[row, row].real))
     return root
 
 
+@compiled
+def step(weights: Complex, root: Complex, inputs: Inputs, errors: Series, scale: float, span: Span) -> float:
+    """Update the weights by what they leave unexplained over a span, whose samples count `scale` each.
+
+    root: of the Gram matrix, that span included. Returns the fall in the sum of squares.
+    """
+    gradient = np.empty(weights.shape, np.complex128)
+    for row in range(len(weights)):
+        gradient[row, 0] = scale * correlation(inputs[row], errors, span)
+    white = whiten(root, gradient)
+    change, fall = solve_adjoint(root, white), 0.0
+    for row in range(len(weights)):
+        weights[row, 0] += change[row, 0]
+        fall += power(white[row, 0])
+    return fall
+
+
 @vectorised
-def leverages(inputs: Symbols, root: Complex) -> Single:
-    """How far each sample pulls the fit towards itself: 0 for not at all, and 1 for all the way."""
-    size, length = inputs.shape
-    weights = np.zeros((size, size), np.complex128)
-    for row in range(size):
-        weights[row, row] = 1
-    inverse, weights = whiten(root, weights), np.empty((size, 1), np.complex128)
-    zeros, white = np.zeros(length, np.complex64), np.empty(length, np.complex64)
-    total = np.zeros(length, np.float32)
-    for row in range(size):
-        for column in range(size):
-            weights[column, 0] = inverse[row, column].conjugate()
-        subtract_fit(white, zeros, inputs, weights, (0, length))
+def leave_one_out(
+    result: Series, errors: Series, inputs: Inputs, root: Complex, length: int, spare: Series
+) -> None:
+    """Turn `result`, a target less its fit, into each sample less the fit to all the other samples.
+
+    errors: what the fit left unexplained. root: of the Gram matrix. A sample with leverage h has pulled
+    the fit towards itself by h / (1 − h) times its error, and that much is given back.
+    """
+    inverse = np.zeros(root.shape, np.complex128)
+    for row in range(len(root)):
+        inverse[row, row] = 1
+    inverse = whiten(root, inverse)
+    leverage = np.zeros(length, np.float32)
+    for row in range(len(root)):
         for n in range(length):
-            total[n] += power(white[n])
-    return total
+            spare.i[n] = spare.q[n] = 0
+        for column in range(row + 1):
+            subtract_scaled(spare, inputs[column], inverse[row, column].conjugate(), (0, length))
+        for n in range(length):
+            leverage[n] += spare.i[n] * spare.i[n] + spare.q[n] * spare.q[n]
+    for n in range(length):
+        pull = leverage[n] / max(np.float32(1) - leverage[n], np.float32(1e-3))
+        result.i[n] += pull * errors.i[n]
+        result.q[n] += pull * errors.q[n]

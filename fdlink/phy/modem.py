@@ -20,10 +20,12 @@ Labels = NDArray[np.int32]
 HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
 
 
-@intrinsic
-def _ones(_: Any, value: Any) -> Any:
-    """The number of set bits in an integer."""
+def _emit_ones(_: Any, value: Any) -> Any:
     return value(value), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+# The number of set bits in an integer. numba has no name for the processor's own instruction.
+_ones: Any = intrinsic(_emit_ones)
 
 
 @vectorised
@@ -32,9 +34,10 @@ def draw_symbols(lanes: Lanes, bits: int, tile: Tile) -> None:
     top, half = np.int32((1 << bits // 2) - 1), np.float32(HALF_SPACINGS[bits])
     step, lowest = half + half, -half * np.float32(top)
     advance(lanes)
+    halves = lanes.words.view(np.int32)
     for n in range(TILE):
-        tile.i[n] = np.float32(np.int32(lanes.first[n] & top)) * step + lowest
-        tile.q[n] = np.float32(np.int32(lanes.second[n] & top)) * step + lowest
+        tile.i[n] = np.float32(np.int32(halves[n] & top)) * step + lowest
+        tile.q[n] = np.float32(np.int32(halves[TILE + n] & top)) * step + lowest
 
 
 @vectorised

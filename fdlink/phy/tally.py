@@ -41,7 +41,7 @@ def tally_uplink(tally: Tally, sent: Symbols, equalised: Symbols, tiles: Tiles) 
             count = min(TILE, sent.shape[1] - first)
             load(tiles[0], sent[stream, first : first + count])
             load(tiles[1], equalised[stream, first : first + count])
-            tally_tile(tally, np.int64(UPLINK), stream, tiles[0], tiles[1], count, wrong)
+            tally_tile(tally, UPLINK, stream, tiles[0], tiles[1], count, wrong)
 
 
 @vectorised

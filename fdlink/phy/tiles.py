@@ -70,14 +70,13 @@ def add_moving(total: Tile, tile: Tile, gain: tuple[complex, ...], first: float,
 
 @vectorised
 def load(tile: Tile, symbols: Symbols) -> None:
-    """Fill a tile from up to TILE symbols, and the rest of it with zeros."""
-    clear(tile)
+    """Copy symbols to the start of a tile, or of any record with `i` and `q`."""
     for n in range(len(symbols)):
         tile.i[n], tile.q[n] = symbols[n].real, symbols[n].imag
 
 
 @vectorised
 def store(tile: Tile, symbols: Symbols) -> None:
-    """Fill up to TILE symbols from the start of a tile."""
+    """The reverse of `load`."""
     for n in range(len(symbols)):
         symbols[n] = complex(tile.i[n], tile.q[n])

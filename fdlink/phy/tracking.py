@@ -1,180 +1,169 @@
 """The tracking canceller: it follows the leak of the node's own symbols through the data.
 
 Least squares commutes with the combiner, so it works on each uplink equaliser's output. Over a window,
-the leak of each own stream is a quadratic in time. The uplink would act as noise on that fit, so its
-decided symbols are taken out first. The tracker never sees the sent uplink symbols or the true gains.
+the leak of each own stream is a quadratic in time. The uplink acts as noise on a blind fit of that, which
+is good enough to decide the first few symbols. Taking those out sharpens the fit for the next few, and so
+on to the end. The tracker never sees the sent uplink symbols or the true gains.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.arrays import Complex, Real, Single
+from fdlink.arrays import Complex
 from fdlink.compiled import compiled, vectorised
-from fdlink.linalg import solve_adjoint, whiten
-from fdlink.phy.least_squares import Span, cholesky, correlate, leverages, subtract_fit
-from fdlink.phy.modem import HALF_SPACINGS
-from fdlink.phy.tiles import Symbols
+from fdlink.phy.least_squares import (
+    SERIES_RECORD,
+    WINDOW,
+    Inputs,
+    Series,
+    Span,
+    add_to_gram,
+    cholesky,
+    correlation,
+    leave_one_out,
+    step,
+    subtract_fit,
+)
+from fdlink.phy.tiles import Symbols, aligned_records, load, store
 
-WINDOW = 1024
 TERMS = 3
 
+# What a symbol counts for in the fit until it is decided: a usual noise power over the uplink's own.
+UNDECIDED = 5e-4
 # The ridge on the level, slope and curvature, with time in units of WINDOW. It matters only while samples
-# are few: it frees the level after a symbol, the slope after about 8 and the curvature after about 180.
-RIDGE = np.array([1.0, 4e-5, 1e-3])
+# are few. The leak that the window starts from counts as three decided symbols.
+RIDGE = np.array([3.0, 1.5e-6, 1e-5])
 SHORTEST_BLOCK = 8
-
-# A misfit is the mean squared distance to the decisions, over what it is for samples that fall anywhere.
-LOCKED_MISFIT = 0.35
+# A shorter window than this is not fitted twice: a free fit would bend to any decisions.
+SAMPLES_PER_WEIGHT = 8
 MOST_REFITS = 12
-BLIND_SAMPLES_PER_WEIGHT = 8
+# A misfit is the mean squared distance to the decisions, over what it is for samples that fall anywhere.
+LOCKED_MISFIT = 0.25
 
-Grid = tuple[Single, Single]
+Bits = NDArray[np.uint8]
 
 
-@compiled
-def track(own: Symbols, outputs: Symbols, bits: NDArray[np.uint8], leak: Complex) -> Complex:
+def track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex) -> Complex:
     """Take the leak out of one window of equalised uplink symbols, `outputs`, (d_m, n), in place.
 
     own: the node's symbols, (d_k, n). bits: of each uplink symbol, (d_m, n).
     leak: (d_m, d_k), the gains expected at the first symbol. It is moved on to just after the last.
     Returns the fit, (TERMS, d_m, d_k): the gains at symbol i are Σ_t fit[t] · (i / WINDOW)^t.
     """
+    return _track(own, outputs, bits, leak, aligned_records(SERIES_RECORD, TERMS * len(own) + 3))
+
+
+@compiled
+def _track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex, memory: Inputs) -> Complex:
     streams, length = own.shape
-    inputs = _powers_of_time(own)
-    fit = np.zeros((TERMS, len(outputs), streams), np.complex128)
-    expected, target = np.empty((streams, 1), np.complex128), np.empty(length, np.complex64)
+    inputs, target, errors, spare = memory[:-3], memory[-3], memory[-2], memory[-1]
+    _fill_inputs(inputs, own)
+    fit, whole = np.zeros((TERMS, len(outputs), streams), np.complex128), (0, length)
+    expected = np.empty((streams, 1), np.complex128)
     for output in range(len(outputs)):
         for stream in range(streams):
             expected[stream, 0] = fit[0, output, stream] = leak[output, stream]
-        subtract_fit(target, outputs[output], inputs, expected, (0, length))
-        change = _clean(outputs[output], target, inputs, _grid(bits[output]))
+        load(spare, outputs[output])
+        subtract_fit(target, spare, inputs, expected, whole)
+        weights, root = _follow(target, inputs, bits[output], errors)
+        if length >= SAMPLES_PER_WEIGHT * len(inputs):
+            weights = _settle(weights, root, target, inputs, bits[output], errors)
+        _decide(errors, target, inputs, weights, bits[output], whole)
+        subtract_fit(target, target, inputs, weights, whole)
+        # A fit draws its own samples towards their decisions, which would flatter the measured SINR.
+        leave_one_out(target, errors, inputs, root, length, spare)
+        store(target, outputs[output])
         for row in range(len(inputs)):
             term, stream = divmod(row, streams)
-            fit[term, output, stream] += change[row, 0]
-            leak[output, stream] += change[row, 0] * (length / WINDOW) ** term
+            fit[term, output, stream] += weights[row, 0]
+            leak[output, stream] += weights[row, 0] * (length / WINDOW) ** term
     return fit
 
 
 @compiled
-def _clean(result: Symbols, target: Symbols, inputs: Symbols, grid: Grid) -> Complex:
-    """Put `target` less its fitted leak in `result`, and return the weights."""
-    size, length = inputs.shape
-    whole, errors = (0, length), np.empty(length, np.complex64)
-    ridge = np.empty(size)
+def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple[Complex, Complex]:
+    """Decide growing blocks in turn, each with the fit so far. Returns the weights and the Gram root."""
+    size, whole = len(inputs), (0, len(bits))
+    weights, gram = np.zeros((size, 1), np.complex128), np.zeros((size, size), np.complex128)
     for row in range(size):
-        ridge[row] = RIDGE[row * TERMS // size]
-    weights, root = _follow(target, inputs, grid, ridge, errors)
-    misfit = _refit(weights, root, ridge, target, inputs, grid, errors)
-    if misfit > LOCKED_MISFIT and length >= BLIND_SAMPLES_PER_WEIGHT * size:
-        blind, blind_errors, no_ridge = weights.copy(), np.empty(length, np.complex64), np.zeros(size)
-        for _ in range(2):  # the second step takes out the bias of the ridge in `root`
-            subtract_fit(blind_errors, target, inputs, blind, whole)
-            _step(blind, root, no_ridge, inputs, blind_errors, whole)
-        # Where noise hides the grid, both misfits are near 1, and the blind fit is the noisier.
-        if _refit(blind, root, no_ridge, target, inputs, grid, blind_errors) < 0.9 * misfit:
-            weights, errors = blind, blind_errors
-    # Each symbol is cleaned with the fit to all the others. Its own pull on the fit would draw it towards
-    # its decision, and the measured SINR would flatter the receiver.
-    subtract_fit(result, target, inputs, weights, whole)
-    pull = leverages(inputs, root)
-    for n in range(length):
-        result[n] += errors[n] * (pull[n] / max(np.float32(1) - pull[n], np.float32(1e-3)))
-    return weights
-
-
-@compiled
-def _follow(
-    target: Symbols, inputs: Symbols, grid: Grid, ridge: Real, errors: Symbols
-) -> tuple[Complex, Complex]:
-    """Decide growing blocks in turn, each with the fit to those before. `errors` is scratch.
-
-    Returns the weights, and the root of the Gram matrix with its ridge.
-    """
-    size, length = inputs.shape
-    weights, no_ridge = np.zeros((size, 1), np.complex128), np.zeros(size)
-    gram = np.zeros((size, size), np.complex128)
-    for row in range(size):
-        gram[row, row] = ridge[row]
-    root, start = gram, 0
-    while start < length:
-        span = start, min(start + SHORTEST_BLOCK * (1 + start // (4 * SHORTEST_BLOCK)), length)
-        subtract_fit(errors, target, inputs, weights, span)
-        _subtract_decisions(errors, grid, span)
-        for column in range(size):
-            correlate(gram, column, inputs, inputs[column], span)
-        root, start = cholesky(gram), span[1]
-        _step(weights, root, no_ridge, inputs, errors, span)
+        term = row * TERMS // size
+        # A denser constellation expects a calmer drift, since it could not survive a fast one anyway.
+        gram[row, row] = RIDGE[term] * (2 ** (0.75 * bits[0]) if term else 1)
+    add_to_gram(gram, inputs, UNDECIDED, whole)
+    root, start = cholesky(gram), 0
+    step(weights, root, inputs, target, UNDECIDED, whole)
+    while start < len(bits):
+        block = start, min(start + SHORTEST_BLOCK * (1 + start // (2 * SHORTEST_BLOCK)), len(bits))
+        _decide(errors, target, inputs, weights, bits, block)
+        add_to_gram(gram, inputs, 1.0, block)
+        root, start = cholesky(gram), block[1]
+        step(weights, root, inputs, errors, 1.0, block)
     return weights, root
 
 
 @compiled
-def _refit(
-    weights: Complex,
-    root: Complex,
-    ridge: Real,
-    target: Symbols,
-    inputs: Symbols,
-    grid: Grid,
-    errors: Symbols,
-) -> float:
-    """Decide the whole window and fit it again until that stops helping. Returns the misfit.
+def _settle(
+    weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
+) -> Complex:
+    """Refit. If the decisions then look lost, start again from a blind fit, and return the better."""
+    misfit, whole = _refit(weights, root, target, inputs, bits, errors), (0, len(bits))
+    if misfit < LOCKED_MISFIT:
+        return weights
+    blind = weights.copy()
+    for _ in range(2):  # the second step takes out the bias of the ridge in `root`
+        subtract_fit(errors, target, inputs, blind, whole)
+        step(blind, root, inputs, errors, 1.0, whole)
+    # Where noise hides the grid, both misfits are near 1, and the blind fit is the noisier.
+    return blind if _refit(blind, root, target, inputs, bits, errors) < 0.9 * misfit else weights
 
-    `errors` is left holding each symbol's distance from its decision.
-    """
-    span, misfit = (0, len(target)), np.inf
-    for refits in range(MOST_REFITS + 1):
-        subtract_fit(errors, target, inputs, weights, span)
-        before, misfit = misfit, _subtract_decisions(errors, grid, span)
-        if refits == MOST_REFITS or misfit > 0.995 * before:
+
+@compiled
+def _refit(
+    weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
+) -> float:
+    """Decide the whole window and fit it again, until that stops helping. Returns the misfit."""
+    misfit, whole = 0.0, (0, len(bits))
+    for _ in range(MOST_REFITS):
+        misfit = _decide(errors, target, inputs, weights, bits, whole)
+        if step(weights, root, inputs, errors, 1.0, whole) < 0.002 * correlation(errors, errors, whole).real:
             break
-        _step(weights, root, ridge, inputs, errors, span)
     return misfit
 
 
 @compiled
-def _step(weights: Complex, root: Complex, ridge: Real, inputs: Symbols, errors: Symbols, span: Span) -> None:
-    """Move the weights to the least-squares fit, given what they leave over a span."""
-    gradient = np.empty(weights.shape, np.complex128)
-    for row in range(len(weights)):
-        gradient[row, 0] = -ridge[row] * weights[row, 0]
-    correlate(gradient, np.int64(0), inputs, errors, span)
-    change = solve_adjoint(root, whiten(root, gradient))
-    for row in range(len(weights)):
-        weights[row, 0] += change[row, 0]
+def _decide(
+    errors: Series, target: Series, inputs: Inputs, weights: Complex, bits: Bits, span: Span
+) -> float:
+    """errors = target − fit − the nearest point to that. Returns the misfit."""
+    subtract_fit(errors, target, inputs, weights, span)
+    return _subtract_decisions(errors, bits, span)
 
 
 @vectorised
-def _subtract_decisions(symbols: Symbols, grid: Grid, span: Span) -> float:
-    """Take the nearest point from each symbol, in place, and return the misfit."""
-    steps, outermost = grid
-    half, total = np.float32(0.5), np.float32(0)
+def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
+    """Take the nearest point from each sample, in place, and return the misfit."""
+    one, half, total = np.float32(1), np.float32(0.5), np.float32(0)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
-        i, q = symbols[n].real / steps[n], symbols[n].imag / steps[n]
-        i -= min(max(np.floor(i) + half, -outermost[n]), outermost[n])
-        q -= min(max(np.floor(q) + half, -outermost[n]), outermost[n])
-        symbols[n] = complex(i * steps[n], q * steps[n])
+        levels = np.float32(np.int32(1 << (bits[n] >> 1 & 7)))
+        per_step, outermost = math.sqrt((levels * levels - one) / np.float32(6)), (levels - one) * half
+        i, q = series.i[n] * per_step, series.q[n] * per_step
+        i -= min(max(np.floor(i) + half, -outermost), outermost)
+        q -= min(max(np.floor(q) + half, -outermost), outermost)
+        series.i[n], series.q[n] = i / per_step, q / per_step
         total += i * i + q * q
-    return 6 * total / (span[1] - span[0])
-
-
-@compiled
-def _grid(bits: NDArray[np.uint8]) -> Grid:
-    """Each symbol's spacing, and its outermost level in units of that."""
-    steps, outermost = np.empty(len(bits), np.float32), np.empty(len(bits), np.float32)
-    for n in range(len(bits)):
-        steps[n], outermost[n] = 2 * HALF_SPACINGS[bits[n]], ((1 << bits[n] // 2) - 1) / 2
-    return steps, outermost
+    return 6 * float(total) / (span[1] - span[0])
 
 
 @vectorised
-def _powers_of_time(own: Symbols) -> Symbols:
-    """The own symbols, then those times i / WINDOW, then times its square: (TERMS · d_k, n)."""
+def _fill_inputs(inputs: Inputs, own: Symbols) -> None:
+    """The own symbols, then those times i / WINDOW, then times its square."""
     streams, length = own.shape
-    inputs = np.empty((TERMS * streams, length), np.complex64)
     for stream in range(streams):
+        load(inputs[stream], own[stream])
+    for row in range(streams, len(inputs)):
+        series, lower = inputs[row], inputs[row - streams]
         for n in range(length):
-            time, symbol = np.float32(n) / np.float32(WINDOW), own[stream, n]
-            for term in range(TERMS):
-                inputs[term * streams + stream, n] = symbol
-                symbol *= time
-    return inputs
+            time = np.float32(np.int32(n)) / np.float32(WINDOW)
+            series.i[n], series.q[n] = lower.i[n] * time, lower.q[n] * time
