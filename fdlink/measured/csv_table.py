@@ -108,7 +108,8 @@ def _values(rows: list[Row], header: Header, numbers: Numbers) -> Complex:
                 raise FdlinkError(
                     "it has a negative magnitude. If that column is in dB, put dB in its heading."
                 )
-            return magnitude * np.exp(1j * (np.deg2rad(reals(angle)) if angle == "degrees" else reals(angle)))
+            phase = np.deg2rad(reals(angle)) if angle == "degrees" else reals(angle)
+            return np.asarray(magnitude * np.exp(1j * phase), dtype=complex)
     if header.columns("complex") and all(
         _role(cell) in ("time", "rx", "tx", "complex") for cell in header.cells
     ):

@@ -26,7 +26,7 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
     check_layout(path.read_bytes())
     contents = loadmat(path, appendmat=False)
     return {
-        name: Variable(array.shape, array.view)
+        name: Variable(array.shape, np.iscomplexobj(array), array.view)
         for top, value in contents.items()
         if not top.startswith("__")
         for name, array in _arrays(top, value)
@@ -50,7 +50,8 @@ def _hdf5_variables(path: Path) -> dict[str, Variable]:
     def visit(name: str, node: h5py.HLObject) -> None:
         # MATLAB keeps the insides of cells and objects in groups whose names start with #.
         if isinstance(node, h5py.Dataset) and not name.startswith("#") and _is_numeric(node):
-            variables[name.replace("/", ".")] = Variable(node.shape[::-1], partial(_read_dataset, path, name))
+            read = partial(_read_dataset, path, name)
+            variables[name.replace("/", ".")] = Variable(node.shape[::-1], node.dtype.kind in "cV", read)
 
     with h5py.File(path, "r") as file:
         file.visititems(visit)

@@ -50,4 +50,4 @@ def _variable(open_file: Callable[[], IO[bytes]]) -> Variable | None:
             npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         )
         shape, _, dtype = read_header(file)
-    return Variable(shape, read) if dtype.kind in NUMERIC_KINDS else None
+    return Variable(shape, dtype.kind == "c", read) if dtype.kind in NUMERIC_KINDS else None

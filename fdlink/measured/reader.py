@@ -49,9 +49,8 @@ class Reader:
                 "its rows differ in length. Give each RX chain a row, with a file for each TX chain."
             )
         order = order_of((len(request.file), len(request.file[0])), request)
-        return arranged(
-            np.array([[self._s21(file, request) for file in row] for row in request.file]), order, request
-        )
+        gains = np.array([[self._s21(file, request) for file in row] for row in request.file])
+        return arranged(gains, order, request)
 
     def _snapshots(self, path: Path, request: Request) -> Complex:
         if request.kind == "touchstone":
@@ -78,14 +77,11 @@ def _reading(file: str) -> Iterator[Path]:
     """Puts the file's name in front of whatever goes wrong with it."""
     path = Path(file)
     try:
-        if not path.is_file():
+        if not path.exists():
             beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            fault = (
-                "it is not a file."
-                if path.exists()
-                else f"there is no such file.{did_you_mean(path.name, beside)}"
-            )
-            raise FdlinkError(fault)
+            raise FdlinkError(f"there is no such file.{did_you_mean(path.name, beside)}")
+        if not path.is_file():
+            raise FdlinkError("it is not a file.")
         # Overflow and the like show in the values, which are checked.
         with warnings.catch_warnings(action="ignore"):
             yield path

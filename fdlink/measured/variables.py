@@ -22,6 +22,7 @@ class Variable:
     """A numeric array that is read only once it has been chosen."""
 
     shape: tuple[int, ...]
+    is_complex: bool
     read: Callable[[], ArrayLike]
 
 
@@ -56,19 +57,21 @@ def _only(variables: dict[str, Variable], request: Request) -> str:
         name: variable for name, variable in variables.items() if fitting_orders(variable.shape, request)
     }
     arrays = {name: variable for name, variable in variables.items() if math.prod(variable.shape) > 1}
+    # A real vector of times or frequencies may fit by chance, beside a channel that does not.
+    if not any(variable.is_complex for variable in fitting.values()):
+        fitting |= {name: variable for name, variable in arrays.items() if variable.is_complex}
     # With one array that does not fit, saying why helps more than a list.
     candidates = fitting or arrays or variables
     if len(candidates) == 1:
         return next(iter(candidates))
-    if fitting:
+    if any(fitting_orders(variable.shape, request) for variable in fitting.values()):
         raise FdlinkError(
             f"several variables could be the channel: {_contents(fitting)}. Add one, "
             f'as in variable = "{min(fitting)}".'
         )
     raise FdlinkError(
-        f"no variable fits the antennas, which need {by(request.shape)} (rx × tx). "
-        f"It holds {_contents(variables)}. "
-        "Name one with variable, and add axes or ports if it needs them."
+        f"no variable fits the antennas, which need {by(request.shape)} (rx × tx). It holds "
+        f"{_contents(variables)}. Name one with variable, and add axes or ports if it needs them."
     )
 
 

@@ -16,24 +16,24 @@ from fdlink.wording import listed
 COHERENCE_CYCLES = 0.423
 FILE_KEYS = ("variable", "axes", "rx_ports", "tx_ports", "frequency_hz")
 
+# A file's channel, or why it cannot be read.
+Outcome = Measurement | str
+
 
 class Files:
     """Reads each measured channel once for a whole scenario, even one that it cannot read."""
 
     def __init__(self) -> None:
         self._reader = Reader()
-        self._outcomes: dict[Request, Measurement | str] = {}
+        self._outcomes: dict[Request, Outcome] = {}
 
-    def read(self, request: Request) -> Measurement:
+    def read(self, request: Request) -> Outcome:
         if request not in self._outcomes:
             try:
                 self._outcomes[request] = Measurement(self._reader.read(request))
             except FdlinkError as error:
                 self._outcomes[request] = str(error)
-        outcome = self._outcomes[request]
-        if isinstance(outcome, str):
-            raise FdlinkError(outcome)
-        return outcome
+        return self._outcomes[request]
 
 
 @dataclass
@@ -41,10 +41,10 @@ class Channels:
     """Makes the channels of one point, and notes what is wrong with them."""
 
     run: Run
-    read: Callable[[Request], Measurement]
+    read: Callable[[Request], Outcome]
     mistakes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    measurements: dict[Request, Measurement] = field(default_factory=dict)
+    outcomes: dict[Request, Outcome] = field(default_factory=dict)
 
     def make(
         self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], loss_db: float | None
@@ -71,10 +71,8 @@ class Channels:
     def _timing(self, table: str, keys: Mapping[str, Any]) -> tuple[str, float]:
         doppler_hz, symbol_s = keys.get("doppler_hz"), 1 / self.run.symbol_rate_hz
         if doppler_hz is None:
-            variation, coherence_s = (
-                keys.get("variation") or "block",
-                keys.get("coherence_s") or self.run.slot_s,
-            )
+            variation = keys.get("variation") or "block"
+            coherence_s = keys.get("coherence_s") or self.run.slot_s
         else:
             variation, coherence_s = "jakes", COHERENCE_CYCLES / doppler_hz if doppler_hz else math.inf
             if keys.get("variation") == "block":
@@ -90,13 +88,15 @@ class Channels:
     def _measurement(
         self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], variation: str
     ) -> Measurement:
+        request = Request(keys["file"], shape, *map(keys.get, FILE_KEYS))
+        measurement = self.outcomes[request] = self.read(request)
         if variation == "jakes":
             raise FdlinkError(
                 "snapshots play one for each coherence_s, "
                 "so a file takes neither doppler_hz nor Jakes variation."
             )
-        request = Request(keys["file"], shape, *map(keys.get, FILE_KEYS))
-        measurement = self.measurements[request] = self.read(request)
+        if isinstance(measurement, str):
+            raise FdlinkError(measurement)
         loss_db = keys.get("path_loss_db")
         if measurement.loss_db == math.inf and loss_db not in (None, math.inf):
             raise FdlinkError(f"{request.file} holds only zeros, which no scaling brings to path_loss_db.")
@@ -107,9 +107,8 @@ class Channels:
             )
         if request.shared_ports:
             self.warnings.append(
-                f"{table}.file: ports {listed(map(str, request.shared_ports))} both send and receive, "
-                "so their "
-                "reflections count as coupling. For separate antennas, "
-                "give tx_ports and rx_ports that differ."
+                f"{table}.file: ports {listed(map(str, request.shared_ports))} both send and receive, so "
+                "their reflections count as coupling. For separate antennas, give tx_ports and rx_ports "
+                "that differ."
             )
         return measurement

@@ -47,9 +47,8 @@ def _operation(settings: Settings) -> Iterator[str]:
         yield 'reconfiguration.policy is "periodic", which needs reconfiguration.period_s.'
     if analytic and digital.mode == "tracking":
         yield (
-            'digital_canceller.mode is "tracking", which works on data symbols, '
-            'and run.mode = "analytic" sends '
-            'none. Use "static", or run.mode = "symbols".'
+            'digital_canceller.mode is "tracking", which works on data symbols, and run.mode = "analytic" '
+            'sends none. Use "static", or run.mode = "symbols".'
         )
     if digital.order % 2 == 0:
         yield f"digital_canceller.order is {digital.order}; it must be odd: 1, 3, 5, 7 or 9."
@@ -69,9 +68,8 @@ def _canceller(settings: Settings, cell: Cell) -> Iterator[str]:
     placement, auxiliary = settings.canceller.placement, settings.canceller.architecture == "auxiliary_tx"
     rx, tx, taps = cell.rx_antennas, cell.tx_antennas, cell.taps
     node = f"a {rx}×{tx} node (rx_antennas × tx_antennas)"
-    most, each = (
-        (rx, "auxiliary transmitter for each RX chain") if auxiliary else (rx * tx, "tap for each pair")
-    )
+    most = rx if auxiliary else rx * tx
+    each = "auxiliary transmitter for each RX chain" if auxiliary else "tap for each pair"
     if not isinstance(placement, str):
         if taps != len(placement):
             yield f"canceller.taps is {taps}, but canceller.placement lists {len(placement)}. Leave taps out."
@@ -104,7 +102,6 @@ def _alpha(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
     for alpha, antennas in sorted(pair for pair in receivers if isinstance(pair[0], int)):
         if design.precoding == "open_loop" and 1 < antennas < int(alpha):
             yield (
-                f'design.alpha is {alpha}, and "open_loop" sends that many streams, '
-                "but a downlink user has only "
-                f'{antennas} antennas. Lower alpha, or use design.precoding = "water_filling".'
+                f'design.alpha is {alpha}, and "open_loop" sends that many streams, but a downlink user has '
+                f'only {antennas} antennas. Lower alpha, or use design.precoding = "water_filling".'
             )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fdlink.errors import FdlinkError
 from fdlink.scenario import limits
 from fdlink.scenario.channels import Files
-from fdlink.scenario.idle import idle_keys
+from fdlink.scenario.idle import note_idle_keys
 from fdlink.scenario.keys import apply
 from fdlink.scenario.mistakes import noting
 from fdlink.scenario.point import Point, make_point
@@ -31,6 +31,7 @@ def expand(study: Study, one_at_a_time: bool) -> tuple[Point, ...]:
         return replace(make_point(document, files.read, mistakes), case=case, swept=step.labels)
 
     places = [(case, step) for case in cases for step in steps]
+    # The first point and the last tell the size of the job, before the rest are built.
     if total > 1:
         _check_size(point_at(*places[-1], []), total)
     points: list[Point] = []
@@ -39,7 +40,7 @@ def expand(study: Study, one_at_a_time: bool) -> tuple[Point, ...]:
     for case, step in places:
         mistakes: list[str] = []
         point = point_at(case, step, mistakes)
-        _check_size(point, total if not points else 1)
+        _check_size(point, 1 if points else total)
         states += [point, *_after_events(point, mistakes)]
         points.append(point)
         for mistake in dict.fromkeys(mistakes):
@@ -49,8 +50,9 @@ def expand(study: Study, one_at_a_time: bool) -> tuple[Point, ...]:
     for mistake, where in found_at.items():
         if mistake not in study.mistakes:
             study.mistakes.append(mistake if len(where) == len(points) else f"{_place(where)}: {mistake}")
-    if len(points) == total:
-        idle_keys(states, study.mistakes if not study.mistakes else [], study.warnings)
+    # A key may only seem idle because of another mistake, such as a misspelt `file`.
+    if not study.mistakes:
+        note_idle_keys(states, study.mistakes, study.warnings)
     study.warnings += [warning for state in states for warning in state.warnings]
     return tuple(points)
 

@@ -44,7 +44,7 @@ class Use(NamedTuple):
     is_mistake: bool = False
 
 
-def idle_keys(states: list[Point], mistakes: list[str], warnings: list[str]) -> None:
+def note_idle_keys(states: list[Point], mistakes: list[str], warnings: list[str]) -> None:
     uses = [use for state in states for find in (_switched, _channels, _users) for use in find(state)]
     effective = {use.key for use in uses if use.has_effect}
     excused = {use.key for use in uses if not use.is_mistake}

@@ -13,6 +13,6 @@ TRIALS = 1_000_000_000
 PILOTS = 1_000_000
 PLACEMENTS = 200_000  # tried by the exhaustive placement
 SCENARIO_BYTES = 2_000_000
-VALUES = 500_000  # in one scenario, counting every item of every list
+VALUES = 200_000  # in one scenario, counting every item of every list
 KEYS = 5_000  # outside lists, in one scenario, case or event
 NESTING = 12

@@ -23,7 +23,7 @@ def _names(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
     groups = [entry.name or entry.direction for entry in settings.users]
     for name in repeated(groups) + repeated(user.name for user in users):
         yield f'users: the name "{name}" is repeated. Give each entry its own, or use count for a group.'
-    if not any(entry.count for entry in settings.users) and settings.users:
+    if settings.users and not any(entry.count for entry in settings.users):
         yield "users: every count is 0. There must be at least one user."
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from fdlink.measured import Request
 from fdlink.scenario.cells import make_cells
-from fdlink.scenario.channels import FILE_KEYS, Channels
+from fdlink.scenario.channels import FILE_KEYS, Channels, Outcome
 from fdlink.scenario.checks import check_point
 from fdlink.scenario.events import event_layer
 from fdlink.scenario.keys import Document, apply, flatten
 from fdlink.scenario.mistakes import Mistakes
-from fdlink.scenario.radios import Cell, Channel, Measurement, User
+from fdlink.scenario.radios import Cell, Channel, User
 from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
 from fdlink.scenario.slips import slips
 from fdlink.scenario.tidy import plain
@@ -31,7 +31,7 @@ class Point:
     inter_node: Channel
     warnings: tuple[str, ...]
     _document: Document = field(repr=False, compare=False)
-    _measurements: dict[Request, Measurement] = field(repr=False, compare=False)
+    _files: dict[Request, Outcome] = field(repr=False, compare=False)
     case: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
 
@@ -39,10 +39,10 @@ class Point:
         """This point after an event or a script has set these dotted keys."""
         mistakes: list[str] = []
         layer = event_layer(flatten(plain(changes)), self.settings, mistakes)
-        point = make_point(apply(self._document, layer, mistakes), self._measurements.__getitem__, mistakes)
+        point = make_point(apply(self._document, layer, mistakes), self._files.__getitem__, mistakes)
         if mistakes:
             raise Mistakes(*dict.fromkeys(mistakes))
-        return replace(point, case=self.case, swept=self.swept, _measurements=self._measurements)
+        return replace(point, case=self.case, swept=self.swept, _files=self._files)
 
     def digest(self) -> str:
         """A hash of everything that decides a trial's result, the numbers in its files included."""
@@ -65,7 +65,7 @@ def _without_files(value: Any) -> Any:
     return [_without_files(item) for item in value] if isinstance(value, list) else value
 
 
-def make_point(document: Document, read: Callable[[Request], Measurement], mistakes: list[str]) -> Point:
+def make_point(document: Document, read: Callable[[Request], Outcome], mistakes: list[str]) -> Point:
     """If this adds to `mistakes`, the point is only good for finding more."""
     settings, dropped = validate(document, mistakes)
     channels = Channels(settings.run, read)
@@ -78,7 +78,7 @@ def make_point(document: Document, read: Callable[[Request], Measurement], mista
     warnings = tuple(dict.fromkeys([*channels.warnings, *slips(settings, cells, users)]))
     # Pydantic does not validate an Event again, which keeps each change quick where there are many.
     document = {**document, "events": settings.events}
-    return Point(settings, cells, users, inter_node, warnings, document, channels.measurements)
+    return Point(settings, cells, users, inter_node, warnings, document, channels.outcomes)
 
 
 def _inter_node(settings: Settings, users: tuple[User, ...], channels: Channels) -> Channel:

@@ -31,9 +31,8 @@ def slips(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) 
     chain_dbm = max(cell.power_dbm - 10 * math.log10(cell.tx_antennas) for cell in cells)
     if settings.transmitter.saturation_dbm < chain_dbm - 3:
         yield (
-            f"transmitter.saturation_dbm is {settings.transmitter.saturation_dbm:g}, "
-            "well under the mean power of "
-            f"a TX chain, {chain_dbm:.1f} dBm. It is a level, not a back-off."
+            f"transmitter.saturation_dbm is {settings.transmitter.saturation_dbm:g}, well under the mean "
+            f"power of a TX chain, {chain_dbm:.1f} dBm. It is a level, not a back-off."
         )
     if settings.adc.backoff_db < 0 and settings.adc.full_scale_dbm is None:
         yield f"adc.backoff_db is {settings.adc.backoff_db:g}, so most samples clip. A back-off is positive."

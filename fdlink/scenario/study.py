@@ -62,7 +62,7 @@ class Study:
         # A case that brings its own [[users]] or [[cells]] would hide an override that is in the base alone.
         for kind in ("users", "cells"):
             named = {key: value for key, value in layer.items() if key.startswith(f"{kind}.")}
-            hiding = [case for case in self.cases.values() if kind in case]
+            hiding = [case for case in self.cases.values() if case.get(kind) is not None]
             for case in hiding:
                 case[kind] = apply({kind: case[kind]}, named, self.mistakes)[kind]
             if hiding and len(hiding) == len(self.cases):

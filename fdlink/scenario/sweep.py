@@ -111,6 +111,8 @@ def _values(written: Any) -> list[Any]:
         return _range({name.lower(): value for name, value in written.items()})
     if not isinstance(written, list) or not written:
         raise FdlinkError(f"is {shown(written)}; it must be a list of values, or {{ from, to, step }}.")
+    if len(written) > limits.POINTS:
+        raise FdlinkError(f"has {len(written):,} values; the limit is {limits.POINTS:,} points.")
     return written
 
 

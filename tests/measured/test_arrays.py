@@ -135,6 +135,12 @@ def test_v73_keeps_matlabs_rows_as_rows(tmp_path):
     np.testing.assert_array_equal(read(tmp_path / "h.mat", (2, 2)), [square])
 
 
+def test_a_real_vector_that_fits_by_chance_is_not_taken_for_the_channel(tmp_path):
+    np.savez(tmp_path / "lab.npz", H=MATRIX, frequencies=np.arange(4.0))
+    with pytest.raises(FdlinkError, match="several variables could be the channel"):
+        read(tmp_path / "lab.npz", (4, 1))
+
+
 def test_two_candidates_need_a_name(tmp_path):
     path = tmp_path / "h.mat"
     savemat(path, {"before": MATRIX, "lab": {"after": 2 * MATRIX}})

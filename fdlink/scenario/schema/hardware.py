@@ -26,9 +26,8 @@ class Canceller(Table):
     taps: Annotated[
         int | None,
         Whole(0, PAIRS),
-        "Taps, or auxiliary transmitters. Left out: those that `placement` lists; "
-        'all for `"null_space"`; none for '
-        '`"softnull"`; otherwise half the antenna pairs, or half the RX chains, rounded down.',
+        'Taps, or auxiliary transmitters. Left out: those that `placement` lists; all for `"null_space"`; '
+        'none for `"softnull"`; otherwise half the antenna pairs, or half the RX chains, rounded down.',
     ] = None
     placement: Annotated[
         str | tuple[tuple[int, int], ...], PLACEMENT, "Which antenna pairs get the taps."

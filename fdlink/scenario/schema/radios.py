@@ -31,9 +31,9 @@ class ChannelKeys(Table):
     path_loss_db: Annotated[
         float | None,
         Number(-300, 1000, also=inf),
-        "Mean loss of one entry; `inf` removes the channel. Left out, a file keeps its own scale, a position "
-        "decides the loss, and otherwise it is 110 for a link, "
-        "40 for self-interference and `inf` between users.",
+        "Mean loss of one entry; `inf` removes the channel. Left out, a file keeps its own scale, a "
+        "position decides the loss, and otherwise it is 110 for a link, 40 for self-interference and `inf` "
+        "between users.",
     ] = None
     fading: Fading = "rayleigh"
     k_factor_db: Annotated[
