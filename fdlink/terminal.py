@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from rich.cells import cell_len
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from fdlink.campaign.tables import RunTables
     from fdlink.scenario import Scenario
 
@@ -39,7 +41,7 @@ def result_table(tables: "RunTables", width: int) -> list[str]:
     if summary["trials"].nunique() > 1:
         labels.append(["trials", "", *map(str, rows["trials"])])
     figures = [
-        [heading, unit, *(_figure(value, style) for value in rows[column])]
+        [heading, unit, *_figures(rows, column, style)]
         for column, heading, unit, style in _HEADLINES
         if rows[column].notna().any()
     ]
@@ -51,16 +53,22 @@ def result_table(tables: "RunTables", width: int) -> list[str]:
         _padded(cells, left=False) for cells in figures
     ]
     lines = [_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    if any(text.endswith("?") for cells in figures for text in cells):
+        lines.append("? A few trials hold most of these errors. Run more trials.")
     if len(summary) > len(rows):
         lines.append(f"and {len(summary) - len(rows):,} more rows, in summary.csv")
     return lines + _notes(list(summary["notes"]), width)
 
 
 def _notes(notes: list[str], width: int) -> list[str]:
+    """Each note once, with the rows that have it. The table itself marks unreliable figures."""
+    from fdlink.campaign.summary import UNRELIABLE
+
     rows_by_note = defaultdict(list)
     for number, row in enumerate(notes, start=1):
-        for note in filter(None, row.split("; ")):
-            rows_by_note[note].append(number)
+        for note in row.split("; "):
+            if note and not note.startswith(UNRELIABLE):
+                rows_by_note[note].append(number)
     lines = [""] if rows_by_note else []
     for note, rows in list(rows_by_note.items())[:_MOST_NOTES]:
         which = ", ".join(map(str, rows[:6])) + (", ..." if len(rows) > 6 else "")
@@ -104,6 +112,18 @@ def _label(value: Any) -> str:
     text = printable(str(value)).replace("\n", " ")
     half = _LONGEST_NAME // 2 - 1
     return text if len(text) <= _LONGEST_NAME else f"{text[:half]}..{text[-half:]}"
+
+
+def _figures(rows: "pd.DataFrame", column: str, style: str) -> list[str]:
+    from fdlink.campaign.estimates import Estimate
+    from fdlink.campaign.stopping import is_unreliable
+
+    estimates = list(map(Estimate, rows[column], rows[f"{column}_ci95"]))
+    marks = ["?" if is_unreliable(column, estimate) else "" for estimate in estimates]
+    return [
+        _figure(each.value, style) + mark.ljust(any(marks))
+        for each, mark in zip(estimates, marks, strict=True)
+    ]
 
 
 def _figure(value: float, style: str) -> str:

@@ -14,8 +14,8 @@ from fdlink.errors import FdlinkError
 from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
 
-# Trials held in memory before they are added to the tally.
-_GROUP = 128
+# Results are held in memory, and added to the tally together, until they have this many users' rows.
+_HELD_ROWS = 256
 
 
 class Failure(NamedTuple):
@@ -48,7 +48,7 @@ def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> 
             started = time.perf_counter()
             for trial in trials:
                 results.append(simulator.run_trial(trial, recorder))
-                if len(results) == _GROUP or trial == trials[-1]:
+                if len(results) * len(point.users) >= _HELD_ROWS or trial == trials[-1]:
                     tally, results = tally.including(results), []
             seconds = time.perf_counter() - started
     except WriteError:

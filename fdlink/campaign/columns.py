@@ -1,7 +1,7 @@
 """What each output file and column means. scripts/generate_columns.py makes the manual's page from this."""
 
 FILES = {
-    "summary.csv": "A row for each case and sweep point. It holds no timings, so a rerun gives the same bytes.",
+    "summary.csv": "A row for each case and point. It holds no timings, so a rerun gives the same bytes.",
     "users.csv": "A row for each user at each point.",
     "slots.csv": "With `run.record`: a row for each slot and cell.",
     "events.csv": "With `run.record`: the log of the clock.",
@@ -17,8 +17,8 @@ FILES = {
 # A name that starts with "dl_" or "ul_" is looked up without it when it has no entry of its own.
 COLUMNS = {
     "trials": "Trials counted.",
-    "dl_rate_bps_hz": "log2 det(I + H V Vᴴ Hᴴ R⁻¹) with the true channels and the settings in force, averaged "
-    "over the cell's data time (0 while the link is silent) and summed over cells.",
+    "dl_rate_bps_hz": "log2 det(I + H V Vᴴ Hᴴ R⁻¹) with the true channels and the settings in force, "
+    "averaged over the cell's data time (0 while the link is silent) and summed over cells.",
     "ul_rate_bps_hz": "log2(1 + SINR) summed over the uplink's streams, averaged in the same way.",
     "fd_rate_bps_hz": "The two rates added.",
     "dl_rate_linear_bps_hz": "The part of the downlink rate that the user's linear receiver can reach.",
@@ -33,7 +33,7 @@ COLUMNS = {
     "residual_bler": "Share of blocks still in error when their retransmissions are used up.",
     "throughput_bps_hz": "Bits delivered, over elapsed time and the symbol rate.",
     "fd_throughput_bps_hz": "The two throughputs added.",
-    "si_ok_fraction": "Share of data time in which every RX chain's mean residual is within the threshold λ_A.",
+    "si_ok_fraction": "Share of data time in which every RX chain's mean residual is within λ_A.",
     "si_dbm": "Residual self-interference on the worst RX chain, averaged in dB.",
     "adc_clip_fraction": "Share of ADC samples clipped.",
     "overhead_fraction": "Share of time spent on reconfiguring or on pilots.",
@@ -62,15 +62,16 @@ COLUMNS = {
     "dl_user": "The downlink user served, if any.",
     "ul_user": "The uplink user served, if any.",
     "duration_s": "How long it lasts.",
-    "event": "`reconfiguration`, which spans its steps `link_pilots`, `si_pilots`, `retune`, `residual_pilots`, "
-    "`beam_pilots` and `compute`; `slot_pilots`; `sounding`; `data`; `change <channel>`; or `set <key>`.",
+    "event": "`reconfiguration`, which spans its steps `link_pilots`, `si_pilots`, `retune`, "
+    "`residual_pilots`, `beam_pilots` and `compute`; `slot_pilots`; `sounding`; `data`; `change <channel>`; "
+    "or `set <key>`.",
 }
 
 DETAILS = {
     "samples": "A slot's SINRs, by formula and measured: `trial`, `time_s`, `cell`, `dl_user`, `ul_user`, "
     "`dl_symbols` and `ul_symbols` (summed over streams), and the summary's five SINR columns.",
-    "constellations": "Equalised symbols of one stream in one slot: `link` (`dl` or `ul`), `bits` in a symbol, "
-    "`i` and `q`.",
+    "constellations": "Equalised symbols of one stream in one slot: `link` (`dl` or `ul`), "
+    "`bits` in a symbol, `i` and `q`.",
     "budget": "Mean interference on an RX chain after each stage: `transmit_dbm`, `antenna_dbm`, `taps_dbm`, "
     "`precoder_dbm`, `digital_dbm` and `combiner_dbm`, beside `noise_dbm` and `threshold_dbm`.",
     "ageing": "With a Jakes self-interference channel: `age_s` since the design, `residual_mw` on the mean "

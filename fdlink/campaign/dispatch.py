@@ -32,10 +32,10 @@ class Dispatcher:
         self._open = OrderedDict.fromkeys(ledger for ledger in ledgers if ledger.is_open)
         self.pool: Pool = InProcess(hooks, spool)
 
-    def run(self, workers: int, cluster: str | None) -> None:
-        """Return when every point has ended, or at Ctrl-C."""
+    def run(self, workers: int, cluster: str | None) -> bool:
+        """Work until every point has ended, or until Ctrl-C. Return whether that was pressed."""
         if not self._open:
-            return
+            return False
         packed = pack_hooks(self._hooks) if cluster or workers > 1 else b""
         self._show()
         try:
@@ -56,6 +56,7 @@ class Dispatcher:
         finally:
             self.pool.close()
         self._show()
+        return interrupted.is_set()
 
     def _work(self, interrupted: threading.Event, until: Callable[[], bool]) -> None:
         review_at = 0.0

@@ -25,6 +25,9 @@ _HARMLESS = {_LOCK, _MANIFEST + PARTIAL, ".gitkeep", ".DS_Store"}
 # Files of an earlier run that this one may not write again, and that would pass for its own.
 _OPTIONAL_OUTPUTS = ("slots.csv", "events.csv", "details/*.csv", "report.html")
 
+# Recordings of batches that never finished.
+_LEFTOVERS = f"{STORE}/*{PARTIAL}"
+
 
 def read_info(folder: Path) -> dict[str, Any]:
     """A folder's run.json, if this release can use the folder."""
@@ -92,10 +95,17 @@ def _prepare(folder: Path) -> None:
         write_info(folder, {"format": FORMAT, "state": "running"})
     try:
         (folder / STORE).mkdir(exist_ok=True)
-        for leftover in (folder / STORE).glob(f"*{PARTIAL}"):
-            leftover.unlink(missing_ok=True)
     except OSError as error:
         raise write_failure(folder / STORE, error) from error
+    _remove(folder, _LEFTOVERS)
+
+
+def _remove(folder: Path, *patterns: str) -> None:
+    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise write_failure(path, error) from error
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:
@@ -105,12 +115,7 @@ def write_info(folder: Path, info: dict[str, Any]) -> None:
 def publish(folder: Path, files: dict[str, Writer], info: dict[str, Any]) -> None:
     """Replace the last run's files. Until that is done, run.json says that they may be a mixture."""
     write_info(folder, {"format": FORMAT, "state": "running"})
-    for pattern in _OPTIONAL_OUTPUTS:
-        for stale in folder.glob(pattern):
-            try:
-                stale.unlink()
-            except OSError as error:
-                raise write_failure(stale, error) from error
+    _remove(folder, _LEFTOVERS, *_OPTIONAL_OUTPUTS)
     for path, write in files.items():
         write_atomically(folder / path, write)
     write_info(folder, info)

@@ -30,8 +30,8 @@ class Counted:
 class Ledger:
     """Batches may finish in any order. They are counted in the order of their trials."""
 
-    def __init__(self, point: Point, log: Log | None) -> None:
-        self.point, self.log = point, log
+    def __init__(self, point: Point, log: Log | None, keeps_details: bool = True) -> None:
+        self.point, self.log, self._keeps_details = point, log, keeps_details
         self.counted = Counted(Tally.empty(len(point.users)))
         self.seconds_per_trial: float | None = None
         self.computed_trials = 0
@@ -67,7 +67,10 @@ class Ledger:
         """Store a computed batch, and count it once those before it are in."""
         if isinstance(outcome, Batch):
             self.computed_trials += len(trials)
-            self.seconds_per_trial = outcome.seconds / len(trials)
+            pace = outcome.seconds / len(trials)
+            # A brief batch may be mostly start-up, so it can only lower an earlier guess.
+            brief = outcome.seconds < BATCH_SECONDS / 10
+            self.seconds_per_trial = min(pace, self.seconds_per_trial or pace) if brief else pace
             self._largest_batch = max(self._largest_batch, len(trials))
             if self.log:
                 outcome = self.log.save(outcome)
@@ -98,7 +101,7 @@ class Ledger:
             # The trials that happened to work are no fair sample, so the point reports none.
             return Counted(Tally.empty(len(self.point.users)), stopped_by="error", failure=outcome)
         counted = replace(self.counted, tally=self.counted.tally + outcome.tally)
-        if outcome.details:
+        if outcome.details and self._keeps_details:
             counted = replace(counted, details=(*counted.details, outcome.details))
         if outcome.recording:
             counted = replace(counted, recordings=(*counted.recordings, outcome.recording))

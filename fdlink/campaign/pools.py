@@ -13,9 +13,6 @@ from fdlink.sim.hooks import Hooks
 # How long a pool waits for a batch before it lets the caller look up.
 POLL_SECONDS = 0.2
 
-# A batch that has met this many dead workers is taken to be what kills them.
-MOST_DEATHS = 3
-
 
 class Task(NamedTuple):
     ledger: Ledger

@@ -12,7 +12,12 @@ from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
 
 # Long enough for a trial's fixed cost not to pass for the cost of its slots.
-_TELLING_SECONDS = 0.002
+_TELLING_SECONDS = 0.01
+
+_LONGEST_SLOT = 100_000
+
+# The first trials are slower than the rest, because they give the report its details.
+_TYPICAL_TRIAL = 1000
 
 
 def rehearse(ledgers: Iterable[Ledger], hooks: Hooks) -> None:
@@ -28,16 +33,19 @@ def rehearse(ledgers: Iterable[Ledger], hooks: Hooks) -> None:
 
 
 def _seconds_per_slot(point: Point, hooks: Hooks) -> float:
-    _seconds(point, hooks, slots=1)
-    slots = 1
-    while (seconds := _seconds(point, hooks, slots)) < _TELLING_SECONDS and slots < point.settings.run.slots:
-        slots = min(8 * slots, point.settings.run.slots)
-    return seconds / slots
+    run = point.settings.run
+    slots, symbols = 1, min(run.slot_symbols, _LONGEST_SLOT)
 
+    def seconds(trial: int) -> float:
+        short = run.model_copy(update={"slots": slots, "slot_symbols": symbols, "record": False})
+        settings = point.settings.model_copy(update={"run": short})
+        outcome = run_batch(replace(point, settings=settings), hooks, range(trial, trial + 1), None)
+        # A failure is for the real trials to meet, and to report.
+        return outcome.seconds if isinstance(outcome, Batch) else _TELLING_SECONDS
 
-def _seconds(point: Point, hooks: Hooks, slots: int) -> float:
-    run = point.settings.run.model_copy(update={"slots": slots, "record": False})
-    short = replace(point, settings=point.settings.model_copy(update={"run": run}))
-    outcome = run_batch(short, hooks, range(1), None)
-    # The real trials will meet the same failure, and report it.
-    return outcome.seconds if isinstance(outcome, Batch) else _TELLING_SECONDS
+    seconds(trial=0)
+    while (taken := seconds(_TYPICAL_TRIAL)) < _TELLING_SECONDS and slots < run.slots:
+        slots = min(4 * slots, run.slots)
+    # A later slot may have had more to compile.
+    taken = min(taken, seconds(_TYPICAL_TRIAL))
+    return taken / slots * run.slot_symbols / symbols

@@ -1,9 +1,9 @@
 """A whole campaign: from a scenario to its tables, through the store if there is a folder."""
 
+import math
 import platform
 import sys
 import time
-from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,9 @@ from fdlink.scenario import Point, Scenario
 from fdlink.sim.hooks import Hooks
 from fdlink.version import __version__
 from fdlink.wording import shown
+
+# Details take some 200 kB of memory a point, so a larger sweep keeps them for evenly spaced points only.
+_MOST_DETAILED_POINTS = 1000
 
 
 def run_campaign(
@@ -37,10 +40,10 @@ def run_campaign(
     store = folder / STORE if folder else None
     ledgers = _open_ledgers(scenario, hooks, store)
     dispatcher = Dispatcher(ledgers, hooks, store, watcher)
-    dispatcher.run(workers, cluster)
+    interrupted = dispatcher.run(workers, cluster)
 
     info = {
-        **_describe(scenario, hooks, ledgers),
+        **_describe(scenario, hooks, ledgers, interrupted),
         "workers": dispatcher.pool.size,
         "started": started_at.isoformat(timespec="seconds"),
         "elapsed_s": round(time.perf_counter() - started, 3),
@@ -53,18 +56,25 @@ def run_campaign(
 
 
 def _open_ledgers(scenario: Scenario, hooks: Hooks, store: Path | None) -> list[Ledger]:
-    if store is None:
-        return [Ledger(point, None) for point in scenario.points]
-    custom = hooks_fingerprint(hooks).digest if _custom_names(hooks) else ""
+    custom = hooks_fingerprint(hooks).digest if store and _custom_names(hooks) else ""
     code = f"{product_fingerprint()} {custom}"
-    return [Ledger(point, Log(store, store_key(point, code), len(point.users))) for point in scenario.points]
+    stride = math.ceil(len(scenario.points) / _MOST_DETAILED_POINTS)
+    ledgers = []
+    for index, point in enumerate(scenario.points):
+        log = Log(store, store_key(point, code), len(point.users)) if store else None
+        ledgers.append(Ledger(point, log, keeps_details=index % stride == 0))
+    return ledgers
 
 
-def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger]) -> dict[str, Any]:
-    endings = Counter(ledger.counted.stopped_by for ledger in ledgers)
+def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger], interrupted: bool) -> dict[str, Any]:
+    failures = [
+        {"point": _point_name(ledger.point), **ledger.counted.failure._asdict()}
+        for ledger in ledgers
+        if ledger.counted.failure
+    ]
     return {
         "format": FORMAT,
-        "state": "interrupted" if endings[None] else "failed" if endings["error"] else "finished",
+        "state": "interrupted" if interrupted else "failed" if failures else "finished",
         "name": scenario.name,
         "title": scenario.title,
         "swept_keys": list(scenario.swept_keys),
@@ -76,11 +86,7 @@ def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger]) -> dict[s
         "trials": sum(ledger.counted.tally.trials for ledger in ledgers),
         "computed_trials": sum(ledger.computed_trials for ledger in ledgers),
         "damaged_batches": sum(ledger.log.damaged for ledger in ledgers if ledger.log),
-        "failures": [
-            {"point": _point_name(ledger.point), **ledger.counted.failure._asdict()}
-            for ledger in ledgers
-            if ledger.counted.failure
-        ],
+        "failures": failures,
     }
 
 

@@ -14,6 +14,8 @@ from fdlink.sim.totals import COUNTS, FIGURES
 
 Row = dict[str, Any]
 
+UNRELIABLE = "unreliable interval, as a few trials hold most of the errors"
+
 USER_COUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "queued_bits")
 
 
@@ -43,7 +45,7 @@ def row_notes(point: Point, counted: Counted) -> Iterator[str]:
         if (bits := tally.sums[f"{link}_bits"]) and not tally.sums[f"{link}_bit_errors"]:
             yield f"{link}_ber: no errors in {bits:.0f} bits, which under fading is no upper bound"
     if unreliable := [figure for figure in FIGURES if is_unreliable(figure, tally.estimate(figure))]:
-        yield f"unreliable interval, as a few trials hold most of the errors: {', '.join(unreliable)}"
+        yield f"{UNRELIABLE}: {', '.join(unreliable)}"
     if point.settings.stop and counted.stopped_by == "max_trials":
         metric = point.settings.stop.metric
         estimate = tally.estimate(metric)

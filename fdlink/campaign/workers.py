@@ -18,12 +18,15 @@ from typing import Any
 from loky import ProcessPoolExecutor
 
 from fdlink.campaign.batch import Batch, Failure
-from fdlink.campaign.pools import MOST_DEATHS, POLL_SECONDS, Done, Task, killed_its_workers, run_packed
+from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
 from fdlink.scenario import Point
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+# A batch that has met this many dead workers is taken to be what kills them.
+MOST_DEATHS = 3
 
 # Where a worker cannot tell that its parent has gone, as on Windows, idleness ends it.
 _IDLE_SECONDS = 60

@@ -1,0 +1,60 @@
+"""Two workers on one long job, against two separate one-worker runs of half of it each.
+
+    python benchmarks/workers.py [SECONDS]
+
+Each side takes about SECONDS (60 by default). Both are timed from the start of the process to its end,
+and both write to a store. Two separate runs share nothing, so they show what the machine can do.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import fdlink
+
+SCENARIO = {"run": {"slots": 100, "slot_symbols": 10_000}, "design": {"alpha": 2}}
+
+# The report costs the same whatever the workers do, so it is left out.
+RUN = f"""
+import sys
+from pathlib import Path
+from fdlink import load
+from fdlink.campaign.folder import claim
+from fdlink.campaign.runner import run_campaign
+from fdlink.sim.hooks import Hooks
+
+folder, (trials, workers, seed) = Path(sys.argv[1]), map(int, sys.argv[2:])
+with claim(folder):
+    run_campaign(load({SCENARIO}, {{"run.trials": trials, "seed": seed}}), Hooks(), folder, workers, None)
+"""
+
+
+def seconds_for(*runs: tuple[int, int]) -> float:
+    """The time until the last of some runs ends, each given as (trials, workers) and all started together."""
+    with tempfile.TemporaryDirectory() as scratch:
+        started = time.perf_counter()
+        processes = [
+            subprocess.Popen([sys.executable, "-c", RUN, Path(scratch, str(seed)), *map(str, (*run, seed))])
+            for seed, run in enumerate(runs)
+        ]
+        statuses = [process.wait() for process in processes]
+        if any(statuses):
+            sys.exit("A run failed.")
+        return time.perf_counter() - started
+
+
+def main(seconds: float) -> None:
+    sample = fdlink.load(SCENARIO, {"run.trials": 20})
+    fdlink.run(sample)
+    trials = max(1, round(20 * seconds / fdlink.run(sample).info["elapsed_s"]))
+    separate = seconds_for((trials, 1), (trials, 1))
+    shared = seconds_for((2 * trials, 2))
+    print(f"two separate runs of {trials:,} trials   {separate:6.1f} s")
+    print(f"two workers on {2 * trials:,} trials       {shared:6.1f} s")
+    print(f"two workers reach {separate / shared:.0%} of two separate runs")
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 60)

@@ -1,0 +1,87 @@
+"""Write docs/columns.md from the code: python scripts/generate_columns.py"""
+
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from pathlib import Path
+
+from fdlink.campaign.columns import DETAILS, FILES, INFO, meaning
+from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.records import RECORDED
+from fdlink.campaign.summary import summary_row, user_rows
+from fdlink.scenario import load
+
+PAGE = Path(__file__).parents[1] / "docs" / "columns.md"
+
+TEMPLATE = """\
+# Output files and columns
+
+`python scripts/generate_columns.py` writes this page from `fdlink/campaign/columns.py`.
+
+{files}
+
+The CSV files are UTF-8. Every table starts with `case` and a column for each swept key, named by the dotted
+key. What was not measured is empty. `X_ci95` is the half-width of the 95%
+[interval](campaigns.md#intervals) of `X`.
+
+Text that starts with `=`, `+`, `-`, `@` or `'` has an apostrophe put before it, so that a spreadsheet does
+not run it as a formula. `fdlink.read` takes the apostrophe off.
+
+## summary.csv
+
+{summary}
+
+## users.csv
+
+{users}
+
+## slots.csv
+
+{slots}
+
+Then come the summary's figures and counts for that slot alone, without intervals.
+
+## events.csv
+
+{events}
+
+## details/
+
+Apart from `delays`, these come from the first trials of each point, about 200 slots. A sweep of more than
+1,000 points has them for evenly spaced points only. A table with no rows has no file.
+
+{details}
+
+## run.json
+
+{info}
+"""
+
+
+def page() -> str:
+    point = load({}).points[0]
+    nothing = Ledger(point, None).counted
+    summary = summary_row(point, nothing)
+    return TEMPLATE.format(
+        files=_entries("File", FILES),
+        summary=_columns(summary),
+        users=_columns(next(user_rows(point, nothing))),
+        slots=_columns(column for column in RECORDED["slots"] if column not in summary),
+        events=_columns(RECORDED["events"]),
+        details=_entries("File", {f"{name}.csv": text for name, text in DETAILS.items()}),
+        info=_entries("Key", INFO),
+    )
+
+
+def _columns(columns: Iterable[str]) -> str:
+    """Neighbours with one meaning share a row, as a figure and its interval do."""
+    groups = groupby(columns, lambda column: meaning(column.removesuffix("_ci95")))
+    return _entries("Column", {"`, `".join(names): text for text, names in groups})
+
+
+def _entries(heading: str, entries: Mapping[str, str]) -> str:
+    rows = (f"| `{name}` | {text} |" for name, text in entries.items())
+    return "\n".join([f"| {heading} | Meaning |", "|---|---|", *rows])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8", newline="\n")
