@@ -10,11 +10,12 @@ from fdlink.arrays import Complex, Integer, Real
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.generator import LANES_RECORD
 from fdlink.phy.kernel import Buffers, Faults, send_tiles
-from fdlink.phy.leak_left import add_leak_left, leak_at_outputs
+from fdlink.phy.leak_left import add_leak_left
+from fdlink.phy.least_squares import WINDOW
 from fdlink.phy.stretch import UPLINK, Stretch
 from fdlink.phy.tally import Tally, tally_uplink
 from fdlink.phy.tiles import TILE_RECORD, Symbols, aligned_records
-from fdlink.phy.tracking import WINDOW, track
+from fdlink.phy.tracking import track
 
 Given = tuple[Symbols, NDArray[np.uint8]]
 
@@ -49,6 +50,7 @@ class SymbolChain:
         leak: Complex,
         symbols: Given | None = None,
         keep: bool = False,
+        true_leak: Complex | None = None,
     ) -> Symbols | None:
         """Send a stretch. Returns the equalised symbols, (d_k + d_m, n), if `symbols` is given or `keep`.
 
@@ -61,12 +63,14 @@ class SymbolChain:
             beyond what `stretch.digital` removes. It is overwritten with the estimate at the end.
         symbols: what to send in place of random symbols, and the bits of each, both (d_k + d_m, n).
             Then no bit errors or failed blocks are counted.
+        true_leak: (pieces, terms, node_antennas, d_k), the linear gains from the node's own streams to its
+            RX chains, less the static canceller's. With tracking, LEAK_LEFT is counted against it.
         """
         streams, length = len(stretch.equaliser), stretch.edges[-1]
         tally = bits, self._block_bits if symbols is None else 0, counts, failed
         equalised = np.empty((streams, length), np.complex64) if keep or symbols is not None else None
         if self._tracking and stretch.downlink_streams and stretch.uplink_streams and length:
-            self._send_tracking(stretch, full_scale, tally, leak, symbols, equalised)
+            self._send_tracking(stretch, full_scale, tally, leak, true_leak, symbols, equalised)
         else:
             buffers = symbols[0] if symbols else UNUSED, UNUSED, UNUSED if equalised is None else equalised
             self._pass(stretch, (0, int(length)), full_scale, tally, streams, buffers)
@@ -78,13 +82,15 @@ class SymbolChain:
         full_scale: Real,
         tally: Tally,
         leak: Complex,
+        true_leak: Complex | None,
         symbols: Given | None,
         kept: Symbols | None,
     ) -> None:
         """Send equal windows, and count each one's uplink once the tracker has cleaned it."""
         own, streams, length = stretch.downlink_streams, len(stretch.equaliser), int(stretch.edges[-1])
         bits, _, counts, _ = tally
-        true_leak = leak_at_outputs(stretch)
+        if true_leak is not None:
+            true_leak = np.ascontiguousarray(stretch.equaliser[own:, : stretch.node_antennas] @ true_leak)
         windows = math.ceil(length / WINDOW)
         for start, stop in pairwise(length * index // windows for index in range(windows + 1)):
             sent, equalised = np.empty((2, streams, stop - start), np.complex64)
@@ -94,7 +100,8 @@ class SymbolChain:
             widths[:] = symbols[1][own:, start:stop] if symbols else bits[UPLINK, : streams - own, None]
             fit = track(sent[:own], equalised[own:], widths, leak)
             tally_uplink(tally, sent[own:], equalised[own:], self._tiles)
-            add_leak_left(counts, stretch.edges, true_leak, fit, (start, stop))
+            if true_leak is not None:
+                add_leak_left(counts, stretch.edges, true_leak, fit, (start, stop))
             if kept is not None:
                 kept[:, start:stop] = equalised
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from fdlink.compiled import vectorised
+from fdlink.compiled import compiled
+from fdlink.phy.instructions import clamp, fused
 from fdlink.phy.tiles import TILE, Tile
 
 
-@vectorised
+@compiled
 def add_distortion(total: Tile, signal: Tile, image: float, per_saturation: float, smoothness: float) -> None:
     """total += Transmitter.amplify(signal) − signal, worked in float64 because the difference is small.
 
@@ -22,7 +23,7 @@ def add_distortion(total: Tile, signal: Tile, image: float, per_saturation: floa
         total.q[n] += gain * q - signal.q[n]
 
 
-@vectorised
+@compiled
 def _rapp_gain(drive: float, smoothness: float) -> float:
     """(1 + drive^p)^(−1/2p), for smoothness p."""
     if smoothness == 2:  # the usual value, and square roots vectorise where powers do not
@@ -32,7 +33,7 @@ def _rapp_gain(drive: float, smoothness: float) -> float:
     return math.pow(1 + math.pow(ratio, smoothness), -0.5 / smoothness) / math.sqrt(larger)
 
 
-@vectorised
+@compiled
 def quantise(tile: Tile, full_scale: float, levels: float) -> int:
     """Pass each rail through a mid-rise ADC with `levels` steps across ±full_scale, in place.
 
@@ -44,7 +45,7 @@ def quantise(tile: Tile, full_scale: float, levels: float) -> int:
     clipped = np.int32(0)
     for n in range(TILE):
         i, q = tile.i[n], tile.q[n]
-        clipped = np.int32(clipped + (max(abs(i), abs(q)) > limit))
-        tile.i[n] = min(max(np.floor(i * per_step) * step + half_step, -outermost), outermost)
-        tile.q[n] = min(max(np.floor(q * per_step) * step + half_step, -outermost), outermost)
+        clipped = np.int32(clipped + ((abs(i) > limit) | (abs(q) > limit)))
+        tile.i[n] = clamp(fused(np.floor(i * per_step), step, half_step), -outermost, outermost)
+        tile.q[n] = clamp(fused(np.floor(q * per_step), step, half_step), -outermost, outermost)
     return int(clipped)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fdlink.compiled import vectorised
+from fdlink.compiled import compiled
+from fdlink.phy.instructions import fused
 from fdlink.phy.tiles import TILE, Tile
 from fdlink.randomness import subkey
 
@@ -23,15 +24,17 @@ Lanes = Any
 
 WARM_UP_STEPS = 12
 
-# Chebyshev interpolants, lowest power first, each within 1e-5: ln(1 + f) / f for √½ ≤ 1 + f ≤ √2,
+# Chebyshev interpolants, highest power first, each within 1e-5: ln(1 + f) / f for √½ ≤ 1 + f ≤ √2,
 # and sin(πt) / t and cos(πt) in powers of t² for |t| ≤ ½.
-LOG = np.array([1.00000374, -0.499894802, 0.332659058, -0.254333564, 0.219657085, -0.140216233], np.float32)
-SINE = np.array([3.14159026, -5.16740577, 2.54400022, -0.559435001], np.float32)
-COSINE = np.array([0.999993202, -4.93393131, 4.04121234, -1.22193646], np.float32)
+LOG = tuple(
+    np.array([-0.140216233, 0.219657085, -0.254333564, 0.332659058, -0.499894802, 1.00000374], np.float32)
+)
+SINE = tuple(np.array([-0.559435001, 2.54400022, -5.16740577, 3.14159026], np.float32))
+COSINE = tuple(np.array([-1.22193646, 4.04121234, -4.93393131, 0.999993202], np.float32))
 ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 
 
-@vectorised
+@compiled
 def seed(lanes: Lanes, key: int) -> None:
     """Start every lane afresh from a key."""
     for lane in range(LANES):
@@ -43,7 +46,7 @@ def seed(lanes: Lanes, key: int) -> None:
         advance(lanes)
 
 
-@vectorised
+@compiled
 def advance(lanes: Lanes) -> None:
     """Fill `words` with new random bits."""
     counter = lanes.counter
@@ -57,14 +60,14 @@ def advance(lanes: Lanes) -> None:
     lanes.counter = counter + np.uint64(TILE // LANES)
 
 
-@vectorised
+@compiled
 def draw_noise(lanes: Lanes, rms: float, tile: Tile) -> None:
     """Fill a tile from CN(0, rms²)."""
     advance(lanes)
     box_muller(lanes, rms, tile)
 
 
-@vectorised
+@compiled
 def box_muller(lanes: Lanes, rms: float, tile: Tile) -> None:
     """Turn the latest random bits into samples of CN(0, rms²).
 
@@ -77,16 +80,23 @@ def box_muller(lanes: Lanes, rms: float, tile: Tile) -> None:
         signed = np.float32(halves[n]) + np.float32(0.5)
         radius = math.copysign(np.float32(rms) * math.sqrt(_minus_log(abs(signed))), signed)
         t = np.float32(halves[TILE + n]) * np.float32(2.0**-32)
-        s = t * t
-        tile.i[n] = radius * (COSINE[0] + s * (COSINE[1] + s * (COSINE[2] + s * COSINE[3])))
-        tile.q[n] = radius * t * (SINE[0] + s * (SINE[1] + s * (SINE[2] + s * SINE[3])))
+        tile.i[n] = radius * _polynomial(COSINE, t * t)
+        tile.q[n] = radius * t * _polynomial(SINE, t * t)
 
 
-@vectorised
+@compiled
 def _minus_log(value: np.float32) -> np.float32:
     """−ln(value / 2³¹), from the float's exponent and a polynomial in its mantissa. Never negative."""
     pattern = np.float32(value).view(np.int32)
     exponent = np.int32(pattern - ROOT_HALF_BITS) >> 23
     f = np.int32(pattern - (exponent << 23)).view(np.float32) - np.float32(1)
-    series = LOG[0] + f * (LOG[1] + f * (LOG[2] + f * (LOG[3] + f * (LOG[4] + f * LOG[5]))))
-    return np.float32(np.int32(31 - exponent)) * np.float32(math.log(2)) - f * series
+    return np.float32(fused(np.int32(31 - exponent), math.log(2), -f * _polynomial(LOG, f)))
+
+
+@compiled
+def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    """By Horner's rule, highest power first."""
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = fused(total, x, coefficient)
+    return total

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled, vectorised
+from fdlink.compiled import compiled
 from fdlink.linalg import power, solve_adjoint, whiten
+from fdlink.phy.instructions import accumulate, fused
+from fdlink.phy.tiles import add_sample
 
 WINDOW = 1024
 SERIES_RECORD = np.dtype([("i", np.float32, WINDOW), ("q", np.float32, WINDOW)], align=True)
@@ -22,24 +24,22 @@ Inputs = NDArray[np.void]
 Span = tuple[int, int]
 
 
-@vectorised
+@compiled
 def correlation(left: Series, right: Series, span: Span) -> complex:
     """Σ left[n]* · right[n]."""
     real = imag = np.float32(0)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
-        real += left.i[n] * right.i[n] + left.q[n] * right.q[n]
-        imag += left.i[n] * right.q[n] - left.q[n] * right.i[n]
+        real = accumulate(real, fused(left.i[n], right.i[n], left.q[n] * right.q[n]))
+        imag = accumulate(imag, fused(left.i[n], right.q[n], -left.q[n] * right.i[n]))
     return complex(real, imag)
 
 
-@vectorised
+@compiled
 def subtract_scaled(result: Series, series: Series, gain: complex, span: Span) -> None:
     """result −= gain · series."""
     real, imag = np.float32(gain.real), np.float32(gain.imag)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
-        i, q = series.i[n], series.q[n]
-        result.i[n] = result.i[n] - real * i + imag * q
-        result.q[n] = result.q[n] - real * q - imag * i
+        add_sample(result, series, n, -real, -imag)
 
 
 @compiled
@@ -92,7 +92,7 @@ def step(weights: Complex, root: Complex, inputs: Inputs, errors: Series, scale:
     return fall
 
 
-@vectorised
+@compiled
 def leave_one_out(
     result: Series, errors: Series, inputs: Inputs, root: Complex, length: int, spare: Series
 ) -> None:

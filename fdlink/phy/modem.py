@@ -4,14 +4,13 @@ Points and labels are those of fdlink.qam. Random levels stand for random bits, 
 levels one to one.
 """
 
-from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fdlink.compiled import vectorised
+from fdlink.compiled import compiled
 from fdlink.phy.generator import Lanes, advance
+from fdlink.phy.instructions import accumulate, clamp, fused, ones
 from fdlink.phy.tiles import TILE, Tile
 from fdlink.qam import half_spacing
 
@@ -20,15 +19,7 @@ Labels = NDArray[np.int32]
 HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
 
 
-def _emit_ones(_: Any, value: Any) -> Any:
-    return value(value), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-# The number of set bits in an integer. numba has no name for the processor's own instruction.
-_ones: Any = intrinsic(_emit_ones)
-
-
-@vectorised
+@compiled
 def draw_symbols(lanes: Lanes, bits: int, tile: Tile) -> None:
     """Fill a tile with random points."""
     top, half = np.int32((1 << bits // 2) - 1), np.float32(HALF_SPACINGS[bits])
@@ -40,17 +31,17 @@ def draw_symbols(lanes: Lanes, bits: int, tile: Tile) -> None:
         tile.q[n] = np.float32(np.int32(halves[TILE + n] & top)) * step + lowest
 
 
-@vectorised
+@compiled
 def error_power(sent: Tile, equalised: Tile) -> float:
     """Σ |z − s|²."""
     total = np.float32(0)
     for n in range(TILE):
         i, q = equalised.i[n] - sent.i[n], equalised.q[n] - sent.q[n]
-        total += i * i + q * q
+        total = accumulate(total, i * i + q * q)
     return float(total)
 
 
-@vectorised
+@compiled
 def bit_errors(sent: Tile, equalised: Tile, bits: int, wrong: Labels) -> int:
     """Decide each symbol, and count the wrong bits. `wrong` gets the sent label XOR the decided one."""
     levels, per_step = np.int32(1 << bits // 2), np.float32(0.5 / HALF_SPACINGS[bits])
@@ -59,14 +50,14 @@ def bit_errors(sent: Tile, equalised: Tile, bits: int, wrong: Labels) -> int:
         i = _wrong_on_rail(sent.i[n], equalised.i[n], per_step, np.float32(levels))
         q = _wrong_on_rail(sent.q[n], equalised.q[n], per_step, np.float32(levels))
         wrong[n] = label = np.int32(i * levels + q)
-        total = np.int32(total + _ones(label))
+        total = np.int32(total + ones(label))
     return int(total)
 
 
-@vectorised
+@compiled
 def _wrong_on_rail(sent: np.float32, heard: np.float32, per_step: np.float32, levels: np.float32) -> np.int32:
     """The XOR of the Gray codes of two levels, which is the Gray code of their XOR."""
     middle, top = levels * np.float32(0.5), levels - np.float32(1)
-    decided = np.int32(min(max(heard * per_step + middle, np.float32(0)), top))
-    difference = np.int32(decided ^ np.int32(sent * per_step + middle))
+    decided = np.int32(clamp(fused(heard, per_step, middle), np.float32(0), top))
+    difference = np.int32(decided ^ np.int32(fused(sent, per_step, middle)))
     return np.int32(difference ^ np.int32(difference >> 1))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.compiled import vectorised
+from fdlink.compiled import compiled
 from fdlink.linalg import row_power
 from fdlink.phy.tiles import TILE, Tile, Tiles, add_scaled, clear
 
@@ -28,7 +28,7 @@ def regressors(precoder: Complex, symbols: Complex, order: int) -> Complex:
     return np.array(rows, complex).reshape(len(rows), symbols.shape[1])
 
 
-@vectorised
+@compiled
 def fill_chain_regressors(rows: Tiles, precoder: Complex, chain: int, symbols: Tiles) -> None:
     """One TX chain's rows of `regressors`, as tiles. The number of `rows` sets the order."""
     conjugate = rows[0]
@@ -44,7 +44,7 @@ def fill_chain_regressors(rows: Tiles, precoder: Complex, chain: int, symbols: T
         _times_power(rows[row], rows[row - 3], conjugate)
 
 
-@vectorised
+@compiled
 def _third_order(conjugate: Tile, direct: Tile, image: Tile, cube: Tile) -> None:
     """From x*, fill in x|x|², x*|x|² and x³."""
     for n in range(TILE):
@@ -55,7 +55,7 @@ def _third_order(conjugate: Tile, direct: Tile, image: Tile, cube: Tile) -> None
         cube.i[n], cube.q[n] = i * (i * i - np.float32(3) * q * q), q * (np.float32(3) * i * i - q * q)
 
 
-@vectorised
+@compiled
 def _times_power(result: Tile, tile: Tile, signal: Tile) -> None:
     """result = tile · |signal|²."""
     for n in range(TILE):

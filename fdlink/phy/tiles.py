@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.compiled import vectorised
+from fdlink.compiled import compiled
+from fdlink.phy.instructions import fused
 
 TILE = 256
 CACHE_LINE = 64
@@ -27,32 +28,38 @@ def aligned_records(record: np.dtype[np.void], count: int) -> NDArray[np.void]:
     return np.frombuffer(memory.data, record, count, -memory.ctypes.data % CACHE_LINE)
 
 
-@vectorised
+@compiled
 def clear(tile: Tile) -> None:
     for n in range(TILE):
         tile.i[n] = tile.q[n] = 0
 
 
-@vectorised
+@compiled
 def truncate(tile: Tile, count: int) -> None:
     """Zero all but the first `count` samples."""
     for n in range(np.uint64(count), np.uint64(TILE)):
         tile.i[n] = tile.q[n] = 0
 
 
-@vectorised
+@compiled
+def add_sample(total: Tile, tile: Tile, n: int, real: np.float32, imag: np.float32) -> None:
+    """total[n] += (real + j · imag) · tile[n], for tiles or any records with `i` and `q`."""
+    i, q = tile.i[n], tile.q[n]
+    total.i[n] = fused(-imag, q, fused(real, i, total.i[n]))
+    total.q[n] = fused(imag, i, fused(real, q, total.q[n]))
+
+
+@compiled
 def add_scaled(total: Tile, tile: Tile, gain: complex) -> None:
     """total += gain · tile."""
     if gain == 0:
         return
     real, imag = np.float32(gain.real), np.float32(gain.imag)
     for n in range(TILE):
-        i, q = tile.i[n], tile.q[n]
-        total.i[n] = total.i[n] + real * i - imag * q
-        total.q[n] = total.q[n] + real * q + imag * i
+        add_sample(total, tile, n, real, imag)
 
 
-@vectorised
+@compiled
 def add_moving(total: Tile, tile: Tile, gain: tuple[complex, ...], first: float, step: float) -> None:
     """total += (gain[0] + gain[1] · x + gain[2] · x²) · tile, where sample n has x = first + n · step."""
     if gain[1] == 0 and gain[2] == 0:
@@ -60,22 +67,20 @@ def add_moving(total: Tile, tile: Tile, gain: tuple[complex, ...], first: float,
         return
     level, slope, curve = np.complex64(gain[0]), np.complex64(gain[1]), np.complex64(gain[2])
     for n in range(TILE):
-        x = np.float32(first) + np.float32(np.int32(n)) * np.float32(step)
-        real = level.real + x * (slope.real + x * curve.real)
-        imag = level.imag + x * (slope.imag + x * curve.imag)
-        i, q = tile.i[n], tile.q[n]
-        total.i[n] = total.i[n] + real * i - imag * q
-        total.q[n] = total.q[n] + real * q + imag * i
+        x = fused(np.int32(n), step, np.float32(first))
+        real = fused(x, fused(x, curve.real, slope.real), level.real)
+        imag = fused(x, fused(x, curve.imag, slope.imag), level.imag)
+        add_sample(total, tile, n, real, imag)
 
 
-@vectorised
+@compiled
 def load(tile: Tile, symbols: Symbols) -> None:
     """Copy symbols to the start of a tile, or of any record with `i` and `q`."""
     for n in range(len(symbols)):
         tile.i[n], tile.q[n] = symbols[n].real, symbols[n].imag
 
 
-@vectorised
+@compiled
 def store(tile: Tile, symbols: Symbols) -> None:
     """The reverse of `load`."""
     for n in range(len(symbols)):

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled, vectorised
+from fdlink.compiled import compiled
+from fdlink.phy.instructions import accumulate, clamp
 from fdlink.phy.least_squares import (
     SERIES_RECORD,
     WINDOW,
@@ -141,7 +142,7 @@ def _decide(
     return _subtract_decisions(errors, bits, span)
 
 
-@vectorised
+@compiled
 def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
     """Take the nearest point from each sample, in place, and return the misfit."""
     one, half, total = np.float32(1), np.float32(0.5), np.float32(0)
@@ -149,14 +150,14 @@ def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
         levels = np.float32(np.int32(1 << (bits[n] >> 1 & 7)))
         per_step, outermost = math.sqrt((levels * levels - one) / np.float32(6)), (levels - one) * half
         i, q = series.i[n] * per_step, series.q[n] * per_step
-        i -= min(max(np.floor(i) + half, -outermost), outermost)
-        q -= min(max(np.floor(q) + half, -outermost), outermost)
+        i -= clamp(np.floor(i) + half, -outermost, outermost)
+        q -= clamp(np.floor(q) + half, -outermost, outermost)
         series.i[n], series.q[n] = i / per_step, q / per_step
-        total += i * i + q * q
+        total = accumulate(total, i * i + q * q)
     return 6 * float(total) / (span[1] - span[0])
 
 
-@vectorised
+@compiled
 def _fill_inputs(inputs: Inputs, own: Symbols) -> None:
     """The own symbols, then those times i / WINDOW, then times its square."""
     streams, length = own.shape

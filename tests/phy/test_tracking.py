@@ -31,8 +31,9 @@ def tracked(bits, length, cycles, wrong_start=0.0, tracking=True, **options):
     rng, bench = np.random.default_rng(0), Bench(bits, tracking=tracking)
     for _ in range(TRIALS * int(np.clip(1000 // length, 1, 50))):
         stretch = drifting(rng, length, cycles, **options)
-        shape = stretch.uplink_streams, stretch.downlink_streams
-        bench.send(stretch, leak=wrong_start * complex_normal(rng, *shape))
+        uplink, own = stretch.uplink_streams, stretch.downlink_streams
+        leak = wrong_start * complex_normal(rng, uplink, own)
+        bench.send(stretch, leak=leak, true_leak=stretch.gains[..., :uplink, :own])
     return bench
 
 
@@ -84,9 +85,11 @@ def test_carries_on_from_the_static_canceller_and_hands_on_its_estimate():
     stretch = drifting(np.random.default_rng(0), 2500, 0.01)
     drift = gains_by_symbol(stretch)[-1, :1, :2]
     static, known = np.array([[40 + 9j, -25j]]), np.array([[2, 1j]])
-    stretch.gains[:, 0, :1, :2] += static + known
+    stretch.gains[:, 0, :1, :2] += known
+    after_static = stretch.gains[..., :1, :2].copy()
+    stretch.gains[:, 0, :1, :2] += static
     bench, leak = Bench(tracking=True), known.copy()
-    bench.send(stretch._replace(digital=static), leak=leak)
+    bench.send(stretch._replace(digital=static), leak=leak, true_leak=after_static)
     np.testing.assert_allclose(leak, known + drift, atol=0.01)
     assert bench.mean(UPLINK, LEAK_LEFT) < 0.03 * 10 ** (-SNR_DB / 10)
 
