@@ -1,4 +1,4 @@
-"""Time the `optimal` design against cvxpy, on the same draws at 40 dBm with 8 taps.
+"""Time the `optimal` design against cvxpy, on the same draws at 40 dBm with 8 taps; then `exhaustive`.
 
 python benchmarks/optimal_design.py [DRAWS]
 """
@@ -76,6 +76,11 @@ def main(count=100):
     print(f"fdlink is {theirs / ours:.0f} times as fast")
     print(f"largest difference in rate {np.abs(rates - their_rates).max():.4f} bit/s/Hz")
     print(f"mean gap to the dual bound {np.mean(bounds - rates):.4f} bit/s/Hz")
+
+    for method in ("subspace", "optimal"):
+        searching = fdlink.load({}, {"canceller.placement": "exhaustive", "design.method": method}).points[0]
+        _, taken = timed(lambda draw, at=searching: solve(at, *draw), draws[:10])
+        print(f"exhaustive over 12,870 placements with {method}, at 30 dBm: {taken:.0f} ms")
 
 
 if __name__ == "__main__":

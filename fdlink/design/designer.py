@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.design import custom, placements
+from fdlink.design import custom
 from fdlink.design.exhaustive import exhaustive
 from fdlink.design.matched import matched
 from fdlink.design.methods import METHODS
 from fdlink.design.modes import water_fill
+from fdlink.design.placements import columns, first_rows, largest, listed, rows
 from fdlink.design.problem import Beams, Links, Problem, Taps
 from fdlink.design.reception import hardware_noise, mmse_combiner, no_columns, own_leak, uplink_beams
 from fdlink.design.rules import Rules
@@ -21,10 +22,10 @@ from fdlink.scenario import Cell, Settings
 from fdlink.units import from_db
 
 PLACEMENTS: dict[str, Callable[[Problem], Taps]] = {
-    "first_rows": placements.first_rows,
-    "rows": placements.rows,
-    "columns": placements.columns,
-    "largest": placements.largest,
+    "first_rows": first_rows,
+    "rows": rows,
+    "columns": columns,
+    "largest": largest,
     "exhaustive": exhaustive,
     "matched": matched,
 }
@@ -47,10 +48,10 @@ class Designer:
         rules = Rules.of(settings, cell, custom.checked_objective(objective) if objective else None)
         placement, threshold = settings.canceller.placement, from_db(settings.design.analog_threshold_dbm)
         self._rules = rules
-        self._node = (from_db(cell.power_dbm), from_db(cell.noise_dbm), threshold, cell.taps, rules)
-        self._place = (
-            PLACEMENTS[placement] if isinstance(placement, str) else partial(placements.listed, placement)
-        )
+        self._noise = from_db(cell.noise_dbm)
+        # The fields of a Problem that follow those of Links, and never change.
+        self._node = (from_db(cell.power_dbm), self._noise, threshold, cell.taps, rules)
+        self._place = PLACEMENTS[placement] if isinstance(placement, str) else partial(listed, placement)
         self._method = METHODS[rules.method]
         self._backs_off = settings.design.on_infeasible == "back_off"
         self._custom = design
@@ -66,15 +67,15 @@ class Designer:
         """Place the taps, and set them with the errors that (key, index) stand for."""
         problem = Problem(*links, *self._node)
         if self.taps_follow_downlink and not len(links.downlink):
-            taps = placements.rows(problem)
+            taps = rows(problem)
         elif self._custom and (wanted := custom.propose(self._custom, problem).canceller) is not None:
             taps = custom.checked_taps(problem, wanted)
         else:
             taps = self._place(problem)
         canceller = self._rules.tuner.realise(taps.pairs, taps.target, key, index)
-        return (
-            canceller if taps.matched_beams is None else canceller._replace(matched_beams=taps.matched_beams)
-        )
+        if taps.matched_beams is None:
+            return canceller
+        return canceller._replace(matched_beams=taps.matched_beams)
 
     def precode(self, links: Links, canceller: Canceller, residual: Complex) -> Beams:
         """V_k and V_m, for the residual H̃ as it is known."""
@@ -119,4 +120,4 @@ class Designer:
             foreign = np.hstack([foreign, hardware_noise(problem, own, others)])
             if self._models_leak:
                 leak = own.linear
-        return mmse_combiner(links.uplink, beams.uplink_precoder, self._node[1], leak, foreign)
+        return mmse_combiner(links.uplink, beams.uplink_precoder, self._noise, leak, foreign)

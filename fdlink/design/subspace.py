@@ -15,7 +15,6 @@ from fdlink.design.modes import LAPACK_FROM, jacobi_singular_vectors, right_sing
 from fdlink.design.problem import Beams, Problem
 from fdlink.design.reception import uplink_beams, white_downlink
 from fdlink.design.thresholds import assess, worst_chain
-from fdlink.errors import FdlinkError
 from fdlink.linalg import corner, product
 
 
@@ -25,12 +24,8 @@ def subspace(problem: Problem) -> Beams:
     if rules.objective is not None:
         return best(problem, _candidates(problem, alphas, open_loop))
     # The paper's own case runs in every slot of a long study, so it has a single compiled call.
-    if (
-        open_loop
-        and rules.average_only
-        and problem.matched_beams is None
-        and problem.si.shape[1] < LAPACK_FROM
-    ):
+    plain = open_loop and rules.average_only and problem.matched_beams is None
+    if plain and problem.si.shape[1] < LAPACK_FROM:
         precoder, load = _search(problem.residual, alphas[0], alphas[-1], problem.power, problem.threshold)
         return Beams(precoder, uplink_beams(problem, precoder), load <= 1, load)
     for beams in _candidates(problem, alphas, open_loop):
@@ -43,12 +38,7 @@ def usable_alphas(problem: Problem) -> tuple[range, bool]:
     """The sizes of subspace to try, and whether G is open loop: a single antenna gets maximum ratio."""
     alphas, antennas = problem.rules.alphas, len(problem.downlink)
     open_loop = problem.rules.open_loop and antennas > 1
-    if open_loop and alphas[0] > antennas:
-        if alphas[-1] > antennas:
-            raise FdlinkError(
-                f"design.alpha = {alphas[0]} sends {alphas[0]} open-loop streams to a user with {antennas} "
-                f'antennas. Use an alpha of {antennas} at most, or design.precoding = "water_filling".'
-            )
+    if open_loop and alphas[0] > antennas:  # only in a search: a scenario refuses a fixed α this large
         alphas = range(antennas, 0, -1)
     return alphas, open_loop
 
@@ -62,9 +52,8 @@ def _candidates(problem: Problem, alphas: range, open_loop: bool) -> Iterator[Be
     weakest, matched = right_singular_vectors(problem.residual), problem.matched_beams
     channel = problem.downlink if open_loop else white_downlink(problem)
     for alpha in alphas:
-        for directions in (
-            [matched, weakest] if matched is not None and matched.shape[1] == alpha else [weakest]
-        ):
+        sources = [matched, weakest] if matched is not None and matched.shape[1] == alpha else [weakest]
+        for directions in sources:
             if open_loop:
                 yield assess(problem, equal_power(directions, alpha, problem.power))
             else:

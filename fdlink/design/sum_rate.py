@@ -27,7 +27,7 @@ PROTECTION = 0.1
 
 
 def sum_rate(problem: Problem) -> Beams:
-    """Always feasible. One link is always at full power, and the other may be turned down or silent."""
+    """Always feasible. One link sends as hard as it may, and the other may be turned down or silent."""
     starts = list(_starts(problem))
     winner = best(problem, starts)
     for start in starts:
@@ -45,12 +45,9 @@ def _starts(problem: Problem) -> Iterator[Beams]:
         yield from by_stream_count(problem, _protecting_uplink(problem, limits))
     yield back_off(problem, no_columns(problem.si.shape[1]))
     if problem.inter_node.any():
-        alone = problem._replace(
-            uplink=problem.uplink[:, :0].copy(), inter_node=problem.inter_node[:, :0].copy()
-        )
-        yield next(by_stream_count(alone, limits))._replace(
-            uplink_precoder=no_columns(problem.uplink.shape[1])
-        )
+        alone = problem._replace(inter_node=np.zeros_like(problem.inter_node))
+        silence = no_columns(problem.uplink.shape[1])
+        yield back_off(problem, next(by_stream_count(alone, limits)).precoder, silence)
 
 
 def _protecting_uplink(problem: Problem, limits: Limits) -> Limits:
@@ -87,10 +84,8 @@ def _quieter_uplink(problem: Problem, start: Beams, rival: Beams) -> Iterator[Be
     target = _target(problem, rival)
     for step in POWER_STEPS:
         beams = back_off(problem._replace(uplink_power=step * problem.uplink_power), start.precoder)
-        if (
-            _weighted(problem, downlink, uplink_rate(problem, beams.precoder, beams.uplink_precoder))
-            <= target
-        ):
+        uplink = uplink_rate(problem, beams.precoder, beams.uplink_precoder)
+        if _weighted(problem, downlink, uplink) <= target:
             return
         yield beams
 
