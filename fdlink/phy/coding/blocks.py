@@ -8,7 +8,6 @@ import numpy as np
 
 from fdlink.phy.coding.adaptation import Choice
 from fdlink.phy.coding.curves import bler_curve
-from fdlink.phy.coding.decisions import noise_level
 from fdlink.phy.coding.decoder import decode
 from fdlink.phy.coding.encoder import encode, random_bits
 from fdlink.phy.coding.information import bit_information
@@ -57,9 +56,8 @@ class SentBlock(Block):
         """Part of this sending."""
         return self.form.modulate(self._word, self.sending, slice(first, first + count))
 
-    def hear(self, first: int, equalised: Symbols, noise_estimate: float) -> None:
-        """Take in that part."""
-        noise = noise_level(equalised, self.form.bits, noise_estimate)
+    def hear(self, first: int, equalised: Symbols, noise: float) -> None:
+        """Take in that part, which met noise of that power."""
         self.form.demap(equalised, noise, self._llrs, self.sending, slice(first, first + len(equalised)))
 
     def decodes(self, iterations: int) -> bool:

@@ -10,7 +10,7 @@ from fdlink.arrays import Integer, Real
 from fdlink.phy.coding.adaptation import Choice, OuterLoop
 from fdlink.phy.coding.blocks import Block, Parcel, PredictedBlock, SentBlock
 from fdlink.phy.coding.code import Bits
-from fdlink.phy.coding.decisions import count_bit_errors
+from fdlink.phy.coding.decisions import count_bit_errors, noise_level
 from fdlink.phy.coding.mcs import ladder
 from fdlink.phy.coding.modem import Symbols, random_symbols
 from fdlink.qam import BITS_PER_SYMBOL
@@ -75,6 +75,7 @@ class CodedLink:
         self._draws = 0
         self._backlog = backlog
         self._outer_loop = OuterLoop(coding.target_bler)
+        self._believed_db: list[float] = []
         self._choices: list[Choice] = []
         # By stream, the blocks that go before new data: an unfinished one first, then retransmissions.
         self._lines: defaultdict[int, deque[Block]] = defaultdict(deque)
@@ -91,7 +92,8 @@ class CodedLink:
             coding.block_bits, self.modulation, coding.rate, coding.iterations, coding.target_bler
         )
         self._outer_loop.update()
-        self._choices = [self._outer_loop.choose(formats, sinr) for sinr in sinrs.tolist()]
+        self._believed_db = [to_db(sinr) for sinr in sinrs.tolist()]
+        self._choices = [self._outer_loop.choose(formats, believed) for believed in self._believed_db]
         for stream, block in self._failed:
             self._lines[stream].append(block)
         self._failed.clear()
@@ -121,9 +123,12 @@ class CodedLink:
         pieces, symbols, bits = self._in_the_air
         equalised, estimates = np.ascontiguousarray(equalised), noise.tolist()
         self._counts.bit_errors += count_bit_errors(equalised, symbols, bits)
-        for block, first, stream, place, length, _ in pieces:
+        for block, first, stream, place, length, size in pieces:
             if block is not None:
-                block.hear(first, equalised[stream, place : place + length], estimates[stream])
+                heard = equalised[stream, place : place + length]
+                level = noise_level(heard, size, estimates[stream])
+                self._outer_loop.margin.observe(self._believed_db[stream], -to_db(level), length)
+                block.hear(first, heard, level)
                 if first + length == block.form.symbols:
                     self._conclude(block, stream)
 
@@ -132,6 +137,7 @@ class CodedLink:
         sinrs_db = [to_db(sinr) for sinr in sinrs.tolist()]
         for block, first, stream, _, length, _ in self._lay_out(len(sinrs), count, PredictedBlock):
             if block is not None:
+                self._outer_loop.margin.observe(self._believed_db[stream], sinrs_db[stream], length)
                 block.hear(length, sinrs_db[stream])
                 if first + length == block.form.symbols:
                     self._conclude(block, stream)

@@ -177,6 +177,15 @@ def test_the_outer_loop_holds_the_target_on_a_wrong_belief(target, bias_db, spre
     assert target / 1.5 < bler(counts) < target * 1.5
 
 
+@both_modes
+def test_the_outer_loop_corrects_a_belief_15_db_too_high_within_a_few_slots(analytic):
+    bench = Bench(analytic)
+    assert bler(bench.run([15], [30])) == 1
+    before = bench.queue.delivered
+    bench.run([15] * 10, [30] * 10)
+    assert (bench.queue.delivered - before) / (10 * SLOT) > capacity(15 - 6)
+
+
 @pytest.mark.parametrize("spell_db", [-30, 60])
 def test_the_outer_loop_does_not_wind_up_past_the_ends_of_the_table(spell_db):
     bench = Bench(analytic=True)
