@@ -57,18 +57,18 @@ class Transmitter:
         linear, rest = precoder, np.zeros((len(precoder), 0), complex)
         if self.distorts and precoder.size:
             symbols = symbol_vectors(bits)
-            linear, rest = split_linear(self.amplify(precoder @ symbols), symbols)
+            linear, rest, _ = split_linear(self.amplify(precoder @ symbols), symbols)
         if self.noise > 0:
             rest = np.hstack([rest, np.diag(self.noise_amplitudes(precoder))])
         return linear, rest
 
 
-def split_linear(signals: Complex, symbols: Complex) -> tuple[Complex, Complex]:
-    """Regress `signals` (rows, n) on white `symbols` (d, n): the gains, and a root of what is left."""
-    count = symbols.shape[1]
-    gains = np.linalg.solve(symbols @ symbols.conj().T, symbols @ signals.conj().T).conj().T
-    root = np.linalg.qr((signals - gains @ symbols).conj().T, mode="r").conj().T
-    return np.ascontiguousarray(gains), np.ascontiguousarray(root / np.sqrt(count))
+def split_linear(signals: Complex, symbols: Complex) -> tuple[Complex, Complex, Complex]:
+    """Write `signals` (rows, n) as A · `symbols` (d, n) + B · w. Returns A, B and the white samples w."""
+    streams, scale = len(symbols), np.sqrt(symbols.shape[1])
+    white, upper = np.linalg.qr(np.vstack([symbols, signals]).T)
+    gains = np.linalg.solve(upper[:streams, :streams], upper[:streams, streams:])
+    return gains.T.copy(), upper[streams:, streams:].T.copy() / scale, white[:, streams:].T * scale
 
 
 @cache

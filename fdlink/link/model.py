@@ -7,9 +7,10 @@ import numpy as np
 
 from fdlink.analysis.averages import POWERS, add_chain_powers, add_stream_powers, summed_residual
 from fdlink.arrays import Complex, Integer, Real
+from fdlink.link.clipping import may_clip, with_clipping
 from fdlink.link.course import Course
 from fdlink.link.equaliser import Refresh, equalise
-from fdlink.link.faults import distortion, may_clip, with_amplifiers, with_clipping, with_digital_canceller
+from fdlink.link.faults import Distortion, distortion, with_amplifiers, with_digital_canceller
 from fdlink.link.hardware import Hardware
 from fdlink.link.tuning import Tuning
 
@@ -66,9 +67,11 @@ def _radiated(tuning: Tuning, course: Course, hardware: Hardware, bits: Integer)
     if not down or not (hardware.transmitter.faulty or hardware.order > 1):
         return course.gains
     heard = down + tuning.emission.uplink_precoder.shape[1] + len(course.foreign_bits)
-    return with_amplifiers(
-        course.gains, heard, down, distortion(tuning, hardware, tuple(bits[0, :down].tolist()))
-    )
+    return with_amplifiers(course.gains, heard, down, _distortion(tuning, hardware, bits))
+
+
+def _distortion(tuning: Tuning, hardware: Hardware, bits: Integer) -> Distortion:
+    return distortion(tuning, hardware, tuple(bits[0, : tuning.emission.precoder.shape[1]].tolist()))
 
 
 def _gain_control(bursts: list[Burst], radiated: list[list[Complex]], hardware: Hardware) -> Real:
@@ -91,6 +94,7 @@ def _add_burst(
 ) -> None:
     tuning, emission = burst.tuning, burst.tuning.emission
     chains, down, up = emission.chains, emission.precoder.shape[1], len(tuning.combiner)
+    distorts = down and hardware.transmitter.distorts
     equaliser = ideal = None
     for course, gains in zip(burst.courses, analog, strict=True):
         heard, noise, formula = down + up + len(course.foreign_bits), course.noise, course.gains
@@ -100,14 +104,15 @@ def _add_burst(
             sums = summed_residual(course.edges, gains, course.own_noise, down, heard, hardware.threshold)
             model.residual[:] = [old + new for old, new in zip(model.residual, sums, strict=True)]
         if tuning.digital.size:
-            digital = distortion(tuning, hardware, tuple(bits[0, :down].tolist()))
+            digital = _distortion(tuning, hardware, bits)
             formula = formula.copy()
             formula[:, :, :chains, :down] = gains[:, :, :chains, :down]
             formula[:, 0, :chains, :down] -= digital.subtracted[:, :down]
         if chains and hardware.adc.bits < math.inf:
-            if may_clip(gains, noise, model.full_scale):
-                widths = [*bits[0, :down], *bits[1, :up], *course.foreign_bits]
-                gains = with_clipping(course, gains, [int(width) for width in widths], model.full_scale)
+            own = _distortion(tuning, hardware, bits).samples if distorts else None
+            if own is not None or may_clip(gains, noise, model.full_scale):
+                widths = (*bits[0, :down].tolist(), *bits[1, :up].tolist(), *course.foreign_bits.tolist())
+                gains = with_clipping(course, gains, widths, model.full_scale, down, own)
             noise = noise.copy()
             noise[:chains] += hardware.adc.noise_ratio * model.full_scale**2
         if tuning.digital.size:

@@ -61,12 +61,14 @@ class SymbolSender:
             )
             given = _encode(coded, streams, symbols) if coded else None
             full_scale = model.full_scale[: emission.chains]
+            true_leak = system.formula[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
             equalised = self._chain.send(
-                stretch, bits, full_scale, counts, failed, leak, given, keep=self.pictures is not None
+                stretch, bits, full_scale, counts, failed, leak, given, self.pictures is not None, true_leak
             )
             ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
             if self._tracking:
-                tuning.leak = leak / np.where((scale := _combiner_scale(system)) == 0, 1, scale)
+                scale = _combiner_scale(system)
+                tuning.leak = np.divide(leak, scale, out=np.zeros_like(leak), where=scale != 0)
             if equalised is None:
                 continue
             if coded:

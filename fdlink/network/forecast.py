@@ -83,8 +83,8 @@ class Forecast:
         """In half duplex: the rate, the sender's precoder, and the gains of its streams."""
         if user not in self._alone:
             sends = self._plan.users[user].direction == "uplink"
-            pair = (None, user) if sends else (user, None)
-            links = known_links(self._plan, self._cell, *pair, self._known)
+            downlink, uplink = (None, user) if sends else (user, None)
+            links = known_links(self._plan, self._cell, downlink, uplink, self._known)
             beams = self._designer.one_way(links)
             precoder = beams.uplink_precoder if sends else beams.precoder
             signal = product(links.uplink if sends else links.downlink, precoder)

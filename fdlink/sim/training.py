@@ -36,7 +36,7 @@ def _spend(cell: Cell, symbols: int, event: str) -> Process:
 def _each_antenna(antennas: int, power: float) -> tuple[Complex, float]:
     """The precoder that gives each antenna a stream of its own, and their amplitude."""
     amplitude = math.sqrt(power / antennas)
-    return amplitude * np.eye(antennas, dtype=complex), amplitude
+    return np.diag(np.full(antennas, amplitude, complex)), amplitude
 
 
 def learn_links(cell: Cell, downlinks: list[int], uplinks: list[int], event: str) -> Process:
