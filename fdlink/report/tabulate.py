@@ -1,9 +1,12 @@
 """Tables as the page shows them: headings with units, and each figure with its interval."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
 
+from fdlink.campaign.estimates import Estimate
+from fdlink.campaign.stopping import is_unreliable
 from fdlink.report.numbers import estimate, spelt
 from fdlink.report.quantities import heading
 from fdlink.report.run import Run
@@ -67,4 +70,5 @@ def _cell(row: pd.Series, column: str, swept: bool) -> str:
         return spelt(value)
     if column.endswith("_ber") and value == 0:
         return f"none in {row[column.replace('_ber', '_bits')]:,.0f} bits"
-    return estimate(row, column)
+    doubtful = is_unreliable(column, Estimate(value, row.get(f"{column}_ci95", math.nan)))
+    return estimate(row, column) + " ?" * doubtful

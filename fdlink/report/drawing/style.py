@@ -27,7 +27,7 @@ STYLE = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4.2,
     "lines.markeredgewidth": 0.8,
-    "savefig.dpi": 200,
+    "figure.dpi": 200,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.parse_math": False,  # a name may hold dollar signs
 }
@@ -35,7 +35,8 @@ STYLE = {
 # Colour is never the only difference. The lengths share no factor, so combinations do not soon repeat.
 COLOURS = ("#004488", "#cc5500", "#117733", "#aa3377", "#000000", "#3399cc", "#997700")
 MARKERS = ("o", "s", "^", "D", "x", "P", "*", ">", "h")
-DASHES = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
+_DASH_LENGTHS = ((5, 2), (1, 1.4), (6, 1.5, 1, 1.5), (2.5, 2.5), (11, 2), (4, 1.2, 1, 1.2, 1, 1.2), (1, 3.5))
+DASHES = ("-", *((0, lengths) for lengths in _DASH_LENGTHS))
 
 # For a reference level, such as a threshold.
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7}
@@ -84,11 +85,11 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
 
 
 def draw_level(plot: Axes, level: float, words: str) -> None:
-    """A horizontal guide, named at its right end."""
+    """A horizontal guide, named at its left end."""
     if math.isfinite(level):
         plot.axhline(level, **GUIDE)
         place = plot.get_yaxis_transform()
-        plot.annotate(words, (1, level), (0, 2), place, "offset points", ha="right", color="0.3", size=6.5)
+        plot.annotate(words, (0, level), (3, 2), place, "offset points", color="0.3", size=6.5)
 
 
 def wrapped(text: str, width: int = 34) -> str:

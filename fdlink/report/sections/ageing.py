@@ -16,6 +16,7 @@ from fdlink.report.sweep import Sweep, describe, spread
 
 BINS = 14
 MOST_CURVES = 6
+LEAST_SPAN_DB = 10  # so that a flat curve looks flat
 
 CAPTION = (
     "Mean residual on an RX chain against the time since the design{}. Lines are the closed form, in which "
@@ -68,5 +69,7 @@ def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
         legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
     plot.set(xscale="log", xlabel="Age of the design (s)", ylabel="Mean residual (dBm)")
     mark_decades(plot.xaxis)
+    low, high = plot.get_ylim()
+    plot.set_ylim(min(low, (low + high - LEAST_SPAN_DB) / 2), max(high, (low + high + LEAST_SPAN_DB) / 2))
     add_legend(figure, legend)
     return figure

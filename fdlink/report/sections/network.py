@@ -18,11 +18,16 @@ Featured = list[tuple[pd.Series, pd.DataFrame]]
 
 DIRECTIONS = ("downlink", "uplink")
 MOST_NAMES = 24
+MOST_BARS = 10
+THROUGHPUT_LABEL = "Throughput (Mbit/s)"
 
 
 MAP = "The cells and their users in the first trial{}."
 THROUGHPUTS = "The users' throughputs{}. Each is a mean over all trials, and so over any random drops."
-DELAYS = "The delays of delivered packets{}. Those that were dropped, or are still queued, do not count."
+DELAYS = (
+    "The delays of delivered packets{}. Those that were dropped, or are still queued, do not count, "
+    "and none can wait longer than a trial lasts."
+)
 SCHEDULE = "Who the first cell served in each slot of the first trial{}."
 
 
@@ -73,8 +78,25 @@ def _draw_map(radios: pd.DataFrame) -> Figure:
 
 
 def _draw_throughputs(users: Featured) -> Figure:
+    if len(users) == 1 and len(users[0][1]) <= MOST_BARS:
+        return _draw_bars(users[0][1])
     users = [(point, rows.assign(value=rows["throughput_bps"] / 1e6, weight=1)) for point, rows in users]
-    return _draw_distributions(users, "Throughput (Mbit/s)", "Share of users at or below")
+    figure = _draw_distributions(users, THROUGHPUT_LABEL, "Share of users at or below")
+    for plot in figure.axes:
+        plot.set_xlim(left=0)
+    return figure
+
+
+def _draw_bars(users: pd.DataFrame) -> Figure:
+    """A few users make no distribution, so each is shown by name."""
+    figure, (plot,) = new_figure(height=0.8 + 0.2 * len(users))
+    values, half_widths = users[["throughput_bps", "throughput_bps_ci95"]].to_numpy(float).T / 1e6
+    plot.barh(range(len(users)), values, xerr=half_widths, color="0.75", error_kw={"linewidth": 0.7})
+    plot.set_yticks(
+        range(len(users)), [wrapped(f"{user.user} ({user.direction})", 24) for user in users.itertuples()]
+    )
+    plot.set(xlabel=THROUGHPUT_LABEL, xlim=(0, None), ylim=(len(users) - 0.4, -0.6))
+    return figure
 
 
 def _draw_delays(delays: Featured) -> Figure:

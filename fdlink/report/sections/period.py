@@ -16,12 +16,17 @@ from fdlink.report.sweep import Sweep, describe, is_numeric, spread
 
 PERIOD = "reconfiguration.period_s"
 THROUGHPUT, NET_RATE = "fd_throughput_bps_hz", "fd_net_rate_bps_hz"
+UPLINK = "ul_throughput_bps_hz"
+LOST = 0.05  # an uplink with less than this share of the throughput has been given up
+BEYOND = {"shortest swept": " or less", "longest swept": " or more"}
 MOST_MAPS = 6
+MOST_QUOTED = 7
 MOST_FINDINGS = 8
 
 TABLE = (
     "The period with the most throughput, and the one with the best net rate. Where the best lies at an end "
-    "of the swept range, a better one may lie beyond it."
+    "of the swept range, a better one may lie beyond it. Where no period saves the uplink, the best is "
+    "whichever suits the downlink alone."
 )
 
 
@@ -54,7 +59,7 @@ def best_periods(sweep: Sweep, axis: Axis) -> Sweep:
             **top[leading],
             "best_period_s": chosen,
             "lies_at": ends.get(chosen, "inside the range") if chosen > 0 else "nothing delivered",
-            **top[[THROUGHPUT, f"{THROUGHPUT}_ci95", "overhead_fraction"]],
+            **top[[THROUGHPUT, f"{THROUGHPUT}_ci95", UPLINK, f"{UPLINK}_ci95", "overhead_fraction"]],
             "best_net_rate_period_s": top_net[PERIOD] if top_net[NET_RATE] > 0 else math.nan,
             **top_net[[NET_RATE, f"{NET_RATE}_ci95"]],
         }
@@ -62,20 +67,19 @@ def best_periods(sweep: Sweep, axis: Axis) -> Sweep:
 
 
 def _finding(name: str, best: Sweep, speed: Axis | None) -> str:
-    """The best period at each end of the range of speeds."""
     rows = best.rows.dropna(subset="best_period_s")
     opening = f"Best period for {name}" if name else "Best period"
     if rows.empty:
         return f"{opening}: none, as no period delivers anything."
-    ends = []
-    for place in spread(range(len(rows)), 2):
+    periods = []
+    for place in spread(range(len(rows)), MOST_QUOTED):
         row = rows.iloc[place]
-        edge = "" if row["lies_at"] == "inside the range" else f", the {row['lies_at']}"
-        at = f" at {describe(row, [speed])}" if speed else ""
-        ends.append(
-            f"{rounded(1e3 * row['best_period_s'])} ms{at} ({estimate(row, THROUGHPUT)} bit/s/Hz{edge})"
+        words = f"{rounded(1e3 * row['best_period_s'])} ms{BEYOND.get(row['lies_at'], '')}"
+        words += (
+            f" at {speed.amount(row[speed.key])}" if speed else f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
         )
-    return f"{opening}: {', and '.join(ends)}."
+        periods.append(f"{words} (with the uplink lost)" if row[UPLINK] < LOST * row[THROUGHPUT] else words)
+    return f"{opening}{f', by {speed.name}' if speed else ''}: {', '.join(periods)}."
 
 
 def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:

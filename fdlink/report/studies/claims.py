@@ -112,10 +112,11 @@ def _uplink_is_alike(proposal: Sweep, rival: Sweep) -> Verdict:
     rows = _lead(proposal, rival, "ul_rate_bps_hz")
     shares = (rows["lead"].abs() / rows["theirs"]).fillna(0)
     worst = rows.loc[shares.idxmax()]
-    return _verdict(shares <= ABOUT_THE_SAME), (
+    alike = ~(rows["lead"].abs() - rows["ci95"] > ABOUT_THE_SAME * rows["theirs"])
+    return _verdict(alike), (
         f"At most it differs by {with_interval(worst['lead'], worst['ci95'])} bit/s/Hz, "
         f"or {percent(shares.max())}{_at(proposal, worst.name)}. "
-        f"Up to {percent(ABOUT_THE_SAME)} counts as the same."
+        f"Only a difference clearly over {percent(ABOUT_THE_SAME)} counts against it."
     )
 
 

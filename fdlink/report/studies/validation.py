@@ -73,7 +73,9 @@ def _finding(across: Axis, limits: list[dict[str, str]]) -> str:
         words = [row[column] if row[column].isalpha() else f"at {row[column]}" for row in limits]
         if len(set(words)) == 1:
             return words[0]
-        return ", and ".join(f"{own} for {row['case']}" for own, row in zip(words, limits[:MOST_CURVES], strict=False))
+        return ", and ".join(
+            f"{own} for {row['case']}" for own, row in zip(words, limits[:MOST_CURVES], strict=False)
+        )
 
     finding = f"{across.label}: the paper's formula is out by 1 dB {places('paper_formula_out')}"
     if any(row["under_the_best"] != row["paper_formula_out"] for row in limits):
