@@ -1,0 +1,51 @@
+"""The whole of fdlink.run against the same symbol job on Sionna, on one core: python benchmarks/link_speed.py
+
+It needs torch and sionna-no-rt beside fdlink. The contenders take turns, and each keeps its best round,
+which also leaves out compiling.
+"""
+
+import time
+from functools import partial
+
+import link_job
+import numba
+import sionna_link
+
+from fdlink.phy.generator import LANES_RECORD, draw_noise, seed
+from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
+
+ROUNDS = 5
+ANTENNAS = 8
+
+
+@numba.njit
+def draw_tiles(lanes, tiles, count):
+    seed(lanes[0], count)
+    for _ in range(count):
+        draw_noise(lanes[0], 1.0, tiles[0])
+
+
+def noise_uses_per_second(uses: int = TILE * 200_000) -> float:
+    """The speed of a simulator that did nothing but draw each antenna's noise."""
+    lanes, tiles = aligned_records(LANES_RECORD, 1), aligned_records(TILE_RECORD, 1)
+    started = time.process_time()
+    draw_tiles(lanes, tiles, ANTENNAS * uses // TILE)
+    return uses / (time.process_time() - started)
+
+
+def main() -> None:
+    contenders = {"Sionna, best batch size": lambda: max(sionna_link.uses_per_second(rounds=1).values())}
+    for symbols in link_job.TRIALS:
+        name = f"fdlink.run, {symbols:,}-symbol slots"
+        contenders[name] = partial(link_job.uses_per_second, link_job.link(symbols))
+    contenders["noise generation alone"] = noise_uses_per_second
+
+    rounds = [[measure() for measure in contenders.values()] for _ in range(ROUNDS)]
+    speeds = [max(column) for column in zip(*rounds, strict=True)]
+    print(f"{'':32}{'million uses/s':>16}{'times Sionna':>14}")
+    for name, speed in zip(contenders, speeds, strict=True):
+        print(f"{name:32}{speed / 1e6:16.2f}{speed / speeds[0]:14.1f}")
+
+
+if __name__ == "__main__":
+    main()
