@@ -61,7 +61,9 @@ class SymbolSender:
             )
             given = _encode(coded, streams, symbols) if coded else None
             full_scale = model.full_scale[: emission.chains]
-            true_leak = system.formula[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
+            true_leak = (
+                system.formula[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
+            )
             equalised = self._chain.send(
                 stretch, bits, full_scale, counts, failed, leak, given, self.pictures is not None, true_leak
             )

@@ -18,9 +18,14 @@ def choose_pair(view: CellView, policy: str, pairing: str, duplex: str, uplink_n
         return _round_robin(view, duplex, uplink_next)
     weights = {user: WEIGHTS[policy](view, user) for user in (*view.downlink, *view.uplink)}
 
-    def merit(pair: Pair) -> float:
-        rates = view.rates(*pair)
-        return sum(weights[user] * rate for user, rate in zip(pair, rates, strict=True) if user is not None)
+    def merit(pair: Pair) -> tuple[float, float]:
+        """A user gains nothing from more rate than its queue can fill, so that only breaks ties."""
+        useful = spare = 0.0
+        for user, rate in zip(pair, view.rates(*pair), strict=True):
+            if user is not None:
+                useful += weights[user] * min(rate, view.needed_bps_hz[user])
+                spare += weights[user] * rate
+        return useful, spare
 
     def best(pairs: list[Pair]) -> Pair:
         return pairs[0] if len(pairs) == 1 else max(pairs, key=merit, default=(None, None))
@@ -44,7 +49,8 @@ def _round_robin(view: CellView, duplex: str, uplink_next: bool) -> Pair:
     if duplex == "full" or downlink is None or uplink is None:
         return downlink, uplink
     if duplex == "hybrid":
-        in_turns = (view.rates(downlink, None)[0] + view.rates(None, uplink)[1]) / 2
-        if sum(view.rates(downlink, uplink)) >= in_turns:
+        needed = view.needed_bps_hz[downlink], view.needed_bps_hz[uplink]
+        alone = view.rates(downlink, None)[0], view.rates(None, uplink)[1]
+        if sum(map(min, view.rates(downlink, uplink), needed)) >= sum(map(min, alone, needed)) / 2:
             return downlink, uplink
     return (None, uplink) if uplink_next else (downlink, None)

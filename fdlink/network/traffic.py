@@ -1,44 +1,35 @@
 """Traffic sources. Each yields the seconds from one packet to the next, starting from when it begins."""
 
-import math
 from collections.abc import Callable, Iterator
-from itertools import count
 
-from fdlink.randomness import uniform
+from numpy.random import Generator
+
 from fdlink.scenario import User
 
-
-def exponentials(key: int) -> Iterator[float]:
-    """Draws with mean 1."""
-    return (-math.log(uniform(key, index)) for index in count())
+_MOST_PAUSES = 1e15  # NumPy draws no larger Poisson count, and a packet that far off never comes
 
 
-def poisson(user: User, draws: Iterator[float]) -> Iterator[float]:
-    return (draw / user.packets_per_s for draw in draws)
+def poisson(user: User, generator: Generator) -> Iterator[float]:
+    while True:
+        yield generator.exponential() / user.packets_per_s
 
 
-def periodic(user: User, draws: Iterator[float]) -> Iterator[float]:
+def periodic(user: User, generator: Generator) -> Iterator[float]:
     yield 0.0
     while True:
         yield 1 / user.packets_per_s
 
 
-def on_off(user: User, draws: Iterator[float]) -> Iterator[float]:
-    """Poisson while on. On and off times are exponential, and it starts as it goes on."""
-    starts_on = math.exp(-next(draws)) < user.on_s / (user.on_s + user.off_s)
-    silence = 0.0 if starts_on else user.off_s * next(draws)
-    left = user.on_s * next(draws)
-    for gap in poisson(user, draws):
-        wait = gap
-        while wait > left:
-            silence += user.off_s * next(draws)
-            wait, left = wait - left, user.on_s * next(draws)
-        left -= wait
-        yield gap + silence
-        silence = 0.0
+def on_off(user: User, generator: Generator) -> Iterator[float]:
+    """Poisson while on. On and off times are exponential, so pauses interrupt it as a Poisson process too."""
+    pauses = int(generator.random() < user.off_s / (user.on_s + user.off_s))  # it may start in one
+    for gap in poisson(user, generator):
+        pauses += generator.poisson(min(gap / user.on_s, _MOST_PAUSES))
+        yield gap + generator.gamma(pauses, user.off_s)
+        pauses = 0
 
 
-SOURCES: dict[str, Callable[[User, Iterator[float]], Iterator[float]]] = {
+SOURCES: dict[str, Callable[[User, Generator], Iterator[float]]] = {
     "poisson": poisson,
     "periodic": periodic,
     "on_off": on_off,

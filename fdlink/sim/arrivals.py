@@ -2,7 +2,9 @@
 
 from operator import attrgetter
 
-from fdlink.network.traffic import SOURCES, exponentials
+import numpy as np
+
+from fdlink.network.traffic import SOURCES
 from fdlink.scenario import User
 from fdlink.sim.clock import ARRIVE, Process
 from fdlink.sim.world import World
@@ -31,8 +33,8 @@ class Arrivals:
 
     def _arriving(self, radio: int, user: User, source: int) -> Process:
         world, time = self._world, float(self._world.clock.now)
-        draws = exponentials(world.key("traffic", world.plan.labels[radio], source))
-        for gap in SOURCES[user.traffic](user, draws):
+        generator = np.random.default_rng(world.key("traffic", world.plan.labels[radio], source))
+        for gap in SOURCES[user.traffic](user, generator):
             time += gap * world.plan.symbol_rate
             yield world.clock.at(time, ARRIVE)
             if self._started[radio] != source:

@@ -19,7 +19,7 @@ class Moment(simpy.Event):
 
 def on_grid(time: float) -> float:
     """To 2⁻¹⁶ of a symbol. SimPy adds delays to its time, and sums of such numbers are exact."""
-    return round(time * 65536) / 65536 if isinstance(time, float) else time
+    return round(time * 65536) / 65536 if isinstance(time, float) and time < 2.0**53 else time
 
 
 class Clock(simpy.Environment):

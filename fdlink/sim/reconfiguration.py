@@ -116,7 +116,8 @@ def _design_duplex(cell: Cell, pair: Pair) -> Process:
             digital = fit_to_channel(
                 gains, beams.precoder, plan.bits[pair[0] or 0] or USUAL_BITS, plan.hardware
             )
-    if not order and leak.shape[1] + beams.uplink_precoder.shape[1] > len(leak):
+    crowded = leak.shape[1] + beams.uplink_precoder.shape[1] > len(leak)
+    if crowded and not order and plan.settings.design.method != "sum_rate":  # which weighs that cost itself
         _check_room(cell, links, beams, leak)
     combiner = _combine(cell, links, canceller, beams, nothing if order else leak)
     return Tuning(emission, combiner, digital, world.clock.symbol)

@@ -1,5 +1,6 @@
 """Choosing a cell's pair for a slot, and the history that the choice rests on."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -103,6 +104,10 @@ class Scheduler:
             queue, keys = world.queues[user], plan.users[user]
             return keys.queue_packets * keys.packet_bits if queue.saturated else queue.queued_bits
 
+        def needed(user: int) -> float:
+            queue = world.queues[user]
+            return math.inf if queue.saturated else queue.queued_bits / plan.settings.run.slot_symbols
+
         view = CellView(
             cell.name,
             cell.slot,
@@ -110,6 +115,7 @@ class Scheduler:
             tuple(plan.names[user] for user in downlinks),
             tuple(plan.names[user] for user in uplinks),
             {name: backlog(user) for name, user in numbers.items()},
+            {name: needed(user) for name, user in numbers.items()},
             {name: self._mean(user) for name, user in numbers.items()},
             {name: self._last_slot.get(user, -1) for name, user in numbers.items()},
             rates,

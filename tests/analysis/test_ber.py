@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from fdlink.analysis.ber import best_order, bit_error_rate
+
+
+def transitions(bits, sinr):
+    """The probability of deciding each level of a rail for each level sent."""
+    count = 2 ** (bits // 2)
+    levels = 2.0 * np.arange(count) - count + 1
+    levels /= np.sqrt(2 * np.mean(levels**2))
+    edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
+    return np.diff(norm.cdf((edges - levels[:, None]) * np.sqrt(2 * sinr)), axis=1)
+
+
+@pytest.mark.parametrize("bits", [2, 4, 6, 8, 10])
+@pytest.mark.parametrize("sinr_db", [-30, -5, 5, 12, 20, 30])
+def test_ber_is_the_sum_over_every_decision(bits, sinr_db):
+    moves = transitions(bits, 10 ** (sinr_db / 10))
+    gray = np.arange(len(moves)) ^ (np.arange(len(moves)) >> 1)
+    expected = (moves * np.bitwise_count(gray[:, None] ^ gray)).sum() / len(moves) / (bits // 2)
+    assert bit_error_rate(bits, 10 ** (sinr_db / 10)) == pytest.approx(expected, rel=1e-9, abs=1e-15)
+
+
+@pytest.mark.parametrize("sinr_db", range(6, 45, 2))
+def test_the_best_order_delivers_most(sinr_db):
+    sinr = 10 ** (sinr_db / 10)
+    delivered = {
+        bits: bits * np.diag(transitions(bits, sinr)).mean() ** (2000 / bits) for bits in range(2, 11, 2)
+    }
+    assert best_order(sinr, 1000, 1000.0) == max(delivered, key=delivered.get)

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from fdlink.hardware.adc import Adc
+
+
+def test_levels_are_mid_rise_and_clip():
+    samples = np.array([[0.1 - 0.1j, 0.6 + 7j, -9 - 0.6j]])
+    Adc(2, 1.0, fixed=2.0).convert(samples)
+    assert samples.tolist() == [[0.25 - 0.25j, 0.75 + 0.75j, -0.75 - 0.75j]]
+
+
+@pytest.mark.parametrize("bits", [6, 10, 14])
+def test_gain_control_gives_each_chain_the_textbook_snr(bits):
+    clean = np.random.default_rng(0).uniform(-1, 1, (2, 40_000)).view(complex) * [[1], [1e-4]]
+    samples, adc = clean.copy(), Adc(bits, 10**1.2)
+    adc.convert(samples)
+    power, error = np.mean(abs(clean) ** 2, axis=1), np.mean(abs(samples - clean) ** 2, axis=1)
+    assert 10 * np.log10(power / error) == pytest.approx(6.0206 * bits + 4.771 - 12, abs=0.08)
+    assert adc.noise_ratio * adc.full_scale(power) ** 2 == pytest.approx(error, rel=0.02)
