@@ -15,7 +15,7 @@ from fdlink.phy.least_squares import WINDOW
 from fdlink.phy.stretch import UPLINK, Stretch
 from fdlink.phy.tally import Tally, tally_uplink
 from fdlink.phy.tiles import TILE_RECORD, Symbols, aligned_records
-from fdlink.phy.tracking import track
+from fdlink.phy.tracking import track, tracker_memory
 
 Given = tuple[Symbols, NDArray[np.uint8]]
 
@@ -91,14 +91,15 @@ class SymbolChain:
         bits, _, counts, _ = tally
         if true_leak is not None:
             true_leak = np.ascontiguousarray(stretch.equaliser[own:, : stretch.node_antennas] @ true_leak)
-        windows = math.ceil(length / WINDOW)
+        windows, memory = math.ceil(length / WINDOW), tracker_memory(own)
         for start, stop in pairwise(length * index // windows for index in range(windows + 1)):
-            sent, equalised = np.empty((2, streams, stop - start), np.complex64)
+            sent = np.empty((streams, stop - start), np.complex64)
+            equalised = np.empty_like(sent)
             buffers = symbols[0] if symbols else UNUSED, sent, equalised
             self._pass(stretch, (start, stop), full_scale, tally, own, buffers)
             widths = np.empty((streams - own, stop - start), np.uint8)
             widths[:] = symbols[1][own:, start:stop] if symbols else bits[UPLINK, : streams - own, None]
-            fit = track(sent[:own], equalised[own:], widths, leak)
+            fit = track(sent[:own], equalised[own:], widths, leak, memory)
             tally_uplink(tally, sent[own:], equalised[own:], self._tiles)
             if true_leak is not None:
                 add_leak_left(counts, stretch.edges, true_leak, fit, (start, stop))

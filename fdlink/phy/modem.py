@@ -4,7 +4,6 @@ Points and labels are those of fdlink.qam. Random levels stand for random bits, 
 levels one to one.
 """
 
-
 import numpy as np
 from numpy.typing import NDArray
 

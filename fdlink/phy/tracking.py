@@ -46,18 +46,19 @@ LOCKED_MISFIT = 0.25
 Bits = NDArray[np.uint8]
 
 
-def track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex) -> Complex:
+def tracker_memory(own_streams: int) -> Inputs:
+    """Room for `track` to work in. It keeps nothing there between windows."""
+    return aligned_records(SERIES_RECORD, TERMS * own_streams + 3)
+
+
+@compiled
+def track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex, memory: Inputs) -> Complex:
     """Take the leak out of one window of equalised uplink symbols, `outputs`, (d_m, n), in place.
 
     own: the node's symbols, (d_k, n). bits: of each uplink symbol, (d_m, n).
     leak: (d_m, d_k), the gains expected at the first symbol. It is moved on to just after the last.
     Returns the fit, (TERMS, d_m, d_k): the gains at symbol i are Σ_t fit[t] · (i / WINDOW)^t.
     """
-    return _track(own, outputs, bits, leak, aligned_records(SERIES_RECORD, TERMS * len(own) + 3))
-
-
-@compiled
-def _track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex, memory: Inputs) -> Complex:
     streams, length = own.shape
     inputs, target, errors, spare = memory[:-3], memory[-3], memory[-2], memory[-1]
     _fill_inputs(inputs, own)
