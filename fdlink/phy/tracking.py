@@ -35,7 +35,7 @@ TERMS = 3
 UNDECIDED = 5e-4
 # The ridge on the level, slope and curvature, with time in units of WINDOW. It matters only while samples
 # are few. The leak that the window starts from counts as three decided symbols.
-RIDGE = np.array([3.0, 1.5e-6, 1e-5])
+RIDGE = np.array([3.0, 5e-7, 3e-6])
 SHORTEST_BLOCK = 8
 # A shorter window than this is not fitted twice: a free fit would bend to any decisions.
 SAMPLES_PER_WEIGHT = 8
@@ -89,10 +89,12 @@ def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple
     """Decide growing blocks in turn, each with the fit so far. Returns the weights and the Gram root."""
     size, whole = len(inputs), (0, len(bits))
     weights, gram = np.zeros((size, 1), np.complex128), np.zeros((size, size), np.complex128)
+    # The own streams share the drift that is expected, and a denser constellation expects less of it,
+    # since it could not survive a fast one anyway.
+    streams = size // TERMS
+    calm = streams**2 * 2 ** (0.75 * bits[0])
     for row in range(size):
-        term = row * TERMS // size
-        # A denser constellation expects a calmer drift, since it could not survive a fast one anyway.
-        gram[row, row] = RIDGE[term] * (2 ** (0.75 * bits[0]) if term else 1)
+        gram[row, row] = RIDGE[0] if row < streams else RIDGE[row // streams] * calm
     add_to_gram(gram, inputs, UNDECIDED, whole)
     root, start = cholesky(gram), 0
     step(weights, root, inputs, target, UNDECIDED, whole)

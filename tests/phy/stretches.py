@@ -45,13 +45,13 @@ def wired(length, snr_db, downlink=1, uplink=1, chains=0):
 
 
 class Bench:
-    """A chain and its arrays, with room for four streams each way."""
+    """A chain and its arrays, with room for 16 streams each way, or as many as `bits` has."""
 
     def __init__(self, bits=4, transmitter=IDEAL, adc_bits=np.inf, block_bits=1000, order=1, tracking=False):
         self.chain = SymbolChain(KEY, transmitter, adc_bits, block_bits, order, tracking)
-        self.bits = np.full((2, 4), bits)
-        self.counts = np.zeros((2, 4, FIELDS))
-        self.failed = np.zeros((2, 4, 4000), np.uint8)
+        self.bits = np.full((2, 16), bits) if np.isscalar(bits) else bits
+        self.counts = np.zeros((*self.bits.shape, FIELDS))
+        self.failed = np.zeros((*self.bits.shape, 4000), np.uint8)
 
     def send(self, stretch, full_scale=1.0, leak=None, **options):
         if leak is None:

@@ -9,7 +9,6 @@ from tests.phy.stretches import Bench, complex_normal, given_symbols, wired
 # At the paper's settings the scattered self-interference is 29.5 dB above an uplink with this SNR.
 SNR_DB = 35.5
 SCATTER = 10 ** (29.5 / 20)
-TRIALS = 20
 
 
 def drifting(rng, length, cycles, snr_db=SNR_DB, own=2, uplink=1):
@@ -27,9 +26,9 @@ def drifting(rng, length, cycles, snr_db=SNR_DB, own=2, uplink=1):
     return still._replace(edges=edges, gains=gains)
 
 
-def tracked(bits, length, cycles, wrong_start=0.0, tracking=True, **options):
+def tracked(bits, length, cycles, wrong_start=0.0, tracking=True, trials=20, **options):
     rng, bench = np.random.default_rng(0), Bench(bits, tracking=tracking)
-    for _ in range(TRIALS * int(np.clip(1000 // length, 1, 50))):
+    for _ in range(trials * int(np.clip(1000 // length, 1, 50))):
         stretch = drifting(rng, length, cycles, **options)
         uplink, own = stretch.uplink_streams, stretch.downlink_streams
         leak = wrong_start * complex_normal(rng, uplink, own)
@@ -54,6 +53,10 @@ def test_ten_times_the_doppler_costs_a_few_db():
 @pytest.mark.parametrize(("length", "most_loss_db"), [(3, 2), (10, 2), (100, 0.5), (1025, 0.2), (3000, 0.2)])
 def test_any_length_works_and_none_beats_the_noise(length, most_loss_db):
     assert SNR_DB - most_loss_db < tracked(4, length, 0.01).sinr_db(UPLINK) < SNR_DB + 0.1
+
+
+def test_more_weights_than_symbols_costs_a_few_db():
+    assert tracked(4, 30, 0.01, own=16, trials=4).sinr_db(UPLINK) > SNR_DB - 4
 
 
 def test_several_uplink_streams():
