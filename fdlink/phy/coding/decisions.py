@@ -10,11 +10,12 @@ from scipy.special import ndtri
 from fdlink.compiled import compiled
 from fdlink.phy.coding.code import Bits
 from fdlink.phy.coding.modem import Symbols, amplitude, bounded
+from fdlink.phy.instructions import ones
 from fdlink.phy.modem import HALF_SPACINGS
 from fdlink.qam import half_spacing
 
 # How many standard errors the symbols may stray from the receiver's estimate before it is overruled.
-DOUBT = 1.0
+DOUBT = 2.0
 
 
 def noise_level(equalised: Symbols, bits: int, estimate: float) -> float:
@@ -68,9 +69,7 @@ def count_bit_errors(equalised: Symbols, sent: Symbols, bits: Bits) -> int:
             heard, meant, size = equalised[stream, index], sent[stream, index], bits[stream, index]
             real = _level(heard.real, size) ^ _level(meant.real, size)
             imag = _level(heard.imag, size) ^ _level(meant.imag, size)
-            wrong = (real ^ (real >> 1)) << 5 | imag ^ (imag >> 1)
-            for place in range(10):
-                errors += wrong >> place & 1
+            errors += ones(real ^ (real >> 1)) + ones(imag ^ (imag >> 1))
     return errors
 
 

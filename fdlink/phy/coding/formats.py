@@ -56,7 +56,7 @@ class Format:
         """Whether a first sending decodes with no noise at all.
 
         Some blocks of under 200 bits, at rates above 0.9, send too few parity bits for the decoder
-        to recover the two columns that are never sent. Longer ones may need two or three iterations.
+        to recover the two columns that are never sent. Others do, but take several iterations over it.
         """
         sent = self.positions(0)
         # A bit that stays unknown is decided the same way each time, so it is wrong in one of these.
