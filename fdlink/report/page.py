@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from fdlink.campaign.summary import UNRELIABLE
 from fdlink.report.content import Section
 from fdlink.report.run import Run
 from fdlink.report.sweep import describe
@@ -15,6 +16,7 @@ from fdlink.report.tabulate import headline, tabulate
 
 MOST_WARNINGS = 30
 MOST_PLACES = 3
+DOUBTFUL = f"{UNRELIABLE}: the notes column of summary.csv names the figures"
 
 
 def fill(template: str, run: Run, sections: Sequence[Section], **more: Any) -> str:
@@ -47,9 +49,9 @@ def warnings(run: Run) -> list[str]:
     places = defaultdict(list)
     for _, row in summary[summary["notes"] != ""].iterrows() if len(summary) else ():
         for note in row["notes"].split("; "):
-            places[note].append(describe(row, run.axes))
+            places[DOUBTFUL if note.startswith(UNRELIABLE) else note].append(describe(row, run.axes))
     lines = list(run.tables.warnings)
-    for note, where in places.items():
+    for note, where in sorted(places.items(), key=lambda item: item[0] == DOUBTFUL):
         if len(where) == len(summary):
             lines.append(note)
         else:

@@ -40,10 +40,11 @@ class Quantity(NamedTuple):
     line: str | None
     markers: str | None = None
     log: bool = False
+    limits: tuple[float, float] | None = None
 
 
-def analytical(column: str, log: bool = False) -> Quantity:
-    return Quantity(heading(column), column, None, log)
+def analytical(column: str) -> Quantity:
+    return Quantity(heading(column), column, limits=(-0.03, 1.03) if column == "si_ok_fraction" else None)
 
 
 def measured(column: str, log: bool = False) -> Quantity:

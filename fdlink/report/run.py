@@ -74,6 +74,11 @@ class Run:
         values = self.rows["case"].map(lambda case: cases.get(case, {}).get(key, in_file))
         return self.rows[key].where(self.rows[key].notna(), values) if key in self.rows else values
 
+    def slot_ms(self, point: pd.Series) -> float:
+        return float(
+            1e3 * (self.setting("run.slot_symbols") / self.setting("run.symbol_rate_hz"))[point.name]
+        )
+
     def choice(self, key: str) -> pd.Series:
         """`setting` for a key that holds a word, which a case may spell with capitals or hyphens."""
         return self.setting(key).astype(str).str.lower().str.replace("[- ]", "_", regex=True)

@@ -53,7 +53,7 @@ def folder(made_up, tmp_path_factory):
 def test_the_page_is_whole_and_needs_no_other_file(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     for words in (
-        "12.35 ± 0.25",
+        "12.35<small> ± 0.25",
         "none in 4,000 bits",
         "Best period for",
         "only here",

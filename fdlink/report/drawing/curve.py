@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from fdlink.arrays import Real
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import BEYOND, COLOURS, line_look, marker_look
+from fdlink.report.drawing.style import COLOURS, Look, beyond_look, line_look, marker_look
 from fdlink.report.quantities import Quantity
 
 NO_ERRORS = "no errors, drawn at 1 / bits"
@@ -64,8 +64,8 @@ def draw_curve(
     guided: whether a faint line should lead the eye from marker to marker.
     """
     colour = COLOURS[(look if curve.family is None else curve.family) % len(COLOURS)]
-    line, markers = line_look(look) | {"color": colour}, marker_look(look) | {"color": colour}
-    handle = {}
+    line, markers = line_look(look, color=colour), marker_look(look, color=colour)
+    handle: Look = {}
     if curve.has_markers or (curve.has_line and not joined):
         values, low, high = curve.estimates(
             curve.quantity.markers if curve.has_markers else curve.quantity.line
@@ -88,8 +88,8 @@ def draw_curve(
     # A log scale has no 0, so a count of none stands where one error would have put it.
     clean = (curve.one_error() > 0) & np.isnan(curve.estimates(curve.quantity.markers)[0])
     if clean.any():
-        plot.plot(places[clean], curve.one_error()[clean], **BEYOND | {"color": colour})
-        entries[NO_ERRORS] = Line2D([], [], **BEYOND)
+        plot.plot(places[clean], curve.one_error()[clean], **beyond_look(colour))
+        entries[NO_ERRORS] = Line2D([], [], **beyond_look())
     return entries
 
 

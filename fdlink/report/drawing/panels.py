@@ -16,9 +16,10 @@ from fdlink.report.drawing.curve import NO_ERRORS, Curve, draw_curve, use_log_sc
 from fdlink.report.drawing.scales import Scale
 from fdlink.report.drawing.style import add_legend, draw_level, new_figure, wrapped
 from fdlink.report.quantities import Quantity
-from fdlink.report.sweep import Sweep, spread
+from fdlink.report.sweep import Sweep, is_numeric, spread
 
 MOST_CURVES = 12
+MOST_NAMES_ABREAST = 10  # beyond that, each panel needs the whole width
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ def curves_chart(name: str, caption: str, panels: Sequence[Panel], columns: int 
 
 
 def _draw(panels: Sequence[Panel], columns: int) -> Figure:
-    figure, plots = new_figure(len(panels), columns)
+    names = panels[0].curves[0].rows[panels[0].across.key]
+    crowded = not is_numeric(names) and len(names) > MOST_NAMES_ABREAST
+    figure, plots = new_figure(len(panels), 1 if crowded else columns, wide=crowded)
     # A label keeps its look from panel to panel.
     labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
     legend: dict[str, Artist] = {}
@@ -76,6 +79,8 @@ def _draw_panel(plot: Axes, panel: Panel, labels: list[str]) -> dict[str, Artist
         draw_level(plot, level, words)
     if curves[0].quantity.log:
         use_log_scale(plot, curves)
-    plot.set(title=wrapped(panel.title), ylabel=wrapped(curves[0].quantity.label))
+    if limits := curves[0].quantity.limits:
+        plot.set_ylim(limits)
+    plot.set(title=wrapped(panel.title), ylabel=wrapped(curves[0].quantity.label, 30))
     scale.lay_across(plot)
     return legend

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ruler
+from matplotlib.axis import XAxis
 
 from fdlink.arrays import Real
 from fdlink.report.axis import CASE, Axis
@@ -16,6 +17,7 @@ from fdlink.report.numbers import spelt
 from fdlink.report.sweep import is_numeric, spread
 
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+LETTERS_PER_INCH = 16
 MOST_NAMED_TICKS = 40
 MOST_NUMBERED_TICKS = 9
 
@@ -63,7 +65,8 @@ class Scale:
         steps = spread(range(len(self.values)), most)
         labels = [self._tick(self.values[step]) for step in steps]
         ruler.set_ticks(steps, labels)
-        if ruler.axis_name == "x" and max(map(len, labels)) * len(labels) > 30:
+        room = LETTERS_PER_INCH * ruler.axes.bbox.width / ruler.axes.figure.dpi
+        if isinstance(ruler, XAxis) and max(map(len, labels)) * len(labels) > room:
             for label in ruler.get_ticklabels():
                 label.set(rotation=40 if len(labels) <= 12 else 90, ha="right", rotation_mode="anchor")
 
@@ -91,12 +94,13 @@ def mark_decades(ruler: Ruler) -> None:
     low, high = ruler.get_view_interval()
     decades = math.log10(high / low)
     ruler.set_minor_locator(ticker.NullLocator())
-    if decades > 2:
-        ruler.set_major_locator(ticker.LogLocator(numticks=8))
-        ruler.set_major_formatter(lambda value, _: f"10{_exponent(value)}")
+    if decades > 0.8:
+        subs = (1,) if decades > 2.2 else (1, 3) if decades > 1.5 else (1, 2, 5)
+        ruler.set_major_locator(ticker.LogLocator(subs=subs, numticks=8))
     else:
-        ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(4))
-        ruler.set_major_formatter(lambda value, _: f"{value:g}")
+        ruler.set_major_locator(ticker.MaxNLocator(4))
+    everyday = decades <= 2.2 or 1e-3 < low < high < 1e4
+    ruler.set_major_formatter(lambda value, _: f"{value:g}" if everyday else f"10{_exponent(value)}")
 
 
 def _exponent(power_of_ten: float) -> str:

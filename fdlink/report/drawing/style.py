@@ -9,6 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+# Keywords for a line or a patch.
+Look = dict[str, Any]
+
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 
 STYLE = {
@@ -39,20 +42,22 @@ _DASH_LENGTHS = ((5, 2), (1, 1.4), (6, 1.5, 1, 1.5), (2.5, 2.5), (11, 2), (4, 1.
 DASHES = ("-", *((0, lengths) for lengths in _DASH_LENGTHS))
 
 # For a reference level, such as a threshold.
-GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7}
-
-# For a value that lies below where it is drawn.
-BEYOND: dict[str, Any] = {"color": "0.3", "linestyle": "none", "marker": "v"}
+GUIDE: Look = {"color": "0.45", "linewidth": 0.7}
 
 
-def line_look(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+def line_look(index: int, **changes: Any) -> Look:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], **changes}
 
 
-def marker_look(index: int) -> dict[str, Any]:
+def marker_look(index: int, **changes: Any) -> Look:
     """Hollow, so that a marker hides neither its line nor another marker."""
-    marker = MARKERS[index % len(MARKERS)]
-    return line_look(index) | {"linestyle": "none", "marker": marker, "markerfacecolor": "none"}
+    marker = {"linestyle": "none", "marker": MARKERS[index % len(MARKERS)], "markerfacecolor": "none"}
+    return line_look(index, **marker | changes)
+
+
+def beyond_look(colour: str = "0.3") -> Look:
+    """For a value that lies below where it is drawn."""
+    return {"color": colour, "linestyle": "none", "marker": "v"}
 
 
 def new_figure(

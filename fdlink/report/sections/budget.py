@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
-from fdlink.report.drawing.style import BEYOND, add_legend, draw_level, line_look, marker_look, new_figure
+from fdlink.report.drawing.style import (
+    add_legend,
+    beyond_look,
+    draw_level,
+    line_look,
+    marker_look,
+    new_figure,
+)
 from fdlink.report.run import Run
 from fdlink.units import to_db
 
@@ -55,8 +62,8 @@ def _draw(means: pd.DataFrame) -> Figure:
         look = marker_look(index) | line_look(index)
         legend[str(case)] = plot.plot(steps, np.maximum(values, floor), **look, markevery=values >= floor)[0]
         if len(under := steps[values < floor]):
-            plot.plot(under, np.full(len(under), floor), **BEYOND | {"color": look["color"]})
-            beyond[f"below {floor:.0f} dBm"] = Line2D([], [], **BEYOND)
+            plot.plot(under, np.full(len(under), floor), **beyond_look(look["color"]))
+            beyond[f"below {floor:.0f} dBm"] = Line2D([], [], **beyond_look())
     for column, words in LEVELS.items():
         for level in means[column].round(1).unique():
             draw_level(plot, level, words)

@@ -35,7 +35,8 @@ def _finding(rival: str, rows: pd.DataFrame, speed: Axis) -> str:
         return f"Half duplex beats {rival} at a {speed.name} of {won_at}."
     (faster, slower), (behind, ahead) = values[last : last + 2], leads[last : last + 2]
     side = "below" if speed.unit == "s" else "above"
-    between = f"between the points at {speed.amount(faster)} and {speed.amount(slower)}"
+    low, high = sorted((faster, slower))
+    between = f"between the points at {speed.amount(low)} and {speed.amount(high)}"
     if 0 < slower < math.inf:
         crossing = faster * (slower / faster) ** (behind / (behind - ahead))
         between = f"of about {rounded(crossing, 2)} {speed.unit} (interpolated {between})"

@@ -46,7 +46,8 @@ def network(run: Run) -> Section:
         charts.append(Chart("packet_delay", caption, partial(_draw_delays, delays)))
     if is_network and (served := run.featured_in(run.tables.slots) or run.featured_in(run.detail("samples"))):
         point, slots = served[0]
-        draw = partial(_draw_schedule, first_trial(slots).head(MOST_SLOTS), run.at(run.tables.users, point))
+        slots, served_users = first_trial(slots).head(MOST_SLOTS), run.at(run.tables.users, point)
+        draw = partial(_draw_schedule, slots, served_users, run.slot_ms(point))
         charts.append(Chart("schedule", SCHEDULE.format(run.place(point)), draw))
     return Section("The network", charts=charts)
 
@@ -126,20 +127,19 @@ def _draw_distributions(points: Featured, x_label: str, y_label: str) -> Figure:
     return figure
 
 
-def _draw_schedule(slots: pd.DataFrame, users: pd.DataFrame) -> Figure:
+def _draw_schedule(slots: pd.DataFrame, users: pd.DataFrame, slot_ms: float) -> Figure:
     users = users[users["cell"] == slots["cell"].iloc[0]]
     names = list(users["user"])
     figure, (plot,) = new_figure(height=0.9 + 0.13 * min(len(names), MOST_NAMES), wide=True)
-    length = 1e3 * slots["time_s"].diff().median() if len(slots) > 1 else 1
     legend: dict[str, Artist] = {}
     for lane, user in enumerate(users.itertuples()):
         column, colour = ("dl_user", COLOURS[0]) if user.direction == "downlink" else ("ul_user", "#ee9955")
-        bars = [(1e3 * start, length) for start in slots.loc[slots[column] == user.user, "time_s"]]
+        bars = [(1e3 * start, slot_ms) for start in slots.loc[slots[column] == user.user, "time_s"]]
         legend[user.direction] = plot.broken_barh(bars, (lane - 0.4, 0.8), color=colour, linewidth=0)
     lanes = spread(range(len(names)), MOST_NAMES)
     plot.set_yticks(lanes, [wrapped(names[lane], 24) for lane in lanes])
     plot.set(
-        xlabel="Time (ms)", xlim=(0, 1e3 * slots["time_s"].max() + length), ylim=(len(names) - 0.5, -0.5)
+        xlabel="Time (ms)", xlim=(0, 1e3 * slots["time_s"].max() + slot_ms), ylim=(len(names) - 0.5, -0.5)
     )
     add_legend(figure, legend)
     return figure

@@ -11,15 +11,14 @@ from fdlink.report.quantities import LINKS, Quantity, analytical
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep
 
-KEY = "Lines are analytical and markers measured; bands and bars are 95% intervals."
-RATE_KEY = (
-    "The line is the Shannon rate while data flows, and the marker what was delivered over all the time."
-)
+MEASURED = "Lines are analytical and markers measured; bands and bars are 95% intervals."
+UNMEASURED = "No symbols were sent, so every value comes from the formulas; bands and bars are 95% intervals."
+RATES = "The rate is Shannon's while data flows, and the throughput what was delivered over all the time."
 
 FIGURES: dict[str, tuple[Callable[[str], Quantity], str]] = {
-    "sinr": (quantities.sinr, f"SINR. {KEY}"),
-    "ber": (quantities.ber, f"Bit error rate before any decoding. {KEY}"),
-    "rate": (quantities.rate, f"Rate and throughput. {RATE_KEY}"),
+    "sinr": (quantities.sinr, "SINR"),
+    "ber": (quantities.ber, "Bit error rate before any decoding"),
+    "rate": (quantities.rate, "Rate and throughput"),
 }
 
 
@@ -35,9 +34,10 @@ def overview(run: Run) -> Section:
 
 def by_link(sweep: Sweep, name: str, place: str = "") -> list[Chart]:
     """One of FIGURES, with a panel for each link and a curve for each case."""
-    quantity, caption = FIGURES[name]
+    quantity, subject = FIGURES[name]
+    caption = f"{subject}{place and f' ({place})'}. {_key(sweep)}"
     panels = [Panel.of(sweep, sweep.across(), quantity(link), title) for link, title in LINKS.items()]
-    return curves_chart(name, f"With {place}: {caption}" if place else caption, panels)
+    return curves_chart(name, f"{caption} {RATES}" if name == "rate" else caption, panels)
 
 
 def _links(sweep: Sweep) -> list[Chart]:
@@ -48,7 +48,11 @@ def _links(sweep: Sweep) -> list[Chart]:
         Panel("", sweep.across(), [Curve(title, sweep.rows, quantity(link)) for link, title in LINKS.items()])
         for quantity, _ in FIGURES.values()
     ]
-    return curves_chart("links", f"{KEY} On the right: {RATE_KEY[0].lower()}{RATE_KEY[1:]}", panels)
+    return curves_chart("links", f"{_key(sweep)} {RATES}", panels)
+
+
+def _key(sweep: Sweep) -> str:
+    return MEASURED if sweep.rows[["dl_bits", "ul_bits"]].notna().any(axis=None) else UNMEASURED
 
 
 def _interference(run: Run, sweep: Sweep) -> list[Chart]:

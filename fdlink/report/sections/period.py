@@ -12,7 +12,7 @@ from fdlink.report.numbers import estimate, rounded
 from fdlink.report.quantities import heading
 from fdlink.report.run import Run
 from fdlink.report.sections.crossover import crossovers
-from fdlink.report.sweep import Sweep, describe, is_numeric, spread
+from fdlink.report.sweep import Sweep, is_numeric, spread
 
 PERIOD = "reconfiguration.period_s"
 THROUGHPUT, NET_RATE = "fd_throughput_bps_hz", "fd_net_rate_bps_hz"
@@ -22,6 +22,12 @@ BEYOND = {"shortest swept": " or less", "longest swept": " or more"}
 MOST_MAPS = 6
 MOST_QUOTED = 7
 MOST_FINDINGS = 8
+
+# For each heat map: its figure, and the uplink's part of a sum that tells whether the uplink is lost.
+MAPS = {
+    "period_throughput": (THROUGHPUT, UPLINK, THROUGHPUT),
+    "period_net_rate": (NET_RATE, "ul_rate_bps_hz", "fd_rate_bps_hz"),
+}
 
 TABLE = (
     "The period with the most throughput, and the one with the best net rate. Where the best lies at an end "
@@ -74,7 +80,12 @@ def _finding(name: str, best: Sweep, speed: Axis | None) -> str:
     periods = []
     for place in spread(range(len(rows)), MOST_QUOTED):
         row = rows.iloc[place]
-        words = f"{rounded(1e3 * row['best_period_s'])} ms{BEYOND.get(row['lies_at'], '')}"
+        milliseconds = 1e3 * row["best_period_s"]
+        words = (
+            f"{rounded(milliseconds)} ms{BEYOND.get(row['lies_at'], '')}"
+            if milliseconds < math.inf
+            else "never again"
+        )
         words += (
             f" at {speed.amount(row[speed.key])}" if speed else f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
         )
@@ -86,13 +97,16 @@ def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
     across = speed or next((other for other in sweep.others(axis) if is_numeric(sweep.rows[other.key])), None)
     if not across:
         return []
-    parts = sweep.split(sweep.others(axis, across))
-    left_out = f" Only {MOST_MAPS} of the {len(parts)} maps are drawn." if len(parts) > MOST_MAPS else ""
-    return [
-        Chart(
-            name,
-            f"{heading(column)} over {axis.name} and {across.name}, a cell for each point.{left_out}",
-            partial(draw_heat_maps, spread(parts, MOST_MAPS), across, axis, column),
+    charts = []
+    for name, (column, uplink, both) in MAPS.items():
+        marked = Sweep(
+            sweep.rows.assign(uplink_lost=sweep.rows[uplink] < LOST * sweep.rows[both]), sweep.axes
         )
-        for name, column in (("period_throughput", THROUGHPUT), ("period_net_rate", NET_RATE))
-    ]
+        parts = marked.split(sweep.others(axis, across))
+        caption = f"{heading(column)} over {axis.name} and {across.name}, a cell for each point."
+        if len(parts) > MOST_MAPS:
+            caption += f" Only {MOST_MAPS} of the {len(parts)} maps are drawn."
+        charts.append(
+            Chart(name, caption, partial(draw_heat_maps, spread(parts, MOST_MAPS), across, axis, column))
+        )
+    return charts

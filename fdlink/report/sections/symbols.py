@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 
 from fdlink.arrays import Real
 from fdlink.report.content import Chart, Section
-from fdlink.report.drawing.style import COLOURS, GUIDE, add_legend, marker_look, new_figure, wrapped
+from fdlink.report.drawing.style import COLOURS, GUIDE, Look, add_legend, marker_look, new_figure, wrapped
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS
 from fdlink.report.run import Run
@@ -21,12 +21,13 @@ from fdlink.report.sweep import spread
 MOST_SLOTS = 1200
 MOST_CASES = 8
 MOST_PICTURED_CASES = 4
-BAND = {"color": "0.3", "alpha": 0.3, "linewidth": 0}
+BAND: Look = {"color": "0.3", "alpha": 0.3, "linewidth": 0}
 
 SCATTER = (
     "Measured against formula SINR, a marker for each slot of the first trials at every point. Sampling "
     "alone would keep 95% of slots of the median length in the band. Slots fall below it through what the "
-    "formula leaves out, such as the ADC, the transmitter's faults, and equalisers estimated from pilots."
+    "formula leaves out, such as the ADC, the transmitter's faults, and equalisers that come from pilots or "
+    "are held while the channel moves."
 )
 
 
@@ -79,7 +80,7 @@ def _draw_scatter(links: dict[str, pd.DataFrame]) -> Figure:
     for (link, slots), direct, gap in zip(links.items(), plots[::2], plots[1::2], strict=True):
         groups = list(slots.groupby("case", sort=False)) if len(cases) <= MOST_CASES else [("", slots)]
         for case, rows in groups:
-            look = marker_look(cases.index(case) if case else 0) | {"markersize": 2.2, "markeredgewidth": 0.4}
+            look = marker_look(cases.index(case) if case else 0, markersize=2.2, markeredgewidth=0.4)
             legend[str(case)] = direct.plot(rows["formula"], rows["measured"], **look, zorder=1)[0]
             gap.plot(rows["formula"], rows["measured"] - rows["formula"], **look, zorder=1)
         ends = np.array([slots["formula"].min(), slots["formula"].max()])

@@ -24,7 +24,6 @@ LANES = {
     "Training": ("link_pilots", "si_pilots", "residual_pilots", "beam_pilots"),
     "Reconfiguring": ("reconfiguration",),
 }
-CHANGE = GUIDE | {"linestyle": "--"}
 
 
 def timeline(run: Run) -> Section:
@@ -41,7 +40,9 @@ def timeline(run: Run) -> Section:
             f"The first {len(slots)} slots of one trial in {first['cell']}{run.place(point)}. "
             "Lines are the formula, and markers are measured."
         )
-        section.charts.append(Chart("timeline", caption, partial(_draw, slots, events, threshold)))
+        section.charts.append(
+            Chart("timeline", caption, partial(_draw, slots, events, run.slot_ms(point), threshold))
+        )
     return section
 
 
@@ -51,28 +52,27 @@ def first_trial(slots: pd.DataFrame) -> pd.DataFrame:
     return slots[(slots["trial"] == first["trial"]) & (slots["cell"] == first["cell"])]
 
 
-def _draw(slots: pd.DataFrame, events: pd.DataFrame, threshold_dbm: float) -> Figure:
+def _draw(slots: pd.DataFrame, events: pd.DataFrame, slot_ms: float, threshold_dbm: float) -> Figure:
     figure, (sinr, residual, lanes) = new_figure(3, 1, 1.35, wide=True, sharex=True, height_ratios=(4, 3, 2))
     starts = 1e3 * slots["time_s"]
-    length = starts.diff().median() if len(slots) > 1 else 1e3 * events["time_s"].max() or 1
-    middles = starts + length / 2
+    middles, end = starts + slot_ms / 2, starts.max() + slot_ms
     legend: dict[str, Artist] = {}
     for index, (link, name) in enumerate(LINKS.items()):
-        line, markers = line_look(index) | {"linewidth": 0.8}, marker_look(index) | {"markersize": 2.5}
+        line, markers = line_look(index, linewidth=0.8), marker_look(index, markersize=2.5)
         sinr.plot(middles, slots[f"{link}_sinr_db"], **line, marker=".", markersize=1)
         every = 1 + len(slots) // MOST_MARKERS
         sinr.plot(middles, slots[f"{link}_sinr_measured_db"], **markers, markevery=every)
         legend[name] = Line2D([], [], **markers | line)
     residual.plot(middles, slots["si_dbm"], color="black", linewidth=0.8, marker=".", markersize=1)
     draw_level(residual, threshold_dbm, "threshold")
-    events = events[1e3 * events["time_s"] < starts.max() + length]
+    events = events[1e3 * events["time_s"] < end]
     _draw_lanes(lanes, events)
     for at_s in events.loc[events["event"].str.startswith("set "), "time_s"].unique():
         for plot in (sinr, residual, lanes):
-            legend["a setting changes"] = plot.axvline(1e3 * at_s, **CHANGE)
+            legend["a setting changes"] = plot.axvline(1e3 * at_s, **GUIDE, linestyle="--")
     sinr.set_ylabel("SINR (dB)")
     residual.set_ylabel("Residual (dBm)")
-    lanes.set(xlabel="Time (ms)", xlim=(starts.min() - length / 2, starts.max() + length))
+    lanes.set(xlabel="Time (ms)", xlim=(-0.005 * end, end))
     add_legend(figure, legend)
     return figure
 

@@ -21,7 +21,7 @@ def cells(run: Run) -> Section:
     compared = gains(sweep, ~half, half, DUPLEX)
     if len(compared.rows):
         panel = Panel.of(compared, spacing, GAIN)
-        panel.levels["half duplex"] = 0
+        panel.levels[""] = 0
         caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
         section.charts += curves_chart("duplex_gain", caption, [panel])
         section.tables.append(Table("duplex_gain", caption, compared.rows))

@@ -24,9 +24,8 @@ CAPTION = (
 def coded(run: Run) -> Section:
     section = Section("Coded throughput against the Shannon rate")
     sweep = run.sweeps[0]
-    across, scheme = sweep.across("node.power_dbm"), sweep.find(SCHEME)
-    if across == scheme or not sweep.axes:
-        return section
+    scheme = sweep.find(SCHEME)
+    across = Sweep(sweep.rows, tuple(sweep.others(scheme))).across("node.power_dbm")
     sweep = Sweep(sweep.rows.assign(coding=run.choice(SCHEME).map(SCHEMES)), sweep.axes)
     designs = spread(sweep.split(sweep.others(across, scheme)), MOST_DESIGNS)
     panels = [

@@ -2,13 +2,10 @@
 
 from fdlink.report.content import Section
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.quantities import Quantity, analytical, measured
+from fdlink.report.quantities import analytical, measured
 from fdlink.report.run import Run
 from fdlink.report.sections.period import NET_RATE, PERIOD, THROUGHPUT, best_periods
 from fdlink.report.sweep import spread
-
-BOTH = Quantity("Net rate, throughput (bit/s/Hz)", NET_RATE, THROUGHPUT)
-KEY = "Lines are the net sum rate, and markers the sum throughput; bands and bars are 95% intervals."
 
 
 def reconfiguration(run: Run) -> Section:
@@ -20,7 +17,14 @@ def reconfiguration(run: Run) -> Section:
         panels = [
             Panel.of(best, speed, quantity) for quantity in (measured(THROUGHPUT), analytical(NET_RATE))
         ]
-        section.charts += curves_chart("at_best_period", "Each design at its best period.", panels)
-        panels = [Panel.of(part, period, BOTH, name) for name, part in spread(sweep.split([speed]), 3)]
-        section.charts += curves_chart("against_period", f"Slices of the heat maps. {KEY}", panels)
+        section.charts += curves_chart(
+            "at_best_period", "Each design at its best period, with 95% intervals.", panels
+        )
+        panels = [
+            Panel.of(part, period, measured(THROUGHPUT), name)
+            for name, part in spread(sweep.split([speed]), 3)
+        ]
+        section.charts += curves_chart(
+            "against_period", "Slices of the throughput maps, with 95% intervals.", panels
+        )
     return section

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from fdlink.report.axis import CASE
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import AGAINST, INTERVALS, THROUGHPUT, gains
@@ -21,6 +22,7 @@ COMPARISONS = {
     "Hybrid over half duplex": (DUPLEX, "hybrid", "half"),
     "Full over half duplex": (DUPLEX, "full", "half"),
 }
+MOST_FINDINGS = 2
 PANELS = (measured(THROUGHPUT), measured("delay_mean_s", log=True), measured("fairness"))
 
 
@@ -44,11 +46,12 @@ def scheduling(run: Run) -> Section:
         compared = gains(sweep, sweep.rows[key] == choice, sweep.rows[key] == rival, key, alike)
         if len(rows := compared.rows.dropna(subset="gain_percent")):
             tables.append(rows.assign(comparison=comparison)[["comparison", *rows.columns]])
-            last = rows[rows[load.key] == rows[load.key].max()].iloc[0]
-            section.findings.append(
-                f"{comparison} ({describe(last, [*sweep.axes, AGAINST])}): a gain of "
-                f"{estimate(last, 'gain_bps_hz')} bit/s/Hz, or {estimate(last, 'gain_percent')}%."
-            )
+            heaviest = rows[rows[load.key] == rows[load.key].max()] if load != CASE else rows
+            section.findings += [
+                f"{comparison} ({describe(row, [CASE, AGAINST, *sweep.others(CASE)])}): a gain of "
+                f"{estimate(row, 'gain_bps_hz')} bit/s/Hz, or {estimate(row, 'gain_percent')}%."
+                for _, row in heaviest.head(MOST_FINDINGS).iterrows()
+            ]
     if tables:
         caption = f"Gains in sum throughput between cases that differ in one choice. {INTERVALS}"
         section.tables.append(Table("scheduling_gains", caption, pd.concat(tables)))

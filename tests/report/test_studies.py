@@ -1,0 +1,62 @@
+"""Every bundled study gets a report, whatever the user takes out of it, and a real run gets its figures."""
+
+import numpy as np
+import pytest
+
+import fdlink
+from fdlink.campaign.tables import RunTables
+from fdlink.report.outline import outline
+from fdlink.report.page import fill
+from fdlink.report.run import Run
+from fdlink.scenario import bundled, load
+from fdlink.sim.totals import FIGURES
+
+STUDIES = ["cells", "coded", "paper", "reconfiguration", "scheduling", "taps", "validation"]
+
+
+def any_figures(point):
+    values = np.random.default_rng(len(point.case)).uniform(0.1, 1, len(FIGURES))
+    figures = dict(zip(FIGURES, values, strict=True))
+    return figures | {f"{name}_ci95": 0.01 for name in FIGURES} | {"dl_bits": 1000, "ul_bits": 1000}
+
+
+def any_users(point):
+    user = {"user": "phone", "direction": "uplink", "delay_mean_s": 0.1, "delivered_bits": 1}
+    return {"users.csv": [user]}
+
+
+def removals(name):
+    """Overrides that take away each axis in turn, then the whole sweep, then the cases."""
+    axes = list(load(name).document["sweep"].items())[:2]
+    pinned = [dict.fromkeys(keys.split(", "), values[0]) for keys, values in axes]
+    return [*pinned, pinned[-1] | {"sweep": None}, {"cases": None}]
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_bundled_scenario_has_a_title_and_raises_no_warning(name):
+    scenario = load(name)
+    assert scenario.title
+    assert not scenario.warnings
+    assert scenario.document["report"]["study"] == (name if name in STUDIES else "")
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_survives_losing_an_axis_or_its_cases(made_up, name):
+    for overrides in removals(name):
+        run = made_up(name, any_figures, overrides, any_users)
+        sections = outline(run)
+        assert any(section.charts for section in sections), overrides
+        assert " nan" not in fill("notebook.html", run, sections, chart=None), overrides
+
+
+def test_a_recorded_network_run_gets_every_detailed_figure(tmp_path):
+    results = fdlink.run(fdlink.load("scripted", {"run.trials": 2, "run.slots": 110}), out=tmp_path)
+    names = {"links", "map", "user_throughput", "packet_delay", "schedule", "timeline", "ageing"}
+    names |= {"sinr_scatter", "constellations", "budget"}
+    assert {path.stem for path in tmp_path.glob("figures/*.pdf")} == names
+
+    # The scenario changes something at 50 ms and at 100 ms.
+    sections = outline(Run(RunTables.read(tmp_path)))
+    (timeline,) = [chart for section in sections for chart in section.charts if chart.name == "timeline"]
+    assert [line.get_xdata()[0] for line in timeline.draw().axes[-1].lines] == [50, 100]
+    assert "<img" in results._repr_html_()
