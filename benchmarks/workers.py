@@ -4,8 +4,10 @@
 
 Each side takes about SECONDS (60 by default). Both are timed from the start of the process to its end,
 and both write to a store. Two separate runs share nothing, so they show what the machine can do.
+The ratio means little unless the machine is otherwise idle, with the processor time near twice the elapsed.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -31,10 +33,10 @@ with claim(folder):
 """
 
 
-def seconds_for(*runs: tuple[int, int]) -> float:
-    """The time until the last of some runs ends, each given as (trials, workers) and all started together."""
+def seconds_for(*runs: tuple[int, int]) -> tuple[float, float]:
+    """The elapsed time and the processor time of some runs, each (trials, workers), started together."""
     with tempfile.TemporaryDirectory() as scratch:
-        started = time.perf_counter()
+        started, before = time.perf_counter(), os.times()
         processes = [
             subprocess.Popen([sys.executable, "-c", RUN, Path(scratch, str(seed)), *map(str, (*run, seed))])
             for seed, run in enumerate(runs)
@@ -42,17 +44,17 @@ def seconds_for(*runs: tuple[int, int]) -> float:
         statuses = [process.wait() for process in processes]
         if any(statuses):
             sys.exit("A run failed.")
-        return time.perf_counter() - started
+        return time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def main(seconds: float) -> None:
     sample = fdlink.load(SCENARIO, {"run.trials": 20})
     fdlink.run(sample)
     trials = max(1, round(20 * seconds / fdlink.run(sample).info["elapsed_s"]))
-    separate = seconds_for((trials, 1), (trials, 1))
-    shared = seconds_for((2 * trials, 2))
-    print(f"two separate runs of {trials:,} trials   {separate:6.1f} s")
-    print(f"two workers on {2 * trials:,} trials       {shared:6.1f} s")
+    separate, separate_cpu = seconds_for((trials, 1), (trials, 1))
+    shared, shared_cpu = seconds_for((2 * trials, 2))
+    print(f"two separate runs of {trials:,} trials   {separate:6.1f} s, {separate_cpu:6.1f} s of processor")
+    print(f"two workers on {2 * trials:,} trials       {shared:6.1f} s, {shared_cpu:6.1f} s of processor")
     print(f"two workers reach {separate / shared:.0%} of two separate runs")
 
 

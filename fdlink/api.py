@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Source = Scenario | str | PathLike[str] | Mapping[str, Any]
 Hook = Callable[..., Any] | None
 
+_MOST_FAILURES_SHOWN = 5
+
 
 class Results:
     """The tables of a run, as pandas DataFrames. docs/columns.md describes every column."""
@@ -164,13 +166,18 @@ def how_to_go_on(folder: Path) -> str:
 
 
 def failed_points(tables: RunTables) -> list[str]:
-    """A line for each point that failed. If none is left, the first failure is raised."""
+    """Lines about the points that failed. If none is left, the first failure is raised."""
     failures = tables.info["failures"]
     lines = [": ".join(filter(None, (tables.name, each["point"], each["message"]))) for each in failures]
     if len(failures) == tables.info["points"]:
         error = FdlinkError(lines[0])
         error.add_note(failures[0]["traceback"])
         raise error
+    if len(lines) > _MOST_FAILURES_SHOWN:
+        return [
+            *lines[:_MOST_FAILURES_SHOWN],
+            f"{len(lines)} points failed in all. The summary's notes say why.",
+        ]
     return lines
 
 

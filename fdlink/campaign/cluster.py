@@ -97,12 +97,13 @@ class DaskCluster:
 
     def close(self) -> None:
         # A client that has lost its scheduler logs tracebacks as it closes.
-        logger = logging.getLogger("distributed")
-        level = logger.level
-        logger.setLevel(logging.CRITICAL + 1)
-        with contextlib.suppress(OSError):
-            self._client.close(timeout=2)
-        logger.setLevel(level)
+        disabled = logging.root.manager.disable
+        logging.disable(logging.ERROR)
+        try:
+            with contextlib.suppress(OSError):
+                self._client.close(timeout=2)
+        finally:
+            logging.disable(disabled)
 
 
 def _work(product: str, point: bytes, hooks: bytes, trials: range) -> Batch | Failure:

@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from fdlink import FdlinkError, Proposal
 from fdlink.campaign import cluster, dispatch, workers
@@ -95,6 +96,21 @@ def dask():
 
 def test_a_small_job_starts_no_workers(campaign):
     assert campaign({"run.trials": 3}, workers=4).info["workers"] == 1
+
+
+def test_trials_run_with_one_blas_thread_and_give_the_others_back(campaign):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    def design(problem):
+        seen.update(threads())
+        return Proposal()
+
+    seen = set()
+    campaign({"run.trials": 1})
+    with threadpool_limits(2, "blas"):
+        campaign({"run.trials": 1}, design=design)
+        assert (seen, threads()) == ({1}, {2})
 
 
 def test_two_workers_give_the_same_bytes_though_one_is_killed(
