@@ -1,4 +1,4 @@
-"""The decorators that hand a function to numba, with its machine code cached on disk."""
+"""The decorator that hands a function to numba, with its machine code cached on disk."""
 
 import hashlib
 import sys
@@ -14,17 +14,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Compile with strict IEEE arithmetic."""
-    return _compile(function, fastmath=False)
-
-
-def vectorised(function: F) -> F:
-    """Compile a hot loop: sums may be reordered and products fused, and no value may be NaN or infinite."""
-    return _compile(function, fastmath=True)
-
-
-def _compile(function: F, fastmath: bool) -> F:
-    dispatcher = numba.njit(cache=True, fastmath=fastmath, error_model="numpy")(function)
+    """Compile with strict IEEE arithmetic. Fast-math gives other bytes from a cold cache than a warm one."""
+    dispatcher = numba.njit(cache=True, error_model="numpy")(function)
     # numba notices an edit to a function's own file only, and would go on running the old code of
     # a compiled function imported from another. Stamping the cache with those files too prevents it.
     index = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)

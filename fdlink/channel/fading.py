@@ -39,12 +39,12 @@ class Blocks(Fading):
 
     def __init__(self, mean: Complex, spread: float, pace: Pace, key: int) -> None:
         self.pace, self._mean, self._spread, self._key = pace, mean, spread, key
-        self._first, self._end = 0, 0.0
+        self._block = -1
 
     def at(self, symbol: int, later: float = 0.0) -> Complex:
-        if not self._first <= symbol < self._end:
-            self._matrix = _draw_block(self._mean, self._spread, self._key, self.pace.interval(symbol))
-            self._first, self._end = symbol, self.pace.next_edge(symbol)
+        block = self.pace.interval(symbol)
+        if block != self._block:
+            self._block, self._matrix = block, _draw_block(self._mean, self._spread, self._key, block)
         return self._matrix
 
 

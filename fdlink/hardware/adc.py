@@ -27,9 +27,7 @@ class Adc:
 
     def full_scale(self, power: Real) -> Real:
         """The rail amplitude at which each chain clips, given its mean complex power."""
-        if self.fixed:
-            return np.full(len(power), math.sqrt(self.fixed / 2))
-        return np.sqrt(power * (self.backoff / 2))
+        return rail_limits(power, self.backoff, self.fixed)
 
     @property
     def noise_ratio(self) -> float:
@@ -40,6 +38,15 @@ class Adc:
         """Quantise and clip (chains, n) samples in place, with the gain set for just those."""
         if self.bits < math.inf and len(samples):
             _quantise(samples, self.full_scale(_mean_power(samples)), 2.0 ** (self.bits - 1))
+
+
+@compiled
+def rail_limits(power: Real, backoff: float, fixed: float) -> Real:
+    """`Adc.full_scale`, for compiled callers."""
+    limits = np.empty(len(power))
+    for chain in range(len(power)):
+        limits[chain] = math.sqrt((fixed if fixed else power[chain] * backoff) / 2)
+    return limits
 
 
 @compiled

@@ -14,7 +14,11 @@ USUAL_BITS = 6
 class Source(Protocol):
     """A user's queue."""
 
-    delivered_bits: int
+    def serve(self, now: int, slot_end: int) -> None:
+        """The user is given the slot."""
+
+    def newly_delivered(self) -> int:
+        """The bits delivered since the user was given the slot."""
 
     def carry(self, good_bits: int, blocks: Iterable[tuple[int, bool]]) -> None:
         """Send blocks, each (bits, whether it arrives). `good_bits` sums those that arrive."""
@@ -24,6 +28,7 @@ class Source(Protocol):
 class Flow:
     """bits: per symbol, 0 if adaptive. coded: None on an uncoded link."""
 
+    user: int
     queue: Source
     bits: int
     coded: "CodedLink | None"

@@ -1,12 +1,14 @@
 """The sums that a slot leaves: a row for the downlink, one for the uplink, and one for the cell."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fdlink.analysis import averages
+from fdlink.analysis.averages import add_stream_powers, summed_rates, summed_residual
 from fdlink.analysis.ber import best_order, bit_error_rate
-from fdlink.arrays import Integer, Real
+from fdlink.arrays import Complex, Integer, Real
 from fdlink.compiled import compiled
 from fdlink.phy import counts as counted
 
@@ -120,16 +122,64 @@ def enter_streams(ledger: Real, formula: Real, extended: Real, counts: Real, bit
 
 
 @compiled
-def enter_blocks(row: Real, formula: Real, bits: Integer, failed: Integer, block_bits: int) -> int:
+def enter_rates(
+    ledger: Real,
+    edges: Integer,
+    gains: Complex,
+    noise: Real,
+    chains: int,
+    down: int,
+    equaliser: Complex,
+    leak: Real,
+    powers: Real,
+) -> None:
+    """Enter one course's rates in the paper's formula, and add to its streams' `powers`."""
+    downlink, linear, uplink = summed_rates(edges, gains, noise, chains, down, equaliser, leak)
+    ledger[0, RATE] += downlink
+    ledger[0, RATE_LINEAR] += linear
+    ledger[1, RATE] += uplink
+    add_stream_powers(edges, gains, noise, down, equaliser, powers)
+
+
+@compiled
+def enter_residual(
+    ledger: Real, edges: Integer, gains: Complex, added: Real, down: int, heard: int, threshold: float
+) -> None:
+    """Enter one course's residual self-interference."""
+    over, symbols, decibels = summed_residual(edges, gains, added, down, heard, threshold)
+    ledger[CELL, SI_OVER] += over
+    ledger[CELL, SI_SYMBOLS] += symbols
+    ledger[CELL, SI_DBM] += decibels
+
+
+@compiled
+def enter_blocks(
+    ledger: Real, formula: Real, bits: Integer, failed: Integer, link: int, block_bits: int
+) -> int:
     """Enter one uncoded link's blocks, and return the bits in those with no error."""
     good = 0
-    for stream in range(len(formula)):
-        if formula[stream, averages.SIGNAL] > 0:
-            total = int(formula[stream, averages.SYMBOLS]) * bits[stream]
-            for block in range((total + block_bits - 1) // block_bits):
-                row[BLOCKS] += 1
-                if failed[stream, block]:
-                    row[BLOCK_ERRORS] += 1
-                else:
-                    good += min(block_bits, total - block * block_bits)
+    for stream in range(formula.shape[1]):
+        total = _stream_bits(formula, bits, link, stream)
+        for block in range((total + block_bits - 1) // block_bits):
+            ledger[link, BLOCKS] += 1
+            if failed[link, stream, block]:
+                ledger[link, BLOCK_ERRORS] += 1
+            else:
+                good += min(block_bits, total - block * block_bits)
     return good
+
+
+def uncoded_blocks(
+    formula: Real, bits: Integer, failed: Integer, link: int, block_bits: int
+) -> Iterator[tuple[int, bool]]:
+    """The same blocks for a queue, stream after stream: the size of each, and whether it arrived."""
+    for stream in range(formula.shape[1]):
+        total = _stream_bits(formula, bits, link, stream)
+        for block, first in enumerate(range(0, total, block_bits)):
+            yield min(block_bits, total - first), not failed[link, stream, block]
+
+
+@compiled
+def _stream_bits(formula: Real, bits: Integer, link: int, stream: int) -> int:
+    powers = formula[link, stream]
+    return int(powers[averages.SYMBOLS]) * bits[link, stream] if powers[averages.SIGNAL] > 0 else 0

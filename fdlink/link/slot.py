@@ -1,18 +1,23 @@
 """One slot of one cell: choose the modulation, send the data, and enter formulas and counts in a ledger."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fdlink.analysis import averages
-from fdlink.analysis.averages import add_stream_powers, summed_rates
 from fdlink.arrays import Integer, Real
 from fdlink.link import ledger as fields
 from fdlink.link.coded import enter_coded, predict_coded
 from fdlink.link.flow import USUAL_BITS, Flow
 from fdlink.link.hardware import Hardware
-from fdlink.link.ledger import CELL, adapt_orders, decision_sinrs, enter_blocks, enter_streams
-from fdlink.link.model import Burst, SlotModel, model_slot
+from fdlink.link.ledger import (
+    adapt_orders,
+    decision_sinrs,
+    enter_blocks,
+    enter_rates,
+    enter_residual,
+    enter_streams,
+    uncoded_blocks,
+)
+from fdlink.link.model import Burst, SlotModel, model_slot, streams_heard
 from fdlink.link.symbols import SymbolSender
 from fdlink.phy import counts as counted
 from fdlink.phy.stretch import DOWNLINK, UPLINK
@@ -52,7 +57,7 @@ def carry_slot(
         failed = sender.send(model, bits, flows if coded else None, counts, ledger)
     elif coded:
         predict_coded(model, flows, streams)
-    formula = _enter_formulas(model, counts if hardware.tracking else None, ledger)
+    formula = _enter_formulas(model, hardware, counts, ledger)
     enter_streams(ledger, formula, model.powers, counts, bits * 0 if coded else bits)
 
     for link, flow in flows.items():
@@ -60,8 +65,8 @@ def carry_slot(
         if flow.coded:
             enter_coded(row, flow.coded.collect(), formula[link], model.powers[link], measured=bool(sender))
         elif sender:
-            good = enter_blocks(row, formula[link], bits[link], failed[link], block_bits)
-            flow.queue.carry(good, _blocks(formula[link], bits[link], failed[link], block_bits))
+            good = enter_blocks(ledger, formula, bits, failed, link, block_bits)
+            flow.queue.carry(good, uncoded_blocks(formula, bits, failed, link, block_bits))
         else:
             carried = int(row[fields.RATE])
             flow.queue.carry(carried, [(carried, True)])
@@ -88,33 +93,17 @@ def _adapt(
             adapt_orders(sinrs[link], block_bits, model.powers[link, 0, averages.SYMBOLS], bits[link])
 
 
-def _enter_formulas(model: SlotModel, tracked: Real | None, ledger: Real) -> Real:
+def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: Real) -> Real:
     """Enter the rates and the residual, and return each stream's powers in the paper's formula."""
-    powers = np.zeros_like(model.powers)
-    leak = _UNTRACKED
-    if tracked is not None:
-        leak = tracked[UPLINK, :, counted.LEAK_LEFT] / np.maximum(tracked[UPLINK, :, counted.SYMBOLS], 1)
-    for burst, course, _, gains, equaliser in model.systems:
+    powers, leak = np.zeros(model.powers.shape), _UNTRACKED
+    if hardware.tracking:
+        left = counts[UPLINK, :, counted.LEAK_LEFT]
+        leak = left / np.maximum(counts[UPLINK, :, counted.SYMBOLS], 1)
+    for burst, course, radiated, gains, _, equaliser in model.systems:
         chains, down = burst.tuning.emission.chains, burst.tuning.emission.precoder.shape[1]
-        add_stream_powers(course.edges, gains, course.noise, down, equaliser, powers)
-        downlink, linear, uplink = summed_rates(
-            course.edges, gains, course.noise, chains, down, equaliser, leak
-        )
-        ledger[DOWNLINK, fields.RATE] += downlink
-        ledger[DOWNLINK, fields.RATE_LINEAR] += linear
-        ledger[UPLINK, fields.RATE] += uplink
-    if tracked is not None:
-        powers[UPLINK, :, averages.LEAK] = tracked[UPLINK, :, counted.LEAK_LEFT]
-        model.powers[UPLINK, :, averages.LEAK] = tracked[UPLINK, :, counted.LEAK_LEFT]
-    ledger[CELL, fields.SI_OVER], ledger[CELL, fields.SI_SYMBOLS], ledger[CELL, fields.SI_DBM] = (
-        model.residual
-    )
+        heard = streams_heard(burst.tuning, course)
+        enter_residual(ledger, course.edges, radiated, course.own_noise, down, heard, hardware.threshold)
+        enter_rates(ledger, course.edges, gains, course.noise, chains, down, equaliser, leak, powers)
+    if hardware.tracking:
+        powers[UPLINK, :, averages.LEAK] = model.powers[UPLINK, :, averages.LEAK] = left
     return powers
-
-
-def _blocks(powers: Real, bits: Integer, failed: Integer, block_bits: int) -> Iterator[tuple[int, bool]]:
-    """An uncoded link's blocks, stream after stream: the size of each, and whether it arrived."""
-    for own, width, flags in zip(powers, bits, failed, strict=True):
-        total = int(own[averages.SYMBOLS] * width) if own[averages.SIGNAL] > 0 else 0
-        for block, first in enumerate(range(0, total, block_bits)):
-            yield min(block_bits, total - first), not flags[block]

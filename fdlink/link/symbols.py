@@ -10,23 +10,25 @@ from fdlink.link.flow import Flow
 from fdlink.link.hardware import Hardware
 from fdlink.link.ledger import CELL, decision_sinrs
 from fdlink.link.model import SlotModel, System
+from fdlink.phy import counts as counted
 from fdlink.phy.chain import SymbolChain
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
 
-_NO_LEAK = np.zeros((0, 0), complex)
+NO_LEAK = np.zeros((0, 0), complex)
 PICTURE_SYMBOLS = 500
 
 
 class SymbolSender:
     """One cell's symbols through one trial.
 
+    blocks: the most that a stream can send in a slot.
     pictures: when set to a dict, it gathers (bits per symbol, equalised symbols) of each link's first stream.
     """
 
     def __init__(self, hardware: Hardware, block_bits: int, slot_symbols: int, key: int) -> None:
         self._tracking = hardware.tracking
-        self._blocks = 10 * slot_symbols // block_bits + 1
-        self._chain = SymbolChain(
+        self.blocks = 10 * slot_symbols // block_bits + 1
+        self.chain = SymbolChain(
             key,
             hardware.transmitter,
             hardware.adc.bits,
@@ -34,14 +36,15 @@ class SymbolSender:
             max(hardware.order, 1),
             hardware.tracking,
         )
+        self._tracked: tuple[Complex, Real] | None = None
         self.pictures: dict[int, tuple[int, Any]] | None = None
 
     def send(
         self, model: SlotModel, bits: Integer, coded: dict[int, Flow] | None, counts: Real, ledger: Real
     ) -> Integer:
         """Send the slot and add to `counts`. Returns which uncoded blocks failed, (2, streams, blocks)."""
-        failed = np.zeros((*bits.shape, self._blocks), np.uint8)
-        burst, leak = None, _NO_LEAK
+        failed = np.zeros((*bits.shape, self.blocks), np.uint8)
+        burst, leak, keep = None, NO_LEAK, 0 if self.pictures is None else PICTURE_SYMBOLS
         for system in model.systems:
             tuning, course = system.burst.tuning, system.course
             emission, symbols = tuning.emission, int(course.edges[-1])
@@ -64,13 +67,14 @@ class SymbolSender:
             true_leak = (
                 system.formula[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
             )
-            equalised = self._chain.send(
-                stretch, bits, full_scale, counts, failed, leak, given, self.pictures is not None, true_leak
+            equalised = self.chain.send(
+                stretch, bits, full_scale, counts, failed, leak, given, keep, true_leak
             )
             ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
             if self._tracking:
                 scale = _combiner_scale(system)
                 tuning.leak = np.divide(leak, scale, out=np.zeros_like(leak), where=scale != 0)
+                self._tracked = scale, counts
             if equalised is None:
                 continue
             if coded:
@@ -82,6 +86,14 @@ class SymbolSender:
                         shown = equalised[first, :PICTURE_SYMBOLS]
                         self.pictures[link] = int(widths[0]), shown[widths == widths[0]] if given else shown
         return failed
+
+    def leak_left(self) -> float:
+        """What the tracker left in the last slot, in mW: the mean over the combiner's outputs."""
+        if not self._tracked or not self._tracked[0].all():
+            return 0.0
+        scale, counts = self._tracked
+        left, symbols = counts[UPLINK, : len(scale)][:, [counted.LEAK_LEFT, counted.SYMBOLS]].T
+        return float((left / symbols / abs(scale[:, 0]) ** 2).sum() / max(len(scale), 1))
 
     def _noise(self, model: SlotModel, system: System, streams: tuple[int, int]) -> Real:
         """Each stream's noise level after the equaliser, as its receiver knows it."""

@@ -20,7 +20,7 @@ _SHARED = -1  # owns the keys of [inter_node], as a cell owns its self-interfere
 class Channels:
     def __init__(self, plan: Plan, trial: int, notes: set[str]) -> None:
         self._trial, self._notes = trial, notes
-        self._paces: dict[int, Pace] = {}
+        self._paces: dict[int, Pace] = {}  # once a change has been taken up
         self._first_plan = self._plan = plan
         self.geometry = Geometry(plan.point, plan.labels, trial)
         self._drawn: dict[tuple[int, int], Fading] = {}
@@ -64,9 +64,7 @@ class Channels:
         return user if own else _SHARED
 
     def _pace(self, owner: int) -> Pace:
-        if owner not in self._paces:
-            self._paces[owner] = Pace(_keys(self._plan, owner).coherence_s * self._plan.symbol_rate)
-        return self._paces[owner]
+        return self._paces.get(owner) or self._first_plan.pace(_keys(self._first_plan, owner).coherence_s)
 
     def _draw(self, receiver: int, sender: int) -> Fading:
         plan, owner = self._plan, self._owner(receiver, sender)

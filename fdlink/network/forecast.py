@@ -8,12 +8,10 @@ from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
 from fdlink.arrays import Complex
 from fdlink.design import Beams, Links
 from fdlink.linalg import covariance_root, product
-from fdlink.link.flow import USUAL_BITS
 from fdlink.network.plan import Plan
 
 # The matrix of the channel from a sender to a receiver, given as (receiver, sender).
 Knowledge = Callable[[int, int], Complex]
-LARGEST_BITS = 10
 
 
 def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None, known: Knowledge) -> Links:
@@ -28,15 +26,7 @@ def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None,
         )
     else:
         si, between = known(cell, cell), known(downlink, uplink)
-    return Links(
-        si,
-        to_user,
-        from_user,
-        between,
-        1.0 if downlink is None else plan.noise[downlink],
-        0.0 if uplink is None else plan.power[uplink],
-        USUAL_BITS if downlink is None else plan.bits[downlink] or LARGEST_BITS,
-    )
+    return Links(si, to_user, from_user, between, *plan.link_terms(downlink, uplink))
 
 
 class Forecast:

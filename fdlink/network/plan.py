@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fdlink.channel.pace import STILL, Pace
+from fdlink.channel.pace import STILL, Pace, first_symbol
 from fdlink.design import Designer
 from fdlink.link.hardware import Hardware
 from fdlink.network.geometry import radio_labels
@@ -11,9 +11,15 @@ from fdlink.qam import BITS_PER_SYMBOL
 from fdlink.scenario import Point, User
 from fdlink.units import from_db
 
+LARGEST_BITS = max(BITS_PER_SYMBOL.values())
+
 
 class Plan:
-    """What every trial of a point shares. Lists go by radio number unless they say otherwise."""
+    """What every trial of a point shares. Lists go by radio number unless they say otherwise.
+
+    plain: whether knowledge is perfect, with no fault, digital canceller or code.
+    settling, computing: `retune_s` and `compute_s`, rounded up to whole symbols.
+    """
 
     def __init__(
         self, point: Point, design: Callable[..., Any] | None, objective: Callable[..., Any] | None
@@ -23,13 +29,17 @@ class Plan:
         self.designers = [Designer(point.settings, cell, design, objective) for cell in point.cells]
         self.symbol_rate = float(point.settings.run.symbol_rate_hz)
         self.pilots = point.settings.training.csi == "pilots"
+        self.plain = not (self.pilots or self.hardware.transmitter.faulty or self.hardware.order)
+        self.plain &= point.settings.coding.scheme == "none"
+        self._paces: dict[float, Pace] = {}
+
         timing = point.settings.reconfiguration
-        self.period = (
-            Pace(timing.period_s * self.symbol_rate)
-            if timing.period_s and timing.policy == "periodic"
-            else STILL
-        )
-        self.taps_period = Pace(timing.taps_period_s * self.symbol_rate) if timing.taps_period_s else None
+        self.follows_coherence, self.triggered = timing.policy == "coherence", timing.policy == "triggered"
+        self.period = self.pace(timing.period_s) if timing.period_s and timing.policy == "periodic" else STILL
+        self.taps_period = self.pace(timing.taps_period_s) if timing.taps_period_s else None
+        self.settling = first_symbol(timing.retune_s * self.symbol_rate)
+        self.computing = first_symbol(timing.compute_s * self.symbol_rate)
+
         self.labels = radio_labels(point)
         self.users: dict[int, User] = dict(enumerate(point.users, start=len(point.cells)))
 
@@ -48,3 +58,17 @@ class Plan:
         for radio, user in self.users.items():
             if user.active:
                 self.members[user.cell][user.direction == "uplink"].append(radio)
+
+    def pace(self, seconds: float) -> Pace:
+        """Intervals of this length from time 0."""
+        if seconds not in self._paces:
+            self._paces[seconds] = Pace(seconds * self.symbol_rate)
+        return self._paces[seconds]
+
+    def link_terms(self, downlink: int | None, uplink: int | None) -> tuple[float, float, int]:
+        """The fields of a pair's `Links` that follow its channels. An adaptive link may use any order."""
+        return (
+            1.0 if downlink is None else self.noise[downlink],
+            0.0 if uplink is None else self.power[uplink],
+            LARGEST_BITS if downlink is None else self.bits[downlink] or LARGEST_BITS,
+        )

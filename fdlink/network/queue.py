@@ -36,7 +36,7 @@ class Queue:
         self.total_delay = 0.0
         self.delays: Counter[float] = Counter()
         self._waiting: deque[tuple[Packet | None, int]] = deque()
-        self._opened, self._closes = 0, 0
+        self._opened = self._closes = self._delivered_before = 0
 
     def offer(self, bits: int, now: float, limit: int) -> None:
         """A packet arrives, and is dropped if `limit` packets are there already."""
@@ -50,7 +50,10 @@ class Queue:
 
     def serve(self, now: int, slot_end: int) -> None:
         """The user is given the slot. Packets that arrive from now on wait for a later one."""
-        self._opened, self._closes = now, slot_end
+        self._opened, self._closes, self._delivered_before = now, slot_end, self.delivered_bits
+
+    def newly_delivered(self) -> int:
+        return self.delivered_bits - self._delivered_before
 
     def take(self, bits: int) -> Parcel:
         parts, wanted = [], bits

@@ -49,10 +49,10 @@ class SymbolChain:
         failed: NDArray[np.uint8],
         leak: Complex,
         symbols: Given | None = None,
-        keep: bool = False,
+        keep: int = 0,
         true_leak: Complex | None = None,
     ) -> Symbols | None:
-        """Send a stretch. Returns the equalised symbols, (d_k + d_m, n), if `symbols` is given or `keep`.
+        """Send a stretch. Returns the equalised symbols, (d_k + d_m, n): all of `symbols`, or the first `keep`.
 
         bits: (2, D), bits per symbol by [DOWNLINK or UPLINK, stream].
         full_scale: (node_antennas,), the rail amplitude at which each ADC clips, in √mW.
@@ -68,7 +68,8 @@ class SymbolChain:
         """
         streams, length = len(stretch.equaliser), stretch.edges[-1]
         tally = bits, self._block_bits if symbols is None else 0, counts, failed
-        equalised = np.empty((streams, length), np.complex64) if keep or symbols is not None else None
+        keep = length if symbols else min(keep, length)
+        equalised = np.empty((streams, keep), np.complex64) if keep else None
         if self._tracking and stretch.downlink_streams and stretch.uplink_streams and length:
             self._send_tracking(stretch, full_scale, tally, leak, true_leak, symbols, equalised)
         else:
@@ -104,7 +105,7 @@ class SymbolChain:
             if true_leak is not None:
                 add_leak_left(counts, stretch.edges, true_leak, fit, (start, stop))
             if kept is not None:
-                kept[:, start:stop] = equalised
+                kept[:, start:stop] = equalised[:, : max(kept.shape[1] - start, 0)]
 
     def _pass(
         self,

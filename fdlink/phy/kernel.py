@@ -25,7 +25,7 @@ from fdlink.randomness import subkey
 # A transmitter's noise, image, 1 / saturation and smoothness.
 Faults = tuple[float, float, float, float]
 # Symbols to send in place of random ones, from the stretch's start; then room for the sent and for the
-# equalised symbols, from the span's start. Each has a row for each stream, or no rows if it is unused.
+# equalised symbols, from the span's start, as many as fit. Each has a row a stream, or none if unused.
 Buffers = tuple[Symbols, Symbols, Symbols]
 
 

@@ -36,7 +36,7 @@ class Arrivals:
         generator = np.random.default_rng(world.key("traffic", world.plan.labels[radio], source))
         for gap in SOURCES[user.traffic](user, generator):
             time += gap * world.plan.symbol_rate
-            yield world.clock.at(time, ARRIVE)
+            yield world.clock.near(time, ARRIVE)
             if self._started[radio] != source:
                 return
             keys = world.wanted.users[radio]

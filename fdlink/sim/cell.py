@@ -7,9 +7,12 @@ import numpy as np
 
 from fdlink.arrays import Complex
 from fdlink.channel.pace import Pace
+from fdlink.design import Links
 from fdlink.hardware.canceller import Canceller
 from fdlink.link.equaliser import Refresh
 from fdlink.link.tuning import Tuning
+from fdlink.network.forecast import known_links
+from fdlink.network.scene import Scene
 from fdlink.sim.clock import Alarm
 from fdlink.sim.world import World
 
@@ -83,6 +86,16 @@ class Cell:
             if estimate is None
             else estimate
         )
+
+    def scene(self, pair: Pair) -> Scene:
+        chains = 0 if pair[1] is None else self.world.plan.listeners[self.number]
+        return self.world.air.scene((self.number, pair[0], pair[1], chains))
+
+    def links(self, pair: Pair) -> Links:
+        """What a design for a pair starts from."""
+        if self.world.plan.pilots:
+            return known_links(self.world.plan, self.number, *pair, self.known)
+        return self.scene(pair).links(self.world.clock.symbol)
 
     def needs_design(self, now: int) -> bool:
         tuning = self.tunings.get(self.pair)

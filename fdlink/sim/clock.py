@@ -13,20 +13,22 @@ Process = Any  # a generator of SimPy events
 class Moment(simpy.Event):
     """A timeout that takes its place by phase, once it is scheduled."""
 
+    _ok, _value = True, None
+
     def __init__(self, env: simpy.Environment) -> None:
-        self.env, self.callbacks, self._value, self._ok = env, [], None, True
-
-
-def on_grid(time: float) -> float:
-    """To 2⁻¹⁶ of a symbol. SimPy adds delays to its time, and sums of such numbers are exact."""
-    return round(time * 65536) / 65536 if isinstance(time, float) and time < 2.0**53 else time
+        self.env, self.callbacks = env, []
 
 
 class Clock(simpy.Environment):
-    def at(self, time: float, phase: int) -> Moment:
+    def at(self, symbol: float, phase: int) -> Moment:
+        """The start of a whole symbol."""
         moment = Moment(self)
-        self.schedule(moment, phase, max(on_grid(time) - self._now, 0))  # type: ignore[arg-type]
+        self.schedule(moment, phase, symbol - self._now)  # type: ignore[arg-type]
         return moment
+
+    def near(self, time: float, phase: int) -> Moment:
+        """Any time, to 2⁻¹⁶ of a symbol. SimPy adds delays to its time, and sums of those are exact."""
+        return self.at(max(round(time * 65536) / 65536 if time < 2.0**53 else time, self._now), phase)
 
     def after(self, symbols: int) -> Moment:
         """The end of a step of a reconfiguration."""
@@ -35,7 +37,7 @@ class Clock(simpy.Environment):
     @property
     def symbol(self) -> int:
         """The time, for the processes that only ever wake on a whole symbol."""
-        return round(self._now)
+        return int(self._now)
 
 
 class Alarm:

@@ -57,7 +57,7 @@ def _refresh(cell: Cell, tuning: Tuning, now: int) -> Span:
     if plan.pilots and streams:
         pilots = streams * plan.settings.training.slot_pilots
         refresh = refresh_from_pilots(*hear(cell, tuning.emission, pilots), tuning, plan.hardware)
-    if plan.settings.reconfiguration.policy == "triggered" and streams and _has_fallen(cell, tuning, refresh):
+    if plan.triggered and streams and _has_fallen(cell, tuning, refresh):
         cell.tunings[cell.pair].expires = now + pilots
         if cell.taps and tuning.emission.canceller is cell.taps.canceller:
             cell.taps.stale_at = now

@@ -21,8 +21,11 @@ _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_d
 
 
 class Details:
+    """slots: how many of the trial's first slots it wants to see."""
+
     def __init__(self, world: World) -> None:
         self._world, self._first = world, world.trial * world.plan.settings.run.slots
+        self.slots = math.inf if world.log else SAMPLED_SLOTS - self._first
         self._pictured: set[int] = set()
         if world.trial == 0:
             self._map()
@@ -33,8 +36,6 @@ class Details:
 
     def after_slot(self, cell: Cell, sender: SymbolSender | None, start: int, ledger: Real) -> None:
         world, number = self._world, self._first + cell.slot
-        if number >= SAMPLED_SLOTS and not world.log:
-            return
         plan, totals = world.plan, named_totals([ledger], world.plan.symbol_rate)
         names = ["" if user is None else plan.names[user] for user in cell.pair]
         row = {"trial": world.trial, "time_s": start / plan.symbol_rate, "cell": cell.name}
@@ -52,7 +53,7 @@ class Details:
         duplex = [span for span in cell.spans if _is_duplex(span)]
         if duplex and cell.number == 0:
             if number % _BUDGET_EVERY == 0:
-                self._budget(duplex[0])
+                self._budget(duplex[0], sender.leak_left() if sender else 0.0)
             self._ageing(duplex[len(duplex) // 2], number)
 
     def _log_spans(self, cell: Cell) -> None:
@@ -84,14 +85,15 @@ class Details:
                         "constellations", {**row, "i": round(point.real, 4), "q": round(point.imag, 4)}
                     )
 
-    def _budget(self, span: Span) -> None:
+    def _budget(self, span: Span, tracked: float) -> None:
         """In the middle of the span, so that it shows the ageing too."""
         world, tuning = self._world, _tuning(span)
         middle = (span.start + (span.end or 0)) // 2
         si = world.air.channels.between(0, 0).at(middle)
         course = world.air.course(tuning.emission, middle, 1)
         world.sink(
-            "budget", interference_budget(tuning, si, course, world.plan.noise[0], world.plan.hardware)
+            "budget",
+            interference_budget(tuning, si, course, world.plan.noise[0], world.plan.hardware, tracked),
         )
 
     def _ageing(self, span: Span, number: int) -> None:

@@ -7,27 +7,41 @@ from typing import Any
 
 from fdlink.errors import FdlinkError
 from fdlink.linalg import row_power
+from fdlink.link.flow import Flow
 from fdlink.network.forecast import Forecast
+from fdlink.network.plan import Plan
 from fdlink.network.schedulers import choose_pair
 from fdlink.network.view import CellView
 from fdlink.sim.cell import NOBODY, Cell, Pair
 from fdlink.sim.policy import watch
 
+_NEVER = -1, 0.0
+
 
 class Scheduler:
-    """custom: the user's scheduling function, in place of the scenario's policy."""
+    """custom: the user's scheduling function, in place of the scenario's policy.
+
+    flows: of the pair served, by link.
+    """
 
     def __init__(self, cell: Cell, custom: Callable[[CellView], Any] | None) -> None:
         self._cell, self._world, self._custom = cell, cell.world, custom
-        self._last_slot: dict[int, int] = {}
-        self._mean_rate: dict[int, float] = {}  # as it stood when the user's last slot ended
-        self._watched_plan = None
+        self.flows: dict[int, Flow] = {}
+        self._history: dict[int, tuple[int, float]] = {}  # each user's last slot, and its mean rate then
+        self._plan: Plan | None = None
+        self._no_choice = False  # the pair is the only one, and always busy
+        self._keep, self._slot_end = 0.0, 0
         # Odd trials start with the uplink, so that an odd number of slots favours neither link.
         self._uplink_next = cell.world.trial % 2 == 1
 
-    def open_slot(self) -> None:
+    def open_slot(self, start: int, end: int) -> None:
         """A cell that is still training keeps its pair. One that is due to sound chooses afterwards."""
-        cell, plan = self._cell, self._world.plan
+        cell, plan, self._slot_end = self._cell, self._world.plan, end
+        if self._no_choice and plan is self._plan:
+            for flow in self.flows.values():
+                flow.queue.serve(start, end)
+            return
+        self._no_choice = False
         if cell.training:
             active = all(user is None or plan.users[user].active for user in cell.pair)
             self._serve(cell.pair if active else NOBODY)
@@ -47,6 +61,8 @@ class Scheduler:
         )
         if not self._custom and rules.duplex == "full" and len(downlinks) <= 1 and len(uplinks) <= 1:
             pair = downlinks[0] if downlinks else None, uplinks[0] if uplinks else None
+            members = world.plan.members[self._cell.number]
+            self._no_choice = all(world.queues[user].saturated for link in members for user in link)
         else:
             numbers = {world.plan.names[user]: user for user in downlinks + uplinks}
             view = self._view(downlinks, uplinks, numbers)
@@ -61,20 +77,17 @@ class Scheduler:
 
     def close_slot(self, user: int, rate: float) -> None:
         """A served user's throughput in the slot, in bit/s/Hz."""
-        memory = self._world.plan.settings.scheduler.fairness_slots
-        self._mean_rate[user] = self._mean(user) * (1 - 1 / memory) + rate / memory
-        self._last_slot[user] = self._cell.slot
+        self._history[user] = self._cell.slot, self._mean(user) * self._keep + rate * (1 - self._keep)
 
     def _serve(self, pair: Pair) -> None:
         cell, world = self._cell, self._world
-        if pair != cell.pair or world.plan is not self._watched_plan:
-            cell.pair, self._watched_plan = pair, world.plan  # type: ignore[assignment]
+        if pair != cell.pair or world.plan is not self._plan:
+            cell.pair, self._plan = pair, world.plan
+            self._keep = 1 - 1 / world.plan.settings.scheduler.fairness_slots
+            self.flows = {link: world.flow(user) for link, user in enumerate(pair) if user is not None}
             watch(cell)
-        for user in pair:
-            if user is not None:
-                world.queues[user].serve(
-                    world.clock.symbol, (cell.slot + 1) * world.plan.settings.run.slot_symbols
-                )
+        for flow in self.flows.values():
+            flow.queue.serve(world.clock.symbol, self._slot_end)
 
     def _reads_channels(self) -> bool:
         """Whether the choice may rest on channels of users that are not being served."""
@@ -85,8 +98,8 @@ class Scheduler:
         return rules.policy != "round_robin" and max(sizes) > 1
 
     def _mean(self, user: int) -> float:
-        keep = 1 - 1 / self._world.plan.settings.scheduler.fairness_slots
-        return self._mean_rate.get(user, 0.0) * keep ** (self._cell.slot - self._last_slot.get(user, -1) - 1)
+        slot, mean = self._history.get(user, _NEVER)
+        return mean * self._keep ** (self._cell.slot - slot - 1)
 
     def _view(self, downlinks: list[int], uplinks: list[int], numbers: dict[str, int]) -> CellView:
         cell, world, plan = self._cell, self._world, self._world.plan
@@ -117,7 +130,7 @@ class Scheduler:
             {name: backlog(user) for name, user in numbers.items()},
             {name: needed(user) for name, user in numbers.items()},
             {name: self._mean(user) for name, user in numbers.items()},
-            {name: self._last_slot.get(user, -1) for name, user in numbers.items()},
+            {name: self._history.get(user, _NEVER)[0] for name, user in numbers.items()},
             rates,
         )
         return view

@@ -61,7 +61,7 @@ class Network:
                 f"the script waits for {seconds!r}. Give a finite number of seconds, 0 or more."
             )
         clock = self._world.clock
-        return clock.at(clock.now + float(seconds) * self._world.plan.symbol_rate, SCRIPT)
+        return clock.near(clock.now + float(seconds) * self._world.plan.symbol_rate, SCRIPT)
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change dotted keys, as an event does: traffic at once, and the radios from the next slot."""
@@ -82,7 +82,7 @@ class Network:
 
 def scripted_events(world: World, network: Network) -> Process:
     for event in sorted(world.plan.settings.events, key=lambda event: event.at_s):
-        yield world.clock.at(event.at_s * world.plan.symbol_rate, SCRIPT)
+        yield world.clock.near(event.at_s * world.plan.symbol_rate, SCRIPT)
         network.set(event.set)
 
 

@@ -2,10 +2,11 @@
 
 from collections import Counter
 
-from fdlink.link import ledger as fields
-from fdlink.link.ledger import CELL, blank_ledger
+from fdlink.arrays import Real
+from fdlink.link.ledger import CELL, DELIVERED, ELAPSED, RETUNES, blank_ledger
 from fdlink.link.model import Burst
 from fdlink.link.slot import carry_slot
+from fdlink.link.steady import SteadySlots
 from fdlink.link.symbols import SymbolSender
 from fdlink.sim.cell import Cell
 from fdlink.sim.changes import review
@@ -23,49 +24,52 @@ class Station:
         self.ledger = blank_ledger()
         self.served: Counter[int] = Counter()
         plan, self.sender = cell.world.plan, None
+        self._block_bits = plan.settings.coding.block_bits
         if plan.settings.run.mode == "symbols":
-            sizes = plan.settings.coding.block_bits, plan.settings.run.slot_symbols
-            self.sender = SymbolSender(plan.hardware, *sizes, cell.world.key("symbols", cell.number))
+            key = cell.world.key("symbols", cell.number)
+            self.sender = SymbolSender(plan.hardware, self._block_bits, plan.settings.run.slot_symbols, key)
+        self._steady = SteadySlots(plan.hardware, self._block_bits, self.sender) if plan.plain else None
         self._counted = 0, 0
 
-    def close_slot(self, start: int, end: int, details: Details) -> None:
-        """Send the slot's data in one go. Nothing in a slot waits on its outcome, so this loses nothing."""
-        cell, world, plan = self.cell, self.cell.world, self.cell.world.plan
+    def close_slot(self, symbols: int, end: int) -> Real:
+        """Send the slot's data in one go, and return its ledger. Nothing in a slot waits on its outcome."""
+        cell, world, sender = self.cell, self.cell.world, self.sender
         cell.stop_data(end)
         ledger, bursts, data = blank_ledger(), [], 0
         for span in cell.spans:
-            stop = span.end or 0
-            data += max(stop - span.start, 0)
-            if span.tuning and stop > span.start:
-                bursts.append(
-                    Burst(
-                        span.tuning, span.refresh, world.air.courses(span.tuning.emission, span.start, stop)
-                    )
-                )
+            if span.end is not None and span.end > span.start:
+                data += span.end - span.start
+                if span.tuning:
+                    courses = world.air.courses(span.tuning.emission, span.start, span.end)
+                    bursts.append(Burst(span.tuning, span.refresh, courses))
 
-        flows = {link: world.flow(user) for link, user in enumerate(cell.pair) if user is not None}
-        before = {link: flow.queue.delivered_bits for link, flow in flows.items()}
-        details.before_slot(cell, self.sender)
-        carry_slot(bursts, flows, plan.hardware, plan.settings.coding.block_bits, self.sender, ledger)
-        for link, user in enumerate(cell.pair):
-            if user is not None:
-                ledger[link, fields.DELIVERED] = delivered = flows[link].queue.delivered_bits - before[link]
-                self.scheduler.close_slot(user, delivered / (end - start))
-                self.served[user] += 1
+        flows = self.scheduler.flows
+        steady = (
+            len(bursts) == 1 and len(bursts[0].courses) == 1 and not (sender and sender.pictures is not None)
+        )
+        if not (steady and self._steady and self._steady.carry(bursts[0], flows, ledger)):
+            carry_slot(bursts, flows, world.plan.hardware, self._block_bits, sender, ledger)
+        for link, flow in flows.items():
+            ledger[link, DELIVERED] = delivered = flow.queue.newly_delivered()
+            self.scheduler.close_slot(flow.user, delivered / symbols)
+            self.served[flow.user] += 1
 
-        counted = cell.reconfigurations, cell.retunes
-        new = counted[0] - self._counted[0], counted[1] - self._counted[1]
-        ledger[CELL, fields.ELAPSED : fields.RETUNES + 1] = end - start, data, *new
+        (designs, retunes), self._counted = self._counted, (cell.reconfigurations, cell.retunes)
+        ledger[CELL, ELAPSED : RETUNES + 1] = (
+            symbols,
+            data,
+            cell.reconfigurations - designs,
+            cell.retunes - retunes,
+        )
         self.ledger += ledger
-        self._counted = counted
-        details.after_slot(cell, self.sender, start, ledger)
-        cell.spans.clear()
+        return ledger
 
 
 def sending(world: World, stations: list[Station]) -> Process:
-    clock, run, details = world.clock, world.plan.settings.run, Details(world)
-    for slot in range(run.slots):
-        start, end = slot * run.slot_symbols, (slot + 1) * run.slot_symbols
+    clock, details = world.clock, Details(world)
+    slots, symbols = world.plan.settings.run.slots, world.plan.settings.run.slot_symbols
+    for slot in range(slots):
+        start, end = slot * symbols, (slot + 1) * symbols
         yield clock.at(start, SCHEDULE)
         if world.wanted is not world.plan:
             for station in stations:
@@ -74,13 +78,19 @@ def sending(world: World, stations: list[Station]) -> Process:
             world.air.adopt(world.plan, start)
         for station in stations:
             station.cell.slot = slot
-            station.scheduler.open_slot()
+            station.scheduler.open_slot(start, end)
             station.cell.alarm.ring()
 
         yield clock.at(end, CLOSE)
+        detailed = slot < details.slots
         for station in stations:
-            station.close_slot(start, end, details)
+            if detailed:
+                details.before_slot(station.cell, station.sender)
+            ledger = station.close_slot(symbols, end)
+            if detailed:
+                details.after_slot(station.cell, station.sender, start, ledger)
+            station.cell.spans.clear()
         if world.air.shared:
             world.air.forget()
         if world.log:
-            world.log.flush(end, last=slot + 1 == run.slots)
+            world.log.flush(end, last=slot + 1 == slots)

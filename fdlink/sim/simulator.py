@@ -1,5 +1,6 @@
 """One point of a scenario, ready to run any of its trials."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from fdlink.sim.totals import Sink, TrialResult
 from fdlink.sim.world import World
 
 _MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
+_SINGLE_PRECISION_DB = 125  # above the noise, where float32 costs 0.05 dB
+_FINEST_ADC_BITS = 20  # whose own noise hides that rounding
 
 
 class Simulator:
@@ -53,10 +56,7 @@ class Simulator:
 def _result(world: World, stations: list[Station]) -> TrialResult:
     plan, rate = world.plan, world.plan.symbol_rate
     totals = named_totals([station.ledger for station in stations], rate)
-    if not totals["data"]:
-        world.notes.add(
-            "no data flows in a trial: training and retuning fill all the time between reconfigurations"
-        )
+    world.notes.update(_warnings(plan, totals))
     users = []
     delays: dict[tuple[int, float], int] = {}
     for index, (radio, user) in enumerate(plan.users.items()):
@@ -69,3 +69,16 @@ def _result(world: World, stations: list[Station]) -> TrialResult:
             key = index, float(f"{delay / rate:.3g}")
             delays[key] = delays.get(key, 0) + packets
     return TrialResult(as_vector(totals), np.array(users, float), delays, frozenset(world.notes))
+
+
+def _warnings(plan: Plan, totals: dict[str, float]) -> Iterator[str]:
+    if not totals["data"]:
+        yield "no data flows in a trial: training and retuning fill all the time between reconfigurations"
+    levels = [totals[f"{link}_sinr_hardware_db"] / max(totals[f"{link}_symbols"], 1) for link in ("dl", "ul")]
+    if plan.hardware.adc.bits > _FINEST_ADC_BITS and totals["si_symbols"]:
+        levels.append(totals["si_dbm"] / totals["si_symbols"] - plan.point.cells[0].noise_dbm)
+    if plan.settings.run.mode == "symbols" and max(levels) > _SINGLE_PRECISION_DB:
+        yield (
+            f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
+            "where rounding in the single-precision symbols lowers the measured SINR"
+        )

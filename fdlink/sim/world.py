@@ -29,7 +29,7 @@ class World:
     def flow(self, user: int) -> Flow:
         """A user's data, with the modulation now in force."""
         if user not in self._flows:
-            self._flows[user] = Flow(self.queues[user], 0, None)
+            self._flows[user] = Flow(user, self.queues[user], 0, None)
             if self.plan.settings.coding.scheme != "none":
                 from fdlink.phy.coding import CodedLink  # its tables and decoder load only when asked for
 

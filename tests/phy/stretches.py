@@ -8,6 +8,7 @@ from fdlink.phy.counts import ERROR_POWER, FIELDS, SYMBOLS
 from fdlink.phy.stretch import Stretch
 from fdlink.qam import constellation
 
+ALL = 10**9  # symbols to keep
 KEY = 2024
 IDEAL = Transmitter()
 

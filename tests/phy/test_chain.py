@@ -8,7 +8,7 @@ from fdlink.phy.counts import BIT_ERRORS, CLIPPED, ERROR_POWER, SYMBOLS
 from fdlink.phy.regressors import regressors
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
 from tests.phy import plain_chain
-from tests.phy.stretches import IDEAL, KEY, Bench, complex_normal, given_symbols, wired
+from tests.phy.stretches import ALL, IDEAL, KEY, Bench, complex_normal, given_symbols, wired
 
 FAULTY = Transmitter(noise=1e-4, image=1e-3, saturation=30.0)
 BITS = np.array([[4, 10, 2, 6], [6, 8, 2, 4]])
@@ -68,7 +68,7 @@ def test_agrees_with_the_plain_chain(case, adc_bits, coded):
     given = given_symbols(rng, np.full((len(stretch.equaliser), stretch.edges[-1]), 6)) if coded else None
 
     bench = Bench(BITS, transmitter, adc_bits, BLOCK_BITS, order)
-    equalised = bench.send(stretch, full_scale, symbols=given, keep=True)
+    equalised = bench.send(stretch, full_scale, symbols=given, keep=ALL)
     expected, counts, failed = plain_chain.send(
         KEY, stretch, BITS, full_scale, transmitter, adc_bits, order, BLOCK_BITS, given[0] if coded else None
     )
@@ -82,14 +82,14 @@ def test_agrees_with_the_plain_chain(case, adc_bits, coded):
 
 def test_keeping_the_symbols_changes_no_count():
     kept, unkept = Bench(), Bench()
-    assert kept.send(wired(1000, 10), keep=True).shape == (2, 1000)
+    assert kept.send(wired(1000, 10), keep=ALL).shape == (2, 1000)
     assert unkept.send(wired(1000, 10)) is None
     np.testing.assert_array_equal(kept.counts, unkept.counts)
 
 
 def test_each_send_draws_afresh():
     bench, length = Bench(), 10_000
-    first, second = (bench.send(wired(length, 0), keep=True) for _ in range(2))
+    first, second = (bench.send(wired(length, 0), keep=ALL) for _ in range(2))
     power = 2  # of each: the symbols and as much noise
     assert abs(first @ second.conj().T).max() / length < 4 * power / np.sqrt(length)
 
@@ -99,8 +99,8 @@ def test_blocks_run_on_across_stretches(bits, block_bits):
     lengths, snr_db = [1, 255, 3, 700, 256, 41], 3 * bits + 2
     noisy, clean = Bench(bits, block_bits=block_bits), Bench(bits)
     # The same key sends the same symbols, so a chain with no noise reveals them.
-    heard = np.hstack([noisy.send(wired(length, snr_db), keep=True) for length in lengths])
-    sent = np.hstack([clean.send(wired(length, np.inf), keep=True) for length in lengths])
+    heard = np.hstack([noisy.send(wired(length, snr_db), keep=ALL) for length in lengths])
+    sent = np.hstack([clean.send(wired(length, np.inf), keep=ALL) for length in lengths])
     for link in (DOWNLINK, UPLINK):
         wrong = plain_chain.label_bits(sent[link], bits) != plain_chain.label_bits(heard[link], bits)
         assert noisy.counts[link, 0, BIT_ERRORS] == wrong.sum() > 0

@@ -5,7 +5,7 @@ from scipy import stats
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.counts import CLIPPED, ERROR_POWER
 from fdlink.phy.stretch import DOWNLINK, UPLINK
-from tests.phy.stretches import Bench, given_symbols, wired
+from tests.phy.stretches import ALL, Bench, given_symbols, wired
 
 LENGTH = 200_000
 # Four standard errors of the mean power of that many Gaussian samples.
@@ -43,13 +43,13 @@ def test_image_is_the_conjugate():
 @pytest.mark.parametrize("drive", [0.1, 1.0, 10.0])
 def test_amplifier_shrinks_qpsk_by_rapps_gain(drive, smoothness):
     bench = Bench(2, Transmitter(saturation=100 / drive, smoothness=smoothness))
-    heard = bench.send(radiated(300, 100.0), keep=True)
+    heard = bench.send(radiated(300, 100.0), keep=ALL)
     np.testing.assert_allclose(abs(heard), (1 + drive**smoothness) ** (-0.5 / smoothness), rtol=1e-5)
 
 
 def test_a_very_sharp_amplifier_is_a_limiter():
     bench = Bench(2, Transmitter(saturation=1.0, smoothness=1000.0))
-    np.testing.assert_allclose(abs(bench.send(radiated(300, 100.0), keep=True)), 0.1, rtol=1e-5)
+    np.testing.assert_allclose(abs(bench.send(radiated(300, 100.0), keep=ALL)), 0.1, rtol=1e-5)
 
 
 def test_adc_is_mid_rise_and_clips_each_rail():

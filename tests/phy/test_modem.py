@@ -8,7 +8,7 @@ from fdlink.phy.modem import bit_errors
 from fdlink.phy.stretch import DOWNLINK, UPLINK
 from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 from fdlink.qam import BITS_PER_SYMBOL, constellation, half_spacing
-from tests.phy.stretches import Bench, complex_normal, wired
+from tests.phy.stretches import ALL, Bench, complex_normal, wired
 
 ORDERS = list(BITS_PER_SYMBOL.values())
 
@@ -41,7 +41,7 @@ def test_wrong_bits_are_commpys(bits):
 
 @pytest.mark.parametrize("bits", ORDERS)
 def test_symbols_are_commpys_points_equally_often(bits):
-    sent = Bench(bits).send(wired(10 * 1024, np.inf), keep=True)[DOWNLINK]
+    sent = Bench(bits).send(wired(10 * 1024, np.inf), keep=ALL)[DOWNLINK]
     distances = abs(sent[:, None] - constellation(bits).astype(np.complex64))
     assert distances.min(axis=1).max() < 1e-6
     assert stats.chisquare(np.bincount(distances.argmin(axis=1), minlength=2**bits)).pvalue > 1e-3

@@ -36,7 +36,7 @@ def test_tracking_stays_within_1_db_of_a_still_channel(row):
 
 def test_the_closed_form_predicts_the_mean_residual(run):
     changes = {"self_interference.doppler_hz": 50, "reconfiguration.policy": "never"}
-    ageing = run(changes, mode="analytic", trials=200, slots=1, slot_symbols=4000).details["ageing"]
+    ageing = run(changes, mode="analytic", trials=200, slots=1, slot_symbols=4000)._tables.details["ageing"]
     ratios = (ageing.residual_mw / ageing.predicted_mw)[ageing.age_s > 3.9e-3]
     assert ratios.mean() == pytest.approx(1, abs=4 * ratios.sem())
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fdlink
+from fdlink.link.steady import SteadySlots
 
 DESIGNS = {
     "subspace_8": {},
@@ -118,6 +119,12 @@ def test_a_combiner_with_no_room_is_pointed_out(row):
     assert "no room" not in row({}, trials=2).notes
 
 
+def test_a_leak_beyond_single_precision_is_pointed_out(row):
+    changes = DESIGNS["softnull_0"] | {"self_interference.path_loss_db": 5}
+    assert "single-precision" in row(changes | {"adc.bits": math.inf}, trials=2).notes
+    assert "single-precision" not in row(changes, trials=2).notes
+
+
 def test_a_removed_channel_has_no_rate_and_no_sinr(row):
     found = row({"downlink.path_loss_db": math.inf}, trials=3)
     assert found.dl_rate_bps_hz == found.dl_throughput_bps_hz == 0
@@ -150,3 +157,30 @@ def test_solve_gives_the_rates_of_a_run_on_the_same_channels(tmp_path):
     )
     found = fdlink.run(scenario).summary.iloc[0]
     assert (found.dl_rate_bps_hz, found.ul_rate_bps_hz) == pytest.approx((design.dl_rate, design.ul_rate))
+
+
+@pytest.mark.parametrize("mode", ["symbols", "analytic"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"scheduler.duplex": "half", "adc.bits": 6},
+        {
+            "uplink.antennas": 2,
+            "downlink.doppler_hz": 30,
+            "inter_node.path_loss_db": 115,
+            "adc.bits": math.inf,
+        },
+    ],
+)
+def test_steady_slots_give_what_the_general_path_gives(run, monkeypatch, changes, mode):
+    source = {
+        "users": [
+            {"name": "d", "direction": "downlink", "traffic": "poisson"},
+            {"name": "u", "direction": "uplink"},
+        ]
+    }
+    steady = run(changes, source, trials=3, mode=mode)
+    monkeypatch.setattr(SteadySlots, "carry", lambda *_: False)
+    general = run(changes, source, trials=3, mode=mode)
+    assert steady.summary.equals(general.summary) and steady.users.equals(general.users)

@@ -69,20 +69,26 @@ def test_round_robin_takes_turns_and_skips_empty_queues(run):
     ]
 
 
-def test_max_weight_holds_queues_that_max_rate_lets_grow(run):
-    traffic = {"direction": "downlink", "traffic": "poisson", "packet_bits": 1000}
-    near, far = (
-        {"name": "near", "path_loss_db": 100, "packets_per_s": 2500},
-        {"name": "far", "packets_per_s": 1200},
-    )
-    source = {"users": [traffic | near, traffic | far]}
-    queued = [
+def test_max_weight_holds_a_weak_users_queue_that_max_rate_lets_grow(run):
+    near = {"name": "near", "direction": "downlink", "path_loss_db": 100, "queue_packets": 1}
+    far = {
+        "name": "far",
+        "direction": "downlink",
+        "traffic": "poisson",
+        "packet_bits": 1000,
+        "packets_per_s": 1200,
+    }
+    held, grown = (
         run(
-            ONE_ANTENNA | {"scheduler.policy": policy}, source, mode="analytic", trials=1, slots=1500
-        ).users.queued_bits.sum()
+            ONE_ANTENNA | {"scheduler.policy": policy},
+            {"users": [near, far]},
+            mode="analytic",
+            trials=1,
+            slots=600,
+        )
         for policy in ("max_weight", "max_rate")
-    ]
-    assert queued[0] < 100_000 < queued[1]
+    )
+    assert held.users.queued_bits[1] < 100_000 < grown.users.queued_bits[1]
 
 
 def test_more_choice_never_lowers_the_best_rate_of_a_slot(run):
