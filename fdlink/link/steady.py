@@ -33,13 +33,16 @@ from fdlink.phy import counts as counted
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
 
 
+# block_bits, the ADC's back-off, fixed full scale and noise ratio, and λ_A.
+_Limits = tuple[int, float, float, float, float]
+
+
 class _Scratch(NamedTuple):
-    """The arrays that each slot overwrites. `formula` and `extended` are the streams' powers."""
+    """The arrays that each slot overwrites. powers: the streams', in the paper's formula and the extended."""
 
     equaliser: Complex
     full_scale: Real
-    formula: Real
-    extended: Real
+    powers: Real
     bits: Integer
     counts: Real
     failed: NDArray[np.uint8]
@@ -62,19 +65,23 @@ class SteadySlots:
         scratch = self._scratch.get((chains, len(noise), down, up)) or self._allocate(
             chains, len(noise), down, up
         )
-        equaliser, full_scale, formula, extended, bits, counts, failed = scratch
+        equaliser, full_scale, powers, bits, counts, failed = scratch
         orders = flows[DOWNLINK].bits if down else 0, flows[UPLINK].bits if up else 0
-        if not _prepare(edges, gains, noise, down, combiner, ledger, *orders, *self._limits, *scratch):
+        outputs = equaliser, full_scale, powers, bits, ledger
+        if not _prepare(edges, gains, noise, down, combiner, orders, self._limits, *outputs):
             return False
         if sender:
             stretch = Stretch(
                 edges, gains, noise, chains, down, up, foreign_bits, precoder, equaliser, tuning.digital
             )
+            failed.fill(0)
             sender.chain.send(stretch, bits, full_scale, counts, failed, NO_LEAK)
-        carried = _enter(ledger, formula, extended, bits, counts, failed, self._block_bits, chains)
+        carried = _enter(ledger, powers, bits, counts, failed, self._block_bits, chains)
         for link, flow in flows.items():
             if sender:
-                flow.queue.carry(carried[link], uncoded_blocks(formula, bits, failed, link, self._block_bits))
+                flow.queue.carry(
+                    carried[link], uncoded_blocks(powers[0], bits, failed, link, self._block_bits)
+                )
             else:
                 flow.queue.carry(carried[link], [(carried[link], True)])
         return True
@@ -84,11 +91,10 @@ class SteadySlots:
         scratch = self._scratch[chains, antennas, down, up] = _Scratch(
             np.empty((down + up, antennas), complex),
             np.empty(chains),
-            np.empty((*streams, POWERS)),
-            np.empty((*streams, POWERS)),
+            np.empty((2, *streams, POWERS)),
             np.empty(streams, np.int64),
-            np.empty((*streams, counted.FIELDS)),
-            np.empty((*streams, self._sender.blocks if self._sender else 0), np.uint8),
+            np.zeros((*streams, counted.FIELDS)),
+            np.zeros((*streams, self._sender.blocks if self._sender else 0), np.uint8),
         )
         return scratch
 
@@ -100,23 +106,16 @@ def _prepare(
     noise: Real,
     down: int,
     combiner: Complex,
-    ledger: Real,
-    downlink_bits: int,
-    uplink_bits: int,
-    block_bits: int,
-    backoff: float,
-    fixed: float,
-    noise_ratio: float,
-    threshold: float,
+    orders: tuple[int, int],
+    limits: _Limits,
     equaliser: Complex,
     full_scale: Real,
-    formula: Real,
-    extended: Real,
+    powers: Real,
     bits: Integer,
-    counts: Real,
-    failed: Integer,
+    ledger: Real,
 ) -> bool:
     """Set the ADC's gain and the equalisers, enter the formulas, and choose the modulation."""
+    block_bits, backoff, fixed, noise_ratio, threshold = limits
     chains = len(full_scale)
     power, with_adc = np.zeros(chains), noise.copy()
     add_chain_powers(edges, gains, noise, 1 / edges[-1], power)
@@ -125,33 +124,30 @@ def _prepare(
         with_adc[chain] += noise_ratio * limit**2
     if noise_ratio and may_clip(gains, noise, full_scale):
         return False
-    formula[:], extended[:], counts[:], failed[:] = 0, 0, 0, 0
-    for (stream, antenna), weight in np.ndenumerate(equalise(gains, noise, chains, down, combiner)):
-        equaliser[stream, antenna] = weight
+    weights = equalise(gains, noise, chains, down, combiner)
+    for stream in range(len(weights)):
+        for antenna in range(len(noise)):
+            equaliser[stream, antenna] = weights[stream, antenna]
 
+    powers.fill(0)
     enter_residual(ledger, edges, gains, np.zeros(chains), down, gains.shape[3], threshold)
-    enter_rates(ledger, edges, gains, noise, chains, down, equaliser, np.zeros(0), formula)
-    add_stream_powers(edges, gains, with_adc, down, equaliser, extended)
-    for link, order in enumerate((downlink_bits, uplink_bits)):
-        bits[link] = order
-        if not order:
-            adapt_orders(decision_sinrs(extended, False)[link], block_bits, float(edges[-1]), bits[link])
+    enter_rates(ledger, edges, gains, noise, chains, down, equaliser, np.zeros(0), powers[0])
+    add_stream_powers(edges, gains, with_adc, down, equaliser, powers[1])
+    for link in range(2):
+        bits[link].fill(orders[link])
+        if not orders[link]:
+            adapt_orders(decision_sinrs(powers[1], False)[link], block_bits, float(edges[-1]), bits[link])
     return True
 
 
 @compiled
 def _enter(
-    ledger: Real,
-    formula: Real,
-    extended: Real,
-    bits: Integer,
-    counts: Real,
-    failed: Integer,
-    block_bits: int,
-    chains: int,
+    ledger: Real, powers: Real, bits: Integer, counts: Real, failed: Integer, block_bits: int, chains: int
 ) -> tuple[int, int]:
     """Enter the streams, and return the bits that each link carries: with no symbols, at its rate."""
-    enter_streams(ledger, formula, extended, counts, bits)
+    formula = powers[0]
+    enter_streams(ledger, formula, powers[1], counts, bits)
+    counts.fill(0)
     if not failed.size:
         return int(ledger[DOWNLINK, fields.RATE]), int(ledger[UPLINK, fields.RATE])
     ledger[fields.CELL, fields.ADC_SAMPLES] = chains * max(formula[0, 0, SYMBOLS], formula[1, 0, SYMBOLS])

@@ -52,7 +52,7 @@ class SymbolChain:
         keep: int = 0,
         true_leak: Complex | None = None,
     ) -> Symbols | None:
-        """Send a stretch. Returns the equalised symbols, (d_k + d_m, n): all of `symbols`, or the first `keep`.
+        """Send a stretch. Returns equalised symbols, (d_k + d_m, n): all `symbols`, or the first `keep`.
 
         bits: (2, D), bits per symbol by [DOWNLINK or UPLINK, stream].
         full_scale: (node_antennas,), the rail amplitude at which each ADC clips, in √mW.
