@@ -80,7 +80,7 @@ def test_too_many_curves_are_thinned_and_the_caption_says_so(made_up):
     run = made_up(POWERS | {"cases": {f"case_{seed}": {"seed": seed} for seed in range(30)}}, uplink)
     chart = by_link(run.sweeps[0], "sinr")[0]
     assert "Only 12 of the 30 curves" in chart.caption
-    assert len(chart.draw().legends[0].get_texts()) == 12
+    assert len(chart.draw().legends[0].get_texts()) == 12 + len(["analytical", "measured"])
 
 
 def test_curves_differ_in_more_than_colour():

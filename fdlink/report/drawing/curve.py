@@ -74,8 +74,9 @@ def draw_curve(
         plot.vlines(places, low, high, colour, linewidth=0.7)
         handle |= markers
         if guided and joined:
-            handle |= line | {"linewidth": 0.6}
-            plot.plot(places, values, **line, linewidth=0.6)
+            thin = line_look(look, color=colour, linewidth=0.55 * line["linewidth"])
+            plot.plot(places, values, **thin)
+            handle |= thin
     if curve.has_line:
         values, low, high = curve.estimates(curve.quantity.line)
         if joined:

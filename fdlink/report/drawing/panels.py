@@ -9,12 +9,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from fdlink.report.axis import Axis
 from fdlink.report.content import Chart
 from fdlink.report.drawing.curve import NO_ERRORS, Curve, draw_curve, use_log_scale
 from fdlink.report.drawing.scales import Scale
-from fdlink.report.drawing.style import add_legend, draw_level, new_figure, wrapped
+from fdlink.report.drawing.style import add_legend, draw_level, line_look, marker_look, new_figure, wrapped
 from fdlink.report.quantities import Quantity
 from fdlink.report.sweep import Sweep, is_numeric, spread
 
@@ -58,7 +59,11 @@ def _draw(panels: Sequence[Panel], columns: int) -> Figure:
     legend: dict[str, Artist] = {}
     for plot, panel in zip(plots, panels, strict=True):
         legend = _draw_panel(plot, panel, labels) | legend
-    add_legend(figure, {label: legend[label] for label in (*labels, NO_ERRORS) if label in legend})
+    entries = {label: legend[label] for label in (*labels, NO_ERRORS) if label in legend}
+    if any(curve.has_line and curve.has_markers for panel in panels for curve in panel.curves):
+        entries["lines: analytical"] = Line2D([], [], **line_look(0, color="0.45"))
+        entries["markers: measured"] = Line2D([], [], **marker_look(0, color="0.45"))
+    add_legend(figure, entries)
     return figure
 
 

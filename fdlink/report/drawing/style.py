@@ -27,7 +27,6 @@ STYLE = {
     "grid.linewidth": 0.5,
     "legend.frameon": False,
     "legend.handlelength": 3.2,
-    "lines.linewidth": 1.1,
     "lines.markersize": 4.2,
     "lines.markeredgewidth": 0.8,
     "figure.dpi": 200,
@@ -38,15 +37,27 @@ STYLE = {
 # Colour is never the only difference. The lengths share no factor, so combinations do not soon repeat.
 COLOURS = ("#004488", "#cc5500", "#117733", "#aa3377", "#000000", "#3399cc", "#997700")
 MARKERS = ("o", "s", "^", "D", "x", "P", "*", ">", "h")
-_DASH_LENGTHS = ((5, 2), (1, 1.4), (6, 1.5, 1, 1.5), (2.5, 2.5), (11, 2), (4, 1.2, 1, 1.2, 1, 1.2), (1, 3.5))
-DASHES = ("-", *((0, lengths) for lengths in _DASH_LENGTHS))
+DOTS = ((0, (0.7, 1.6)), (0, (0.7, 3.5)))
+DASHES = (
+    "-",
+    (0, (5, 2)),
+    DOTS[0],
+    (0, (6, 1.5, 1, 1.5)),
+    (0, (2.5, 2.5)),
+    (0, (11, 2)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+    DOTS[1],
+)
 
 # For a reference level, such as a threshold.
 GUIDE: Look = {"color": "0.45", "linewidth": 0.7}
 
 
 def line_look(index: int, **changes: Any) -> Look:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], **changes}
+    """Dots are heavier than the other lines, so that they show where they lie on one."""
+    dashes = DASHES[index % len(DASHES)]
+    width = 2.0 if dashes in DOTS else 1.1
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes, "linewidth": width, **changes}
 
 
 def marker_look(index: int, **changes: Any) -> Look:

@@ -59,7 +59,7 @@ def _widest_gaps(run: Run) -> list[str]:
         if len(gaps):
             row = run.rows.loc[gaps.idxmax()]
             findings.append(
-                f"{name} SINR is at most {gaps.max():.2f} dB from its formula: "
+                f"The mean {name.lower()} SINR is at most {gaps.max():.2f} dB from its formula: "
                 f"{estimate(row, f'{link}_sinr_measured_db')} dB measured, against "
                 f"{estimate(row, f'{link}_sinr_db')}{run.place(row)}."
             )

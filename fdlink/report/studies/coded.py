@@ -17,7 +17,8 @@ MOST_DESIGNS = 3
 
 CAPTION = (
     "The Shannon rate by the formula, and the throughput delivered with 5G NR LDPC and with no code. Bars "
-    "and bands are 95% intervals. No stream carries more than its largest constellation allows."
+    "and bands are 95% intervals. An uncoded stream can reach 10 bit/s/Hz, but the top of the MCS table is "
+    "lower, so at a very high SINR the uncoded link leads."
 )
 
 

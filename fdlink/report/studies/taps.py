@@ -4,7 +4,7 @@ import pandas as pd
 
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.numbers import estimate, percent
+from fdlink.report.numbers import estimate, percent, with_interval
 from fdlink.report.quantities import analytical
 from fdlink.report.run import Run
 from fdlink.report.studies.claims import MET
@@ -76,7 +76,8 @@ def _findings(sweep: Sweep, proposal: pd.Series) -> list[str]:
 
 
 def _figures(row: pd.Series) -> str:
+    met = with_interval(100 * row["si_ok_fraction"], 100 * row["si_ok_fraction_ci95"])
     return (
         f"{estimate(row, 'dl_rate_bps_hz')} bit/s/Hz down and {estimate(row, 'ul_rate_bps_hz')} up, "
-        f"within the threshold {percent(row['si_ok_fraction'])} of the time"
+        f"within the threshold {met}% of the time"
     )
