@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fdlink.report.axis import CASE, Axis
+from fdlink.report.quantities import THROUGHPUT
 from fdlink.report.sweep import Sweep
 
-THROUGHPUT = "fd_throughput_bps_hz"
 AGAINST = Axis(("against",))
 
 INTERVALS = (
@@ -34,7 +34,7 @@ def gains(
     own, base = pairs[THROUGHPUT], pairs[f"{THROUGHPUT}_base"]
     own_ci, base_ci = pairs[f"{THROUGHPUT}_ci95"], pairs[f"{THROUGHPUT}_ci95_base"]
     divisor = base.where(base > 0)
-    table = pairs[list(dict.fromkeys(["case", *sweep.keys]))].assign(
+    table = pairs[sweep.leading].assign(
         against=pairs["against_base"],
         gain_bps_hz=own - base,
         gain_bps_hz_ci95=np.hypot(own_ci, base_ci),

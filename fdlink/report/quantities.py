@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 LINKS = {"dl": "Downlink", "ul": "Uplink"}
+THROUGHPUT, NET_RATE = "fd_throughput_bps_hz", "fd_net_rate_bps_hz"
 
 _FOR_EACH_LINK = {
     "rate_bps_hz": "rate (bit/s/Hz)",

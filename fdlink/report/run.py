@@ -8,7 +8,7 @@ import pandas as pd
 from fdlink.campaign.tables import RunTables
 from fdlink.report.axis import CASE, Axis
 from fdlink.report.numbers import spelt
-from fdlink.report.sweep import Sweep, describe, spread
+from fdlink.report.sweep import Sweep, bracketed, spread
 from fdlink.scenario.keys import flatten
 
 MOST_FEATURED = 8
@@ -62,9 +62,7 @@ class Run:
         return [(point, rows) for point, rows in found if len(rows)]
 
     def place(self, point: pd.Series, case: bool = True) -> str:
-        """Words that end a caption, such as " (transmit power 30 dBm)", or "" for a lone point."""
-        words = describe(point, self.axes if case else self.axes[1:])
-        return f" ({words})" if words else ""
+        return bracketed(point, self.axes if case else self.axes[1:])
 
     def setting(self, key: str) -> pd.Series:
         """A key's value in each row, whether the sweep, the case or the file set it."""

@@ -27,9 +27,14 @@ class Sweep:
     def keys(self) -> list[str]:
         return [axis.key for axis in self.axes]
 
+    @property
+    def leading(self) -> list[str]:
+        """The columns that a table about this sweep starts with."""
+        return ["case", *(axis.key for axis in self.others(CASE))]
+
     def find(self, *endings: str) -> Axis | None:
         """The first axis with a key that ends in one of these."""
-        return next((axis for axis in self.axes if axis.key.endswith(endings)), None)
+        return next((axis for axis in self.axes if any(key.endswith(endings) for key in axis.keys)), None)
 
     def across(self, *endings: str) -> Axis:
         """The axis to draw across: one that ends so, or else the numeric one with the most values."""
@@ -67,6 +72,12 @@ def describe(row: pd.Series, axes: Iterable[Axis | None]) -> str:
     """A row's place on the axes, such as "softnull_0, transmit power 30 dBm"."""
     placed = [axis for axis in axes if axis and pd.notna(row[axis.key]) and row[axis.key] != ""]
     return ", ".join(axis.describe(row[axis.key]) for axis in placed)
+
+
+def bracketed(row: pd.Series, axes: Iterable[Axis]) -> str:
+    """Words that end a sentence, such as " (transmit power 30 dBm)", or "" for a lone point."""
+    words = describe(row, axes)
+    return f" ({words})" if words else ""
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:

@@ -58,8 +58,9 @@ def test_the_verdicts_follow_the_figures(made_up):
     assert set(judge_claims(made_up(PAPER, figures))["verdict"]) == {"does not hold"}
 
 
-def test_a_claim_is_not_tested_on_a_case_that_lost_its_design(made_up):
-    claims = judge_claims(made_up(PAPER, reference, {"design.method": "subspace"}))
+@pytest.mark.parametrize("override", [{"design.method": "subspace"}, {"canceller.taps": 8}])
+def test_a_claim_is_not_tested_on_a_case_that_lost_its_design(made_up, override):
+    claims = judge_claims(made_up(PAPER, reference, override))
     assert list(claims["verdict"]) == ["not tested", "holds in part", "not tested", "not tested"]
 
 

@@ -9,13 +9,12 @@ from fdlink.report.axis import Axis
 from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.heat_map import draw_heat_maps
 from fdlink.report.numbers import estimate, rounded
-from fdlink.report.quantities import heading
+from fdlink.report.quantities import NET_RATE, THROUGHPUT, heading
 from fdlink.report.run import Run
 from fdlink.report.sections.crossover import crossovers
 from fdlink.report.sweep import Sweep, is_numeric, spread
 
 PERIOD = "reconfiguration.period_s"
-THROUGHPUT, NET_RATE = "fd_throughput_bps_hz", "fd_net_rate_bps_hz"
 UPLINK = "ul_throughput_bps_hz"
 LOST = 0.05  # an uplink with less than this share of the throughput has been given up
 BEYOND = {"shortest swept": " or less", "longest swept": " or more"}
@@ -43,11 +42,12 @@ def period(run: Run) -> Section:
             best = best_periods(sweep, axis)
             speed = sweep.find("coherence_s", "doppler_hz")
             section.tables.append(Table("best_period", TABLE, best.rows))
-            section.findings += [_finding(name, part, speed) for name, part in best.split(best.others(speed))]
-            del section.findings[MOST_FINDINGS:]
+            curves = best.split(best.others(speed))[:MOST_FINDINGS]
+            section.findings += [_finding(name, part.rows, speed) for name, part in curves]
             section.charts += _heat_maps(sweep, axis, speed)
             if speed:
-                section.findings += crossovers(best, speed, run.choice("scheduler.duplex") == "half")
+                half = run.choice("scheduler.duplex") == "half"
+                section.findings += crossovers(best, speed, half)[:MOST_FINDINGS]
     return section
 
 
@@ -72,25 +72,22 @@ def best_periods(sweep: Sweep, axis: Axis) -> Sweep:
     return Sweep(pd.DataFrame.from_dict(best, orient="index"), tuple(others))
 
 
-def _finding(name: str, best: Sweep, speed: Axis | None) -> str:
-    rows = best.rows.dropna(subset="best_period_s")
+def _finding(name: str, best: pd.DataFrame, speed: Axis | None) -> str:
+    rows = [row for _, row in best.dropna(subset="best_period_s").iterrows()]
     opening = f"Best period for {name}" if name else "Best period"
-    if rows.empty:
+    if not rows:
         return f"{opening}: none, as no period delivers anything."
-    periods = []
-    for place in spread(range(len(rows)), MOST_QUOTED):
-        row = rows.iloc[place]
-        milliseconds = 1e3 * row["best_period_s"]
-        words = (
-            f"{rounded(milliseconds)} ms{BEYOND.get(row['lies_at'], '')}"
-            if milliseconds < math.inf
-            else "never again"
-        )
-        words += (
-            f" at {speed.amount(row[speed.key])}" if speed else f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
-        )
-        periods.append(f"{words} (with the uplink lost)" if row[UPLINK] < LOST * row[THROUGHPUT] else words)
-    return f"{opening}{f', by {speed.name}' if speed else ''}: {', '.join(periods)}."
+    if speed:
+        opening += f", by {speed.name}"
+    return f"{opening}: {', '.join(_quoted(row, speed) for row in spread(rows, MOST_QUOTED))}."
+
+
+def _quoted(row: pd.Series, speed: Axis | None) -> str:
+    words = "never again"
+    if row["best_period_s"] < math.inf:
+        words = f"{rounded(1e3 * row['best_period_s'])} ms{BEYOND.get(row['lies_at'], '')}"
+    words += f" at {speed.amount(row[speed.key])}" if speed else f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
+    return f"{words} (with the uplink lost)" if row[UPLINK] < LOST * row[THROUGHPUT] else words
 
 
 def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
@@ -99,14 +96,11 @@ def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
         return []
     charts = []
     for name, (column, uplink, both) in MAPS.items():
-        marked = Sweep(
-            sweep.rows.assign(uplink_lost=sweep.rows[uplink] < LOST * sweep.rows[both]), sweep.axes
-        )
-        parts = marked.split(sweep.others(axis, across))
+        rows = sweep.rows.assign(uplink_lost=sweep.rows[uplink] < LOST * sweep.rows[both])
+        parts = Sweep(rows, sweep.axes).split(sweep.others(axis, across))
         caption = f"{heading(column)} over {axis.name} and {across.name}, a cell for each point."
         if len(parts) > MOST_MAPS:
             caption += f" Only {MOST_MAPS} of the {len(parts)} maps are drawn."
-        charts.append(
-            Chart(name, caption, partial(draw_heat_maps, spread(parts, MOST_MAPS), across, axis, column))
-        )
+        draw = partial(draw_heat_maps, spread(parts, MOST_MAPS), across, axis, column)
+        charts.append(Chart(name, caption, draw))
     return charts

@@ -8,10 +8,10 @@ import pandas as pd
 from fdlink.report.axis import CASE
 from fdlink.report.numbers import percent, with_interval
 from fdlink.report.run import Run
-from fdlink.report.sweep import Sweep, describe
+from fdlink.report.sweep import Sweep, bracketed
 
 POWER, ANTENNAS = "node.power_dbm", "downlink.antennas"
-METHODS = {"subspace_8": "subspace", "null_space_16": "null_space", "softnull_0": "softnull"}
+DESIGNS = {"subspace_8": ("subspace", 8), "null_space_16": ("null_space", 16), "softnull_0": ("softnull", 0)}
 
 # The paper puts no numbers on "meets" or "about the same", so these are ours, and the evidence states them.
 MET = 0.99
@@ -22,24 +22,23 @@ Verdict = tuple[str, str]
 
 def judge_claims(run: Run) -> pd.DataFrame:
     """A row for each claim, with its verdict and the figures behind it."""
-    sweep = run.sweeps[0]
-    # An override can leave a case its name and take away its design.
-    genuine = sweep.rows["case"].map(METHODS) == run.choice("design.method")[sweep.rows.index]
     rows = []
     for number, (claim, cases, judge) in enumerate(CLAIMS, start=1):
-        designs = [
-            Sweep(sweep.rows[genuine & (sweep.rows["case"] == case)], tuple(sweep.others(CASE)))
-            for case in cases
-        ]
+        designs = [_design(run, case) for case in cases]
+        verdict, evidence = "not tested", f"It needs the paper's {' and '.join(cases)}, at the same points."
         if len({len(design.rows) for design in designs}) == 1 and len(designs[0].rows):
             verdict, evidence = judge(*designs)
-        else:
-            verdict, evidence = (
-                "not tested",
-                f"It needs results for {' and '.join(cases)} at the same points.",
-            )
         rows.append({"number": number, "claim": claim, "verdict": verdict, "evidence": evidence})
     return pd.DataFrame(rows)
+
+
+def _design(run: Run, case: str) -> Sweep:
+    """The case's rows, unless an override left it its name and took away its design."""
+    sweep, (method, taps) = run.sweeps[0], DESIGNS[case]
+    counts = run.setting("canceller.taps")
+    genuine = (run.choice("design.method") == method) & (counts.isna() | (counts == taps))
+    rows = sweep.rows[genuine[sweep.rows.index] & (sweep.rows["case"] == case)]
+    return Sweep(rows, tuple(sweep.others(CASE)))
 
 
 def _verdict(holds: "pd.Series[bool]") -> str:
@@ -47,8 +46,7 @@ def _verdict(holds: "pd.Series[bool]") -> str:
 
 
 def _at(design: Sweep, index: object) -> str:
-    words = describe(design.rows.loc[index], design.axes)
-    return f" ({words})" if words else ""
+    return bracketed(design.rows.loc[index], design.axes)
 
 
 def _softnull_misses(softnull: Sweep) -> Verdict:
@@ -58,25 +56,21 @@ def _softnull_misses(softnull: Sweep) -> Verdict:
 
 def _proposal_meets(proposal: Sweep) -> Verdict:
     met = proposal.rows["si_ok_fraction"].fillna(0)
-    evidence = (
-        f"At worst it is within the threshold {percent(met.min())} of the time{_at(proposal, met.idxmin())}."
-    )
+    worst = f"At worst it is within the threshold {percent(met.min())} of the time"
+    evidence = f"{worst}{_at(proposal, met.idxmin())}."
     if POWER in proposal.keys and met.min() < MET:
         powers = proposal.rows[POWER]
         if len(safe := powers[powers < powers[met < MET].min()]):
-            evidence = (
-                f"Up to {safe.max():g} dBm it is within it at least {percent(MET)} of the time. {evidence}"
-            )
+            evidence += f" Up to {safe.max():g} dBm it is within it at least {percent(MET)} of the time."
     return _verdict(met >= MET), evidence
 
 
 def _lead(proposal: Sweep, rival: Sweep, column: str) -> pd.DataFrame:
     """The proposal's rows, with its `lead` over the rival, that lead's interval, and the rival's figure."""
     theirs, their_ci = rival.rows[[column, f"{column}_ci95"]].to_numpy(float).T
-    ci95 = np.hypot(proposal.rows[f"{column}_ci95"], their_ci)
-    return proposal.rows.assign(
-        lead=proposal.rows[column] - theirs, ci95=ci95.fillna(0), theirs=theirs
-    ).fillna({"lead": 0})
+    lead = (proposal.rows[column] - theirs).fillna(0)
+    ci95 = np.hypot(proposal.rows[f"{column}_ci95"], their_ci).fillna(0)
+    return proposal.rows.assign(lead=lead, ci95=ci95, theirs=theirs)
 
 
 def _downlink_is_better(proposal: Sweep, rival: Sweep) -> Verdict:
@@ -90,22 +84,19 @@ def _downlink_is_better(proposal: Sweep, rival: Sweep) -> Verdict:
     leads = Sweep(rows, proposal.axes)
     for key, words in ((POWER, "power"), (ANTENNAS, "M_q")):
         if axis := leads.find(key):
-            grows = pd.Series(
-                [_grows(part.rows.sort_values(key)) for _, part in leads.split(leads.others(axis))]
-            )
+            grows = pd.Series([_grows(part.rows, key) for _, part in leads.split(leads.others(axis))])
             how = "grows" if grows.all() else "does not always grow" if grows.any() else "does not grow"
             evidence += f" It {how} with {words}."
             checks.append(grows)
         else:
-            evidence += f" {words[0].upper()}{words[1:]} was not swept."
+            evidence += f" Its growth with {words} is not tested, as that was not swept."
     return _verdict(pd.concat(checks) if checks[0].any() else checks[0]), evidence
 
 
-def _grows(rows: pd.DataFrame) -> bool:
+def _grows(rows: pd.DataFrame, key: str) -> bool:
     """Whether the lead ends higher than it starts, and never falls on the way by more than its interval."""
-    return bool(
-        rows["lead"].iloc[-1] > rows["lead"].iloc[0] and not (rows["lead"].diff() < -rows["ci95"]).any()
-    )
+    leads, ci95 = rows.sort_values(key)[["lead", "ci95"]].to_numpy().T
+    return bool(leads[-1] > leads[0] and (np.diff(leads) >= -ci95[1:]).all())
 
 
 def _uplink_is_alike(proposal: Sweep, rival: Sweep) -> Verdict:

@@ -5,9 +5,8 @@ import pandas as pd
 from fdlink.report.content import Section
 from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.gains import THROUGHPUT
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import LINKS, rate
+from fdlink.report.quantities import LINKS, THROUGHPUT, rate
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, describe, spread
 

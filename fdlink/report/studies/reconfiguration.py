@@ -2,9 +2,9 @@
 
 from fdlink.report.content import Section
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.quantities import analytical, measured
+from fdlink.report.quantities import NET_RATE, THROUGHPUT, analytical, measured
 from fdlink.report.run import Run
-from fdlink.report.sections.period import NET_RATE, PERIOD, THROUGHPUT, best_periods
+from fdlink.report.sections.period import PERIOD, best_periods
 from fdlink.report.sweep import spread
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from fdlink.report.axis import CASE
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.gains import AGAINST, INTERVALS, THROUGHPUT, gains
+from fdlink.report.gains import AGAINST, INTERVALS, gains
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import measured
+from fdlink.report.quantities import THROUGHPUT, measured
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, describe
 
@@ -24,6 +24,7 @@ COMPARISONS = {
 }
 MOST_FINDINGS = 2
 PANELS = (measured(THROUGHPUT), measured("delay_mean_s", log=True), measured("fairness"))
+CAPTION = "Throughput with 95% intervals, the mean delay of the packets that were delivered, and fairness."
 
 
 def scheduling(run: Run) -> Section:
@@ -33,12 +34,7 @@ def scheduling(run: Run) -> Section:
     choices = {key: run.choice(key) for key in CHOICES}
     sweep = Sweep(sweep.rows.assign(delay_mean_s=delays, **choices), sweep.axes)
     load = sweep.across("packets_per_s")
-    caption = (
-        "Throughput with 95% intervals, the mean delay of the packets that were delivered, and fairness."
-    )
-    section.charts += curves_chart(
-        "against_load", caption, [Panel.of(sweep, load, shown) for shown in PANELS]
-    )
+    section.charts += curves_chart("against_load", CAPTION, [Panel.of(sweep, load, one) for one in PANELS])
 
     tables = []
     for comparison, (key, choice, rival) in COMPARISONS.items():

@@ -38,7 +38,8 @@ def taps(run: Run) -> Section:
             )
             section.charts += curves_chart(name, caption, panels)
 
-    proposal = sweep.rows[(sweep.rows["case"] == PROPOSAL) & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
+    named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace")
+    proposal = sweep.rows[named & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
     if len(proposal) == 1:
         section.findings += _findings(sweep, proposal.iloc[0])
     if len(needed := _fewest(sweep, sweep.rows["si_ok_fraction"] >= MET)):
@@ -46,16 +47,14 @@ def taps(run: Run) -> Section:
             f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
         )
         shown = [f"{column}{ending}" for column in COLUMNS for ending in ("", "_ci95")]
-        section.tables.append(
-            Table("fewest_taps", caption, needed[list(dict.fromkeys(["case", *sweep.keys, *shown]))])
-        )
+        section.tables.append(Table("fewest_taps", caption, needed[[*sweep.leading, *shown]]))
     return section
 
 
 def _fewest(sweep: Sweep, enough: "pd.Series[bool]") -> pd.DataFrame:
     """For each curve, the row with the fewest taps that is good enough."""
     rows = sweep.rows[enough]
-    curves = [rows[key] for key in dict.fromkeys(["case", *sweep.keys]) if key != TAPS]
+    curves = [rows[key] for key in sweep.leading if key != TAPS]
     return rows.loc[rows[TAPS].groupby(curves, sort=False).idxmin()]
 
 
