@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fdlink.arrays import Complex
+from fdlink.arrays import Complex, Real
 from fdlink.compiled import compiled
 
 
@@ -25,6 +25,15 @@ def row_power(matrix: Complex, row: int) -> float:
     for column in range(matrix.shape[1]):
         total += power(matrix[row, column])
     return total
+
+
+@compiled
+def row_powers(matrix: Complex) -> Real:
+    """The squared norm of every row."""
+    powers = np.empty(len(matrix))
+    for row in range(len(matrix)):
+        powers[row] = row_power(matrix, row)
+    return powers
 
 
 @compiled

@@ -22,7 +22,7 @@ class Pace:
 
     def elapsed(self, time: float) -> float:
         """How many intervals have gone by, with the fraction."""
-        return self.passed + (time - self.since) / self.period
+        return self.passed + max(time - self.since, 0) / self.period
 
     def interval(self, symbol: float) -> int:
         """The interval that a symbol belongs to."""

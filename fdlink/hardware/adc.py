@@ -8,6 +8,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Real
 from fdlink.compiled import compiled
+from fdlink.linalg import row_powers
 from fdlink.units import from_db
 
 
@@ -37,7 +38,9 @@ class Adc:
     def convert(self, samples: Complex) -> None:
         """Quantise and clip (chains, n) samples in place, with the gain set for just those."""
         if self.bits < math.inf and len(samples):
-            _quantise(samples, self.full_scale(_mean_power(samples)), 2.0 ** (self.bits - 1))
+            _quantise(
+                samples, self.full_scale(row_powers(samples) / samples.shape[1]), 2.0 ** (self.bits - 1)
+            )
 
 
 @compiled
@@ -47,15 +50,6 @@ def rail_limits(power: Real, backoff: float, fixed: float) -> Real:
     for chain in range(len(power)):
         limits[chain] = math.sqrt((fixed if fixed else power[chain] * backoff) / 2)
     return limits
-
-
-@compiled
-def _mean_power(samples: Complex) -> Real:
-    power = np.zeros(len(samples))
-    for chain in range(len(samples)):
-        for sample in samples[chain]:
-            power[chain] += (sample.real**2 + sample.imag**2) / samples.shape[1]
-    return power
 
 
 @compiled

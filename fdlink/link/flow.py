@@ -32,3 +32,9 @@ class Flow:
     queue: Source
     bits: int
     coded: "CodedLink | None"
+    fraction: float = 0.0
+
+    def carry_rate(self, bits: float) -> None:
+        """Analytic mode: deliver a slot's worth of the rate. A fraction of a bit waits for the next."""
+        whole, self.fraction = divmod(bits + self.fraction, 1)
+        self.queue.carry(int(whole), [(int(whole), True)])

@@ -27,6 +27,7 @@ class System(NamedTuple):
     """One course of a burst.
 
     radiated: the gains up to the ADC, with the amplifiers' output in terms of white sources.
+    extended: the gains after the ADC and the digital canceller.
     formula: the gains in the paper's formula. equaliser: the one in use.
     formula_equaliser: the same in the uplink, and in the downlink the MMSE receiver for the true channel.
     """
@@ -34,6 +35,7 @@ class System(NamedTuple):
     burst: Burst
     course: Course
     radiated: Complex
+    extended: Complex
     formula: Complex
     equaliser: Complex
     formula_equaliser: Complex
@@ -71,8 +73,16 @@ def model_slot(bursts: list[Burst], hardware: Hardware, bits: Integer) -> SlotMo
         else:
             equalisers = _equalisers(burst, formula, course.noise, gains, noise)
         add_stream_powers(course.edges, gains, noise, down, equalisers[0], model.powers)
-        model.systems.append(System(burst, course, radiated, formula, *equalisers))
+        model.systems.append(System(burst, course, radiated, gains, formula, *equalisers))
     return model
+
+
+def is_linear(model: SlotModel, hardware: Hardware) -> bool:
+    """Whether the model holds for any constellations: no amplifier distorts, and no ADC can clip."""
+    if hardware.transmitter.distorts or hardware.adc.bits == math.inf:
+        return not hardware.transmitter.distorts
+    heard = [system for system in model.systems if system.burst.tuning.emission.chains]
+    return not any(may_clip(system.radiated, system.course.noise, model.full_scale) for system in heard)
 
 
 def streams_heard(tuning: Tuning, course: Course) -> int:

@@ -11,7 +11,7 @@ from fdlink.link.hardware import Hardware
 from fdlink.link.tuning import Emission
 from fdlink.randomness import normal_matrix
 
-_NOISE, _FOREIGN, _TRANSMITTER = range(3)
+_NOISE, _TRANSMITTER, _FOREIGN = range(3)
 
 
 class Heard(NamedTuple):
@@ -36,19 +36,26 @@ def pilot_symbols(streams: int, count: int) -> Complex:
     return np.ascontiguousarray(left @ right * np.sqrt(count))
 
 
-def hear_pilots(course: Course, emission: Emission, hardware: Hardware, key: int) -> Heard:
-    """Send pilots on every stream of an emission, for the length of a course."""
-    precoder, transmitter, count = emission.precoder, hardware.transmitter, int(course.edges[-1])
-    down = precoder.shape[1]
-    sources = sent = pilot_symbols(down + emission.uplink_precoder.shape[1], count)
-    if len(course.foreign_bits):
-        sources = np.vstack([sources, normal_matrix(key, _FOREIGN, len(course.foreign_bits), count)])
+def hear_pilots(courses: list[Course], emission: Emission, hardware: Hardware, key: int) -> Heard:
+    """Send pilots on every stream of an emission, through one course after another."""
+    precoder, transmitter = emission.precoder, hardware.transmitter
+    down, count = precoder.shape[1], sum(course.edges.item(-1) for course in courses)
+    sent = pilot_symbols(down + emission.uplink_precoder.shape[1], count)
+    distortion = np.zeros((0, count), complex)
     if transmitter.faulty and down:
         signal = precoder @ sent[:down]
         noise = normal_matrix(key, _TRANSMITTER, len(precoder), count)
-        noise *= transmitter.noise_amplitudes(precoder)[:, None]
-        sources = np.vstack([sources, transmitter.amplify(signal) - signal + noise])
-    received = propagate(course.edges, course.gains, sources)
-    received += np.sqrt(course.noise)[:, None] * normal_matrix(key, _NOISE, len(received), count)
+        distortion = (
+            transmitter.amplify(signal) - signal + noise * transmitter.noise_amplitudes(precoder)[:, None]
+        )
+
+    received, start = normal_matrix(key, _NOISE, len(courses[0].noise), count), 0
+    received *= np.sqrt(courses[0].noise)[:, None]
+    for course in courses:
+        end = start + course.edges.item(-1)
+        foreign = normal_matrix(key, _FOREIGN + start, len(course.foreign_bits), end - start)
+        sources = np.concatenate([sent[:, start:end], foreign, distortion[:, start:end]])
+        received[:, start:end] += propagate(course.edges, course.gains, sources)
+        start = end
     hardware.adc.convert(received[: emission.chains])
     return Heard(sent, received)

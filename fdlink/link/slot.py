@@ -17,7 +17,7 @@ from fdlink.link.ledger import (
     enter_streams,
     uncoded_blocks,
 )
-from fdlink.link.model import Burst, SlotModel, model_slot, streams_heard
+from fdlink.link.model import Burst, SlotModel, is_linear, model_slot, streams_heard
 from fdlink.link.symbols import SymbolSender
 from fdlink.phy import counts as counted
 from fdlink.phy.stretch import DOWNLINK, UPLINK
@@ -47,10 +47,12 @@ def carry_slot(
 
     model = model_slot(bursts, hardware, bits)
     coded = any(flow.coded for flow in flows.values())
-    if coded or not all(flow.bits for flow in flows.values()):
-        _adapt(model, flows, streams, hardware, block_bits, bits)
-        if hardware.transmitter.distorts and (bits != USUAL_BITS).any():
-            model = model_slot(bursts, hardware, bits)
+    for link, flow in flows.items():  # the downlink first: its constellation sets the uplink's distortion
+        if flow.coded or not flow.bits:
+            assumed = bits.tolist()
+            _adapt(model, flow, link, streams[link], hardware, block_bits, bits[link])
+            if bits.tolist() != assumed and not is_linear(model, hardware):
+                model = model_slot(bursts, hardware, bits)
 
     counts = np.zeros((*bits.shape, counted.FIELDS))
     if sender:
@@ -68,29 +70,23 @@ def carry_slot(
             good = enter_blocks(ledger, formula, bits, failed, link, block_bits)
             flow.queue.carry(good, uncoded_blocks(formula, bits, failed, link, block_bits))
         else:
-            carried = int(row[fields.RATE])
-            flow.queue.carry(carried, [(carried, True)])
+            flow.carry_rate(float(row[fields.RATE]))
 
 
 def _adapt(
-    model: SlotModel,
-    flows: dict[int, Flow],
-    streams: list[int],
-    hardware: Hardware,
-    block_bits: int,
-    bits: Integer,
+    model: SlotModel, flow: Flow, link: int, streams: int, hardware: Hardware, block_bits: int, bits: Integer
 ) -> None:
-    """Choose from the slot's true SINR with perfect knowledge, and otherwise from its first estimate."""
-    sinrs = decision_sinrs(model.powers, hardware.tracking)
+    """Fill in one link's `bits`: from the slot's true SINR, or with pilots from its first estimate."""
+    sinrs = decision_sinrs(model.powers, hardware.tracking)[link, :streams]
     for system in reversed(model.systems):
         if refresh := system.burst.refresh:
-            up, down = refresh.leak.shape
-            sinrs[DOWNLINK, :down], sinrs[UPLINK, :up] = refresh.sinrs[:down], refresh.sinrs[down:]
-    for link, flow in flows.items():
-        if flow.coded:
-            flow.coded.adapt(sinrs[link, : streams[link]])
-        elif not flow.bits:
-            adapt_orders(sinrs[link], block_bits, model.powers[link, 0, averages.SYMBOLS], bits[link])
+            down = refresh.leak.shape[1]
+            estimates = refresh.sinrs[down:] if link == UPLINK else refresh.sinrs[:down]
+            sinrs[: len(estimates)] = estimates
+    if flow.coded:
+        bits[:streams] = flow.coded.adapt(sinrs)
+    else:
+        adapt_orders(sinrs, block_bits, model.powers[link, 0, averages.SYMBOLS], bits)
 
 
 def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: Real) -> Real:
@@ -99,7 +95,7 @@ def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: 
     if hardware.tracking:
         left = counts[UPLINK, :, counted.LEAK_LEFT]
         leak = left / np.maximum(counts[UPLINK, :, counted.SYMBOLS], 1)
-    for burst, course, radiated, gains, _, equaliser in model.systems:
+    for burst, course, radiated, _, gains, _, equaliser in model.systems:
         chains, down = burst.tuning.emission.chains, burst.tuning.emission.precoder.shape[1]
         heard = streams_heard(burst.tuning, course)
         enter_residual(ledger, course.edges, radiated, course.own_noise, down, heard, hardware.threshold)

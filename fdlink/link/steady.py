@@ -32,7 +32,6 @@ from fdlink.link.symbols import NO_LEAK, SymbolSender
 from fdlink.phy import counts as counted
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
 
-
 # block_bits, the ADC's back-off, fixed full scale and noise ratio, and λ_A.
 _Limits = tuple[int, float, float, float, float]
 
@@ -83,7 +82,7 @@ class SteadySlots:
                     carried[link], uncoded_blocks(powers[0], bits, failed, link, self._block_bits)
                 )
             else:
-                flow.queue.carry(carried[link], [(carried[link], True)])
+                flow.carry_rate(ledger.item(link, fields.RATE))
         return True
 
     def _allocate(self, chains: int, antennas: int, down: int, up: int) -> _Scratch:
@@ -144,12 +143,12 @@ def _prepare(
 def _enter(
     ledger: Real, powers: Real, bits: Integer, counts: Real, failed: Integer, block_bits: int, chains: int
 ) -> tuple[int, int]:
-    """Enter the streams, and return the bits that each link carries: with no symbols, at its rate."""
+    """Enter the streams, and return the bits in each link's error-free blocks."""
     formula = powers[0]
     enter_streams(ledger, formula, powers[1], counts, bits)
     counts.fill(0)
     if not failed.size:
-        return int(ledger[DOWNLINK, fields.RATE]), int(ledger[UPLINK, fields.RATE])
+        return 0, 0
     ledger[fields.CELL, fields.ADC_SAMPLES] = chains * max(formula[0, 0, SYMBOLS], formula[1, 0, SYMBOLS])
     downlink = enter_blocks(ledger, formula, bits, failed, DOWNLINK, block_bits)
     return downlink, enter_blocks(ledger, formula, bits, failed, UPLINK, block_bits)

@@ -65,7 +65,7 @@ class SymbolSender:
             given = _encode(coded, streams, symbols) if coded else None
             full_scale = model.full_scale[: emission.chains]
             true_leak = (
-                system.formula[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
+                system.extended[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
             )
             equalised = self.chain.send(
                 stretch, bits, full_scale, counts, failed, leak, given, keep, true_leak

@@ -32,7 +32,8 @@ class Air:
         self._plan, self.channels = plan, Channels(plan, trial, notes)
         self.shared = len(plan.point.cells) > 1
         self._scenes: dict[tuple[int, int | None, int | None, int], Scene] = {}
-        # By cell: from which symbol it radiates what, since the start of the slot.
+        # By cell: what its data radiates; and from which symbol it has radiated what, pilots included.
+        self._announced: list[list[Interferer]] = [[] for _ in plan.point.cells]
         self._on_air: list[list[tuple[int, list[Interferer]]]] = [[(0, [])] for _ in plan.point.cells]
 
     def adopt(self, plan: Plan, now: int) -> None:
@@ -50,7 +51,7 @@ class Air:
         return scene
 
     def courses(self, emission: Emission, start: int, end: int) -> list[Course]:
-        """The courses that data meets from `start` to before `end`."""
+        """The courses from `start` to before `end`."""
         scene, courses = self.scene(emission[:4]), []
         while start < end:
             foreign, until = self._foreign(emission, start, end) if self.shared else (None, end)
@@ -59,30 +60,43 @@ class Air:
         return courses
 
     def course(self, emission: Emission, start: int, symbols: int) -> Course:
-        """The one course of some pilots. The other cells stay as they are at its start."""
+        """The one course of a few symbols ahead. The other cells stay as they are at its start."""
         foreign = self._foreign(emission, start, start)[0] if self.shared else None
         return self.scene(emission[:4]).course(emission, foreign, start, start + symbols, symbols)
 
+    def announce(self, cell: int, emission: Emission | None) -> None:
+        """Let the other cells' combiners and schedulers expect this data."""
+        self._announced[cell] = self._sources(emission)
+
+    def expected(self, cell: int) -> list[Interferer]:
+        """The other cells' radios, as they last announced their data."""
+        return [radio for other, radios in enumerate(self._announced) if other != cell for radio in radios]
+
     def radiate(self, cell: int, emission: Emission | None, now: int) -> None:
         """Let the other cells hear this from now on."""
-        history, interferers, plan = self._on_air[cell], [], self._plan
-        if emission and emission.downlink is not None:
-            bits = (plan.bits[emission.downlink] or USUAL_BITS,) * emission.precoder.shape[1]
-            linear, rest = plan.hardware.transmitter.bussgang(emission.precoder, bits)
-            interferers.append(Interferer(cell, np.hstack([linear, rest]), [*bits, *[0] * rest.shape[1]]))
-        if emission and emission.uplink is not None:
-            widths = [plan.bits[emission.uplink] or USUAL_BITS] * emission.uplink_precoder.shape[1]
-            interferers.append(Interferer(emission.uplink, emission.uplink_precoder, widths))
+        history = self._on_air[cell]
         if history[-1][0] == now:
             history.pop()
-        history.append((now, interferers))
+        history.append((now, self._sources(emission)))
 
-    def forget(self) -> None:
-        """Drop what was on the air before now, once a slot is closed."""
+    def forget(self, before: int) -> None:
+        """Drop what left the air before a symbol."""
         for history in self._on_air:
-            del history[:-1]
+            while len(history) > 1 and history[1][0] <= before:
+                del history[0]
 
-    def interferers(self, cell: int, symbol: int) -> tuple[list[Interferer], float]:
+    def _sources(self, emission: Emission | None) -> list[Interferer]:
+        found, plan = [], self._plan
+        if emission and emission.precoder.size:
+            bits = (plan.bits.get(emission.downlink or -1) or USUAL_BITS,) * emission.precoder.shape[1]
+            linear, rest = plan.hardware.transmitter.bussgang(emission.precoder, bits)
+            found.append(Interferer(emission.cell, np.hstack([linear, rest]), [*bits, *[0] * rest.shape[1]]))
+        if emission and emission.uplink is not None:
+            widths = [plan.bits[emission.uplink] or USUAL_BITS] * emission.uplink_precoder.shape[1]
+            found.append(Interferer(emission.uplink, emission.uplink_precoder, widths))
+        return found
+
+    def _interferers(self, cell: int, symbol: int) -> tuple[list[Interferer], float]:
         """The other cells' radios on the air at a symbol, and the symbol at which they next change."""
         found, until = [], math.inf
         for other, history in enumerate(self._on_air):
@@ -107,7 +121,7 @@ class Air:
 
     def _foreign(self, emission: Emission, start: int, end: int) -> tuple[Foreign | None, int]:
         """What the emission's receivers hear of other cells, and until when, up to `end`."""
-        interferers, until = self.interferers(emission.cell, start)
+        interferers, until = self._interferers(emission.cell, start)
         receivers = [emission.cell] if emission.chains else []
         receivers += [] if emission.downlink is None else [emission.downlink]
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdlink.channel.fading import Fading, Snapshots, draw_fading
+from fdlink.channel.fading import Fading, Snapshots, draw_fading, scattered_share
 from fdlink.channel.pace import STILL, Pace, first_symbol
 from fdlink.network.geometry import Geometry
 from fdlink.network.plan import Plan
@@ -42,6 +42,11 @@ class Channels:
                 self._drawn.clear()
             fading = self._drawn[receiver, sender] = self._draw(receiver, sender)
         return fading
+
+    def between_cells(self) -> Pace:
+        """The coherence times of every channel that joins two cells."""
+        several = len(self._plan.point.cells) > 1
+        return self._pace(_SHARED) if several and scattered_share(self._plan.point.inter_node) else STILL
 
     def exists(self, receiver: int, sender: int) -> bool:
         """Whether there is a channel at all. Nobody estimates one that the scenario removes."""

@@ -1,17 +1,23 @@
 """The rates that a cell expects of any pair of users, from the channels as it knows them."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
 from fdlink.arrays import Complex
 from fdlink.design import Beams, Links
-from fdlink.linalg import covariance_root, product
+from fdlink.hardware.transmitter import Transmitter
+from fdlink.linalg import add_to_root, covariance_root, product, row_powers
+from fdlink.link.flow import USUAL_BITS
+from fdlink.link.hardware import Hardware
 from fdlink.network.plan import Plan
 
 # The matrix of the channel from a sender to a receiver, given as (receiver, sender).
 Knowledge = Callable[[int, int], Complex]
+_NEGLIGIBLE = 0.01  # of the noise
 
 
 def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None, known: Knowledge) -> Links:
@@ -27,6 +33,14 @@ def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None,
     else:
         si, between = known(cell, cell), known(downlink, uplink)
     return Links(si, to_user, from_user, between, *plan.link_terms(downlink, uplink))
+
+
+class _Duplex(NamedTuple):
+    """The downlink's gains, and roots of what the node hears: as U_k is designed for, and as it is."""
+
+    signal: Complex
+    designed_for: Complex
+    heard: Complex
 
 
 class Forecast:
@@ -49,7 +63,7 @@ class Forecast:
         self._known, self._noise, self._key = known, noise, key
         self._designer = plan.designers[cell]
         self._alone: dict[int, tuple[float, Complex, Complex]] = {}
-        self._duplex: dict[int, tuple[Complex, Complex] | None] = {}
+        self._duplex: dict[int, _Duplex | None] = {}
 
     def rates(self, downlink: int | None, uplink: int | None) -> tuple[float, float]:
         """R_DL and R_UL in bit/s/Hz."""
@@ -63,11 +77,10 @@ class Forecast:
         design = self._duplex[downlink]
         if design is None:
             return self._one_way(downlink)[0] / 2, self._one_way(uplink)[0] / 2
-        signal, node_root = design
         _, uplink_precoder, uplink_signal = self._one_way(uplink)
         interference = product(self._known(downlink, uplink), uplink_precoder)
-        downlink_rate = capacity(signal, covariance_root(self._noise(downlink), interference))
-        return downlink_rate, _uplink_rate(uplink_signal, node_root)
+        downlink_rate = capacity(design.signal, covariance_root(self._noise(downlink), interference))
+        return downlink_rate, _uplink_rate(uplink_signal, design.designed_for, design.heard)
 
     def _one_way(self, user: int) -> tuple[float, Complex, Complex]:
         """In half duplex: the rate, the sender's precoder, and the gains of its streams."""
@@ -81,11 +94,12 @@ class Forecast:
             root = covariance_root(
                 self._noise(self._cell if sends else user), np.zeros((len(signal), 0), complex)
             )
-            self._alone[user] = (_uplink_rate if sends else capacity)(signal, root), precoder, signal
+            rate = _uplink_rate(signal, root, root) if sends else capacity(signal, root)
+            self._alone[user] = rate, precoder, signal
         return self._alone[user]
 
-    def _design(self, downlink: int) -> tuple[Complex, Complex] | None:
-        """The downlink's gains and the root of what the node hears; None if it falls back."""
+    def _design(self, downlink: int) -> _Duplex | None:
+        """None if the design falls back on half duplex."""
         designer, plan = self._designer, self._plan
         strongest = max(self._uplinks, key=lambda user: self._one_way(user)[0])
         links = known_links(plan, self._cell, downlink, strongest, self._known)
@@ -95,15 +109,27 @@ class Forecast:
         beams: Beams = designer.precode(links, canceller, residual)
         if not beams.feasible and plan.settings.design.on_infeasible == "half_duplex":
             return None
-        leak = (
-            np.zeros((len(residual), 0), complex)
-            if plan.hardware.order
-            else product(residual, beams.precoder)
-        )
-        return product(links.downlink, beams.precoder), covariance_root(self._noise(self._cell), leak)
+        leak, noise = product(residual, beams.precoder), self._noise(self._cell)
+        root = heard = covariance_root(noise, leak[:, :0].copy() if plan.hardware.order else leak)
+        faults = _faults(plan.hardware, links.si if canceller.auxiliary else residual, beams.precoder, leak)
+        if row_powers(faults).max() > _NEGLIGIBLE * noise:
+            heard = root.copy()
+            add_to_root(heard, faults)
+        designed_for = heard if plan.settings.design.hardware_aware else root
+        return _Duplex(product(links.downlink, beams.precoder), designed_for, heard)
 
 
-def _uplink_rate(signal: Complex, root: Complex) -> float:
-    if signal.shape[1] == 1:  # the same number, at a third of the cost
-        return capacity(signal, root)
-    return linear_rate(mmse_receiver(signal, root), signal, root)
+def _faults(hardware: Hardware, path: Complex, precoder: Complex, leak: Complex) -> Complex:
+    """Columns for the transmitter's faults that come in by `path`, and for the ADC's noise."""
+    transmitter = hardware.transmitter
+    if hardware.order > 1:  # the digital canceller takes out all but the noise
+        transmitter = Transmitter(transmitter.noise)
+    radiated = path @ transmitter.bussgang(precoder, (USUAL_BITS,) * precoder.shape[1])[1]
+    full_scale = hardware.adc.full_scale(row_powers(leak) + row_powers(radiated))
+    return np.concatenate([radiated, np.diag(full_scale * math.sqrt(hardware.adc.noise_ratio))], axis=1)
+
+
+def _uplink_rate(signal: Complex, designed_for: Complex, heard: Complex) -> float:
+    if signal.shape[1] == 1 and designed_for is heard:  # the same number, at a third of the cost
+        return capacity(signal, heard)
+    return linear_rate(mmse_receiver(signal, designed_for), signal, heard)

@@ -55,6 +55,8 @@ class Scene:
         }
         self._paths = tuple(paths.values())
         self.paces = {name: path.pace for name, path in paths.items() if path.pace.period < math.inf}
+        if channels.between_cells().period < math.inf:
+            self.paces["inter_node"] = channels.between_cells()
         self._timing = _timing(list(self._paths))
         self._terms = plan.link_terms(downlink, uplink)
         self._transmitter, self._faulty = plan.hardware.transmitter, plan.hardware.transmitter.faulty

@@ -10,10 +10,10 @@ from fdlink.channel.pace import Pace
 from fdlink.design import Links
 from fdlink.hardware.canceller import Canceller
 from fdlink.link.equaliser import Refresh
-from fdlink.link.tuning import Tuning
+from fdlink.link.tuning import Emission, Tuning
 from fdlink.network.forecast import known_links
 from fdlink.network.scene import Scene
-from fdlink.sim.clock import Alarm
+from fdlink.sim.clock import Alarm, Moment
 from fdlink.sim.world import World
 
 Pair = tuple[int | None, int | None]  # the downlink user and the uplink user
@@ -58,13 +58,15 @@ class Cell:
 
     tunings: by pair, for as long as the taps that they were designed on stay.
     estimates: by (receiver, sender), what pilots last showed.
+    last_sent: the last slot that each user had while a design fell back on half duplex.
     watched: the paces whose edges matter to the pair served, with the name of the channel.
     """
 
     def __init__(self, number: int, world: World) -> None:
         self.number, self.name, self.world = number, world.plan.names[number], world
         self.alarm = Alarm(world.clock)
-        self.pair, self.slot = NOBODY, 0
+        self.pair, self.slot, self.step_start = NOBODY, 0, 0
+        self.last_sent: dict[int | None, int] = {}
         self.training = self.computing = self.sounding_due = False
         self.taps: TapState | None = None
         self.tunings: dict[Pair, Tuning] = {}
@@ -102,13 +104,26 @@ class Cell:
         return self.pair != NOBODY and not self.computing and (tuning is None or now >= tuning.expires)
 
     def in_force(self) -> Tuning | None:
-        """The settings for this slot's data. A design that fell back on half duplex takes turns by slot."""
+        """The settings for this slot's data."""
         tuning = self.tunings.get(self.pair)
-        return tuning.halves[(self.slot + self.world.trial) % 2] if tuning and tuning.halves else tuning
+        return tuning.halves[self.turn()] if tuning and tuning.halves else tuning
+
+    def turn(self) -> int:
+        """The link that sends when a design falls back on half duplex: whose user has waited longer."""
+        downlink, uplink = (self.last_sent.get(user, -1) for user in self.pair)
+        return int(uplink < downlink) if uplink != downlink else self.world.trial % 2
 
     def stop_data(self, now: int) -> None:
         if self.spans and self.spans[-1].end is None:
             self.spans[-1].end = now
+
+    def spend(self, symbols: int, event: str, emission: Emission | None = None) -> Moment:
+        """A step of a reconfiguration that stops the data. The other cells hear its pilots, or silence."""
+        world, self.step_start = self.world, self.world.clock.symbol
+        self.note_event(self.step_start, self.step_start + symbols, event)
+        if world.air.shared:
+            world.air.radiate(self.number, emission, self.step_start)
+        return world.clock.after(symbols)
 
     def note_event(self, start: float, end: float, event: str) -> None:
         if self.world.log:

@@ -29,6 +29,7 @@ def controlling(cell: Cell, schedule: Callable[[], None]) -> Process:
             yield from reconfigure(cell)
         if world.air.shared:
             tuning = cell.in_force()
+            world.air.announce(cell.number, tuning.emission if tuning else None)
             world.air.radiate(cell.number, tuning.emission if tuning else None, clock.symbol)
             yield clock.at(clock.symbol, REFRESH)
         _send_data(cell)
@@ -56,7 +57,8 @@ def _refresh(cell: Cell, tuning: Tuning, now: int) -> Span:
     streams = tuning.emission.precoder.shape[1] + len(tuning.combiner)
     if plan.pilots and streams:
         pilots = streams * plan.settings.training.slot_pilots
-        refresh = refresh_from_pilots(*hear(cell, tuning.emission, pilots), tuning, plan.hardware)
+        course = cell.world.air.course(tuning.emission, now, pilots)
+        refresh = refresh_from_pilots(hear(cell, tuning.emission, [course]), course, tuning, plan.hardware)
     if plan.triggered and streams and _has_fallen(cell, tuning, refresh):
         cell.tunings[cell.pair].expires = now + pilots
         if cell.taps and tuning.emission.canceller is cell.taps.canceller:

@@ -29,7 +29,7 @@ def design_duplex(cell: Cell, pair: Pair, links: Links, canceller: Canceller) ->
     precoder = beams.precoder
     emission = Emission(node, pair[0], pair[1], chains, canceller, precoder, beams.uplink_precoder)
     if world.air.shared:
-        yield from _go_on_air(cell, emission)
+        yield from _announce(cell, emission)
     leak = digital = nothing = no_columns(chains)
     if precoder.size and plan.pilots:
         heard = yield from hear_own(cell, canceller, precoder, "beam_pilots")
@@ -58,7 +58,7 @@ def design_one_way(cell: Cell, pair: Pair) -> Process:
     beams, chains = designer.one_way(links), 0 if pair[1] is None else len(links.si)
     emission = Emission(node, *pair, chains, designer.no_canceller, beams.precoder, beams.uplink_precoder)
     if world.air.shared:
-        yield from _go_on_air(cell, emission)
+        yield from _announce(cell, emission)
     nothing = no_columns(chains)
     combiner = links.si[:0, :0].copy()
     if chains:
@@ -67,16 +67,16 @@ def design_one_way(cell: Cell, pair: Pair) -> Process:
     return Tuning(emission, combiner, nothing, world.clock.symbol)
 
 
-def _go_on_air(cell: Cell, emission: Emission) -> Process:
+def _announce(cell: Cell, emission: Emission) -> Process:
     """Let every cell that designs at this instant set its precoders, before any designs its combiner."""
     clock = cell.world.clock
-    cell.world.air.radiate(cell.number, emission, clock.symbol)
+    cell.world.air.announce(cell.number, emission)
     yield clock.at(clock.symbol, LISTEN)
 
 
 def _other_cells(cell: Cell) -> Complex:
     air, now = cell.world.air, cell.world.clock.symbol
-    return air.interference(cell.number, air.interferers(cell.number, now)[0], now)
+    return air.interference(cell.number, air.expected(cell.number), now)
 
 
 def _check_room(cell: Cell, links: Links, beams: Beams, leak: Complex) -> None:

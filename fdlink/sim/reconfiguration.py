@@ -39,15 +39,15 @@ def reconfigure(cell: Cell) -> Process:
         tuning = yield from design_duplex(cell, pair, links, canceller)
     tuning.expires = expires
 
-    if plan.computing:
+    if plan.computing and pair in cell.tunings:  # the taps were left alone, so data flows on the old settings
         cell.note_event(clock.symbol, clock.symbol + plan.computing, "compute")
-        cell.computing = pair in cell.tunings  # the taps were left alone, so data flows on the old settings
-        done = clock.after(plan.computing)
-        if cell.computing:
-            done.callbacks.append(lambda _: _install(cell, pair, tuning, plan, start, entry))
-        else:
-            yield done
-    if not cell.computing:
+        cell.computing = True
+        clock.after(plan.computing).callbacks.append(
+            lambda _: _install(cell, pair, tuning, plan, start, entry)
+        )
+    else:
+        if plan.computing:
+            yield cell.spend(plan.computing, "compute")
         _install(cell, pair, tuning, plan, start, entry)
     cell.training = False
 
@@ -55,18 +55,19 @@ def reconfigure(cell: Cell) -> Process:
 def _retune(cell: Cell, pair: Pair, start: int) -> Process:
     """Set the taps, and return the `Links` that they were placed on."""
     world, clock, plan = cell.world, cell.world.clock, cell.world.plan
-    designer, paces = plan.designers[cell.number], cell.scene(pair).paces
+    designer = plan.designers[cell.number]
     for users in list(cell.tunings):
         if None not in users:
             del cell.tunings[users]
     if plan.pilots:
         yield from learn_residual(cell, designer.no_canceller, "si_pilots")
-    if world.log:
-        cell.note_event(clock.symbol, clock.symbol + plan.settling, "retune")
     cell.retunes += 1
     if plan.settling:
-        yield clock.after(plan.settling)
+        yield cell.spend(plan.settling, "retune")
+    elif world.log:
+        cell.note_event(clock.symbol, clock.symbol, "retune")
 
+    plan, paces = world.plan, cell.scene(pair).paces  # an event may have changed them meanwhile
     links: Links = cell.links(pair)
     cell.taps = TapState(
         designer.set_taps(links, cell.tap_key, cell.retunes - 1),

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from fdlink.errors import FdlinkError
-from fdlink.linalg import row_power
+from fdlink.linalg import row_powers
 from fdlink.link.flow import Flow
 from fdlink.network.forecast import Forecast
 from fdlink.network.plan import Plan
@@ -30,7 +30,7 @@ class Scheduler:
         self._history: dict[int, tuple[int, float]] = {}  # each user's last slot, and its mean rate then
         self._plan: Plan | None = None
         self._no_choice = False  # the pair is the only one, and always busy
-        self._keep, self._slot_end = 0.0, 0
+        self._keep, self._slot_end, self._next_sounding = 0.0, 0, 0
         # Odd trials start with the uplink, so that an odd number of slots favours neither link.
         self._uplink_next = cell.world.trial % 2 == 1
 
@@ -45,10 +45,8 @@ class Scheduler:
         if cell.training:
             active = all(user is None or plan.users[user].active for user in cell.pair)
             self._serve(cell.pair if active else NOBODY)
-        elif (
-            plan.pilots and cell.slot % plan.settings.scheduler.sounding_slots == 0 and self._reads_channels()
-        ):
-            cell.sounding_due = True
+        elif plan.pilots and cell.slot >= self._next_sounding and self._reads_channels():
+            cell.sounding_due, self._next_sounding = True, cell.slot + plan.settings.scheduler.sounding_slots
             self._serve(NOBODY)
         else:
             self.choose()
@@ -136,10 +134,10 @@ class Scheduler:
         return view
 
     def _noise(self, receiver: int) -> float:
-        """A radio's noise, with the mean interference from what the other cells have on the air."""
+        """A radio's noise, with the mean interference from the other cells' latest data."""
         air, noise = self._world.air, self._world.plan.noise[receiver]
-        for other in air.interferers(self._cell.number, self._world.clock.symbol)[0]:
-            power = sum(row_power(other.precoder, row) for row in range(len(other.precoder)))
+        for other in air.expected(self._cell.number):
+            power = sum(row_powers(other.precoder).tolist())
             noise += power * air.channels.mean_gain(receiver, other.radio)
         return noise
 

@@ -53,6 +53,9 @@ class Station:
             ledger[link, DELIVERED] = delivered = flow.queue.newly_delivered()
             self.scheduler.close_slot(flow.user, delivered / symbols)
             self.served[flow.user] += 1
+        if (tuning := cell.tunings.get(cell.pair)) and tuning.halves:
+            self.served[flows[1 - cell.turn()].user] -= 1
+            cell.last_sent[cell.pair[cell.turn()]] = cell.slot
 
         (designs, retunes), self._counted = self._counted, (cell.reconfigurations, cell.retunes)
         ledger[CELL, ELAPSED : RETUNES + 1] = (
@@ -91,6 +94,8 @@ def sending(world: World, stations: list[Station]) -> Process:
                 details.after_slot(station.cell, station.sender, start, ledger)
             station.cell.spans.clear()
         if world.air.shared:
-            world.air.forget()
+            world.air.forget(
+                min(station.cell.step_start if station.cell.training else end for station in stations)
+            )
         if world.log:
             world.log.flush(end, last=slot + 1 == slots)

@@ -17,20 +17,19 @@ from fdlink.units import from_db
 _SILENT = np.zeros((0, 0), complex)
 
 
-def hear(cell: Cell, emission: Emission, symbols: int) -> tuple[Heard, Course]:
-    """Pilots that start now."""
-    world = cell.world
-    course = world.air.course(emission, world.clock.symbol, symbols)
+def hear(cell: Cell, emission: Emission, courses: list[Course]) -> Heard:
     cell.pilots_sent += 1
-    return hear_pilots(
-        course, emission, world.plan.hardware, subkey(cell.pilot_key, cell.pilots_sent)
-    ), course
+    return hear_pilots(courses, emission, cell.world.plan.hardware, subkey(cell.pilot_key, cell.pilots_sent))
 
 
-def _spend(cell: Cell, symbols: int, event: str) -> Process:
-    clock = cell.world.clock
-    cell.note_event(clock.symbol, clock.symbol + symbols, event)
-    yield clock.after(symbols)
+def _send(cell: Cell, hearings: list[Emission], each: int, event: str) -> Process:
+    """Send `each` pilots for every stream. Returns what was heard, for each of `hearings`: one signal,
+    with different listeners. They are heard afterwards, when what the other cells sent meanwhile is known.
+    """
+    air, start, sent = cell.world.air, cell.world.clock.symbol, hearings[0]
+    symbols = each * (sent.precoder.shape[1] + sent.uplink_precoder.shape[1])
+    yield cell.spend(symbols, event, sent)
+    return [hear(cell, emission, air.courses(emission, start, start + symbols)) for emission in hearings]
 
 
 def _each_antenna(antennas: int, power: float) -> tuple[Complex, float]:
@@ -45,30 +44,24 @@ def learn_links(cell: Cell, downlinks: list[int], uplinks: list[int], event: str
     each, taps_off = plan.settings.training.link_pilots, plan.designers[node].no_canceller
     if downlinks:
         precoder, amplitude = _each_antenna(plan.senders[node], plan.power[node])
-        for user in downlinks:
-            heard, _ = hear(
-                cell, Emission(node, user, None, 0, taps_off, precoder, _SILENT), len(precoder) * each
-            )
+        hearings = [Emission(node, user, None, 0, taps_off, precoder, _SILENT) for user in downlinks]
+        for user, heard in zip(downlinks, (yield from _send(cell, hearings, each, event)), strict=True):
             cell.estimates[user, node] = heard.gains() / amplitude
-        yield from _spend(cell, len(precoder) * each, event)
 
     chains, quiet = plan.listeners[node], np.zeros((plan.senders[node], 0), complex)
     for sender in uplinks:
         precoder, amplitude = _each_antenna(plan.senders[sender], plan.power[sender])
-        listeners: list[int | None] = [
-            user for user in downlinks if cell.world.air.channels.exists(user, sender)
-        ]
-        for listener in listeners or [None]:
-            emission = Emission(node, listener, sender, chains, taps_off, quiet, precoder)
-            gains = hear(cell, emission, len(precoder) * each)[0].gains() / amplitude
-            cell.estimates[node, sender] = gains[:chains]
-            if listener is not None:
-                cell.estimates[listener, sender] = gains[chains:]
-        yield from _spend(cell, len(precoder) * each, event)
+        listeners = [user for user in downlinks if cell.world.air.channels.exists(user, sender)]
+        hearings = [Emission(node, None, sender, chains, taps_off, quiet, precoder)]
+        hearings += [Emission(node, user, sender, 0, taps_off, quiet, precoder) for user in listeners]
+        for radio, heard in zip(
+            [node, *listeners], (yield from _send(cell, hearings, each, event)), strict=True
+        ):
+            cell.estimates[radio, sender] = heard.gains() / amplitude
 
 
 def learn_residual(cell: Cell, canceller: Canceller, event: str) -> Process:
-    """Pilots from each TX chain, turned down to suit the strongest RX chain. Returns the estimate of H̃."""
+    """Pilots from each TX chain, turned down to suit the strongest RX chain, give H̃ and so H_kk."""
     world, node = cell.world, cell.number
     plan, training = world.plan, world.plan.settings.training
     level = plan.hardware.threshold if training.si_pilot_dbm is None else from_db(training.si_pilot_dbm)
@@ -77,17 +70,12 @@ def learn_residual(cell: Cell, canceller: Canceller, event: str) -> Process:
     power = min(plan.power[node], level / strongest) if strongest else plan.power[node]
     precoder, amplitude = _each_antenna(plan.senders[node], power)
     heard = yield from hear_own(cell, canceller, precoder, event)
-    estimate = heard.gains() / amplitude
-    cell.estimates[node, node] = estimate - canceller.matrix
-    return estimate
+    cell.estimates[node, node] = heard.gains() / amplitude - canceller.matrix
 
 
 def hear_own(cell: Cell, canceller: Canceller, precoder: Complex, event: str) -> Process:
     """The node listens to its own pilots through a precoder, with the uplink silent. Returns them."""
     plan, node = cell.world.plan, cell.number
-    symbols = precoder.shape[1] * plan.settings.training.si_pilots
-    heard, _ = hear(
-        cell, Emission(node, None, None, plan.listeners[node], canceller, precoder, _SILENT), symbols
-    )
-    yield from _spend(cell, symbols, event)
+    emission = Emission(node, None, None, plan.listeners[node], canceller, precoder, _SILENT)
+    (heard,) = yield from _send(cell, [emission], plan.settings.training.si_pilots, event)
     return heard

@@ -67,3 +67,20 @@ def test_order_5_removes_25_db_more_than_order_1_at_10_db_of_back_off(row):
     linear, fifth = (row(changes | {"digital_canceller.order": order}, trials=4) for order in (1, 5))
     assert fifth.ul_sinr_measured_db - linear.ul_sinr_measured_db > 25
     assert fifth.ul_sinr_hardware_db == pytest.approx(fifth.ul_sinr_measured_db, abs=1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"design.method": "softnull", "adc.full_scale_dbm": -10},
+        {
+            "coding.scheme": "nr_ldpc",
+            "downlink.antennas": 1,
+            "downlink.path_loss_db": 125,
+            "transmitter.saturation_dbm": 38,
+        },
+    ],
+)
+def test_the_extended_formula_takes_the_constellations_that_adaptation_chose(run, changes):
+    found = run(changes, trials=4, slot_symbols=4000).summary.iloc[0]
+    assert found.ul_sinr_hardware_db == pytest.approx(found.ul_sinr_measured_db, abs=1)

@@ -125,6 +125,20 @@ def test_a_leak_beyond_single_precision_is_pointed_out(row):
     assert "single-precision" not in row(changes, trials=2).notes
 
 
+def test_a_measured_sinr_that_reads_high_is_pointed_out(row):
+    assert (
+        "dl_sinr_measured_db reads high"
+        in row({"training.csi": "pilots", "downlink.path_loss_db": 150}, trials=2).notes
+    )
+    assert "symbols in a slot" in row({}, trials=2, slot_symbols=4).notes
+    assert "high" not in row({"training.csi": "pilots"}, trials=20).notes
+
+
+def test_analytic_slots_of_one_symbol_carry_their_fractions_of_a_bit(row):
+    found = row(plain_link(-3), mode="analytic", trials=1, slots=500, slot_symbols=1)
+    assert found.dl_throughput_bps_hz == pytest.approx(math.log2(1 + 10**-0.3), abs=1 / 500)
+
+
 def test_a_removed_channel_has_no_rate_and_no_sinr(row):
     found = row({"downlink.path_loss_db": math.inf}, trials=3)
     assert found.dl_rate_bps_hz == found.dl_throughput_bps_hz == 0

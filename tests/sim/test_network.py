@@ -218,3 +218,45 @@ def test_every_offered_bit_is_delivered_dropped_or_queued(run, down, up, rules, 
     assert (found.offered_bits == found.delivered_bits + found.dropped_bits + found.queued_bits).all()
     assert (found.queued_bits >= 0).all()
     assert results.summary.fd_throughput_bps_hz[0] * symbols == pytest.approx(found.delivered_bits.sum())
+
+
+def neighbours(*directions):
+    """Two cells 50 m apart, with users well away from the other cell's node."""
+    places = {"downlink": [0, 30], "uplink": [0, -100]}
+    return {
+        "cells": [{"name": name, "position_m": [x, 0]} for name, x in (("west", 0), ("east", 50))],
+        "users": [
+            {"name": f"{cell}_{way}", "direction": way, "cell": cell, "position_m": [x, places[way][1]]}
+            for cell, x in (("west", 0), ("east", 50))
+            for way in directions
+        ],
+    }
+
+
+def test_cells_that_train_together_do_not_hear_each_others_data(run):
+    source = neighbours("downlink", "uplink")
+    found = run({"training.csi": "pilots"}, source, mode="analytic", trials=3).summary
+    assert found.si_ok_fraction[0] > 0.95
+
+
+def test_channels_between_cells_set_off_reconfigurations(run):
+    found = run({"uplink.coherence_s": 1}, neighbours("uplink"), mode="analytic", trials=1).summary
+    assert found.reconfigurations_per_s[0] == pytest.approx(1000)
+
+
+def test_a_fall_back_on_half_duplex_gives_every_user_its_turn(run):
+    changes = {"design.method": "softnull", "design.on_infeasible": "half_duplex"}
+    source = {"users": [users("downlink", count=2), users("uplink", count=2)]}
+    found = run(changes, source, mode="analytic", trials=1, slots=8).users
+    assert found.scheduled_fraction.tolist() == [0.25] * 4
+    assert (found.delivered_bits > 0).all()
+
+
+def test_hybrid_duplex_sees_that_transmitter_noise_drowns_the_uplink(run):
+    hybrid, half = (
+        run(
+            {"transmitter.noise_db": -40, "scheduler.duplex": duplex}, trials=10
+        ).summary.fd_throughput_bps_hz[0]
+        for duplex in ("hybrid", "half")
+    )
+    assert hybrid > 0.85 * half

@@ -108,3 +108,15 @@ def sets_the_antennas(network):
 def test_mistakes_in_python_hooks_are_named(run, hooks, message):
     with pytest.raises(fdlink.FdlinkError, match=message):
         run({}, {"users": USERS}, hooks, trials=1, slots=2)
+
+
+def test_a_new_policy_that_comes_during_a_retune_holds_for_the_taps(run):
+    changes = {
+        "reconfiguration.policy": "never",
+        "reconfiguration.retune_s": 1.5e-3,
+        "self_interference.coherence_s": 1e-2,
+    }
+    source = {"events": [{"at_s": 1e-3, "set": {"reconfiguration.policy": "coherence"}}]}
+    assert run(changes, source, mode="analytic", trials=1, slots=50).summary.retunes_per_s[
+        0
+    ] == pytest.approx(100)

@@ -85,8 +85,11 @@ class CodedLink:
         self._failed: list[tuple[int, Block]] = []
         self._counts = BlockCounts(np.zeros((0, len(BITS_PER_SYMBOL)), np.int64))
 
-    def adapt(self, sinrs: Real) -> None:
-        """Choose each stream's format for new blocks, from the linear SINR that the sender believes."""
+    def adapt(self, sinrs: Real) -> list[int]:
+        """Choose each stream's format for new blocks, from the linear SINR that the sender believes.
+
+        Returns their bits per symbol.
+        """
         coding = self._coding
         formats = ladder(
             coding.block_bits, self.modulation, coding.rate, coding.iterations, coding.target_bler
@@ -103,6 +106,7 @@ class CodedLink:
             used = len(counted) if counted.any() else 0
             self._counts.symbols = np.zeros((max(len(sinrs), used), len(BITS_PER_SYMBOL)), np.int64)
             self._counts.symbols[:used] = counted[:used]
+        return [choice.form.bits for choice in self._choices]
 
     def send(self, streams: int, count: int) -> tuple[Symbols, Bits]:
         """The next symbols, and the bits in each: both (streams, count)."""
