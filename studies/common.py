@@ -1,0 +1,56 @@
+"""What the studies share: the paper's settings, figures trial by trial, and tables to print."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+import fdlink
+
+Keys = Mapping[str, Any]
+
+# The defaults are the paper's settings at 30 dBm. These make them its 8-tap design, sending 16-QAM.
+PAPER = {"design.alpha": 2, "downlink.modulation": "16qam", "uplink.modulation": "16qam"}
+
+
+def summary(keys: Keys, source: str | Keys = "") -> pd.Series:
+    """The summary of a scenario with one point."""
+    return fdlink.run(fdlink.load(source or {}, keys)).summary.iloc[0]
+
+
+def by_trial(keys: Keys, source: str | Keys = "") -> pd.DataFrame:
+    """A row for each trial of one cell, with the mean of each figure over its slots.
+
+    A trial meets the same channels in every run. Subtracting two of these tables takes the channels'
+    spread out of the difference, which two rows of a summary cannot do.
+    """
+    slots = fdlink.run(fdlink.load(source or {}, {**keys, "run.record": True})).slots
+    return slots.groupby("trial").mean(numeric_only=True)
+
+
+def half_width(trials: pd.Series) -> float:
+    """Of the 95% interval of their mean."""
+    return stats.t.ppf(0.975, trials.count() - 1) * trials.sem()
+
+
+def number(value: float, digits: int) -> str:
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def mean(trials: pd.Series, digits: int = 2) -> str:
+    return f"{number(trials.mean(), digits)} ± {half_width(trials):.{digits}f}"
+
+
+def figure(row: pd.Series, column: str, digits: int = 2) -> str:
+    """A column of a summary, with its interval."""
+    return f"{number(row[column], digits)} ± {row[f'{column}_ci95']:.{digits}f}"
+
+
+def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    """In Markdown, as the docs quote it. Each row shows as soon as it is known."""
+    print("|", " | ".join(map(str, header)), "|")
+    print("|" + "---|" * len(header))
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()

@@ -1,0 +1,24 @@
+"""Hybrid against fixed duplex, for one pair that cannot avoid each other: python studies/hybrid_duplex.py"""
+
+from common import by_trial, mean, print_table
+
+PAIR = {
+    "run": {"mode": "analytic", "trials": 40, "slots": 20},
+    "design.alpha": 2,
+    "downlink.antennas": 1,  # with none to spare, it cannot null the uplink user
+    "downlink.path_loss_db": 90,
+}
+
+
+def row(loss_db: float) -> list[str]:
+    keys = PAIR | {"inter_node.path_loss_db": loss_db}
+    full, half, hybrid = (
+        by_trial(keys | {"scheduler.duplex": duplex})["fd_throughput_bps_hz"]
+        for duplex in ("full", "half", "hybrid")
+    )
+    return [f"{loss_db} dB", mean(hybrid), mean(hybrid - full), mean(hybrid - half)]
+
+
+if __name__ == "__main__":
+    header = ["Loss between the users", "Hybrid, bit/s/Hz", "Over full duplex", "Over half duplex"]
+    print_table(header, map(row, (70, 90, 110)))
