@@ -57,7 +57,9 @@ class Scene:
         self.paces = {name: path.pace for name, path in paths.items() if path.pace.period < math.inf}
         if channels.between_cells().period < math.inf:
             self.paces["inter_node"] = channels.between_cells()
+        self.distinct_paces = set(self.paces.values())
         self._timing = _timing(list(self._paths))
+        self._read_at, self._matrices = (-1, 0.0), [silence] * 4
         self._terms = plan.link_terms(downlink, uplink)
         self._transmitter, self._faulty = plan.hardware.transmitter, plan.hardware.transmitter.faulty
         noise = [plan.noise[cell]] * chains
@@ -68,10 +70,7 @@ class Scene:
 
     def links(self, symbol: int) -> Links:
         """The true channels, as a design takes them."""
-        si, downlink, uplink, inter_node = self._paths
-        return Links(
-            si.at(symbol), downlink.at(symbol), uplink.at(symbol), inter_node.at(symbol), *self._terms
-        )
+        return Links._make((*self._read(symbol, 0.0), *self._terms))
 
     def course(self, emission: Emission, foreign: Foreign | None, start: int, end: int, most: int) -> Course:
         """From `start` to before `end`, or as far as `most` pieces reach."""
@@ -87,6 +86,12 @@ class Scene:
         pieces = [self._piece(emission, foreign, first, last, doppler) for first, last in pairwise(edges)]
         return Course(np.array(edges) - start, np.concatenate(pieces), noise, bits, own_noise)
 
+    def _read(self, symbol: int, later: float) -> list[Complex]:
+        """H_kk, H_qk, H_km and H_qm. A design and its data often ask for the same instant."""
+        if self._read_at != (symbol, later):
+            self._read_at, self._matrices = (symbol, later), [path.at(symbol, later) for path in self._paths]
+        return self._matrices
+
     def _piece(
         self, emission: Emission, foreign: Foreign | None, first: int, last: int, doppler: float
     ) -> Complex:
@@ -97,12 +102,12 @@ class Scene:
         return parabola(gains, middle, self._gains(emission, foreign, first, last - first))
 
     def _gains(self, emission: Emission, foreign: Foreign | None, symbol: int, later: float) -> Complex:
-        si, downlink, uplink, inter_node = self._paths
+        si, downlink, uplink, inter_node = self._read(symbol, later)
         return cell_gains(
-            si.at(symbol, later),
-            downlink.at(symbol, later),
-            uplink.at(symbol, later),
-            inter_node.at(symbol, later),
+            si,
+            downlink,
+            uplink,
+            inter_node,
             emission.canceller.matrix,
             emission.canceller.auxiliary,
             emission.precoder,

@@ -59,7 +59,7 @@ class Cell:
     tunings: by pair, for as long as the taps that they were designed on stay.
     estimates: by (receiver, sender), what pilots last showed.
     last_sent: the last slot that each user had while a design fell back on half duplex.
-    watched: the paces whose edges matter to the pair served, with the name of the channel.
+    watched: the paces that have a process, with their channels' names; None if the pair has no use for one.
     """
 
     def __init__(self, number: int, world: World) -> None:
@@ -71,9 +71,10 @@ class Cell:
         self.taps: TapState | None = None
         self.tunings: dict[Pair, Tuning] = {}
         self.estimates: dict[tuple[int, int], Complex] = {}
-        self.watched: dict[tuple[str, Pace], bool] = {}
+        self.watched: dict[Pace, list[str] | None] = {}
         self.spans: list[Span] = []
-        self.reconfigurations = self.retunes = self.pilots_sent = 0
+        self.reconfigurations = self.retunes = 0  # begun in this slot
+        self.taps_set = self.pilots_sent = 0  # in the trial, to index their random numbers
         self.tap_key = world.key("taps", self.name)
         self.pilot_key = world.key("pilots", number) if world.plan.pilots else 0
 

@@ -8,8 +8,6 @@ from fdlink.network.plan import Plan
 from fdlink.sim.cell import NOBODY, Cell
 from fdlink.sim.clock import CHANGE, Process
 
-_PERIOD = "period"
-
 
 def expiry(plan: Plan, used: Iterable[Pace], start: int) -> float:
     """When the policy wants to replace what was designed at `start` for channels at these paces."""
@@ -23,27 +21,36 @@ def expiry(plan: Plan, used: Iterable[Pace], start: int) -> float:
 
 
 def watch(cell: Cell) -> None:
-    """Have a process running for each pace that matters to the pair now served."""
-    wanted = {} if cell.pair == NOBODY else {**cell.scene(cell.pair).paces, _PERIOD: cell.world.plan.period}
-    for key in cell.watched:
-        cell.watched[key] = False
-    for name, pace in wanted.items():
+    """Have a process running for each pace that matters to the pair now served.
+
+    Channels with the same coherence time share one, and so does a period of that length.
+    """
+    wanted: dict[Pace, list[str]] = {}
+    if cell.pair != NOBODY:
+        wanted[cell.world.plan.period] = []
+        for name, pace in cell.scene(cell.pair).paces.items():
+            wanted.setdefault(pace, []).append(name)
+    for pace in cell.watched:
+        cell.watched[pace] = None
+    for pace, names in wanted.items():
         if pace.period < math.inf:
-            if (name, pace) not in cell.watched:
-                cell.world.clock.process(_coherence(cell, name, pace))
-            cell.watched[name, pace] = True
+            if pace not in cell.watched:
+                cell.world.clock.process(_coherence(cell, pace))
+            cell.watched[pace] = names
 
 
-def _coherence(cell: Cell, name: str, pace: Pace) -> Process:
+def _coherence(cell: Cell, pace: Pace) -> Process:
     """Wake the cell whenever a coherence time, or a period, ends. A channel that is not served needs none."""
-    clock, key, logged = cell.world.clock, (name, pace), cell.world.log and name != _PERIOD
+    clock = cell.world.clock
     edge: float = clock.symbol
     while True:
         edge = pace.next_edge(edge)
         yield clock.at(edge, CHANGE)
-        if not cell.watched[key]:
-            del cell.watched[key]
+        names = cell.watched[pace]
+        if names is None:
+            del cell.watched[pace]
             return
-        if logged:
-            cell.note_event(edge, edge, f"change {name}")
+        if cell.world.log:
+            for name in names:
+                cell.note_event(edge, edge, f"change {name}")
         cell.alarm.ring()

@@ -1,7 +1,6 @@
 """A reconfiguration: train, retune, design, and wait for the result."""
 
 from fdlink.channel.pace import STILL
-from fdlink.design import Links
 from fdlink.link.tuning import Tuning
 from fdlink.network.plan import Plan
 from fdlink.sim.cell import Cell, Pair, TapState
@@ -17,7 +16,7 @@ def reconfigure(cell: Cell) -> Process:
     world, pair = cell.world, cell.pair
     clock, plan, start = world.clock, world.plan, world.clock.symbol
     entry = world.log.add(start, None, cell.name, "reconfiguration") if world.log else None
-    expires = expiry(plan, cell.scene(pair).paces.values(), start)
+    expires = expiry(plan, cell.scene(pair).distinct_paces, start)
     cell.reconfigurations += 1
     cell.training = True
     cell.stop_data(start)
@@ -67,13 +66,14 @@ def _retune(cell: Cell, pair: Pair, start: int) -> Process:
     elif world.log:
         cell.note_event(clock.symbol, clock.symbol, "retune")
 
-    plan, paces = world.plan, cell.scene(pair).paces  # an event may have changed them meanwhile
-    links: Links = cell.links(pair)
+    plan, scene = world.plan, cell.scene(pair)  # an event may have changed them meanwhile
+    links, paces = cell.links(pair) if plan.pilots else scene.links(clock.symbol), scene.paces
     cell.taps = TapState(
-        designer.set_taps(links, cell.tap_key, cell.retunes - 1),
+        designer.set_taps(links, cell.tap_key, cell.taps_set),
         expiry(plan, [paces.get("self_interference", STILL)], start),
         plan.taps_period.next_edge(start) if plan.taps_period else 0,
     )
+    cell.taps_set += 1
     if designer.taps_follow_downlink:
         cell.taps.downlink = pair[0]
         cell.taps.downlink_changes_at = paces.get("downlink", STILL).next_edge(start)

@@ -1,9 +1,9 @@
 """The slots: open each one, let it run, then work out what its data came to."""
 
-from collections import Counter
+from collections import defaultdict
 
 from fdlink.arrays import Real
-from fdlink.link.ledger import CELL, DELIVERED, ELAPSED, RETUNES, blank_ledger
+from fdlink.link.ledger import CELL, DATA, DELIVERED, ELAPSED, RECONFIGURATIONS, RETUNES, blank_ledger
 from fdlink.link.model import Burst
 from fdlink.link.slot import carry_slot
 from fdlink.link.steady import SteadySlots
@@ -22,14 +22,13 @@ class Station:
     def __init__(self, cell: Cell, scheduler: Scheduler) -> None:
         self.cell, self.scheduler = cell, scheduler
         self.ledger = blank_ledger()
-        self.served: Counter[int] = Counter()
+        self.served: defaultdict[int, int] = defaultdict(int)
         plan, self.sender = cell.world.plan, None
         self._block_bits = plan.settings.coding.block_bits
         if plan.settings.run.mode == "symbols":
             key = cell.world.key("symbols", cell.number)
             self.sender = SymbolSender(plan.hardware, self._block_bits, plan.settings.run.slot_symbols, key)
         self._steady = SteadySlots(plan.hardware, self._block_bits, self.sender) if plan.plain else None
-        self._counted = 0, 0
 
     def close_slot(self, symbols: int, end: int) -> Real:
         """Send the slot's data in one go, and return its ledger. Nothing in a slot waits on its outcome."""
@@ -57,13 +56,9 @@ class Station:
             self.served[flows[1 - cell.turn()].user] -= 1
             cell.last_sent[cell.pair[cell.turn()]] = cell.slot
 
-        (designs, retunes), self._counted = self._counted, (cell.reconfigurations, cell.retunes)
-        ledger[CELL, ELAPSED : RETUNES + 1] = (
-            symbols,
-            data,
-            cell.reconfigurations - designs,
-            cell.retunes - retunes,
-        )
+        ledger[CELL, ELAPSED], ledger[CELL, DATA] = symbols, data
+        ledger[CELL, RECONFIGURATIONS], ledger[CELL, RETUNES] = cell.reconfigurations, cell.retunes
+        cell.reconfigurations = cell.retunes = 0
         self.ledger += ledger
         return ledger
 
