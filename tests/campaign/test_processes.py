@@ -71,6 +71,8 @@ def endless_command(campaign, tmp_path):
             stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,
+            # A shell starts its background jobs deaf to Ctrl-C, and their children would stay so.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             try:
                 wait_until(lambda: stored_trials(folder) >= 200 or process.poll() is not None)
@@ -157,7 +159,7 @@ def test_kill_9_leaves_no_workers_and_loses_nothing_stored(
     with endless_command(folder) as process:
         children = [child for child in process.children() if "popen_loky" in " ".join(child.cmdline())]
         process.kill()
-        process.communicate()  # which returns when the workers too have let go of the pipes
+        process.communicate(timeout=120)  # which returns when the workers too have let go of the pipes
     assert len(children) == 2
     with pytest.raises(FdlinkError, match="no results yet"):
         RunTables.read(folder)
@@ -170,7 +172,7 @@ def test_ctrl_c_writes_the_summary_so_far(campaign, tmp_path, endless_command):
     folder = tmp_path / "out"
     with endless_command(folder) as process:
         os.killpg(process.pid, signal.SIGINT)
-        _, errors = process.communicate()
+        _, errors = process.communicate(timeout=120)
     assert process.returncode == 130
     assert "same command again" in errors
     assert "Traceback" not in errors
