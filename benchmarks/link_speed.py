@@ -14,7 +14,7 @@ import sionna_link
 from fdlink.phy.generator import LANES_RECORD, draw_noise, seed
 from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 
-ROUNDS = 5
+ROUNDS = 15
 ANTENNAS = 8
 
 

@@ -6,7 +6,7 @@ keeps its best round, which also leaves out compiling.
 
 import link_job
 
-ROUNDS = 3
+ROUNDS = 8
 DOPPLER_HZ = 10  # f_D × slot = 0.01 for 1,000 symbols
 
 

@@ -1,4 +1,4 @@
-"""The decorator that hands a function to numba, with its machine code cached on disk."""
+"""The decorators that hand a function to numba, with its machine code cached on disk."""
 
 import hashlib
 import sys
@@ -15,7 +15,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def compiled(function: F) -> F:
     """Compile with strict IEEE arithmetic. Fast-math gives other bytes from a cold cache than a warm one."""
-    dispatcher = numba.njit(cache=True, error_model="numpy")(function)
+    return _compile(function)
+
+
+def compiled_in_place(function: F) -> F:
+    """The same for an inner loop that makes no array and returns none, which so counts no references."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
     # numba notices an edit to a function's own file only, and would go on running the old code of
     # a compiled function imported from another. Stamping the cache with those files too prevents it.
     index = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 
 
 @compiled
@@ -18,7 +18,7 @@ def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@compiled
+@compiled_in_place
 def row_power(matrix: Complex, row: int) -> float:
     """The squared norm of one row."""
     total = 0.0
@@ -96,6 +96,25 @@ def add_to_root(root: Complex, columns: Complex) -> None:
                 kept = root[row, pivot]
                 root[row, pivot] = cosine * kept + sine.conjugate() * extra[row]
                 extra[row] = cosine * extra[row] - sine * kept
+
+
+@compiled
+def cholesky(covariance: Complex, floor: float) -> Complex:
+    """The root of a covariance, of which only the lower triangle is read.
+
+    floor: the least share of its diagonal entry that a pivot keeps, so that rounding makes none negative.
+    """
+    root = np.zeros(covariance.shape, np.complex128)
+    for row in range(len(root)):
+        for column in range(row + 1):
+            rest = covariance[row, column]
+            for inner in range(column):
+                rest -= root[row, inner] * root[column, inner].conjugate()
+            if column == row:
+                root[row, row] = math.sqrt(max(rest.real, floor * covariance[row, row].real, 0.0))
+            elif root[column, column] != 0:
+                root[row, column] = rest * (1 / root[column, column].real)
+    return root
 
 
 @compiled

@@ -38,7 +38,7 @@ def test_scenario_example_loads(text, tmp_path):
 def test_links_and_commands_name_files_that_exist(page):
     text = page.read_text("utf-8")
     linked = [page.parent / target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text)]
-    run = [ROOT / name for name in re.findall(r"\b(?:benchmarks|scripts|studies)/\w+\.(?:py|toml)", text)]
+    run = [ROOT / name for name in re.findall(r"python (\w+/\w+\.py)", text)]
     assert [path for path in linked + run if not path.exists()] == []
 
 

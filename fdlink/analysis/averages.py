@@ -10,7 +10,7 @@ import numpy as np
 
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import corner, covariance_root, power, product
 
 # What `add_stream_powers` sums at an equaliser's output. LEAK is the node's own streams in the uplink,
@@ -50,7 +50,7 @@ def _mean_square(constant: complex, slope: complex, curve: complex) -> float:
     return power(constant + curve * (1 / 3)) + power(slope) / 3 + power(curve) * (4 / 45)
 
 
-@compiled
+@compiled_in_place
 def _noise_after(equaliser: Complex, stream: int, noise: Real) -> float:
     total = 0.0
     for row in range(len(noise)):
@@ -114,7 +114,7 @@ def summed_rates(
     return downlink, linear, uplink
 
 
-@compiled
+@compiled_in_place
 def add_chain_powers(edges: Integer, gains: Complex, noise: Real, share: float, sums: Real) -> None:
     """Add `share` times the energy that each of the node's RX chains receives to `sums`, (chains,)."""
     moving = gains.shape[1] > 1
@@ -128,7 +128,7 @@ def add_chain_powers(edges: Integer, gains: Complex, noise: Real, share: float, 
                 sums[chain] += share * (edges[piece + 1] - edges[piece]) * mean
 
 
-@compiled
+@compiled_in_place
 def summed_residual(
     edges: Integer, gains: Complex, added: Real, down: int, heard: int, threshold: float
 ) -> tuple[float, float, float]:

@@ -67,14 +67,17 @@ class Jakes(Fading):
     """
 
     def __init__(self, mean: Complex, spread: float, pace: Pace, key: int) -> None:
-        self.pace, self._mean = pace, mean
+        self.pace, self._mean, self._time = pace, mean, math.nan
         self.doppler = CYCLES_PER_COHERENCE / pace.period
         self._shifts = np.cos(np.pi * (np.arange(SINUSOIDS) + uniform(key, _ANGLES)) / SINUSOIDS)
         self._weights = normal_matrix(key, _SCATTERED, mean.size, SINUSOIDS) * (spread / math.sqrt(SINUSOIDS))
 
     def at(self, symbol: int, later: float = 0.0) -> Complex:
-        cycles = CYCLES_PER_COHERENCE * self.pace.elapsed(symbol + later)
-        return _sum_sinusoids(self._mean, self._weights, self._shifts, cycles)
+        if symbol + later != self._time:  # the end of one piece of a course is the start of the next
+            self._time = symbol + later
+            cycles = CYCLES_PER_COHERENCE * self.pace.elapsed(self._time)
+            self._matrix = _sum_sinusoids(self._mean, self._weights, self._shifts, cycles)
+        return self._matrix
 
 
 def scattered_share(channel: Channel) -> float:
@@ -119,7 +122,8 @@ def _draw_block(mean: Complex, spread: float, key: int, block: int) -> Complex:
 def _sum_sinusoids(mean: Complex, weights: Complex, shifts: Real, cycles: float) -> Complex:
     phasors = np.empty(SINUSOIDS, np.complex128)
     for wave in range(SINUSOIDS):
-        phasors[wave] = cmath.rect(1.0, 2 * math.pi * cycles * shifts[wave])
+        angle = 2 * math.pi * cycles * shifts[wave]
+        phasors[wave] = complex(math.cos(angle), math.sin(angle))
     matrix = mean.copy()
     for entry in range(mean.size):
         total = 0j

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import power
 
 LAPACK_FROM = 10  # TX chains
@@ -93,7 +93,7 @@ def _orthogonalise(rows: Complex, width: int) -> Real:
     return powers
 
 
-@compiled
+@compiled_in_place
 def _measure(rows: Complex, width: int, powers: Real) -> float:
     """Fill in each row's power, and return the power below which a row is only rounding error."""
     total = 0.0
@@ -105,7 +105,7 @@ def _measure(rows: Complex, width: int, powers: Real) -> float:
     return NEGLIGIBLE * total
 
 
-@compiled
+@compiled_in_place
 def _rotate(rows: Complex, width: int, powers: Real, first: int, second: int) -> float:
     """Make two rows orthogonal. Returns the squared cosine of the angle that was between them."""
     overlap = 0j

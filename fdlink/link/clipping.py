@@ -4,21 +4,34 @@ The means are taken over a fixed sample of the constellations in use, since a fe
 Gaussian: they cannot pass their corners, while an amplifier's distortion is nearly all peaks.
 """
 
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from fdlink.analysis.averages import gains_at
-from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled
-from fdlink.hardware.transmitter import split_linear
-from fdlink.linalg import row_power
-from fdlink.link.course import Course, propagate
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.compiled import compiled, compiled_in_place
+from fdlink.linalg import adjoint, cholesky, power, product, row_power, solve_adjoint, whiten
+from fdlink.link.course import Course
 from fdlink.qam import half_spacing
 
 SAMPLES = 1024
+_INSTANTS = 64  # of a course, at each of which an equal share of the samples is sent
 # A Gaussian rail passes this many times its rms about once in 2,000 samples. Rarer clipping is left out.
 _RARE = 3.5
+
+
+class _Sample(NamedTuple):
+    """values: (sources + chains, n), the last rows being each chain's noise at unit power.
+
+    peaks: the largest rail in each row. root: of the sources' covariance over the sample.
+    """
+
+    values: Complex
+    peaks: Real
+    root: Complex
 
 
 @compiled
@@ -41,51 +54,101 @@ def with_clipping(
     bits: of the first sources; the rest are Gaussian. own: `Distortion.samples`, which stand in for the
     first `down` sources and for those after `bits`.
     """
-    chains, sources = len(full_scale), gains.shape[3]
-    widths = (*bits, *[0] * (sources - len(bits)))
-    node = np.ascontiguousarray(gains[:, :, :chains])
-    if own is None and not _within_reach(node, course.noise[:chains], full_scale, widths):
-        return gains
-    count = SAMPLES if own is None else max(SAMPLES, own.shape[1])
-    samples = _source_samples((*widths, *[0] * chains), count)
+    chains, widths = len(full_scale), (*bits, *[0] * (gains.shape[3] - len(bits)))
+    sample = _usual_sample(widths, chains, SAMPLES if own is None else max(SAMPLES, own.shape[1]))
     if own is not None:
-        samples, own = samples.copy(), own[:, _shuffled(count) % own.shape[1]]
-        samples[:down], samples[len(bits) : len(bits) + len(own) - down] = own[:down], own[down:]
-    received = propagate(course.edges * count // course.edges[-1], node, samples)
-    received += np.sqrt(course.noise[:chains, None]) * samples[sources:]
-    rails, limit = received.view(float), full_scale[:, None]
-    errors = (rails.clip(-limit, limit) - rails).view(complex)
-    if not errors.any():
-        return gains
-    shift, root, _ = split_linear(errors, samples[:sources])
-    result = np.zeros((*gains.shape[:3], sources + chains), complex)
-    result[..., :sources] = gains
-    result[:, 0, :chains] += np.hstack([shift, root])
+        values = sample.values.copy()
+        own = own[:, _shuffled(values.shape[1]) % own.shape[1]]
+        values[:down], values[len(bits) : len(bits) + len(own) - down] = own[:down], own[down:]
+        sample = _described(values, len(widths))
+    correlation, covariance = _clipping_moments(course.edges, gains, course.noise, full_scale, *sample[:2])
+    return _with_errors(gains, correlation, covariance, sample.root) if covariance.any() else gains
+
+
+@compiled
+def _clipping_moments(
+    edges: Integer, gains: Complex, noise: Real, full_scale: Real, values: Complex, peaks: Real
+) -> tuple[Complex, Complex]:
+    """E[s eᴴ] and E[e eᴴ], for the sources s and the chains' clipping errors e."""
+    chains, sources, count = len(full_scale), gains.shape[3], values.shape[1]
+    correlation = np.zeros((sources, chains), np.complex128)
+    covariance = np.zeros((chains, chains), np.complex128)
+    errors, piece = np.zeros(chains, np.complex128), 0
+    for instant in range(_INSTANTS):
+        time = (instant + 0.5) / _INSTANTS * edges[-1]
+        while edges[piece + 1] <= time:
+            piece += 1
+        matrix = gains_at(gains, piece, 2 * (time - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1)
+        if not _within_reach(matrix, noise, full_scale, peaks):
+            continue
+        for index in range(instant * count // _INSTANTS, (instant + 1) * count // _INSTANTS):
+            for chain, limit in enumerate(full_scale):
+                heard = math.sqrt(noise[chain]) * values[sources + chain, index]
+                for source in range(sources):
+                    heard += matrix[chain, source] * values[source, index]
+                kept = complex(min(max(heard.real, -limit), limit), min(max(heard.imag, -limit), limit))
+                errors[chain] = kept - heard
+            for chain in range(chains):
+                if power(errors[chain]):
+                    share = errors[chain].conjugate() * (1 / count)
+                    for source in range(sources):
+                        correlation[source, chain] += values[source, index] * share
+                    for other in range(chains):
+                        covariance[other, chain] += errors[other] * share
+    return correlation, covariance
+
+
+@compiled_in_place
+def _within_reach(matrix: Complex, noise: Real, full_scale: Real, peaks: Real) -> bool:
+    """Whether the sources' peaks can add up to full scale on any chain."""
+    for chain in range(len(full_scale)):
+        reach = math.sqrt(noise[chain]) * peaks[matrix.shape[1] + chain]
+        for source in range(matrix.shape[1]):
+            reach += (abs(matrix[chain, source].real) + abs(matrix[chain, source].imag)) * peaks[source]
+        if reach > full_scale[chain]:
+            return True
+    return False
+
+
+@compiled
+def _with_errors(gains: Complex, correlation: Complex, covariance: Complex, root: Complex) -> Complex:
+    """Add the errors' regression on the sources to the gains, and what that leaves as new sources."""
+    sources, chains = correlation.shape
+    explained = whiten(root, correlation)
+    shift, rest = (
+        solve_adjoint(root, explained),
+        cholesky(covariance - product(adjoint(explained), explained), 1e-12),
+    )
+    result = np.zeros((*gains.shape[:3], sources + chains), np.complex128)
+    for piece, term, row, source in np.ndindex(gains.shape):
+        result[piece, term, row, source] = gains[piece, term, row, source]
+    for piece in range(len(gains)):
+        for chain in range(chains):
+            for source in range(sources):
+                result[piece, 0, chain, source] += shift[source, chain].conjugate()
+            for other in range(chains):
+                result[piece, 0, chain, sources + other] = rest[chain, other]
     return result
 
 
-def _within_reach(gains: Complex, noise: Real, full_scale: Real, widths: tuple[int, ...]) -> bool:
-    """Whether the constellations' corners, with the noise, can add up to full scale at a piece's ends."""
-    last = gains.sum(axis=1)
-    ends = np.concatenate([last, last - 2 * gains[:, 1:2].sum(axis=1)])
-    corners = np.array([(2 ** (width // 2) - 1) * half_spacing(width) if width else 0.0 for width in widths])
-    gaussian = np.sqrt((abs(ends) ** 2 @ (corners == 0) + noise) / 2)
-    return bool(((abs(ends.real) + abs(ends.imag)) @ corners + _RARE * gaussian > full_scale).any())
+def _described(values: Complex, sources: int) -> _Sample:
+    covariance = values[:sources] @ values[:sources].conj().T / values.shape[1]
+    return _Sample(values, abs(values.view(float)).max(axis=1), cholesky(covariance, 1e-12))
 
 
 @lru_cache(maxsize=4)
-def _shuffled(count: int) -> np.ndarray:
+def _shuffled(count: int) -> Integer:
     return np.random.default_rng(1).permutation(count)
 
 
 @lru_cache(maxsize=64)
-def _source_samples(widths: tuple[int, ...], count: int) -> Complex:
+def _usual_sample(widths: tuple[int, ...], chains: int, count: int) -> _Sample:
     generator = np.random.default_rng(0)
-    rails = np.empty((len(widths), 2 * count))
-    for row, width in zip(rails, widths, strict=True):
+    rails = np.empty((len(widths) + chains, 2 * count))
+    for row, width in zip(rails, (*widths, *[0] * chains), strict=True):
         if width:
             levels = 2 ** (width // 2)
             row[:] = (2 * generator.integers(levels, size=len(row)) - levels + 1) * half_spacing(width)
         else:
             row[:] = generator.normal(0, np.sqrt(0.5), len(row))
-    return rails.view(complex)
+    return _described(rails.view(complex), len(widths))

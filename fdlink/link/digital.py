@@ -20,8 +20,6 @@ def fit_to_samples(received: Complex, precoder: Complex, symbols: Complex, order
 def fit_to_channel(gains: Complex, precoder: Complex, bits: int, hardware: Hardware) -> Complex:
     """The weights that endless training would give, for the node's (chains, sources) true gains."""
     chains, down = precoder.shape
-    if hardware.order == 1 and not hardware.transmitter.distorts:
-        return np.array(gains[:, :down], order="C")
     symbols = symbol_vectors((bits,) * down)
     received = gains[:, :down] @ symbols
     if hardware.transmitter.distorts:

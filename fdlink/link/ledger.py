@@ -9,7 +9,7 @@ from fdlink.analysis import averages
 from fdlink.analysis.averages import add_stream_powers, summed_rates, summed_residual
 from fdlink.analysis.ber import best_order, bit_error_rate
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.phy import counts as counted
 
 # Rates are summed over symbols, and SINRs in dB over the symbols of every stream.
@@ -60,7 +60,7 @@ def blank_ledger() -> Real:
     return np.zeros((3, len(LINK_FIELDS)))
 
 
-@compiled
+@compiled_in_place
 def formula_sinr(powers: Real) -> float:
     """Mean signal over mean interference and noise, from one stream's `add_stream_powers`."""
     signal = powers[averages.SIGNAL]
@@ -79,14 +79,14 @@ def decision_sinrs(powers: Real, tracking: bool) -> Real:
     return sinrs
 
 
-@compiled
+@compiled_in_place
 def adapt_orders(sinrs: Real, block_bits: int, symbols: float, bits: Integer) -> None:
     """Fill `bits` with the best order for each of one link's streams."""
     for stream in range(len(sinrs)):
         bits[stream] = best_order(sinrs[stream], block_bits, symbols)
 
 
-@compiled
+@compiled_in_place
 def enter_theory(row: Real, bits: int, symbols: float, formula: Real, extended: Real) -> None:
     """Enter the bit errors that each formula's powers predict for some of a stream's symbols."""
     row[SENT_BITS] += bits * symbols
@@ -94,7 +94,7 @@ def enter_theory(row: Real, bits: int, symbols: float, formula: Real, extended: 
     row[EXPECTED_ERRORS_HARDWARE] += bits * symbols * bit_error_rate(bits, formula_sinr(extended))
 
 
-@compiled
+@compiled_in_place
 def enter_streams(ledger: Real, formula: Real, extended: Real, counts: Real, bits: Integer) -> None:
     """Enter every stream that has any gain. bits: (2, streams), 0 on a coded link, which enters its own."""
     ledger[CELL, CLIPPED] += counts[1, 0, counted.CLIPPED]
@@ -141,7 +141,7 @@ def enter_rates(
     add_stream_powers(edges, gains, noise, down, equaliser, powers)
 
 
-@compiled
+@compiled_in_place
 def enter_residual(
     ledger: Real, edges: Integer, gains: Complex, added: Real, down: int, heard: int, threshold: float
 ) -> None:
@@ -152,7 +152,7 @@ def enter_residual(
     ledger[CELL, SI_DBM] += decibels
 
 
-@compiled
+@compiled_in_place
 def enter_blocks(
     ledger: Real, formula: Real, bits: Integer, failed: Integer, link: int, block_bits: int
 ) -> int:
@@ -179,7 +179,7 @@ def uncoded_blocks(
             yield min(block_bits, total - first), not failed[link, stream, block]
 
 
-@compiled
+@compiled_in_place
 def _stream_bits(formula: Real, bits: Integer, link: int, stream: int) -> int:
     powers = formula[link, stream]
     return int(powers[averages.SYMBOLS]) * bits[link, stream] if powers[averages.SIGNAL] > 0 else 0

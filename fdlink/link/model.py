@@ -7,6 +7,7 @@ import numpy as np
 
 from fdlink.analysis.averages import POWERS, add_chain_powers, add_stream_powers
 from fdlink.arrays import Complex, Integer, Real
+from fdlink.linalg import row_powers
 from fdlink.link.clipping import may_clip, with_clipping
 from fdlink.link.course import Course
 from fdlink.link.equaliser import Refresh, equalise
@@ -147,7 +148,8 @@ def _equalisers(
     if not burst.refresh and gains is formula:
         return ideal, ideal
     equaliser = burst.refresh.equaliser if burst.refresh else equalise(gains, noise, chains, down, combiner)
+    heard = row_powers(ideal).tolist()
     for stream in range(down, len(ideal)):
-        if ideal[stream].any():
+        if heard[stream]:
             ideal[stream] = equaliser[stream]
     return equaliser, ideal

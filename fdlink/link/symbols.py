@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
+from fdlink.compiled import compiled
 from fdlink.link import ledger as fields
 from fdlink.link.flow import Flow
 from fdlink.link.hardware import Hardware
@@ -73,7 +74,7 @@ class SymbolSender:
             ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
             if self._tracking:
                 scale = _combiner_scale(system)
-                tuning.leak = np.divide(leak, scale, out=np.zeros_like(leak), where=scale != 0)
+                tuning.leak = leak / scale
                 self._tracked = scale, counts
             if equalised is None:
                 continue
@@ -89,7 +90,7 @@ class SymbolSender:
 
     def leak_left(self) -> float:
         """What the tracker left in the last slot, in mW: the mean over the combiner's outputs."""
-        if not self._tracked or not self._tracked[0].all():
+        if not self._tracked:
             return 0.0
         scale, counts = self._tracked
         left, symbols = counts[UPLINK, : len(scale)][:, [counted.LEAK_LEFT, counted.SYMBOLS]].T
@@ -106,12 +107,19 @@ class SymbolSender:
 
 
 def _combiner_scale(system: System) -> Complex:
-    """The factor from each row of U_k to that of the equaliser, (d_m, 1)."""
-    combiner = system.burst.tuning.combiner
-    rows = system.equaliser[len(system.equaliser) - len(combiner) :, : combiner.shape[1]]
-    if not len(combiner):
-        return np.zeros((0, 1), complex)
-    return (rows * combiner.conj()).sum(axis=1, keepdims=True)
+    """The factor from each row of U_k to that of the equaliser, (d_m, 1). It is 1 for a dead stream."""
+    return _row_factors(system.equaliser, system.burst.tuning.combiner)
+
+
+@compiled
+def _row_factors(equaliser: Complex, combiner: Complex) -> Complex:
+    factors, down = np.zeros((len(combiner), 1), np.complex128), len(equaliser) - len(combiner)
+    for stream in range(len(combiner)):
+        for chain in range(combiner.shape[1]):
+            factors[stream, 0] += equaliser[down + stream, chain] * combiner[stream, chain].conjugate()
+        if factors[stream, 0] == 0:
+            factors[stream, 0] = 1
+    return factors
 
 
 def _starting_leak(system: System) -> Complex:

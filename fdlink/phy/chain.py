@@ -36,6 +36,7 @@ class SymbolChain:
         self._key, self._passes = key, 0
         self._adc_levels = 2.0**adc_bits if math.isfinite(adc_bits) else 0.0
         self._block_bits, self._tracking = block_bits, tracking
+        self._tracker_memory: dict[int, NDArray[np.void]] = {}  # by the number of own streams
         self._faults = _faults(transmitter) if transmitter.faulty else None
         self._basis = aligned_records(TILE_RECORD, 1 + 3 * (order // 2)) if order > 1 else None
         self._lanes, self._tiles = aligned_records(LANES_RECORD, 1), aligned_records(TILE_RECORD, USUAL_TILES)
@@ -92,7 +93,9 @@ class SymbolChain:
         bits, _, counts, _ = tally
         if true_leak is not None:
             true_leak = np.ascontiguousarray(stretch.equaliser[own:, : stretch.node_antennas] @ true_leak)
-        windows, memory = math.ceil(length / WINDOW), tracker_memory(own)
+        if own not in self._tracker_memory:
+            self._tracker_memory[own] = tracker_memory(own)
+        windows, memory = math.ceil(length / WINDOW), self._tracker_memory[own]
         for start, stop in pairwise(length * index // windows for index in range(windows + 1)):
             sent = np.empty((streams, stop - start), np.complex64)
             equalised = np.empty_like(sent)

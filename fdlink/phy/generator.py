@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.phy.instructions import fused
 from fdlink.phy.tiles import TILE, Tile
 from fdlink.randomness import subkey
@@ -34,7 +34,7 @@ COSINE = tuple(np.array([-1.22193646, 4.04121234, -4.93393131, 0.999993202], np.
 ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 
 
-@compiled
+@compiled_in_place
 def seed(lanes: Lanes, key: int) -> None:
     """Start every lane afresh from a key."""
     for lane in range(LANES):
@@ -46,7 +46,7 @@ def seed(lanes: Lanes, key: int) -> None:
         advance(lanes)
 
 
-@compiled
+@compiled_in_place
 def advance(lanes: Lanes) -> None:
     """Fill `words` with new random bits."""
     counter = lanes.counter
@@ -60,14 +60,14 @@ def advance(lanes: Lanes) -> None:
     lanes.counter = counter + np.uint64(TILE // LANES)
 
 
-@compiled
+@compiled_in_place
 def draw_noise(lanes: Lanes, rms: float, tile: Tile) -> None:
     """Fill a tile from CN(0, rms²)."""
     advance(lanes)
     box_muller(lanes, rms, tile)
 
 
-@compiled
+@compiled_in_place
 def box_muller(lanes: Lanes, rms: float, tile: Tile) -> None:
     """Turn the latest random bits into samples of CN(0, rms²).
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Integer, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled_in_place
 from fdlink.linalg import row_power
 from fdlink.phy.counts import CLIPPED
 from fdlink.phy.front_end import add_distortion, quantise
@@ -29,7 +29,7 @@ Faults = tuple[float, float, float, float]
 Buffers = tuple[Symbols, Symbols, Symbols]
 
 
-@compiled
+@compiled_in_place
 def send_tiles(
     fields: tuple[Any, ...],
     span: tuple[int, int],
@@ -55,7 +55,7 @@ def send_tiles(
     bits, _, counts, _ = tally
     streams, antennas = stretch.equaliser.shape
     sources, outputs, heard = tiles[: stretch.gains.shape[3]], tiles[-1 - streams : -1], tiles[-1]
-    wrong = np.empty(TILE, np.int32)
+    wrong = heard.i.view(np.int32)  # scratch, once every antenna has been heard
     seed(lanes, subkey(keys[0], keys[1]))
     for piece in range(len(stretch.gains)):
         begin, end = stretch.edges[piece], stretch.edges[piece + 1]
@@ -88,7 +88,7 @@ def send_tiles(
             _store_all(outputs, buffers[2], first - span[0], count)
 
 
-@compiled
+@compiled_in_place
 def _draw_sources(stretch: Stretch, bits: Integer, lanes: Lanes, sources: Tiles) -> None:
     """Draw the cell's own streams, then the QAM sources of other cells, then their Gaussian ones."""
     own, streams = stretch.downlink_streams, stretch.downlink_streams + stretch.uplink_streams
@@ -104,7 +104,7 @@ def _draw_sources(stretch: Stretch, bits: Integer, lanes: Lanes, sources: Tiles)
             draw_noise(lanes, 1.0, sources[streams + other])
 
 
-@compiled
+@compiled_in_place
 def _fill_distortion(stretch: Stretch, faults: Faults, lanes: Lanes, sources: Tiles, signal: Tile) -> None:
     """Fill the last sources with what each TX chain radiates beyond V_k s. `signal` is scratch."""
     noise, image, per_saturation, smoothness = faults
@@ -122,7 +122,7 @@ def _fill_distortion(stretch: Stretch, faults: Faults, lanes: Lanes, sources: Ti
             add_distortion(extra, signal, image, per_saturation, smoothness)
 
 
-@compiled
+@compiled_in_place
 def _add_sources(heard: Tile, sources: Tiles, stretch: Stretch, piece: int, antenna: int, first: int) -> None:
     """Add what one antenna hears from every source, in a tile that starts at symbol `first`."""
     gains = stretch.gains
@@ -137,7 +137,7 @@ def _add_sources(heard: Tile, sources: Tiles, stretch: Stretch, piece: int, ante
             add_moving(heard, sources[source], terms, x, step)
 
 
-@compiled
+@compiled_in_place
 def _cancel(stretch: Stretch, outputs: Tiles, regressors: Tiles, count: int, first_column: int) -> None:
     """Subtract the digital canceller's estimate for `count` regressors.
 
@@ -151,13 +151,13 @@ def _cancel(stretch: Stretch, outputs: Tiles, regressors: Tiles, count: int, fir
             add_scaled(outputs[stream], regressors[row], weight)
 
 
-@compiled
+@compiled_in_place
 def _load_all(tiles: Tiles, symbols: Symbols, first: int, count: int) -> None:
     for stream in range(len(symbols)):
         load(tiles[stream], symbols[stream, first : first + count])
 
 
-@compiled
+@compiled_in_place
 def _store_all(tiles: Tiles, symbols: Symbols, first: int, count: int) -> None:
     for stream in range(len(symbols)):
         store(tiles[stream], symbols[stream, first : first + count])

@@ -4,14 +4,13 @@ A series is a record like a tile, as long as the tracker's window. Weights are a
 A span is the samples from span[0] to before span[1].
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import power, solve_adjoint, whiten
 from fdlink.phy.instructions import accumulate, fused
 from fdlink.phy.tiles import add_sample
@@ -42,7 +41,7 @@ def subtract_scaled(result: Series, series: Series, gain: complex, span: Span) -
         add_sample(result, series, n, -real, -imag)
 
 
-@compiled
+@compiled_in_place
 def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Complex, span: Span) -> None:
     """result = target − Σ_p weights[p] · inputs[p]."""
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
@@ -51,28 +50,12 @@ def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Comple
         subtract_scaled(result, inputs[row], weights[row, 0], span)
 
 
-@compiled
+@compiled_in_place
 def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: Span) -> None:
     """gram[p, r] += scale · Σ inputs[p][n]* · inputs[r][n], in the lower triangle."""
     for row in range(len(inputs)):
         for column in range(row + 1):
             gram[row, column] += scale * correlation(inputs[row], inputs[column], span)
-
-
-@compiled
-def cholesky(gram: Complex) -> Complex:
-    """The lower triangular L with L Lᴴ = `gram`, of which only the lower triangle is read."""
-    root = np.zeros(gram.shape, np.complex128)
-    for row in range(len(gram)):
-        for column in range(row + 1):
-            rest = gram[row, column]
-            for inner in range(column):
-                rest -= root[row, inner] * root[column, inner].conjugate()
-            if column < row:
-                root[row, column] = rest * (1 / root[column, column].real)
-            else:  # the sums were float32, whose rounding must not make a pivot negative
-                root[row, row] = math.sqrt(max(rest.real, 1e-6 * gram[row, row].real))
-    return root
 
 
 @compiled

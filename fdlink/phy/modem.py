@@ -7,7 +7,7 @@ levels one to one.
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.phy.generator import Lanes, advance
 from fdlink.phy.instructions import accumulate, clamp, fused, ones
 from fdlink.phy.tiles import TILE, Tile
@@ -18,7 +18,7 @@ Labels = NDArray[np.int32]
 HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
 
 
-@compiled
+@compiled_in_place
 def draw_symbols(lanes: Lanes, bits: int, tile: Tile) -> None:
     """Fill a tile with random points."""
     top, half = np.int32((1 << bits // 2) - 1), np.float32(HALF_SPACINGS[bits])
@@ -40,7 +40,7 @@ def error_power(sent: Tile, equalised: Tile) -> float:
     return float(total)
 
 
-@compiled
+@compiled_in_place
 def bit_errors(sent: Tile, equalised: Tile, bits: int, wrong: Labels) -> int:
     """Decide each symbol, and count the wrong bits. `wrong` gets the sent label XOR the decided one."""
     levels, per_step = np.int32(1 << bits // 2), np.float32(0.5 / HALF_SPACINGS[bits])

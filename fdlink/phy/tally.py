@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Integer, Real
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
 from fdlink.phy.counts import BIT_ERRORS, ERROR_POWER, SYMBOLS
 from fdlink.phy.modem import Labels, bit_errors, error_power
 from fdlink.phy.stretch import UPLINK
@@ -14,7 +14,7 @@ from fdlink.phy.tiles import TILE, Symbols, Tile, Tiles, load, truncate
 Tally = tuple[Integer, int, Real, NDArray[np.uint8]]
 
 
-@compiled
+@compiled_in_place
 def tally_tile(
     tally: Tally, link: int, stream: int, sent: Tile, equalised: Tile, count: int, wrong: Labels
 ) -> None:
@@ -44,7 +44,7 @@ def tally_uplink(tally: Tally, sent: Symbols, equalised: Symbols, tiles: Tiles) 
             tally_tile(tally, UPLINK, stream, tiles[0], tiles[1], count, wrong)
 
 
-@compiled
+@compiled_in_place
 def flag_blocks(
     wrong: Labels, count: int, bits: int, first_bit: int, block_bits: int, failed: NDArray[np.uint8]
 ) -> None:
@@ -56,7 +56,7 @@ def flag_blocks(
             failed[block] = _any_set(wrong, bits, max(start, 0), min(start + block_bits, end) - 1)
 
 
-@compiled
+@compiled_in_place
 def _any_set(labels: Labels, bits: int, first: int, last: int) -> bool:
     """Whether any of bits `first` to `last` is set, with the labels written out most significant first."""
     head, tail = first // bits, last // bits

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
+from fdlink.compiled import compiled, compiled_in_place
+from fdlink.linalg import cholesky
 from fdlink.phy.instructions import accumulate, clamp
 from fdlink.phy.least_squares import (
     SERIES_RECORD,
@@ -21,7 +22,6 @@ from fdlink.phy.least_squares import (
     Series,
     Span,
     add_to_gram,
-    cholesky,
     correlation,
     leave_one_out,
     step,
@@ -40,6 +40,7 @@ SHORTEST_BLOCK = 8
 # A shorter window than this is not fitted twice: a free fit would bend to any decisions.
 SAMPLES_PER_WEIGHT = 8
 MOST_REFITS = 12
+LEAST_PIVOT = 1e-6  # the Gram matrix is summed in float32
 # A misfit is the mean squared distance to the decisions, over what it is for samples that fall anywhere.
 LOCKED_MISFIT = 0.25
 
@@ -96,13 +97,13 @@ def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple
     for row in range(size):
         gram[row, row] = RIDGE[0] if row < streams else RIDGE[row // streams] * calm
     add_to_gram(gram, inputs, UNDECIDED, whole)
-    root, start = cholesky(gram), 0
+    root, start = cholesky(gram, LEAST_PIVOT), 0
     step(weights, root, inputs, target, UNDECIDED, whole)
     while start < len(bits):
         block = start, min(start + SHORTEST_BLOCK * (1 + start // (2 * SHORTEST_BLOCK)), len(bits))
         _decide(errors, target, inputs, weights, bits, block)
         add_to_gram(gram, inputs, 1.0, block)
-        root, start = cholesky(gram), block[1]
+        root, start = cholesky(gram, LEAST_PIVOT), block[1]
         step(weights, root, inputs, errors, 1.0, block)
     return weights, root
 
@@ -136,7 +137,7 @@ def _refit(
     return misfit
 
 
-@compiled
+@compiled_in_place
 def _decide(
     errors: Series, target: Series, inputs: Inputs, weights: Complex, bits: Bits, span: Span
 ) -> float:
@@ -145,7 +146,7 @@ def _decide(
     return _subtract_decisions(errors, bits, span)
 
 
-@compiled
+@compiled_in_place
 def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
     """Take the nearest point from each sample, in place, and return the misfit."""
     one, half, total = np.float32(1), np.float32(0.5), np.float32(0)
@@ -160,7 +161,7 @@ def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
     return 6 * float(total) / (span[1] - span[0])
 
 
-@compiled
+@compiled_in_place
 def _fill_inputs(inputs: Inputs, own: Symbols) -> None:
     """The own symbols, then those times i / WINDOW, then times its square."""
     streams, length = own.shape

@@ -37,6 +37,8 @@ def design_duplex(cell: Cell, pair: Pair, links: Links, canceller: Canceller) ->
             digital = fit_to_samples(heard.received, precoder, heard.sent, order)
         else:
             leak = heard.gains()
+    elif precoder.size and order == 1 and not plan.hardware.transmitter.distorts:
+        digital = product(residual, precoder)
     elif precoder.size and order:
         gains = gains_at(world.air.course(emission, world.clock.symbol, 1).gains, 0, -1.0)
         digital = fit_to_channel(

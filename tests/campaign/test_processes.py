@@ -111,8 +111,9 @@ def test_trials_run_with_one_blas_thread_and_give_the_others_back(campaign):
     seen = set()
     campaign({"run.trials": 1})
     with threadpool_limits(2, "blas"):
+        before = threads()  # a BLAS built without threads, such as a convex solver's, stays at 1
         campaign({"run.trials": 1}, design=design)
-        assert (seen, threads()) == ({1}, {2})
+        assert (seen, threads(), max(before)) == ({1}, before, 2)
 
 
 def test_two_workers_give_the_same_bytes_though_one_is_killed(
