@@ -10,7 +10,7 @@ from fdlink.campaign.stopping import is_unreliable
 from fdlink.report.numbers import estimate, spelt
 from fdlink.report.quantities import heading
 from fdlink.report.run import Run
-from fdlink.report.sweep import is_numeric
+from fdlink.report.sweep import describe, is_numeric
 
 MOST_ROWS = 300
 
@@ -40,7 +40,12 @@ class Shown(NamedTuple):
 
 def headline(run: Run) -> Shown:
     summary = run.tables.summary
-    return tabulate(run, summary, [*(axis.key for axis in run.axes), "trials", *HEADLINE])
+    places = [axis.key for axis in run.axes]
+    if len(run.sweeps) > 1:
+        # Swept one at a time, each key's column would be mostly empty.
+        summary = summary.assign(swept=[describe(row, run.axes[1:]) for _, row in summary.iterrows()])
+        places = ["case", "swept"]
+    return tabulate(run, summary, [*places, "trials", *HEADLINE])
 
 
 def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) -> Shown:
