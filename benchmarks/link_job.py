@@ -8,7 +8,7 @@ import fdlink
 # The paper's settings: 4×4, 8 taps, perfect knowledge, and a new channel and design in every slot.
 LINK = {"design": {"alpha": 2}, "downlink": {"modulation": "16qam"}, "uplink": {"modulation": "16qam"}}
 SLOTS = 100
-TRIALS = {10_000: 30, 1_000: 80}
+TRIALS = {10_000: 50, 1_000: 120}
 
 
 def link(slot_symbols: int, overrides: dict[str, Any] | None = None) -> fdlink.Scenario:

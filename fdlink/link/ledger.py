@@ -114,8 +114,10 @@ def enter_streams(ledger: Real, formula: Real, extended: Real, counts: Real, bit
             own = counts[link, stream]
             if own[counted.SYMBOLS]:
                 row[MEASURED_SYMBOLS] += symbols
+                # An equaliser from noisy pilots shrinks signal and noise alike, so its true gain is counted.
+                signal = max(extended[link, stream, averages.SIGNAL], 1e-30)
                 row[SINR_MEASURED_DB] += (
-                    symbols * 10 * math.log10(symbols / max(own[counted.ERROR_POWER], 1e-30))
+                    symbols * 10 * math.log10(signal / max(own[counted.ERROR_POWER], 1e-30))
                 )
                 row[BITS] += symbols * bits[link, stream]
                 row[BIT_ERRORS] += own[counted.BIT_ERRORS]

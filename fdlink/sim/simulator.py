@@ -21,7 +21,6 @@ from fdlink.sim.world import World
 _MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
 _SINGLE_PRECISION_DB = 125  # above the noise, where float32 costs 0.05 dB
 _FINEST_ADC_BITS = 20  # whose own noise hides that rounding
-_PILOT_FLOOR_DB = 1
 _FEW_SYMBOLS = 50
 
 
@@ -84,13 +83,5 @@ def _warnings(plan: Plan, totals: dict[str, float]) -> Iterator[str]:
             f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
             "where rounding in the single-precision symbols lowers the measured SINR"
         )
-    for link in ("dl", "ul"):
-        symbols = totals[f"{link}_measured_symbols"]
-        formula, measured = (totals[f"{link}_sinr_{kind}_db"] for kind in ("hardware", "measured"))
-        if plan.pilots and formula < 0 and measured - formula > symbols * _PILOT_FLOOR_DB > 0:
-            yield (
-                f"{link}_sinr_measured_db reads high: far under 0 dB the slot pilots cannot find the gain, "
-                "and the equaliser shrinks signal and noise alike"
-            )
     if plan.settings.run.mode == "symbols" and plan.settings.run.slot_symbols < _FEW_SYMBOLS:
         yield "measured SINRs read high, by about 2 dB divided by the data symbols in a slot"

@@ -125,13 +125,14 @@ def test_a_leak_beyond_single_precision_is_pointed_out(row):
     assert "single-precision" not in row(changes, trials=2).notes
 
 
-def test_a_measured_sinr_that_reads_high_is_pointed_out(row):
-    assert (
-        "dl_sinr_measured_db reads high"
-        in row({"training.csi": "pilots", "downlink.path_loss_db": 150}, trials=2).notes
-    )
+@pytest.mark.parametrize("loss_db", [125, 150])
+def test_noisy_pilots_do_not_flatter_a_weak_links_measured_sinr(row, loss_db):
+    found = row({"training.csi": "pilots", "downlink.path_loss_db": loss_db}, trials=10)
+    assert found.dl_sinr_measured_db < found.dl_sinr_db < 0
+
+
+def test_slots_too_short_to_measure_are_pointed_out(row):
     assert "symbols in a slot" in row({}, trials=2, slot_symbols=4).notes
-    assert "high" not in row({"training.csi": "pilots"}, trials=20).notes
 
 
 def test_analytic_slots_of_one_symbol_carry_their_fractions_of_a_bit(row):
