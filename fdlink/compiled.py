@@ -1,16 +1,17 @@
 """The decorators that hand a function to numba, with its machine code cached on disk."""
 
 import hashlib
-import sys
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.dispatcher import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^from (fdlink[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: F) -> F:
@@ -25,18 +26,21 @@ def compiled_in_place(function: F) -> F:
 
 def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
-    # numba notices an edit to a function's own file only, and would go on running the old code of
-    # a compiled function imported from another. Stamping the cache with those files too prevents it.
+    # numba notices an edit to a function's own file only, and would go on running the old code of a
+    # function or constant imported from another. Stamping the cache with those files too prevents it.
     index = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
     if index is not None:
-        index._source_stamp = _source_stamp(function.__module__)
+        index._source_stamp = _source_stamp(Path(function.__code__.co_filename))
     return cast(F, dispatcher)
 
 
 @cache
-def _source_stamp(module_name: str) -> str:
-    """A hash of a module's source, and of every module that it imports a compiled function from."""
-    module = sys.modules[module_name]
-    imported = {value.__module__ for value in vars(module).values() if isinstance(value, Dispatcher)}
-    stamps = [_source_stamp(name) for name in sorted(imported - {module_name})]
-    return hashlib.sha256(Path(str(module.__file__)).read_bytes() + "".join(stamps).encode()).hexdigest()
+def _source_stamp(source: Path) -> str:
+    """A hash of a file, and of every module of fdlink that it imports at its top level, directly or not."""
+    text = source.read_text("utf-8")
+    stamps = []
+    for package, names in _IMPORT.findall(text):
+        folder = Path(__file__).parent.joinpath(*package.split(".")[1:])
+        files = [folder.with_suffix(".py"), *(folder / f"{name}.py" for name in re.findall(r"\w+", names))]
+        stamps += [_source_stamp(file) for file in files if file.is_file()]
+    return hashlib.sha256("".join([text, *stamps]).encode()).hexdigest()

@@ -95,11 +95,14 @@ def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: 
     if hardware.tracking:
         left = counts[UPLINK, :, counted.LEAK_LEFT]
         leak = left / np.maximum(counts[UPLINK, :, counted.SYMBOLS], 1)
-    for burst, course, radiated, _, gains, _, equaliser in model.systems:
-        chains, down = burst.tuning.emission.chains, burst.tuning.emission.precoder.shape[1]
-        heard = streams_heard(burst.tuning, course)
-        enter_residual(ledger, course.edges, radiated, course.own_noise, down, heard, hardware.threshold)
-        enter_rates(ledger, course.edges, gains, course.noise, chains, down, equaliser, leak, powers)
+    for system in model.systems:
+        tuning, (edges, _, noise, _, own_noise) = system.burst.tuning, system.course
+        chains, down = tuning.emission.chains, tuning.emission.precoder.shape[1]
+        heard = streams_heard(tuning, system.course)
+        enter_residual(ledger, edges, system.radiated, own_noise, down, heard, hardware.threshold)
+        enter_rates(
+            ledger, edges, system.formula, noise, chains, down, system.formula_equaliser, leak, powers
+        )
     if hardware.tracking:
         powers[UPLINK, :, averages.LEAK] = model.powers[UPLINK, :, averages.LEAK] = left
     return powers

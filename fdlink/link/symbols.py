@@ -73,19 +73,15 @@ class SymbolSender:
             )
             ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
             if self._tracking:
-                scale = _combiner_scale(system)
+                scale = _row_factors(system.equaliser, tuning.combiner)
                 tuning.leak = leak / scale
                 self._tracked = scale, counts
-            if equalised is None:
-                continue
             if coded:
                 _decode(coded, streams, equalised, self._noise(model, system, streams))
             if self.pictures is not None:
-                for link, first in ((DOWNLINK, 0), (UPLINK, streams[DOWNLINK])):
-                    if streams[link] and link not in self.pictures:
-                        widths = given[1][first, :PICTURE_SYMBOLS] if given else bits[link, :1]
-                        shown = equalised[first, :PICTURE_SYMBOLS]
-                        self.pictures[link] = int(widths[0]), shown[widths == widths[0]] if given else shown
+                self.pictures = (
+                    _pictures(streams, equalised, given[1] if given else None, bits) | self.pictures
+                )
         return failed
 
     def leak_left(self) -> float:
@@ -106,13 +102,9 @@ class SymbolSender:
         return 1 / np.maximum(sinrs, 1e-12)
 
 
-def _combiner_scale(system: System) -> Complex:
-    """The factor from each row of U_k to that of the equaliser, (d_m, 1). It is 1 for a dead stream."""
-    return _row_factors(system.equaliser, system.burst.tuning.combiner)
-
-
 @compiled
 def _row_factors(equaliser: Complex, combiner: Complex) -> Complex:
+    """The factor from each row of U_k to that of the equaliser, (d_m, 1). It is 1 for a dead stream."""
     factors, down = np.zeros((len(combiner), 1), np.complex128), len(equaliser) - len(combiner)
     for stream in range(len(combiner)):
         for chain in range(combiner.shape[1]):
@@ -129,7 +121,20 @@ def _starting_leak(system: System) -> Complex:
         return refresh.leak.copy()
     if tuning.leak is None:
         return np.zeros((len(tuning.combiner), tuning.emission.precoder.shape[1]), complex)
-    return tuning.leak * _combiner_scale(system)
+    return tuning.leak * _row_factors(system.equaliser, tuning.combiner)
+
+
+def _pictures(streams: tuple[int, int], equalised: Any, coded_bits: Any, bits: Integer) -> dict[int, Any]:
+    """Each link's first stream. On a coded link, just the symbols of its first constellation."""
+    found = {}
+    for link, row in ((DOWNLINK, 0), (UPLINK, streams[DOWNLINK])):
+        if streams[link]:
+            shown = equalised[row, :PICTURE_SYMBOLS]
+            widths = (
+                np.full(len(shown), bits[link, 0]) if coded_bits is None else coded_bits[row, : len(shown)]
+            )
+            found[link] = int(widths[0]), shown[widths == widths[0]]
+    return found
 
 
 def _encode(flows: dict[int, Flow], streams: tuple[int, int], symbols: int) -> tuple[Any, Any]:
