@@ -33,8 +33,15 @@ def wait_until(condition):
 
 
 def stored_trials(folder):
+    """How many are stored with no gap from the first: one worker may run far ahead of the other."""
     lines = [line for log in folder.glob("store/*.log") for line in log.read_bytes().split(b"\n")[1:-1]]
-    return sum(json.loads(line.partition(b" ")[2])["trials"] for line in lines)
+    batches = {
+        batch["first"]: batch["trials"] for batch in (json.loads(line.partition(b" ")[2]) for line in lines)
+    }
+    count = 0
+    while count in batches:
+        count += batches[count]
+    return count
 
 
 def crashing(marker=None):
