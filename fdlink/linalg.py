@@ -12,6 +12,11 @@ from fdlink.arrays import Complex, Real
 from fdlink.compiled import compiled, compiled_in_place
 
 
+def no_columns(rows: int) -> Complex:
+    """A matrix that stands for no streams, or no interference."""
+    return np.empty((rows, 0), complex)
+
+
 @compiled
 def power(value: complex) -> float:
     """|value|²."""

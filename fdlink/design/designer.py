@@ -14,10 +14,11 @@ from fdlink.design.methods import METHODS
 from fdlink.design.modes import water_fill
 from fdlink.design.placements import columns, first_rows, largest, listed, rows
 from fdlink.design.problem import Beams, Links, Problem, Taps
-from fdlink.design.reception import hardware_noise, mmse_combiner, no_columns, own_leak, uplink_beams
+from fdlink.design.reception import hardware_noise, mmse_combiner, own_leak, uplink_beams
 from fdlink.design.rules import Rules
 from fdlink.design.thresholds import assess, back_off
 from fdlink.hardware.canceller import Canceller
+from fdlink.linalg import no_columns
 from fdlink.scenario import Cell, Settings
 from fdlink.units import from_db
 

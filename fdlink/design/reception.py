@@ -10,7 +10,7 @@ from fdlink.arrays import Complex
 from fdlink.compiled import compiled
 from fdlink.design.modes import water_fill
 from fdlink.design.problem import Problem
-from fdlink.linalg import add_to_root, covariance_root, product, row_power, whiten
+from fdlink.linalg import add_to_root, covariance_root, no_columns, product, row_power, whiten
 
 
 class Leak(NamedTuple):
@@ -54,8 +54,7 @@ def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
     if not rules.hardware_aware:
         return left.noise
     heard = problem.noise + np.sum(np.abs(np.hstack([*leak, others])) ** 2, axis=1)
-    quantisation = np.diag(math.sqrt(rules.adc.noise_ratio) * rules.adc.full_scale(heard))
-    return np.hstack([left.distortion, left.noise, quantisation])
+    return np.hstack([left.distortion, left.noise, rules.adc.noise_columns(heard)])
 
 
 def uplink_root(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:
@@ -123,8 +122,3 @@ def uplink_rate(problem: Problem, precoder: Complex, uplink_precoder: Complex) -
     signal = product(problem.uplink, uplink_precoder)
     root = uplink_root(problem, own_leak(problem, precoder), uplink_precoder)
     return linear_rate(mmse_receiver(signal, root), signal, root)
-
-
-def no_columns(rows: int) -> Complex:
-    """A matrix that stands for no streams, or no interference."""
-    return np.empty((rows, 0), complex)

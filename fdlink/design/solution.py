@@ -12,9 +12,8 @@ from fdlink.arrays import Complex, Real
 from fdlink.design.custom import CustomDesign, checked_matrix
 from fdlink.design.designer import Designer
 from fdlink.design.problem import Links
-from fdlink.design.reception import no_columns
 from fdlink.errors import FdlinkError
-from fdlink.linalg import covariance_root
+from fdlink.linalg import covariance_root, no_columns
 from fdlink.qam import BITS_PER_SYMBOL
 from fdlink.randomness import random_key
 from fdlink.scenario import Point, User

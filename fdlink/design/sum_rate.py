@@ -9,15 +9,9 @@ from fdlink.design.convex import Limits, analog_limits
 from fdlink.design.merit import best, merit
 from fdlink.design.optimal import by_stream_count
 from fdlink.design.problem import Beams, Problem, with_ideal_transmitter
-from fdlink.design.reception import (
-    downlink_rate,
-    expected_combiner,
-    no_columns,
-    own_leak,
-    uplink_beams,
-    uplink_rate,
-)
+from fdlink.design.reception import downlink_rate, expected_combiner, own_leak, uplink_beams, uplink_rate
 from fdlink.design.thresholds import back_off
+from fdlink.linalg import no_columns
 from fdlink.units import from_db
 
 POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]

@@ -35,6 +35,10 @@ class Adc:
         """Quantisation noise over the square of full scale: step² / 12 on each of the two rails."""
         return float(4.0 ** (1 - self.bits) / 6)
 
+    def noise_columns(self, power: Real) -> Real:
+        """The quantisation noise of chains with these mean powers, as gains on one white source each."""
+        return np.diag(math.sqrt(self.noise_ratio) * self.full_scale(power))
+
     def convert(self, samples: Complex) -> None:
         """Quantise and clip (chains, n) samples in place, with the gain set for just those."""
         if self.bits < math.inf and len(samples):

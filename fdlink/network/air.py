@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex
+from fdlink.linalg import no_columns
 from fdlink.link.course import Course
 from fdlink.link.flow import USUAL_BITS
 from fdlink.link.tuning import Emission
@@ -114,7 +115,7 @@ class Air:
         self, receiver: int, interferers: list[Interferer], symbol: int, later: float = 0.0
     ) -> Complex:
         """The gains from other cells' sources to one radio, (its antennas, sources)."""
-        columns = [np.zeros((self._plan.listeners[receiver], 0), complex)]
+        columns = [no_columns(self._plan.listeners[receiver])]
         for other in interferers:
             columns.append(self.channels.between(receiver, other.radio).at(symbol, later) @ other.precoder)
         return np.concatenate(columns, axis=1)

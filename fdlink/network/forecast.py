@@ -1,6 +1,5 @@
 """The rates that a cell expects of any pair of users, from the channels as it knows them."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
 from fdlink.arrays import Complex
 from fdlink.design import Beams, Links
 from fdlink.hardware.transmitter import Transmitter
-from fdlink.linalg import add_to_root, covariance_root, product, row_powers
+from fdlink.linalg import add_to_root, covariance_root, no_columns, product, row_powers
 from fdlink.link.flow import USUAL_BITS
 from fdlink.link.hardware import Hardware
 from fdlink.network.plan import Plan
@@ -24,7 +23,7 @@ def known_links(plan: Plan, cell: int, downlink: int | None, uplink: int | None,
     """What a design for this pair starts from."""
     chains, antennas = plan.listeners[cell], plan.senders[cell]
     to_user = np.zeros((0, antennas), complex) if downlink is None else known(downlink, cell)
-    from_user = np.zeros((chains, 0), complex) if uplink is None else known(cell, uplink)
+    from_user = no_columns(chains) if uplink is None else known(cell, uplink)
     if downlink is None or uplink is None:
         si, between = (
             np.zeros((chains, antennas), complex),
@@ -91,9 +90,7 @@ class Forecast:
             beams = self._designer.one_way(links)
             precoder = beams.uplink_precoder if sends else beams.precoder
             signal = product(links.uplink if sends else links.downlink, precoder)
-            root = covariance_root(
-                self._noise(self._cell if sends else user), np.zeros((len(signal), 0), complex)
-            )
+            root = covariance_root(self._noise(self._cell if sends else user), no_columns(len(signal)))
             rate = _uplink_rate(signal, root, root) if sends else capacity(signal, root)
             self._alone[user] = rate, precoder, signal
         return self._alone[user]
@@ -110,7 +107,7 @@ class Forecast:
         if not beams.feasible and plan.settings.design.on_infeasible == "half_duplex":
             return None
         leak, noise = product(residual, beams.precoder), self._noise(self._cell)
-        root = heard = covariance_root(noise, leak[:, :0].copy() if plan.hardware.order else leak)
+        root = heard = covariance_root(noise, no_columns(len(leak)) if plan.hardware.order else leak)
         faults = _faults(plan.hardware, links.si if canceller.auxiliary else residual, beams.precoder, leak)
         if row_powers(faults).max() > _NEGLIGIBLE * noise:
             heard = root.copy()
@@ -125,8 +122,7 @@ def _faults(hardware: Hardware, path: Complex, precoder: Complex, leak: Complex)
     if hardware.order > 1:  # the digital canceller takes out all but the noise
         transmitter = Transmitter(transmitter.noise)
     radiated = path @ transmitter.bussgang(precoder, (USUAL_BITS,) * precoder.shape[1])[1]
-    full_scale = hardware.adc.full_scale(row_powers(leak) + row_powers(radiated))
-    return np.concatenate([radiated, np.diag(full_scale * math.sqrt(hardware.adc.noise_ratio))], axis=1)
+    return np.hstack([radiated, hardware.adc.noise_columns(row_powers(leak) + row_powers(radiated))])
 
 
 def _uplink_rate(signal: Complex, designed_for: Complex, heard: Complex) -> float:

@@ -12,6 +12,7 @@ from fdlink.arrays import Complex, Integer
 from fdlink.channel.fading import Fading
 from fdlink.channel.pace import Pace
 from fdlink.design import Links
+from fdlink.linalg import no_columns
 from fdlink.link.course import Course, cell_gains, parabola
 from fdlink.link.tuning import Emission
 from fdlink.network.channels import Channels
@@ -66,7 +67,7 @@ class Scene:
         if downlink is not None:
             noise += [plan.noise[downlink]] * plan.listeners[downlink]
         self._noise, self._no_noise = np.array(noise), np.zeros(chains)
-        self._no_sources = np.zeros((len(noise), 0), complex)
+        self._no_sources = no_columns(len(noise))
 
     def links(self, symbol: int) -> Links:
         """The true channels, as a design takes them."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.arrays import Complex, Integer, Real
+from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.generator import LANES_RECORD
 from fdlink.phy.kernel import Buffers, Faults, send_tiles
@@ -14,7 +14,7 @@ from fdlink.phy.leak_left import add_leak_left
 from fdlink.phy.least_squares import WINDOW
 from fdlink.phy.stretch import UPLINK, Stretch
 from fdlink.phy.tally import Tally, tally_uplink
-from fdlink.phy.tiles import TILE_RECORD, Symbols, aligned_records
+from fdlink.phy.tiles import TILE_RECORD, aligned_records
 from fdlink.phy.tracking import track, tracker_memory
 
 Given = tuple[Symbols, NDArray[np.uint8]]

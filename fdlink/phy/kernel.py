@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.arrays import Integer, Real
+from fdlink.arrays import Integer, Real, Symbols
 from fdlink.compiled import compiled_in_place
 from fdlink.linalg import row_power
 from fdlink.phy.counts import CLIPPED
@@ -19,7 +19,7 @@ from fdlink.phy.modem import draw_symbols
 from fdlink.phy.regressors import fill_chain_regressors
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
 from fdlink.phy.tally import Tally, tally_tile
-from fdlink.phy.tiles import TILE, Symbols, Tile, Tiles, add_moving, add_scaled, clear, load, store, truncate
+from fdlink.phy.tiles import TILE, Tile, Tiles, add_moving, add_scaled, clear, load, store, truncate
 from fdlink.randomness import subkey
 
 # A transmitter's noise, image, 1 / saturation and smoothness.

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.arrays import Integer, Real
+from fdlink.arrays import Integer, Real, Symbols
 from fdlink.compiled import compiled, compiled_in_place
 from fdlink.phy.counts import BIT_ERRORS, ERROR_POWER, SYMBOLS
 from fdlink.phy.modem import Labels, bit_errors, error_power
 from fdlink.phy.stretch import UPLINK
-from fdlink.phy.tiles import TILE, Symbols, Tile, Tiles, load, truncate
+from fdlink.phy.tiles import TILE, Tile, Tiles, load, truncate
 
 # bits, block_bits, counts and failed, as `SymbolChain` has them. With block_bits 0, nothing is decided.
 Tally = tuple[Integer, int, Real, NDArray[np.uint8]]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fdlink.arrays import Symbols
 from fdlink.compiled import compiled
 from fdlink.phy.instructions import fused
 
@@ -19,7 +20,6 @@ TILE_RECORD = np.dtype([("i", np.float32, TILE), ("q", np.float32, TILE)], align
 
 Tile = Any
 Tiles = NDArray[np.void]
-Symbols = NDArray[np.complex64]
 
 
 def aligned_records(record: np.dtype[np.void], count: int) -> NDArray[np.void]:

@@ -9,9 +9,8 @@ on to the end. The tracker never sees the sent uplink symbols or the true gains.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fdlink.arrays import Complex
+from fdlink.arrays import Bits, Complex, Symbols
 from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import cholesky
 from fdlink.phy.instructions import accumulate, clamp
@@ -27,7 +26,7 @@ from fdlink.phy.least_squares import (
     step,
     subtract_fit,
 )
-from fdlink.phy.tiles import Symbols, aligned_records, load, store
+from fdlink.phy.tiles import aligned_records, load, store
 
 TERMS = 3
 
@@ -43,8 +42,6 @@ MOST_REFITS = 12
 LEAST_PIVOT = 1e-6  # the Gram matrix is summed in float32
 # A misfit is the mean squared distance to the decisions, over what it is for samples that fall anywhere.
 LOCKED_MISFIT = 0.25
-
-Bits = NDArray[np.uint8]
 
 
 def tracker_memory(own_streams: int) -> Inputs:

@@ -4,9 +4,8 @@ from fdlink.analysis.averages import gains_at
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex
 from fdlink.design import Beams, Links
-from fdlink.design.reception import no_columns
 from fdlink.hardware.canceller import Canceller
-from fdlink.linalg import covariance_root, product
+from fdlink.linalg import covariance_root, no_columns, product
 from fdlink.link.digital import fit_to_channel, fit_to_samples
 from fdlink.link.flow import USUAL_BITS
 from fdlink.link.tuning import Emission, Tuning

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdlink.arrays import Complex
 from fdlink.hardware.canceller import Canceller
+from fdlink.linalg import no_columns
 from fdlink.link.course import Course
 from fdlink.link.pilots import Heard, hear_pilots
 from fdlink.link.tuning import Emission
@@ -48,7 +49,7 @@ def learn_links(cell: Cell, downlinks: list[int], uplinks: list[int], event: str
         for user, heard in zip(downlinks, (yield from _send(cell, hearings, each, event)), strict=True):
             cell.estimates[user, node] = heard.gains() / amplitude
 
-    chains, quiet = plan.listeners[node], np.zeros((plan.senders[node], 0), complex)
+    chains, quiet = plan.listeners[node], no_columns(plan.senders[node])
     for sender in uplinks:
         precoder, amplitude = _each_antenna(plan.senders[sender], plan.power[sender])
         listeners = [user for user in downlinks if cell.world.air.channels.exists(user, sender)]

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
+from fdlink.arrays import Symbols
 from fdlink.phy.coding.adaptation import Choice
 from fdlink.phy.coding.curves import bler_curve
 from fdlink.phy.coding.decoder import decode
 from fdlink.phy.coding.encoder import encode, random_bits
 from fdlink.phy.coding.information import bit_information
-from fdlink.phy.coding.modem import Symbols
 from fdlink.randomness import uniform
 
 _normal_quantile = NormalDist().inv_cdf

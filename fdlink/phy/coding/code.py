@@ -5,11 +5,8 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fdlink.arrays import Integer
-
-Bits = NDArray[np.uint8]
 
 # Table 5.3.2-1: each lifting size is 2, 3, 5, ... or 15 times a power of two, and that factor names its set.
 LIFTING_SETS = {

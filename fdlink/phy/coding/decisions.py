@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
+from fdlink.arrays import Bits, Symbols
 from fdlink.compiled import compiled
-from fdlink.phy.coding.code import Bits
-from fdlink.phy.coding.modem import Symbols, amplitude, bounded
+from fdlink.phy.coding.modem import amplitude, bounded
 from fdlink.phy.instructions import ones
 from fdlink.phy.modem import HALF_SPACINGS
 from fdlink.qam import half_spacing

@@ -12,9 +12,9 @@ past the lifting size repeat the first ones.
 
 import numpy as np
 
-from fdlink.arrays import Integer, Single
+from fdlink.arrays import Bits, Integer, Single
 from fdlink.compiled import compiled
-from fdlink.phy.coding.code import CORE_LAYERS, Bits, Code
+from fdlink.phy.coding.code import CORE_LAYERS, Code
 from fdlink.phy.coding.lanes import LANES, load, repeated, store, where_less
 
 # Holds a check's message within an LLR of ±14.5, the most that float32 resolves as a mean sign.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fdlink.arrays import Bits
 from fdlink.compiled import compiled
-from fdlink.phy.coding.code import CORE_LAYERS, Bits, Code
+from fdlink.phy.coding.code import CORE_LAYERS, Code
 from fdlink.randomness import subkey
 
 

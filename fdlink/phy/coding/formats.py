@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fdlink.arrays import Integer, Single
+from fdlink.arrays import Bits, Integer, Single
 from fdlink.phy.coding import modem
-from fdlink.phy.coding.code import Bits, Code, choose_graph, lifted_code
+from fdlink.phy.coding.code import Code, choose_graph, lifted_code
 from fdlink.phy.coding.decoder import LARGEST_LLR, decode
 from fdlink.phy.coding.encoder import encode, random_bits
 from fdlink.phy.coding.rate_matching import VERSION_ORDER, sent_positions

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fdlink.arrays import Integer, Real
+from fdlink.arrays import Bits, Integer, Real, Symbols
 from fdlink.phy.coding.adaptation import Choice, OuterLoop
 from fdlink.phy.coding.blocks import Block, Parcel, PredictedBlock, SentBlock
-from fdlink.phy.coding.code import Bits
 from fdlink.phy.coding.decisions import count_bit_errors, noise_level
 from fdlink.phy.coding.mcs import ladder
-from fdlink.phy.coding.modem import Symbols, random_symbols
+from fdlink.phy.coding.modem import random_symbols
 from fdlink.qam import BITS_PER_SYMBOL
 from fdlink.randomness import subkey
 from fdlink.scenario.schema.operation import Coding

@@ -3,15 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fdlink.arrays import Integer, Single
+from fdlink.arrays import Bits, Integer, Single, Symbols
 from fdlink.compiled import compiled
-from fdlink.phy.coding.code import Bits
 from fdlink.phy.modem import HALF_SPACINGS
 from fdlink.randomness import subkey
-
-Symbols = NDArray[np.complex64]
 
 # Together these keep every likelihood inside float32. At such levels no decision hangs on them.
 LEAST_NOISE = 1e-12
