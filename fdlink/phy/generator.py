@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdlink.compiled import compiled, compiled_in_place
-from fdlink.phy.instructions import fused
+from fdlink.phy.instructions import fused, polynomial
 from fdlink.phy.tiles import TILE, Tile
 from fdlink.randomness import subkey
 
@@ -80,8 +80,8 @@ def box_muller(lanes: Lanes, rms: float, tile: Tile) -> None:
         signed = np.float32(halves[n]) + np.float32(0.5)
         radius = math.copysign(np.float32(rms) * math.sqrt(_minus_log(abs(signed))), signed)
         t = np.float32(halves[TILE + n]) * np.float32(2.0**-32)
-        tile.i[n] = radius * _polynomial(COSINE, t * t)
-        tile.q[n] = radius * t * _polynomial(SINE, t * t)
+        tile.i[n] = radius * polynomial(COSINE, t * t)
+        tile.q[n] = radius * t * polynomial(SINE, t * t)
 
 
 @compiled
@@ -90,13 +90,4 @@ def _minus_log(value: np.float32) -> np.float32:
     pattern = np.float32(value).view(np.int32)
     exponent = np.int32(pattern - ROOT_HALF_BITS) >> 23
     f = np.int32(pattern - (exponent << 23)).view(np.float32) - np.float32(1)
-    return np.float32(fused(np.int32(31 - exponent), math.log(2), -f * _polynomial(LOG, f)))
-
-
-@compiled
-def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
-    """By Horner's rule, highest power first."""
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = fused(total, x, coefficient)
-    return total
+    return np.float32(fused(np.int32(31 - exponent), math.log(2), -f * polynomial(LOG, f)))

@@ -49,3 +49,12 @@ def clamp(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
     """The nearest to `value` between two limits. `min` and `max` would spend time looking for NaN."""
     raised = value if value > low else low
     return raised if raised < high else high
+
+
+@compiled
+def polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    """By Horner's rule, highest power first."""
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = fused(total, x, coefficient)
+    return total

@@ -16,19 +16,18 @@ from fdlink.linalg import cholesky
 from fdlink.phy.instructions import accumulate, clamp
 from fdlink.phy.least_squares import (
     SERIES_RECORD,
+    TERMS,
     WINDOW,
     Inputs,
     Series,
     Span,
     add_to_gram,
-    correlation,
     leave_one_out,
+    moments,
     step,
     subtract_fit,
 )
 from fdlink.phy.tiles import aligned_records, load, store
-
-TERMS = 3
 
 # What a symbol counts for in the fit until it is decided: a usual noise power over the uplink's own.
 UNDECIDED = 5e-4
@@ -45,8 +44,8 @@ LOCKED_MISFIT = 0.25
 
 
 def tracker_memory(own_streams: int) -> Inputs:
-    """Room for `track` to work in. It keeps nothing there between windows."""
-    return aligned_records(SERIES_RECORD, TERMS * own_streams + 3)
+    """Room for `track` to work in, with up to this many. It keeps nothing there between windows."""
+    return aligned_records(SERIES_RECORD, own_streams + 2)
 
 
 @compiled
@@ -58,24 +57,25 @@ def track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex, memory: Inp
     Returns the fit, (TERMS, d_m, d_k): the gains at symbol i are Σ_t fit[t] · (i / WINDOW)^t.
     """
     streams, length = own.shape
-    inputs, target, errors, spare = memory[:-3], memory[-3], memory[-2], memory[-1]
-    _fill_inputs(inputs, own)
-    fit, whole = np.zeros((TERMS, len(outputs), streams), np.complex128), (0, length)
-    expected = np.empty((streams, 1), np.complex128)
+    inputs, target, errors = memory[:streams], memory[-2], memory[-1]
+    for stream in range(streams):
+        load(inputs[stream], own[stream])
+    fit, whole = np.zeros((TERMS, len(outputs), streams), np.complex128), _whole(length)
+    expected = np.zeros((TERMS * streams, 1), np.complex128)
     for output in range(len(outputs)):
         for stream in range(streams):
             expected[stream, 0] = fit[0, output, stream] = leak[output, stream]
-        load(spare, outputs[output])
-        subtract_fit(target, spare, inputs, expected, whole)
+        load(errors, outputs[output])
+        subtract_fit(target, errors, inputs, expected, whole)
         weights, root = _follow(target, inputs, bits[output], errors)
-        if length >= SAMPLES_PER_WEIGHT * len(inputs):
+        if length >= SAMPLES_PER_WEIGHT * len(weights):
             weights = _settle(weights, root, target, inputs, bits[output], errors)
         _decide(errors, target, inputs, weights, bits[output], whole)
         subtract_fit(target, target, inputs, weights, whole)
         # A fit draws its own samples towards their decisions, which would flatter the measured SINR.
-        leave_one_out(target, errors, inputs, root, length, spare)
+        leave_one_out(target, errors, inputs, root, length)
         store(target, outputs[output])
-        for row in range(len(inputs)):
+        for row in range(len(weights)):
             term, stream = divmod(row, streams)
             fit[term, output, stream] += weights[row, 0]
             leak[output, stream] += weights[row, 0] * (length / WINDOW) ** term
@@ -83,18 +83,23 @@ def track(own: Symbols, outputs: Symbols, bits: Bits, leak: Complex, memory: Inp
 
 
 @compiled
+def _whole(length: int) -> Span:
+    """A literal 0 has a type of its own, for which numba would compile every callee again."""
+    return int(np.int64(0)), length
+
+
+@compiled
 def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple[Complex, Complex]:
     """Decide growing blocks in turn, each with the fit so far. Returns the weights and the Gram root."""
-    size, whole = len(inputs), (0, len(bits))
+    streams, size, whole = len(inputs), TERMS * len(inputs), _whole(len(bits))
     weights, gram = np.zeros((size, 1), np.complex128), np.zeros((size, size), np.complex128)
     # The own streams share the drift that is expected, and a denser constellation expects less of it,
     # since it could not survive a fast one anyway.
-    streams = size // TERMS
     calm = streams**2 * 2 ** (0.75 * bits[0])
     for row in range(size):
         gram[row, row] = RIDGE[0] if row < streams else RIDGE[row // streams] * calm
     add_to_gram(gram, inputs, UNDECIDED, whole)
-    root, start = cholesky(gram, LEAST_PIVOT), 0
+    root, start = cholesky(gram, LEAST_PIVOT), whole[0]
     step(weights, root, inputs, target, UNDECIDED, whole)
     while start < len(bits):
         block = start, min(start + SHORTEST_BLOCK * (1 + start // (2 * SHORTEST_BLOCK)), len(bits))
@@ -110,7 +115,7 @@ def _settle(
     weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
 ) -> Complex:
     """Refit. If the decisions then look lost, start again from a blind fit, and return the better."""
-    misfit, whole = _refit(weights, root, target, inputs, bits, errors), (0, len(bits))
+    misfit, whole = _refit(weights, root, target, inputs, bits, errors), _whole(len(bits))
     if misfit < LOCKED_MISFIT:
         return weights
     blind = weights.copy()
@@ -126,10 +131,10 @@ def _refit(
     weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
 ) -> float:
     """Decide the whole window and fit it again, until that stops helping. Returns the misfit."""
-    misfit, whole = 0.0, (0, len(bits))
+    misfit, whole = 0.0, _whole(len(bits))
     for _ in range(MOST_REFITS):
         misfit = _decide(errors, target, inputs, weights, bits, whole)
-        if step(weights, root, inputs, errors, 1.0, whole) < 0.002 * correlation(errors, errors, whole).real:
+        if step(weights, root, inputs, errors, 1.0, whole) < 0.002 * moments(errors, errors, whole)[0].real:
             break
     return misfit
 
@@ -156,16 +161,3 @@ def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
         series.i[n], series.q[n] = i / per_step, q / per_step
         total = accumulate(total, i * i + q * q)
     return 6 * float(total) / (span[1] - span[0])
-
-
-@compiled_in_place
-def _fill_inputs(inputs: Inputs, own: Symbols) -> None:
-    """The own symbols, then those times i / WINDOW, then times its square."""
-    streams, length = own.shape
-    for stream in range(streams):
-        load(inputs[stream], own[stream])
-    for row in range(streams, len(inputs)):
-        series, lower = inputs[row], inputs[row - streams]
-        for n in range(length):
-            time = np.float32(np.int32(n)) / np.float32(WINDOW)
-            series.i[n], series.q[n] = lower.i[n] * time, lower.q[n] * time
