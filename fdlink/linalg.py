@@ -52,6 +52,22 @@ def product(left: Complex, right: Complex) -> Complex:
     return result
 
 
+@compiled_in_place
+def multiply_rows(matrix: Complex, factors: Complex) -> None:
+    """Multiply each row by its factor, in place."""
+    for row in range(len(matrix)):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] *= factors[row]
+
+
+@compiled_in_place
+def divide_rows(matrix: Complex, factors: Complex) -> None:
+    """The reverse of `multiply_rows`."""
+    for row in range(len(matrix)):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] /= factors[row]
+
+
 @compiled
 def adjoint(matrix: Complex) -> Complex:
     """The conjugate transpose."""
@@ -70,6 +86,14 @@ def corner(matrix: Complex, top: int, bottom: int, left: int, right: int) -> Com
         for column in range(left, right):
             result[row - top, column - left] = matrix[row, column]
     return result
+
+
+@compiled_in_place
+def put(room: Complex, matrix: Complex) -> None:
+    """Copy a matrix to the top left corner of another. Assigning to a slice takes seconds to compile."""
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            room[row, column] = matrix[row, column]
 
 
 @compiled

@@ -37,13 +37,16 @@ def _seconds_per_slot(point: Point, hooks: Hooks) -> float:
     slots, symbols = 1, min(run.slot_symbols, _LONGEST_SLOT)
 
     def seconds(trial: int) -> float:
-        short = run.model_copy(update={"slots": slots, "slot_symbols": symbols, "record": False})
+        trials = run.trials * run.slots  # the size of a job decides which code it runs
+        size = {"trials": -(-trials // slots), "slots": slots, "slot_symbols": symbols}
+        short = run.model_copy(update=size | {"record": False})
         settings = point.settings.model_copy(update={"run": short})
         outcome = run_batch(replace(point, settings=settings), hooks, range(trial, trial + 1), None)
         # A failure is for the real trials to meet, and to report.
         return outcome.seconds if isinstance(outcome, Batch) else _TELLING_SECONDS
 
-    seconds(trial=0)
+    for trial in (0, _TYPICAL_TRIAL):  # each has code of its own to load
+        seconds(trial)
     while (taken := seconds(_TYPICAL_TRIAL)) < _TELLING_SECONDS and slots < run.slots:
         slots = min(4 * slots, run.slots)
     # A later slot may have had more to compile.

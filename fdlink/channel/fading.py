@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.channel.pace import STILL, Pace
+from fdlink.channel.pace import ROUNDING, STILL, Pace, Terms, elapsed_at
 from fdlink.compiled import compiled
+from fdlink.linalg import put
 from fdlink.randomness import normal_matrix, subkey, uniform
 from fdlink.scenario import Channel
 from fdlink.units import from_db
@@ -33,6 +34,10 @@ class Fading:
         """The matrix, (rx, tx), at the start of a symbol. `later` adds symbols of drift, but no new block."""
         return self._matrix
 
+    def over(self, instants: Real) -> Complex:
+        """`at` for each row of (symbol, later), as (instants, rx, tx)."""
+        return self._matrix[None].repeat(len(instants), axis=0)
+
 
 class Blocks(Fading):
     """Constant through each coherence time, then drawn again."""
@@ -47,6 +52,9 @@ class Blocks(Fading):
             self._block, self._matrix = block, _draw_block(self._mean, self._spread, self._key, block)
         return self._matrix
 
+    def over(self, instants: Real) -> Complex:
+        return _draw_blocks(self._mean, self._spread, self._key, self.pace.terms, instants)
+
 
 class Snapshots(Fading):
     """Measured matrices, (time, rx, tx), played in order from `first` and wrapping round."""
@@ -57,6 +65,9 @@ class Snapshots(Fading):
     def at(self, symbol: int, later: float = 0.0) -> Complex:
         index = (self._first + self.pace.interval(symbol)) % len(self._snapshots)
         return np.array(self._snapshots[index], order="C")
+
+    def over(self, instants: Real) -> Complex:
+        return np.array([self.at(symbol) for symbol, _ in instants.tolist()])
 
 
 class Jakes(Fading):
@@ -70,7 +81,8 @@ class Jakes(Fading):
         self.pace, self._mean, self._time = pace, mean, math.nan
         self.doppler = CYCLES_PER_COHERENCE / pace.period
         self._shifts = np.cos(np.pi * (np.arange(SINUSOIDS) + uniform(key, _ANGLES)) / SINUSOIDS)
-        self._weights = normal_matrix(key, _SCATTERED, mean.size, SINUSOIDS) * (spread / math.sqrt(SINUSOIDS))
+        weights = normal_matrix(key, _SCATTERED, mean.size, SINUSOIDS).T * (spread / math.sqrt(SINUSOIDS))
+        self._weights = np.array([weights.real, weights.imag]).transpose(1, 0, 2).copy()
 
     def at(self, symbol: int, later: float = 0.0) -> Complex:
         if symbol + later != self._time:  # the end of one piece of a course is the start of the next
@@ -78,6 +90,9 @@ class Jakes(Fading):
             cycles = CYCLES_PER_COHERENCE * self.pace.elapsed(self._time)
             self._matrix = _sum_sinusoids(self._mean, self._weights, self._shifts, cycles)
         return self._matrix
+
+    def over(self, instants: Real) -> Complex:
+        return _sum_sinusoids_each(self._mean, self._weights, self._shifts, self.pace.terms, instants)
 
 
 def scattered_share(channel: Channel) -> float:
@@ -119,15 +134,38 @@ def _draw_block(mean: Complex, spread: float, key: int, block: int) -> Complex:
 
 
 @compiled
-def _sum_sinusoids(mean: Complex, weights: Complex, shifts: Real, cycles: float) -> Complex:
-    phasors = np.empty(SINUSOIDS, np.complex128)
+def _draw_blocks(mean: Complex, spread: float, key: int, pace: Terms, instants: Real) -> Complex:
+    stack, matrix, last = np.empty((len(instants), *mean.shape), np.complex128), mean, -1
+    for index in range(len(instants)):
+        block = int(elapsed_at(pace, instants[index, 0] + ROUNDING))
+        if block != last:
+            matrix, last = _draw_block(mean, spread, key, block), block
+        put(stack[index], matrix)
+    return stack
+
+
+@compiled
+def _sum_sinusoids(mean: Complex, weights: Real, shifts: Real, cycles: float) -> Complex:
+    """weights: (SINUSOIDS, 2, entries), real parts and imaginary, so that the entries go as vectors."""
+    real, imag = np.zeros(mean.size), np.zeros(mean.size)
     for wave in range(SINUSOIDS):
         angle = 2 * math.pi * cycles * shifts[wave]
-        phasors[wave] = complex(math.cos(angle), math.sin(angle))
+        cosine, sine = math.cos(angle), math.sin(angle)
+        for entry in range(mean.size):
+            real[entry] += weights[wave, 0, entry] * cosine - weights[wave, 1, entry] * sine
+            imag[entry] += weights[wave, 0, entry] * sine + weights[wave, 1, entry] * cosine
     matrix = mean.copy()
     for entry in range(mean.size):
-        total = 0j
-        for wave in range(SINUSOIDS):
-            total += weights[entry, wave] * phasors[wave]
-        matrix[entry // mean.shape[1], entry % mean.shape[1]] += total
+        matrix[entry // mean.shape[1], entry % mean.shape[1]] += complex(real[entry], imag[entry])
     return matrix
+
+
+@compiled
+def _sum_sinusoids_each(mean: Complex, weights: Real, shifts: Real, pace: Terms, instants: Real) -> Complex:
+    stack, matrix, last = np.empty((len(instants), *mean.shape), np.complex128), mean, math.nan
+    for index in range(len(instants)):
+        cycles = CYCLES_PER_COHERENCE * elapsed_at(pace, instants[index, 0] + instants[index, 1])
+        if cycles != last:
+            matrix, last = _sum_sinusoids(mean, weights, shifts, cycles), cycles
+        put(stack[index], matrix)
+    return stack

@@ -2,13 +2,24 @@
 
 import math
 
+from fdlink.compiled import compiled
+
 # An edge this close to a whole symbol is on it: 1e-3 s at 1e6 symbols a second need not come out as 1000.
 ROUNDING = 1e-6
+
+Terms = tuple[float, float, float]
 
 
 def first_symbol(time: float) -> int:
     """The first whole symbol at or after a time in symbols."""
     return math.ceil(time - ROUNDING)
+
+
+@compiled
+def elapsed_at(pace: Terms, time: float) -> float:
+    """`Pace.elapsed`, for compiled callers. pace: its `terms`."""
+    period, since, passed = pace
+    return passed + max(time - since, 0) / period
 
 
 class Pace:
@@ -19,6 +30,10 @@ class Pace:
     def __init__(self, period: float, since: float = 0.0, passed: float = 0.0) -> None:
         self.period, self.since, self.passed = period, since, passed
         self._locate(since)
+
+    @property
+    def terms(self) -> Terms:
+        return float(self.period), float(self.since), float(self.passed)
 
     def elapsed(self, time: float) -> float:
         """How many intervals have gone by, with the fraction."""

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex
+from fdlink.arrays import Complex, Integer
 from fdlink.design import custom
 from fdlink.design.exhaustive import exhaustive
 from fdlink.design.matched import matched
@@ -16,6 +17,7 @@ from fdlink.design.placements import columns, first_rows, largest, listed, rows
 from fdlink.design.problem import Beams, Links, Problem, Taps
 from fdlink.design.reception import hardware_noise, mmse_combiner, own_leak, uplink_beams
 from fdlink.design.rules import Rules
+from fdlink.design.subspace import is_plain, subspace, usable_alphas
 from fdlink.design.thresholds import assess, back_off
 from fdlink.hardware.canceller import Canceller
 from fdlink.linalg import no_columns
@@ -31,6 +33,21 @@ PLACEMENTS: dict[str, Callable[[Problem], Taps]] = {
     "matched": matched,
 }
 FOLLOW_DOWNLINK = ("exhaustive", "matched")
+
+
+class Recipe(NamedTuple):
+    """The paper's own design, as numbers: fixed taps with uniform errors, open loop, one uplink antenna.
+
+    pairs: of the taps. steps: of their attenuation and phase. alphas: the largest to try, and the smallest.
+    """
+
+    pairs: Integer
+    steps: tuple[float, float]
+    alphas: tuple[int, int]
+    power: float
+    threshold: float
+    noise: float
+    uplink_precoder: Complex
 
 
 class Designer:
@@ -53,6 +70,8 @@ class Designer:
         # The fields of a Problem that follow those of Links, and never change.
         self._node = (from_db(cell.power_dbm), self._noise, threshold, cell.taps, rules)
         self._place = PLACEMENTS[placement] if isinstance(placement, str) else partial(listed, placement)
+        whole_rows = placement == "first_rows" and cell.taps % cell.tx_antennas == 0
+        self._fixed_taps = whole_rows or not isinstance(placement, str) or not cell.taps
         self._method = METHODS[rules.method]
         self._backs_off = settings.design.on_infeasible == "back_off"
         self._custom = design
@@ -63,6 +82,24 @@ class Designer:
         self.taps_follow_downlink = self.uses_taps and (design is not None or placement in FOLLOW_DOWNLINK)
         nothing = np.zeros((cell.rx_antennas, cell.tx_antennas), complex)
         self.no_canceller = Canceller(nothing, np.arange(0), rules.tuner.auxiliary)
+
+    def recipe(self, links: Links) -> Recipe | None:
+        """None unless the paper's own design is all that the steps below would do, for links of this size."""
+        problem, rules, tuner = Problem(*links, *self._node), self._rules, self._rules.tuner
+        alphas, open_loop = usable_alphas(problem)
+        taps = self._fixed_taps and tuner.error == "uniform" and not tuner.auxiliary
+        beams = self._method is subspace and open_loop and is_plain(problem) and links.uplink.shape[1] == 1
+        if not (taps and beams) or self._custom or self._backs_off or rules.objective or rules.hardware_aware:
+            return None
+        return Recipe(
+            self._place(problem).pairs if self.uses_taps else self.no_canceller.pairs,
+            (tuner.attenuation_step, tuner.phase_step),
+            (alphas[0], alphas[-1]),
+            problem.power,
+            problem.threshold,
+            problem.noise,
+            uplink_beams(problem),
+        )
 
     def set_taps(self, links: Links, key: int, index: int) -> Canceller:
         """Place the taps, and set them with the errors that (key, index) stand for."""

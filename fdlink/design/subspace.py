@@ -23,15 +23,20 @@ def subspace(problem: Problem) -> Beams:
     rules, (alphas, open_loop) = problem.rules, usable_alphas(problem)
     if rules.objective is not None:
         return best(problem, _candidates(problem, alphas, open_loop))
-    # The paper's own case runs in every slot of a long study, so it has a single compiled call.
-    plain = open_loop and rules.average_only and problem.matched_beams is None
-    if plain and problem.si.shape[1] < LAPACK_FROM:
-        precoder, load = _search(problem.residual, alphas[0], alphas[-1], problem.power, problem.threshold)
+    if open_loop and is_plain(problem):
+        precoder, load = open_loop_search(
+            problem.residual, alphas[0], alphas[-1], problem.power, problem.threshold
+        )
         return Beams(precoder, uplink_beams(problem, precoder), load <= 1, load)
     for beams in _candidates(problem, alphas, open_loop):
         if beams.feasible:
             break
     return beams
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether `open_loop_search` will do. The paper's own case runs in every slot, so it is compiled."""
+    return problem.rules.average_only and problem.matched_beams is None and problem.si.shape[1] < LAPACK_FROM
 
 
 def usable_alphas(problem: Problem) -> tuple[range, bool]:
@@ -61,7 +66,7 @@ def _candidates(problem: Problem, alphas: range, open_loop: bool) -> Iterator[Be
 
 
 @compiled
-def _search(
+def open_loop_search(
     residual: Complex, most: int, least: int, power: float, threshold: float
 ) -> tuple[Complex, float]:
     """The open-loop V_k for the first α that meets the average threshold, and its load."""

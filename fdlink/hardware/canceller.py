@@ -85,7 +85,7 @@ class Tuner:
     def realise(self, pairs: Integer, target: Complex, key: int, index: int) -> Canceller:
         """The same as the hardware sets it, with errors that depend only on (key, index) and the antennas."""
         if self.error == "uniform" and not self.auxiliary:
-            matrix = _uniform_taps(pairs, target, self.attenuation_step, self.phase_step, key, index)
+            matrix = uniform_taps(pairs, target, self.attenuation_step, self.phase_step, key, index)
             return Canceller(matrix, pairs)
         canceller = self.ideal(pairs, target)
         if self.error == "none":
@@ -108,7 +108,7 @@ def _nearest(values: Real, step: float) -> Real:
 
 
 @compiled
-def _uniform_taps(
+def uniform_taps(
     pairs: Integer, target: Complex, attenuation_step: float, phase_step: float, key: int, index: int
 ) -> Complex:
     """C_k with each tap's attenuation and phase out by up to half a step."""

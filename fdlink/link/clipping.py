@@ -23,7 +23,7 @@ _INSTANTS = 64  # of a course, at each of which an equal share of the samples is
 _RARE = 3.5
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     """values: (sources + chains, n), the last rows being each chain's noise at unit power.
 
     peaks: the largest rail in each row. root: of the sources' covariance over the sample.
@@ -55,14 +55,24 @@ def with_clipping(
     first `down` sources and for those after `bits`.
     """
     chains, widths = len(full_scale), (*bits, *[0] * (gains.shape[3] - len(bits)))
-    sample = _usual_sample(widths, chains, SAMPLES if own is None else max(SAMPLES, own.shape[1]))
+    sample = usual_sample(widths, chains, SAMPLES if own is None else max(SAMPLES, own.shape[1]))
     if own is not None:
         values = sample.values.copy()
         own = own[:, _shuffled(values.shape[1]) % own.shape[1]]
         values[:down], values[len(bits) : len(bits) + len(own) - down] = own[:down], own[down:]
         sample = _described(values, len(widths))
-    correlation, covariance = _clipping_moments(course.edges, gains, course.noise, full_scale, *sample[:2])
-    return _with_errors(gains, correlation, covariance, sample.root) if covariance.any() else gains
+    return clipped_gains(course.edges, gains, course.noise, full_scale, sample)
+
+
+@compiled
+def clipped_gains(edges: Integer, gains: Complex, noise: Real, full_scale: Real, sample: Sample) -> Complex:
+    """`with_clipping`, for a given sample. If none of it clips, the gains are returned as they are."""
+    values, peaks, root = sample
+    correlation, covariance = _clipping_moments(edges, gains, noise, full_scale, values, peaks)
+    for chain in range(len(covariance)):
+        if covariance[chain, chain]:
+            return _with_errors(gains, correlation, covariance, root)
+    return gains
 
 
 @compiled
@@ -131,9 +141,9 @@ def _with_errors(gains: Complex, correlation: Complex, covariance: Complex, root
     return result
 
 
-def _described(values: Complex, sources: int) -> _Sample:
+def _described(values: Complex, sources: int) -> Sample:
     covariance = values[:sources] @ values[:sources].conj().T / values.shape[1]
-    return _Sample(values, abs(values.view(float)).max(axis=1), cholesky(covariance, 1e-12))
+    return Sample(values, abs(values.view(float)).max(axis=1), cholesky(covariance, 1e-12))
 
 
 @lru_cache(maxsize=4)
@@ -142,7 +152,8 @@ def _shuffled(count: int) -> Integer:
 
 
 @lru_cache(maxsize=64)
-def _usual_sample(widths: tuple[int, ...], chains: int, count: int) -> _Sample:
+def usual_sample(widths: tuple[int, ...], chains: int, count: int = SAMPLES) -> Sample:
+    """For sources with these bits per symbol, 0 for a Gaussian one."""
     generator = np.random.default_rng(0)
     rails = np.empty((len(widths) + chains, 2 * count))
     for row, width in zip(rails, (*widths, *[0] * chains), strict=True):

@@ -7,8 +7,8 @@ import numpy as np
 from fdlink.analysis.averages import gains_at
 from fdlink.analysis.rates import mmse_receiver
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled
-from fdlink.linalg import corner, covariance_root, power
+from fdlink.compiled import compiled, compiled_in_place
+from fdlink.linalg import corner, covariance_root, power, row_power
 from fdlink.link.course import Course
 from fdlink.link.hardware import Hardware
 from fdlink.link.pilots import Heard
@@ -51,6 +51,46 @@ def equalise(gains: Complex, noise: Real, chains: int, down: int, combiner: Comp
         for row in range(antennas):
             equaliser[stream, row] *= scale
     return equaliser
+
+
+@compiled
+def equalisers(
+    formula: Complex,
+    noise: Real,
+    extended: Complex,
+    with_adc: Real,
+    chains: int,
+    down: int,
+    combiner: Complex,
+) -> tuple[Complex, Complex]:
+    """With perfect knowledge: the equaliser in use, from the extended formula's gains, and the paper's."""
+    ideal = equalise(formula, noise, chains, down, combiner)
+    if extended is formula:
+        return ideal, ideal
+    equaliser = equalise(extended, with_adc, chains, down, combiner)
+    share_uplink(ideal, equaliser, down)
+    return equaliser, ideal
+
+
+@compiled_in_place
+def share_uplink(ideal: Complex, equaliser: Complex, down: int) -> None:
+    """Give the formula's equaliser the uplink rows of the one in use, for each stream that has any gain."""
+    for stream in range(down, len(ideal)):
+        if row_power(ideal, stream):
+            for antenna in range(ideal.shape[1]):
+                ideal[stream, antenna] = equaliser[stream, antenna]
+
+
+@compiled
+def row_factors(equaliser: Complex, combiner: Complex) -> Complex:
+    """The factor from each row of U_k to that of the equaliser, (d_m,). It is 1 for a dead stream."""
+    factors, down = np.zeros(len(combiner), np.complex128), len(equaliser) - len(combiner)
+    for stream in range(len(combiner)):
+        for chain in range(combiner.shape[1]):
+            factors[stream] += equaliser[down + stream, chain] * combiner[stream, chain].conjugate()
+        if factors[stream] == 0:
+            factors[stream] = 1
+    return factors
 
 
 def refresh_from_pilots(heard: Heard, course: Course, tuning: Tuning, hardware: Hardware) -> Refresh:

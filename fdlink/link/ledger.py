@@ -79,6 +79,23 @@ def decision_sinrs(powers: Real, tracking: bool) -> Real:
     return sinrs
 
 
+@compiled
+def mean_leak_left(counts: Real) -> Real:
+    """The power that a tracking canceller has left in each uplink stream."""
+    left = np.empty(counts.shape[1])
+    for stream in range(len(left)):
+        left[stream] = counts[1, stream, counted.LEAK_LEFT] / max(counts[1, stream, counted.SYMBOLS], 1)
+    return left
+
+
+@compiled_in_place
+def count_leak_left(counts: Real, formula: Real, extended: Real) -> None:
+    """Put what a tracking canceller has left in place of the whole leak, in both formulas' powers."""
+    for stream in range(counts.shape[1]):
+        left = counts[1, stream, counted.LEAK_LEFT]
+        formula[1, stream, averages.LEAK] = extended[1, stream, averages.LEAK] = left
+
+
 @compiled_in_place
 def adapt_orders(sinrs: Real, block_bits: int, symbols: float, bits: Integer) -> None:
     """Fill `bits` with the best order for each of one link's streams."""

@@ -7,10 +7,9 @@ import numpy as np
 
 from fdlink.analysis.averages import POWERS, add_chain_powers, add_stream_powers
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.linalg import row_powers
 from fdlink.link.clipping import may_clip, with_clipping
 from fdlink.link.course import Course
-from fdlink.link.equaliser import Refresh, equalise
+from fdlink.link.equaliser import Refresh, equalise, equalisers, share_uplink
 from fdlink.link.faults import Distortion, distortion, with_amplifiers, with_digital_canceller
 from fdlink.link.hardware import Hardware
 from fdlink.link.tuning import Tuning
@@ -70,11 +69,11 @@ def model_slot(bursts: list[Burst], hardware: Hardware, bits: Integer) -> SlotMo
         formula = _in_formula(tuning, course, radiated, faults)
         gains, noise = _extended(tuning, course, radiated, faults, hardware, model.full_scale, bits)
         if model.systems and model.systems[-1].burst is burst:
-            equalisers = model.systems[-1][-2:]
+            held = model.systems[-1][-2:]
         else:
-            equalisers = _equalisers(burst, formula, course.noise, gains, noise)
-        add_stream_powers(course.edges, gains, noise, down, equalisers[0], model.powers)
-        model.systems.append(System(burst, course, radiated, gains, formula, *equalisers))
+            held = _equalisers(burst, formula, course.noise, gains, noise)
+        add_stream_powers(course.edges, gains, noise, down, held[0], model.powers)
+        model.systems.append(System(burst, course, radiated, gains, formula, *held))
     return model
 
 
@@ -144,12 +143,8 @@ def _equalisers(
     """A burst's equaliser and the formula's, from its first course."""
     emission, combiner = burst.tuning.emission, burst.tuning.combiner
     chains, down = emission.chains, emission.precoder.shape[1]
+    if not burst.refresh:
+        return equalisers(formula, formula_noise, gains, noise, chains, down, combiner)
     ideal = equalise(formula, formula_noise, chains, down, combiner)
-    if not burst.refresh and gains is formula:
-        return ideal, ideal
-    equaliser = burst.refresh.equaliser if burst.refresh else equalise(gains, noise, chains, down, combiner)
-    heard = row_powers(ideal).tolist()
-    for stream in range(down, len(ideal)):
-        if heard[stream]:
-            ideal[stream] = equaliser[stream]
-    return equaliser, ideal
+    share_uplink(ideal, burst.refresh.equaliser, down)
+    return burst.refresh.equaliser, ideal

@@ -10,11 +10,13 @@ from fdlink.link.flow import USUAL_BITS, Flow
 from fdlink.link.hardware import Hardware
 from fdlink.link.ledger import (
     adapt_orders,
+    count_leak_left,
     decision_sinrs,
     enter_blocks,
     enter_rates,
     enter_residual,
     enter_streams,
+    mean_leak_left,
     uncoded_blocks,
 )
 from fdlink.link.model import Burst, SlotModel, is_linear, model_slot, streams_heard
@@ -91,10 +93,7 @@ def _adapt(
 
 def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: Real) -> Real:
     """Enter the rates and the residual, and return each stream's powers in the paper's formula."""
-    powers, leak = np.zeros(model.powers.shape), _UNTRACKED
-    if hardware.tracking:
-        left = counts[UPLINK, :, counted.LEAK_LEFT]
-        leak = left / np.maximum(counts[UPLINK, :, counted.SYMBOLS], 1)
+    powers, leak = np.zeros(model.powers.shape), mean_leak_left(counts) if hardware.tracking else _UNTRACKED
     for system in model.systems:
         tuning, (edges, _, noise, _, own_noise) = system.burst.tuning, system.course
         chains, down = tuning.emission.chains, tuning.emission.precoder.shape[1]
@@ -104,5 +103,5 @@ def _enter_formulas(model: SlotModel, hardware: Hardware, counts: Real, ledger: 
             ledger, edges, system.formula, noise, chains, down, system.formula_equaliser, leak, powers
         )
     if hardware.tracking:
-        powers[UPLINK, :, averages.LEAK] = model.powers[UPLINK, :, averages.LEAK] = left
+        count_leak_left(counts, powers, model.powers)
     return powers

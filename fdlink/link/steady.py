@@ -1,154 +1,178 @@
-"""The commonest slot in three compiled calls: one course, perfect knowledge, and no fault or code.
+"""The commonest slot in one compiled call: one course, perfect knowledge, and no fault or code.
 
-It takes those steps of `model.py` and `slot.py` that such a slot needs, in a third of their time, and
-leaves the same ledger.
+It takes those steps of `model.py` and `slot.py` that such a slot needs, and leaves the same ledger.
+An argument that may be None switches a feature. numba compiles no code for one that is off.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from fdlink.analysis.averages import POWERS, SYMBOLS, add_chain_powers, add_stream_powers
-from fdlink.arrays import Complex, Integer, Real
+from fdlink.analysis.averages import POWERS, add_chain_powers, add_stream_powers
+from fdlink.arrays import Bits, Complex, Integer, Real
 from fdlink.compiled import compiled
 from fdlink.hardware.adc import rail_limits
+from fdlink.linalg import divide_rows, multiply_rows
 from fdlink.link import ledger as fields
-from fdlink.link.clipping import may_clip
-from fdlink.link.equaliser import equalise
+from fdlink.link.clipping import Sample, clipped_gains, may_clip
+from fdlink.link.equaliser import equalisers, row_factors
 from fdlink.link.flow import Flow
 from fdlink.link.hardware import Hardware
 from fdlink.link.ledger import (
     adapt_orders,
+    count_leak_left,
     decision_sinrs,
     enter_blocks,
     enter_rates,
     enter_residual,
     enter_streams,
+    mean_leak_left,
     uncoded_blocks,
 )
 from fdlink.link.model import Burst
 from fdlink.link.symbols import NO_LEAK, SymbolSender
 from fdlink.phy import counts as counted
-from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
+from fdlink.phy.kernel import Memory, send_tiles
+from fdlink.phy.least_squares import Inputs
+from fdlink.phy.stretch import DOWNLINK, UPLINK
+from fdlink.phy.windows import send_windows
 
-# block_bits, the ADC's back-off, fixed full scale and noise ratio, and λ_A.
-_Limits = tuple[int, float, float, float, float]
+# block_bits, the most blocks that a stream sends, the ADC's levels, back-off, fixed full scale and noise
+# ratio, and λ_A.
+Limits = tuple[int, int, float, float, float, float, float]
+# d_k, d_m, and a sample of that many streams.
+Sampled = tuple[int, int, Sample]
 
 
-class _Scratch(NamedTuple):
-    """The arrays that each slot overwrites. powers: the streams', in the paper's formula and the extended."""
-
-    equaliser: Complex
-    full_scale: Real
-    powers: Real
-    bits: Integer
-    counts: Real
-    failed: NDArray[np.uint8]
+def steady_limits(hardware: Hardware, block_bits: int, sender: SymbolSender | None) -> Limits:
+    adc, symbols = hardware.adc, (sender.blocks, sender.chain.adc_levels) if sender else (0, 0.0)
+    return block_bits, *symbols, adc.backoff, adc.fixed, adc.noise_ratio, hardware.threshold
 
 
 class SteadySlots:
-    """sender: None in analytic mode."""
+    """For the slots of a link with no digital canceller. sender: None in analytic mode."""
 
     def __init__(self, hardware: Hardware, block_bits: int, sender: SymbolSender | None) -> None:
-        adc = hardware.adc
-        self._limits = block_bits, adc.backoff, adc.fixed, adc.noise_ratio, hardware.threshold
+        self._limits = steady_limits(hardware, block_bits, sender)
         self._block_bits, self._sender = block_bits, sender
-        self._scratch: dict[tuple[int, int, int, int], _Scratch] = {}
 
     def carry(self, burst: Burst, flows: dict[int, Flow], ledger: Real) -> bool:
         """Do what `carry_slot` does. If the ADC may clip, do nothing and return False."""
-        tuning, (edges, gains, noise, foreign_bits, _) = burst.tuning, burst.courses[0]
-        precoder, combiner, chains = tuning.emission.precoder, tuning.combiner, tuning.emission.chains
-        down, up, sender = precoder.shape[1], len(combiner), self._sender
-        scratch = self._scratch.get((chains, len(noise), down, up)) or self._allocate(
-            chains, len(noise), down, up
-        )
-        equaliser, full_scale, powers, bits, counts, failed = scratch
-        orders = flows[DOWNLINK].bits if down else 0, flows[UPLINK].bits if up else 0
-        outputs = equaliser, full_scale, powers, bits, ledger
-        if not _prepare(edges, gains, noise, down, combiner, orders, self._limits, *outputs):
+        tuning, course, sender = burst.tuning, burst.courses[0], self._sender
+        precoder, combiner = tuning.emission.precoder, tuning.combiner
+        down, up = precoder.shape[1], len(combiner)
+        if not down + up:
             return False
-        if sender:
-            stretch = Stretch(
-                edges, gains, noise, chains, down, up, foreign_bits, precoder, equaliser, tuning.digital
-            )
-            failed.fill(0)
-            sender.chain.send(stretch, bits, full_scale, counts, failed, NO_LEAK)
-        carried = _enter(ledger, powers, bits, counts, failed, self._block_bits, chains)
+        orders = flows[DOWNLINK].bits if down else 0, flows[UPLINK].bits if up else 0
+        memory = sender.chain.memory(course.gains.shape[3], down + up) if sender else None
+        settings = precoder, combiner, tuning.digital, NO_LEAK
+        done, powers, bits, failed = carry_steady(
+            course[:4], tuning.emission.chains, settings, orders, self._limits, memory, None, None, ledger
+        )
+        if not done:
+            return False
         for link, flow in flows.items():
             if sender:
-                flow.queue.carry(
-                    carried[link], uncoded_blocks(powers[0], bits, failed, link, self._block_bits)
-                )
+                blocks = uncoded_blocks(powers, bits, failed, link, self._block_bits)
+                flow.queue.carry(int(ledger.item(link, fields.DELIVERED)), blocks)
             else:
                 flow.carry_rate(ledger.item(link, fields.RATE))
         return True
 
-    def _allocate(self, chains: int, antennas: int, down: int, up: int) -> _Scratch:
-        streams = 2, max(down, up, 1)
-        scratch = self._scratch[chains, antennas, down, up] = _Scratch(
-            np.empty((down + up, antennas), complex),
-            np.empty(chains),
-            np.empty((2, *streams, POWERS)),
-            np.empty(streams, np.int64),
-            np.zeros((*streams, counted.FIELDS)),
-            np.zeros((*streams, self._sender.blocks if self._sender else 0), np.uint8),
-        )
-        return scratch
-
 
 @compiled
-def _prepare(
-    edges: Integer,
-    gains: Complex,
-    noise: Real,
-    down: int,
-    combiner: Complex,
+def carry_steady(
+    course: tuple[Integer, Complex, Real, Integer],
+    chains: int,
+    settings: tuple[Complex, Complex, Complex, Complex],
     orders: tuple[int, int],
-    limits: _Limits,
-    equaliser: Complex,
-    full_scale: Real,
-    powers: Real,
-    bits: Integer,
+    limits: Limits,
+    memory: Memory | None,
+    tracker: Inputs | None,
+    sample: Sampled | None,
     ledger: Real,
-) -> bool:
-    """Set the ADC's gain and the equalisers, enter the formulas, and choose the modulation."""
-    block_bits, backoff, fixed, noise_ratio, threshold = limits
-    chains = len(full_scale)
-    power, with_adc = np.zeros(chains), noise.copy()
-    add_chain_powers(edges, gains, noise, 1 / edges[-1], power)
-    for chain, limit in enumerate(rail_limits(power, backoff, fixed)):
-        full_scale[chain] = limit
-        with_adc[chain] += noise_ratio * limit**2
-    if noise_ratio and may_clip(gains, noise, full_scale):
-        return False
-    weights = equalise(gains, noise, chains, down, combiner)
-    for stream in range(len(weights)):
-        for antenna in range(len(noise)):
-            equaliser[stream, antenna] = weights[stream, antenna]
+) -> tuple[bool, Real, Integer, Bits]:
+    """Enter a slot in a blank ledger, with the bits of its error-free blocks as DELIVERED.
 
-    powers.fill(0)
-    enter_residual(ledger, edges, gains, np.zeros(chains), down, gains.shape[3], threshold)
-    enter_rates(ledger, edges, gains, noise, chains, down, equaliser, np.zeros(0), powers[0])
-    add_stream_powers(edges, gains, with_adc, down, equaliser, powers[1])
+    course: the first fields of a `Course`.
+    settings: V_k, U_k, the weights of a digital canceller of order 1, and `Tuning.leak`, which is moved on.
+    orders: each link's bits per symbol, 0 if adaptive. memory: the symbol chain's; None in analytic mode.
+    tracker: the tracking canceller's memory.
+    sample: if the ADC may clip, nothing is done without a sample of these streams.
+    Returns whether it was done, then the formula's powers, each stream's bits and its failed blocks.
+    """
+    (edges, gains, noise, foreign_bits), (precoder, combiner, digital, leak) = course, settings
+    block_bits, blocks, adc_levels, backoff, fixed, noise_ratio, threshold = limits
+    down, up = precoder.shape[1], len(combiner)
+    streams = 2, max(down, up, 1)
+    formula_powers, powers = np.zeros((*streams, POWERS)), np.zeros((*streams, POWERS))
+    bits, failed = np.empty(streams, np.int64), np.zeros((*streams, blocks), np.uint8)
+
+    full_scale, with_adc = _gain_control(edges, gains, noise, chains, backoff, fixed, noise_ratio)
+    extended = gains
+    if noise_ratio and may_clip(gains, noise, full_scale):
+        if sample is None:
+            return False, powers, bits, failed
+        if sample[:2] != (down, up):
+            return False, powers, bits, failed
+        extended = clipped_gains(edges, gains, noise, full_scale, sample[2])
+    formula, extended = _less_digital(gains, digital), _less_digital(extended, digital)
+    equaliser, formula_equaliser = equalisers(formula, noise, extended, with_adc, chains, down, combiner)
+    add_stream_powers(edges, extended, with_adc, down, equaliser, powers)
     for link in range(2):
         bits[link].fill(orders[link])
         if not orders[link]:
-            adapt_orders(decision_sinrs(powers[1], False)[link], block_bits, float(edges[-1]), bits[link])
-    return True
+            sinrs = decision_sinrs(powers, tracker is not None)
+            adapt_orders(sinrs[link], block_bits, float(edges[-1]), bits[link])
+
+    counts, left = np.zeros((*streams, counted.FIELDS)), np.zeros(0)
+    if memory is not None:
+        stretch = edges, gains, noise, chains, down, up, foreign_bits, precoder, equaliser, digital
+        tally, none = (bits, block_bits, counts, failed), np.empty((0, 0), np.complex64)
+        if tracker is None:
+            whole, buffers = (edges[0], edges[-1]), (none, none, none)
+            send_tiles(stretch, whole, memory, tally, down + up, buffers, full_scale, adc_levels, None, None)
+        else:
+            factors, given = row_factors(equaliser, combiner), (none, np.empty((0, 0), np.uint8))
+            multiply_rows(leak, factors)
+            hardware = full_scale, adc_levels, None, None
+            send_windows(stretch, memory, tally, given, none, *hardware, tracker, leak, extended)
+            divide_rows(leak, factors)
+            left = mean_leak_left(counts)
+
+    enter_residual(ledger, edges, gains, np.zeros(chains), down, gains.shape[3], threshold)
+    enter_rates(ledger, edges, formula, noise, chains, down, formula_equaliser, left, formula_powers)
+    if tracker is not None:
+        count_leak_left(counts, formula_powers, powers)
+    enter_streams(ledger, formula_powers, powers, counts, bits)
+    if memory is not None:
+        ledger[fields.CELL, fields.ADC_SAMPLES] = chains * edges[-1]
+        for link in range(2):
+            ledger[link, fields.DELIVERED] = enter_blocks(
+                ledger, formula_powers, bits, failed, link, block_bits
+            )
+    return True, formula_powers, bits, failed
 
 
 @compiled
-def _enter(
-    ledger: Real, powers: Real, bits: Integer, counts: Real, failed: Integer, block_bits: int, chains: int
-) -> tuple[int, int]:
-    """Enter the streams, and return the bits in each link's error-free blocks."""
-    formula = powers[0]
-    enter_streams(ledger, formula, powers[1], counts, bits)
-    counts.fill(0)
-    if not failed.size:
-        return 0, 0
-    ledger[fields.CELL, fields.ADC_SAMPLES] = chains * max(formula[0, 0, SYMBOLS], formula[1, 0, SYMBOLS])
-    downlink = enter_blocks(ledger, formula, bits, failed, DOWNLINK, block_bits)
-    return downlink, enter_blocks(ledger, formula, bits, failed, UPLINK, block_bits)
+def _gain_control(
+    edges: Integer, gains: Complex, noise: Real, chains: int, backoff: float, fixed: float, noise_ratio: float
+) -> tuple[Real, Real]:
+    """Each ADC's full scale, and each antenna's noise with the ADC's."""
+    power, with_adc = np.zeros(chains), noise.copy()
+    add_chain_powers(edges, gains, noise, 1 / edges[-1], power)
+    full_scale = rail_limits(power, backoff, fixed)
+    for chain in range(chains):
+        with_adc[chain] += noise_ratio * full_scale[chain] ** 2
+    return full_scale, with_adc
+
+
+@compiled
+def _less_digital(gains: Complex, digital: Complex) -> Complex:
+    """What a digital canceller of order 1 leaves of the gains."""
+    if not digital.size:
+        return gains
+    left = gains.copy()
+    for piece in range(len(gains)):
+        for chain in range(len(digital)):
+            for stream in range(digital.shape[1]):
+                left[piece, 0, chain, stream] -= digital[chain, stream]
+    return left

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.linalg import divide_rows, multiply_rows
 from fdlink.link import ledger as fields
+from fdlink.link.equaliser import row_factors
 from fdlink.link.flow import Flow
 from fdlink.link.hardware import Hardware
 from fdlink.link.ledger import CELL, decision_sinrs
@@ -65,16 +66,16 @@ class SymbolSender:
             )
             given = _encode(coded, streams, symbols) if coded else None
             full_scale = model.full_scale[: emission.chains]
-            true_leak = (
-                system.extended[..., : emission.chains, : streams[DOWNLINK]] if self._tracking else None
-            )
             equalised = self.chain.send(
-                stretch, bits, full_scale, counts, failed, leak, given, keep, true_leak
+                stretch, bits, full_scale, counts, failed, leak, given, keep, system.extended
             )
             ledger[CELL, fields.ADC_SAMPLES] += emission.chains * symbols
             if self._tracking:
-                scale = _row_factors(system.equaliser, tuning.combiner)
-                tuning.leak = leak / scale
+                scale = row_factors(system.equaliser, tuning.combiner)
+                if tuning.leak is None:
+                    tuning.leak = np.empty_like(leak)
+                tuning.leak[:] = leak
+                divide_rows(tuning.leak, scale)
                 self._tracked = scale, counts
             if coded:
                 _decode(coded, streams, equalised, self._noise(model, system, streams))
@@ -90,7 +91,7 @@ class SymbolSender:
             return 0.0
         scale, counts = self._tracked
         left, symbols = counts[UPLINK, : len(scale)][:, [counted.LEAK_LEFT, counted.SYMBOLS]].T
-        return float((left / symbols / abs(scale[:, 0]) ** 2).sum() / max(len(scale), 1))
+        return float((left / symbols / abs(scale) ** 2).sum() / max(len(scale), 1))
 
     def _noise(self, model: SlotModel, system: System, streams: tuple[int, int]) -> Real:
         """Each stream's noise level after the equaliser, as its receiver knows it."""
@@ -102,18 +103,6 @@ class SymbolSender:
         return 1 / np.maximum(sinrs, 1e-12)
 
 
-@compiled
-def _row_factors(equaliser: Complex, combiner: Complex) -> Complex:
-    """The factor from each row of U_k to that of the equaliser, (d_m, 1). It is 1 for a dead stream."""
-    factors, down = np.zeros((len(combiner), 1), np.complex128), len(equaliser) - len(combiner)
-    for stream in range(len(combiner)):
-        for chain in range(combiner.shape[1]):
-            factors[stream, 0] += equaliser[down + stream, chain] * combiner[stream, chain].conjugate()
-        if factors[stream, 0] == 0:
-            factors[stream, 0] = 1
-    return factors
-
-
 def _starting_leak(system: System) -> Complex:
     """Where the tracker starts: from the slot's pilots, or where it left off, or from the training."""
     tuning, refresh, _ = system.burst
@@ -121,7 +110,9 @@ def _starting_leak(system: System) -> Complex:
         return refresh.leak.copy()
     if tuning.leak is None:
         return np.zeros((len(tuning.combiner), tuning.emission.precoder.shape[1]), complex)
-    return tuning.leak * _row_factors(system.equaliser, tuning.combiner)
+    leak = tuning.leak.copy()
+    multiply_rows(leak, row_factors(system.equaliser, tuning.combiner))
+    return leak
 
 
 def _pictures(streams: tuple[int, int], equalised: Any, coded_bits: Any, bits: Integer) -> dict[int, Any]:

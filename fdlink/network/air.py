@@ -12,9 +12,8 @@ from fdlink.link.flow import USUAL_BITS
 from fdlink.link.tuning import Emission
 from fdlink.network.channels import Channels
 from fdlink.network.plan import Plan
-from fdlink.network.scene import Foreign, Scene
+from fdlink.network.scene import MOST_PIECES, Foreign, Scene
 
-_MOST_PIECES = 256  # in one course of data, which bounds memory
 _SCENES_PER_CELL = 8  # remembered: enough for the steps of a reconfiguration
 
 
@@ -56,7 +55,7 @@ class Air:
         scene, courses = self.scene(emission[:4]), []
         while start < end:
             foreign, until = self._foreign(emission, start, end) if self.shared else (None, end)
-            courses.append(scene.course(emission, foreign, start, until, _MOST_PIECES))
+            courses.append(scene.course(emission, foreign, start, until, MOST_PIECES))
             start += courses[-1].edges.item(-1)
         return courses
 

@@ -17,7 +17,7 @@ LARGEST_BITS = max(BITS_PER_SYMBOL.values())
 class Plan:
     """What every trial of a point shares. Lists go by radio number unless they say otherwise.
 
-    plain: whether knowledge is perfect, with no fault, digital canceller or code.
+    steady: whether knowledge is perfect, with no fault, no code, and no digital canceller above order 1.
     settling, computing: `retune_s` and `compute_s`, rounded up to whole symbols.
     """
 
@@ -29,8 +29,8 @@ class Plan:
         self.designers = [Designer(point.settings, cell, design, objective) for cell in point.cells]
         self.symbol_rate = float(point.settings.run.symbol_rate_hz)
         self.pilots = point.settings.training.csi == "pilots"
-        self.plain = not (self.pilots or self.hardware.transmitter.faulty or self.hardware.order)
-        self.plain &= point.settings.coding.scheme == "none"
+        self.steady = not (self.pilots or self.hardware.transmitter.faulty or self.hardware.order > 1)
+        self.steady &= point.settings.coding.scheme == "none"
         self._paces: dict[float, Pace] = {}
 
         timing = point.settings.reconfiguration

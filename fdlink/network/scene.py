@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer
+from fdlink.arrays import Complex, Integer, Real
 from fdlink.channel.fading import Fading
 from fdlink.channel.pace import Pace
 from fdlink.design import Links
@@ -20,6 +20,7 @@ from fdlink.network.plan import Plan
 
 # Over this share of a Doppler cycle a parabola is within −95 dB of the scattered part that it stands for.
 CYCLES_PER_PIECE = 0.02
+MOST_PIECES = 256  # in one course of data, which bounds memory
 _NO_BITS = np.zeros(0, np.int64)
 
 
@@ -34,7 +35,8 @@ class Foreign(NamedTuple):
 class Scene:
     """A missing user has no antennas. chains: M_k if the node listens, else 0.
 
-    paces: of the channels in use that change, by name.
+    paces: of the channels in use that change, by name. drifts: whether any moves inside its intervals.
+    noise: on the node's chains, then on the downlink user's antennas.
     """
 
     def __init__(
@@ -60,23 +62,32 @@ class Scene:
             self.paces["inter_node"] = channels.between_cells()
         self.distinct_paces = set(self.paces.values())
         self._timing = _timing(list(self._paths))
+        self.drifts = self._timing[1] > 0
         self._read_at, self._matrices = (-1, 0.0), [silence] * 4
         self._terms = plan.link_terms(downlink, uplink)
         self._transmitter, self._faulty = plan.hardware.transmitter, plan.hardware.transmitter.faulty
         noise = [plan.noise[cell]] * chains
         if downlink is not None:
             noise += [plan.noise[downlink]] * plan.listeners[downlink]
-        self._noise, self._no_noise = np.array(noise), np.zeros(chains)
+        self.noise, self._no_noise = np.array(noise), np.zeros(chains)
         self._no_sources = no_columns(len(noise))
 
     def links(self, symbol: int) -> Links:
         """The true channels, as a design takes them."""
         return Links._make((*self._read(symbol, 0.0), *self._terms))
 
+    def stacked_links(self, instants: Real) -> Links:
+        """The same with each channel as a stack, for the instants of `Fading.over`."""
+        return Links._make((*(path.over(instants) for path in self._paths), *self._terms))
+
+    def edges(self, start: int, end: int) -> list[int]:
+        """Where a lone cell's first course of data from `start` is cut into pieces."""
+        return _cut(start, end, *self._timing, MOST_PIECES)
+
     def course(self, emission: Emission, foreign: Foreign | None, start: int, end: int, most: int) -> Course:
         """From `start` to before `end`, or as far as `most` pieces reach."""
         blocks, doppler = _timing([*self._paths, *foreign.paths]) if foreign else self._timing
-        noise, own_noise, bits = self._noise, self._no_noise, foreign.bits if foreign else _NO_BITS
+        noise, own_noise, bits = self.noise, self._no_noise, foreign.bits if foreign else _NO_BITS
         if self._faulty and emission.canceller.auxiliary and emission.chains:
             own_noise = self._transmitter.noise_amplitudes(emission.canceller.matrix @ emission.precoder) ** 2
             noise = noise + np.pad(own_noise, (0, len(noise) - len(own_noise)))

@@ -27,14 +27,16 @@ Faults = tuple[float, float, float, float]
 # Symbols to send in place of random ones, from the stretch's start; then room for the sent and for the
 # equalised symbols, from the span's start, as many as fit. Each has a row a stream, or none if unused.
 Buffers = tuple[Symbols, Symbols, Symbols]
+# A random key and the calls made so far, each of which takes its own numbers under that key; one set of
+# lanes; and a tile for each source and each stream, and one more.
+Memory = tuple[Integer, NDArray[np.void], Tiles]
 
 
 @compiled_in_place
 def send_tiles(
     fields: tuple[Any, ...],
     span: tuple[int, int],
-    keys: tuple[int, int],
-    memory: tuple[NDArray[np.void], Tiles],
+    memory: Memory,
     tally: Tally,
     counted: int,
     buffers: Buffers,
@@ -46,16 +48,15 @@ def send_tiles(
     """Send the symbols from span[0] to before span[1], and tally the first `counted` streams.
 
     fields: those of a `Stretch`. A plain tuple crosses into compiled code in half the time.
-    keys: a random key, and an index under it.
-    memory: one set of lanes; and a tile for each source and each stream, and one more.
     adc_levels: 2^bits, or 0 for no ADC.
     basis: a tile for each regressor of one TX chain, for a digital canceller above order 1.
     """
-    stretch, lanes, tiles = Stretch(*fields), memory[0][0], memory[1]
+    stretch, keys, lanes, tiles = Stretch(*fields), memory[0], memory[1][0], memory[2]
     bits, _, counts, _ = tally
     streams, antennas = stretch.equaliser.shape
     sources, outputs, heard = tiles[: stretch.gains.shape[3]], tiles[-1 - streams : -1], tiles[-1]
     wrong = heard.i.view(np.int32)  # scratch, once every antenna has been heard
+    keys[1] += 1
     seed(lanes, subkey(keys[0], keys[1]))
     for piece in range(len(stretch.gains)):
         begin, end = stretch.edges[piece], stretch.edges[piece + 1]

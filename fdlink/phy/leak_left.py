@@ -12,11 +12,22 @@ from fdlink.phy.stretch import UPLINK
 
 
 @compiled
+def at_outputs(gains: Complex, equaliser: Complex, chains: int, own: int) -> Complex:
+    """The gains from the node's own streams to the uplink equalisers' outputs, (pieces, terms, d_m, d_k)."""
+    leak = np.zeros((len(gains), gains.shape[1], len(equaliser) - own, own), np.complex128)
+    for piece, term, output, stream in np.ndindex(leak.shape):
+        for chain in range(chains):
+            leak[piece, term, output, stream] += (
+                equaliser[own + output, chain] * gains[piece, term, chain, stream]
+            )
+    return leak
+
+
+@compiled
 def add_leak_left(counts: Real, edges: Integer, leak: Complex, fit: Complex, window: Span) -> None:
     """Add Σ ‖leak − fit‖² over a window's symbols to LEAK_LEFT.
 
-    leak: (pieces, terms, d_m, d_k), the true gains at the equalisers, in the form of `Stretch.gains`.
-    fit: what `track` returned for the window.
+    leak: the true gains, from `at_outputs`. fit: what `track` returned for the window.
     """
     for piece in range(len(leak)):
         begin, end = edges[piece], edges[piece + 1]

@@ -1,6 +1,7 @@
 """From the cells' ledgers to the totals that a trial hands back."""
 
 import math
+from operator import itemgetter
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fdlink.link.ledger import CELL, LINK_FIELDS
 from fdlink.sim.totals import COUNTS, FIGURES, TOTALS
 
 _LINK_NAMES = [f"{link}_{name}" for link in ("dl", "ul") for name in LINK_FIELDS]
+_IN_ORDER = itemgetter(*TOTALS)
 _RATES = {"dl_rate": (0, fields.RATE), "ul_rate": (1, fields.RATE), "dl_rate_linear": (0, fields.RATE_LINEAR)}
 
 
@@ -45,7 +47,7 @@ def named_totals(ledgers: list[Real], symbol_rate: float) -> dict[str, float]:
 
 
 def as_vector(totals: dict[str, float]) -> Real:
-    return np.array([totals[name] for name in TOTALS])
+    return np.array(_IN_ORDER(totals))
 
 
 def slot_figures(totals: dict[str, float]) -> dict[str, float]:

@@ -42,6 +42,7 @@ class TapState:
     """
 
     canceller: Canceller
+    set_at: int
     stale_at: float
     allowed_at: float
     downlink: int | None = None
@@ -51,6 +52,14 @@ class TapState:
         if self.downlink is not None and (downlink != self.downlink or now >= self.downlink_changes_at):
             return True
         return now >= self.stale_at and now >= self.allowed_at
+
+
+@dataclass(slots=True)
+class Sketch(Tuning):
+    """A design on a dry run. It knows only when it was made, and when and as which its taps were set."""
+
+    taps_at: int = 0
+    taps_index: int = 0
 
 
 class Cell:
@@ -117,6 +126,11 @@ class Cell:
     def stop_data(self, now: int) -> None:
         if self.spans and self.spans[-1].end is None:
             self.spans[-1].end = now
+
+    def close_spans(self, now: int) -> list[tuple[Span, int]]:
+        """End the slot's data, and return the spans that have any, each with its end."""
+        self.stop_data(now)
+        return [(span, span.end) for span in self.spans if span.end and span.end > span.start]
 
     def spend(self, symbols: int, event: str, emission: Emission | None = None) -> Moment:
         """A step of a reconfiguration that stops the data. The other cells hear its pilots, or silence."""

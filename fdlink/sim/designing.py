@@ -3,15 +3,21 @@
 from fdlink.analysis.averages import gains_at
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex
-from fdlink.design import Beams, Links
+from fdlink.design import Links
 from fdlink.hardware.canceller import Canceller
 from fdlink.linalg import covariance_root, no_columns, product
 from fdlink.link.digital import fit_to_channel, fit_to_samples
 from fdlink.link.flow import USUAL_BITS
 from fdlink.link.tuning import Emission, Tuning
-from fdlink.sim.cell import Cell, Pair
+from fdlink.sim.cell import Cell, Pair, Sketch
 from fdlink.sim.clock import LISTEN, Process
 from fdlink.sim.training import hear_own
+
+_NO_ROOM = (
+    "the combiner has no room to null the residual (M_k − d_k < d_m), which costs the uplink: "
+    "send fewer downlink streams, or use a digital canceller"
+)
+_NOTHING = no_columns(0)
 
 
 def design_duplex(cell: Cell, pair: Pair, links: Links, canceller: Canceller) -> Process:
@@ -46,7 +52,7 @@ def design_duplex(cell: Cell, pair: Pair, links: Links, canceller: Canceller) ->
     else:
         leak = product(residual, precoder)
     if leak.shape[1] + beams.uplink_precoder.shape[1] > chains:
-        _check_room(cell, links, beams, leak)
+        check_room(cell, links.uplink, beams.uplink_precoder, leak)
     foreign = _other_cells(cell) if world.air.shared else nothing
     combiner = designer.combine(links, canceller, residual, beams, leak, foreign)
     return Tuning(emission, combiner, digital, world.clock.symbol)
@@ -68,6 +74,14 @@ def design_one_way(cell: Cell, pair: Pair) -> Process:
     return Tuning(emission, combiner, nothing, world.clock.symbol)
 
 
+def sketch(cell: Cell, pair: Pair) -> Sketch:
+    """What stands for `design_duplex` on a dry run."""
+    now, no_canceller = cell.world.clock.symbol, cell.world.plan.designers[cell.number].no_canceller
+    emission = Emission(cell.number, *pair, 0, no_canceller, _NOTHING, _NOTHING)
+    taps_at = cell.taps.set_at if cell.taps else now
+    return Sketch(emission, _NOTHING, _NOTHING, now, taps_at=taps_at, taps_index=cell.taps_set - 1)
+
+
 def _announce(cell: Cell, emission: Emission) -> Process:
     """Let every cell that designs at this instant set its precoders, before any designs its combiner."""
     clock = cell.world.clock
@@ -80,13 +94,13 @@ def _other_cells(cell: Cell) -> Complex:
     return air.interference(cell.number, air.expected(cell.number), now)
 
 
-def _check_room(cell: Cell, links: Links, beams: Beams, leak: Complex) -> None:
+def check_room(cell: Cell, uplink: Complex, uplink_precoder: Complex, leak: Complex) -> None:
     """Warn when the combiner has too few dimensions to null the leak, and that halves the uplink's SINR."""
-    plan, signal = cell.world.plan, product(links.uplink, beams.uplink_precoder)
+    plan = cell.world.plan
+    if _NO_ROOM in cell.world.notes or plan.settings.design.method == "sum_rate":  # which weighs it
+        return
+    signal = product(uplink, uplink_precoder)
     with_room = leak[:, : max(len(leak) - signal.shape[1], 0)].copy()
     rates = [capacity(signal, covariance_root(plan.noise[cell.number], heard)) for heard in (leak, with_room)]
-    if rates[0] < rates[1] - signal.shape[1] and plan.settings.design.method != "sum_rate":  # which weighs it
-        cell.world.notes.add(
-            "the combiner has no room to null the residual (M_k − d_k < d_m), which costs the uplink: "
-            "send fewer downlink streams, or use a digital canceller"
-        )
+    if rates[0] < rates[1] - signal.shape[1]:
+        cell.world.notes.add(_NO_ROOM)

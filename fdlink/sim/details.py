@@ -10,6 +10,7 @@ from fdlink.channel.fading import scattered_share
 from fdlink.link.budget import interference_budget
 from fdlink.link.symbols import SymbolSender
 from fdlink.link.tuning import Tuning
+from fdlink.network.plan import Plan
 from fdlink.sim.accounts import named_totals, slot_figures
 from fdlink.sim.cell import Cell, Span
 from fdlink.sim.world import World
@@ -20,12 +21,16 @@ _PICTURE_SLOTS = 4  # room for training to end, and for both turns of half duple
 _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_db", "ul_sinr_measured_db")
 
 
-class Details:
-    """slots: how many of the trial's first slots it wants to see."""
+def detailed_slots(plan: Plan, trial: int) -> int:
+    """How many of a trial's first slots give rows."""
+    run = plan.settings.run
+    return run.slots if run.record else min(max(SAMPLED_SLOTS - trial * run.slots, 0), run.slots)
 
+
+class Details:
     def __init__(self, world: World) -> None:
         self._world, self._first = world, world.trial * world.plan.settings.run.slots
-        self.slots = math.inf if world.log else SAMPLED_SLOTS - self._first
+        self.slots = 0 if world.dry else detailed_slots(world.plan, world.trial)
         self._pictured: set[int] = set()
         if world.trial == 0:
             self._map()

@@ -6,7 +6,7 @@ from fdlink.network.plan import Plan
 from fdlink.sim.cell import Cell, Pair, TapState
 from fdlink.sim.changes import outdated
 from fdlink.sim.clock import Process
-from fdlink.sim.designing import design_duplex, design_one_way
+from fdlink.sim.designing import design_duplex, design_one_way, sketch
 from fdlink.sim.log import Entry
 from fdlink.sim.policy import expiry
 from fdlink.sim.training import learn_links, learn_residual
@@ -33,9 +33,11 @@ def reconfigure(cell: Cell) -> Process:
         canceller = cell.taps.canceller if cell.taps else designer.no_canceller
         if plan.pilots:
             yield from learn_residual(cell, canceller, "residual_pilots")
-        if plan.pilots or links is None:
-            links = cell.links(pair)
-        tuning = yield from design_duplex(cell, pair, links, canceller)
+        if world.dry:
+            tuning = sketch(cell, pair)
+        else:
+            links = cell.links(pair) if plan.pilots or links is None else links
+            tuning = yield from design_duplex(cell, pair, links, canceller)
     tuning.expires = expires
 
     if plan.computing and pair in cell.tunings:  # the taps were left alone, so data flows on the old settings
@@ -66,10 +68,11 @@ def _retune(cell: Cell, pair: Pair, start: int) -> Process:
     elif world.log:
         cell.note_event(clock.symbol, clock.symbol, "retune")
 
-    plan, scene = world.plan, cell.scene(pair)  # an event may have changed them meanwhile
-    links, paces = cell.links(pair) if plan.pilots else scene.links(clock.symbol), scene.paces
+    plan, paces = world.plan, cell.scene(pair).paces  # an event may have changed them meanwhile
+    links = None if world.dry else cell.links(pair)
     cell.taps = TapState(
-        designer.set_taps(links, cell.tap_key, cell.taps_set),
+        designer.set_taps(links, cell.tap_key, cell.taps_set) if links else designer.no_canceller,
+        clock.symbol,
         expiry(plan, [paces.get("self_interference", STILL)], start),
         plan.taps_period.next_edge(start) if plan.taps_period else 0,
     )

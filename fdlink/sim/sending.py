@@ -28,19 +28,18 @@ class Station:
         if plan.settings.run.mode == "symbols":
             key = cell.world.key("symbols", cell.number)
             self.sender = SymbolSender(plan.hardware, self._block_bits, plan.settings.run.slot_symbols, key)
-        self._steady = SteadySlots(plan.hardware, self._block_bits, self.sender) if plan.plain else None
+        plain = plan.steady and not plan.hardware.order
+        self._steady = SteadySlots(plan.hardware, self._block_bits, self.sender) if plain else None
 
     def close_slot(self, symbols: int, end: int) -> Real:
         """Send the slot's data in one go, and return its ledger. Nothing in a slot waits on its outcome."""
         cell, world, sender = self.cell, self.cell.world, self.sender
-        cell.stop_data(end)
         ledger, bursts, data = blank_ledger(), [], 0
-        for span in cell.spans:
-            if span.end is not None and span.end > span.start:
-                data += span.end - span.start
-                if span.tuning:
-                    courses = world.air.courses(span.tuning.emission, span.start, span.end)
-                    bursts.append(Burst(span.tuning, span.refresh, courses))
+        for span, stop in cell.close_spans(end):
+            data += stop - span.start
+            if span.tuning:
+                courses = world.air.courses(span.tuning.emission, span.start, stop)
+                bursts.append(Burst(span.tuning, span.refresh, courses))
 
         flows = self.scheduler.flows
         steady = (
@@ -56,16 +55,20 @@ class Station:
             self.served[flows[1 - cell.turn()].user] -= 1
             cell.last_sent[cell.pair[cell.turn()]] = cell.slot
 
-        ledger[CELL, ELAPSED], ledger[CELL, DATA] = symbols, data
-        ledger[CELL, RECONFIGURATIONS], ledger[CELL, RETUNES] = cell.reconfigurations, cell.retunes
-        cell.reconfigurations = cell.retunes = 0
+        self.enter_time(ledger, symbols, data)
         self.ledger += ledger
         return ledger
 
+    def enter_time(self, ledger: Real, symbols: int, data: int) -> None:
+        """Enter the time that has gone by, and the reconfigurations begun in it."""
+        cell = self.cell
+        ledger[CELL, ELAPSED], ledger[CELL, DATA] = symbols, data
+        ledger[CELL, RECONFIGURATIONS], ledger[CELL, RETUNES] = cell.reconfigurations, cell.retunes
+        cell.reconfigurations = cell.retunes = 0
 
-def sending(world: World, stations: list[Station]) -> Process:
-    clock, details = world.clock, Details(world)
-    slots, symbols = world.plan.settings.run.slots, world.plan.settings.run.slot_symbols
+
+def sending(world: World, stations: list[Station], slots: int) -> Process:
+    clock, details, symbols = world.clock, Details(world), world.plan.settings.run.slot_symbols
     for slot in range(slots):
         start, end = slot * symbols, (slot + 1) * symbols
         yield clock.at(start, SCHEDULE)

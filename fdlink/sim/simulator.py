@@ -11,7 +11,9 @@ from fdlink.sim.accounts import as_vector, named_totals
 from fdlink.sim.arrivals import Arrivals
 from fdlink.sim.cell import Cell
 from fdlink.sim.control import controlling
+from fdlink.sim.details import detailed_slots
 from fdlink.sim.hooks import Hooks
+from fdlink.sim.replay import Replay, can_replay, is_worth_replaying
 from fdlink.sim.scheduling import Scheduler
 from fdlink.sim.script import Network, scripted_events, user_script
 from fdlink.sim.sending import Station, sending
@@ -29,21 +31,38 @@ class Simulator:
         self._hooks = hooks
         self._plan = Plan(point, hooks.design, hooks.objective)
         self._changed: dict[tuple[Plan, str], Plan] = {}
+        self.replay = (
+            Replay(self._plan) if can_replay(self._plan, hooks) and is_worth_replaying(self._plan) else None
+        )
 
     def run_trial(self, trial: int, sink: Sink) -> TrialResult:
+        slots, detailed = self._plan.settings.run.slots, detailed_slots(self._plan, trial)
+        if not self.replay or detailed == slots:
+            return _result(*self._on_the_clock(trial, sink, slots))
+        if detailed:  # a replay gives no rows about single slots
+            self._on_the_clock(trial, sink, detailed)
+        world, stations = self._set_up(trial, sink)
+        self.replay.play(stations[0])
+        return _result(world, stations)
+
+    def _set_up(self, trial: int, sink: Sink) -> tuple[World, list[Station]]:
         world = World(self._plan, trial, sink)
-        clock, stations = world.clock, []
-        for number in range(len(self._plan.point.cells)):
-            cell = Cell(number, world)
-            stations.append(Station(cell, Scheduler(cell, self._hooks.scheduler)))
-            clock.process(controlling(cell, stations[-1].scheduler.choose))
+        cells = [Cell(number, world) for number in range(len(self._plan.point.cells))]
+        return world, [Station(cell, Scheduler(cell, self._hooks.scheduler)) for cell in cells]
+
+    def _on_the_clock(self, trial: int, sink: Sink, slots: int) -> tuple[World, list[Station]]:
+        """Run a trial's processes through its first slots."""
+        world, stations = self._set_up(trial, sink)
+        clock = world.clock
+        for station in stations:
+            clock.process(controlling(station.cell, station.scheduler.choose))
         network = Network(world, Arrivals(world), self._change)
         if self._plan.settings.events:
             clock.process(scripted_events(world, network))
         if self._hooks.script:
             clock.process(user_script(self._hooks.script, network))
-        clock.run(until=clock.process(sending(world, stations)))
-        return _result(world, stations)
+        clock.run(until=clock.process(sending(world, stations, slots)))
+        return world, stations
 
     def _change(self, plan: Plan, changes: dict[str, Any]) -> Plan:
         key = plan, repr(changes)

@@ -11,11 +11,14 @@ from fdlink.sim.totals import Sink
 
 
 class World:
-    """plan: what the radios run on. wanted: the same with every change so far, taken up at the next slot."""
+    """plan: what the radios run on. wanted: the same with every change so far, taken up at the next slot.
 
-    def __init__(self, plan: Plan, trial: int, sink: Sink) -> None:
+    dry: whether only the times of designs and data are wanted, and none of their matrices.
+    """
+
+    def __init__(self, plan: Plan, trial: int, sink: Sink, dry: bool = False) -> None:
         self.plan = self.wanted = plan
-        self.trial, self.sink = trial, sink
+        self.trial, self.sink, self.dry = trial, sink, dry
         self.clock = Clock()
         self.notes: set[str] = set()
         self.air = Air(plan, trial, self.notes)
