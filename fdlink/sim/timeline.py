@@ -17,6 +17,7 @@ from fdlink.sim.sending import Station, sending
 from fdlink.sim.world import World
 
 _MOST_ENTRIES = 2**15  # in the channels at all of a part's instants, which bounds memory
+_MOST_SYMBOLS = 10**7  # in a part of several slots, since Ctrl-C waits for a compiled call to end
 
 Instant = tuple[int, float]  # the arguments of `Fading.at`
 
@@ -60,7 +61,8 @@ class _Recorder(Station):
     def __init__(self, cell: Cell, scheduler: Scheduler) -> None:
         super().__init__(cell, scheduler)
         plan = cell.world.plan
-        self._room = _MOST_ENTRIES / (sum(plan.senders) * sum(plan.listeners))  # for instants, or slots
+        self._most_instants = _MOST_ENTRIES / (sum(plan.senders) * sum(plan.listeners))
+        self._most_slots = min(self._most_instants, _MOST_SYMBOLS / plan.settings.run.slot_symbols)
         self._begin_part()
 
     def _begin_part(self) -> None:
@@ -80,7 +82,7 @@ class _Recorder(Station):
         self._spans.append(spans)
         self._steady_designs.append(spans[0][0] if len(spans) == 1 and self._cut(*spans[0][1:]) else UNSTEADY)
         self._first_pieces.append(len(self._pieces))
-        self.is_full = max(len(self._instants), len(self._spans)) >= self._room
+        self.is_full = len(self._instants) >= self._most_instants or len(self._spans) >= self._most_slots
         return self.ledger
 
     def _row(self, design: Sketch) -> int:
