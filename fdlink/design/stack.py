@@ -27,7 +27,6 @@ class Designs(NamedTuple):
     uplink_precoders: Complex
     combiners: Complex
     leaks: Complex
-    auxiliary: bool
     digital: bool
 
 
@@ -46,7 +45,6 @@ def design_stack(
         np.empty((count, senders, senders), complex),
         np.empty((count, senders, chains), complex),
         np.empty((count, chains, antennas), complex),
-        designer.no_canceller.auxiliary,
         digital,
     )
     if recipe:

@@ -61,7 +61,7 @@ def carry_series(
             return slot, downlink, uplink
         precoder, uplink_precoder, combiner, digital = unstack(designs, design)
         pieces = series.pieces[series.first_pieces[slot] : series.first_pieces[slot + 1]]
-        sent = designs.cancellers[design], designs.auxiliary, precoder, uplink_precoder
+        sent = designs.cancellers[design], precoder, uplink_precoder
         edges, gains = _course(pieces, series.drifts, channels, sent)
 
         course, ledger = (edges, gains, noise, no_bits), np.zeros(total.shape)
@@ -84,11 +84,11 @@ def tracked_leak(tracked: Complex, designs: Designs, design: int) -> Complex:
 
 @compiled
 def _course(
-    pieces: Integer, drifts: bool, channels: tuple[Complex, ...], sent: tuple[Complex, bool, Complex, Complex]
+    pieces: Integer, drifts: bool, channels: tuple[Complex, ...], sent: tuple[Complex, ...]
 ) -> tuple[Integer, Complex]:
-    """The edges and gains of a `Course`."""
+    """The edges and gains of a `Course`. sent: C_k, V_k and V_m."""
     edges = np.zeros(len(pieces) + 1, np.int64)
-    antennas, sources = channels[0].shape[1] + channels[1].shape[1], sent[2].shape[1] + sent[3].shape[1]
+    antennas, sources = channels[0].shape[1] + channels[1].shape[1], sent[1].shape[1] + sent[2].shape[1]
     gains = np.empty((len(pieces), 3 if drifts else 1, antennas, sources), np.complex128)
     for piece in range(len(pieces)):
         start, edges[piece + 1] = pieces[piece, 0], edges[piece] + pieces[piece, 1]
@@ -101,10 +101,12 @@ def _course(
 
 
 @compiled
-def _gains(
-    channels: tuple[Complex, ...], instant: int, sent: tuple[Complex, bool, Complex, Complex]
-) -> Complex:
+def _gains(channels: tuple[Complex, ...], instant: int, sent: tuple[Complex, ...]) -> Complex:
     si, downlink, uplink, inter_node = channels
     matrices = si[instant], downlink[instant], uplink[instant], inter_node[instant]
     no_other_cells = np.empty((si.shape[1] + downlink.shape[1], 0), np.complex128)
-    return cell_gains(*matrices, *sent, no_other_cells, si.shape[1], False)
+    canceller, precoder, uplink_precoder = sent
+    # Only a faulty transmitter tells auxiliary transmitters from taps.
+    return cell_gains(
+        *matrices, canceller, False, precoder, uplink_precoder, no_other_cells, si.shape[1], False
+    )

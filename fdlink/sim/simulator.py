@@ -27,6 +27,8 @@ _FEW_SYMBOLS = 50
 
 
 class Simulator:
+    """replay: None if every trial runs on the clock."""
+
     def __init__(self, point: Point, hooks: Hooks) -> None:
         self._hooks = hooks
         self._plan = Plan(point, hooks.design, hooks.objective)
