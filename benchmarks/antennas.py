@@ -10,9 +10,9 @@ SIZES = (2, 4, 8, 16, 32, 64)
 
 def seconds_per_use(antennas: int, slot_symbols: int) -> float:
     sizes = dict.fromkeys(("node.tx_antennas", "node.rx_antennas", "downlink.antennas"), antennas)
-    work = {"design.alpha": antennas // 2, "run.trials": max(64 // antennas, 3)}
+    work = {"design.alpha": antennas // 2, "run.trials": max(256 // antennas, 20)}
     scenario = link_job.link(slot_symbols, sizes | work)
-    return 1 / max(link_job.uses_per_second(scenario) for _ in range(2))
+    return 1 / max(link_job.uses_per_second(scenario) for _ in range(max(64 // antennas, 2)))
 
 
 def main() -> None:

@@ -16,6 +16,12 @@ from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 
 ROUNDS = 15
 ANTENNAS = 8
+# Of the job with 1,000-symbol slots. Any event, even one after the end, keeps a point from being replayed.
+VARIANTS = {
+    "in trials of 10 slots": {"run.slots": 10, "run.trials": 1200},
+    "in a single trial": {"run.slots": 12_000, "run.trials": 1},
+    "with no replay": {"events": [{"at_s": 1, "set": {"node.power_dbm": 30}}]},
+}
 
 
 @numba.njit
@@ -38,6 +44,8 @@ def main() -> None:
     for symbols in link_job.TRIALS:
         name = f"fdlink.run, {symbols:,}-symbol slots"
         contenders[name] = partial(link_job.uses_per_second, link_job.link(symbols))
+    for name, changes in VARIANTS.items():
+        contenders[f"  {name}"] = partial(link_job.uses_per_second, link_job.link(1_000, changes))
     contenders["noise generation alone"] = noise_uses_per_second
 
     rounds = [[measure() for measure in contenders.values()] for _ in range(ROUNDS)]

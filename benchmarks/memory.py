@@ -20,6 +20,7 @@ RECORDED = BASE | {"run.trials": 1, "run.slots": 10_000, "run.record": True}
 GROWTH = (
     ("trials", FEW_SLOTS, "run.trials"),
     ("slots", BASE, "run.slots"),
+    ("slots, to replay", BASE | {"run.slots": 100}, "run.slots"),
     ("slot length", LONG_SLOTS, "run.slot_symbols"),
     ("slots, recorded", RECORDED, "run.slots"),
 )
@@ -47,6 +48,7 @@ def peak_mib(overrides: dict[str, int]) -> float:
 def main() -> None:
     # Compiling takes more memory than simulating, so it is got out of the way.
     peak_mib(RECORDED | {"run.slots": 2})
+    peak_mib(BASE)
     print(f"{'ten times the':16} {'from':>10} {'MiB':>7} {'then MiB':>9} {'ratio':>6}")
     for name, base, key in GROWTH:
         before, after = peak_mib(base), peak_mib(base | {key: 10 * base[key]})

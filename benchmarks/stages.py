@@ -1,55 +1,67 @@
 """Where the time of link_speed.py's job goes: python benchmarks/stages.py
 
-A timer interrupts the run, and the innermost package on the stack gets the sample. It needs Unix.
+Each stage of a replay is one call for many slots, so a stopwatch round it costs next to nothing.
+Formulas and symbols share a call, and analytic mode, which has only the formulas, tells them apart.
 """
 
-import signal
+import time
 from collections import Counter
-from pathlib import Path
-from types import FrameType
+from contextlib import ExitStack
+from unittest import mock
 
 import link_job
 
 import fdlink
+from fdlink.network.scene import Scene
+from fdlink.sim import player
+from fdlink.sim.simulator import Simulator
 
+ROUNDS = 10
 STAGES = {
-    "fdlink/phy/": "symbols",
-    "fdlink/design/": "design",
-    "fdlink/link/": "formulas and counts",
-    "fdlink/channel/": "channels",
-    "fdlink/network/scene": "channels",
-    "simpy/": "clock and scheduling",
-    "fdlink/sim/": "clock and scheduling",
-    "fdlink/campaign/": "campaign",
+    "slots": (player, "carry_series"),
+    "design": (player, "design_stack"),
+    "channels": (Scene, "stacked_links"),
+    "the report's 200 slots, on the clock": (Simulator, "_on_the_clock"),
 }
 
 
+def seconds(scenario: fdlink.Scenario) -> Counter[str]:
+    """Of each stage, and of "all", in one run."""
+    taken: Counter[str] = Counter()
+
+    def timed(stage, function):
+        def call(*arguments):
+            started = time.perf_counter()
+            result = function(*arguments)
+            taken[stage] += time.perf_counter() - started
+            return result
+
+        return call
+
+    with ExitStack() as patches:
+        for stage, (owner, name) in STAGES.items():
+            patches.enter_context(mock.patch.object(owner, name, timed(stage, getattr(owner, name))))
+        timed("all", fdlink.run)(scenario)
+    return taken
+
+
 def shares(slot_symbols: int) -> dict[str, float]:
-    samples: Counter[str] = Counter()
-
-    def sample(_: int, frame: FrameType | None) -> None:
-        while frame:
-            path = Path(frame.f_code.co_filename).as_posix()
-            if stage := next((stage for part, stage in STAGES.items() if part in path), None):
-                samples[stage] += 1
-                return
-            frame = frame.f_back
-
-    scenario = link_job.link(slot_symbols)
-    fdlink.run(scenario)  # compile first
-    signal.signal(signal.SIGALRM, sample)
-    signal.setitimer(signal.ITIMER_REAL, 1e-3, 1e-3)
-    for _ in range(5):
-        fdlink.run(scenario)
-    signal.setitimer(signal.ITIMER_REAL, 0)
-    return {stage: samples[stage] / samples.total() for stage in STAGES.values()}
+    scenarios = [link_job.link(slot_symbols, {"run.mode": mode}) for mode in ("symbols", "analytic")]
+    rounds = [[seconds(scenario) for scenario in scenarios] for _ in range(ROUNDS)]
+    taken, analytic = (min(runs, key=lambda run: run["all"]) for runs in zip(*rounds, strict=True))
+    whole = taken.pop("all")
+    rest = whole - taken.total()
+    stages = {"symbols": taken.pop("slots") - analytic["slots"], "formulas": analytic["slots"]}
+    stages |= {stage: taken[stage] for stage in STAGES if stage in taken}
+    stages["timeline, set-up of trials, summary"] = rest
+    return {stage: spent / whole for stage, spent in stages.items()}
 
 
 def main() -> None:
-    found = {symbols: shares(symbols) for symbols in link_job.TRIALS}
-    print(f"{'symbols in a slot':24}" + "".join(f"{symbols:>8,}" for symbols in found))
-    for stage in dict.fromkeys(STAGES.values()):
-        print(f"{stage:24}" + "".join(f"{column[stage]:8.0%}" for column in found.values()))
+    found = [shares(symbols) for symbols in link_job.TRIALS]
+    print(f"{'symbols in a slot':40}" + "".join(f"{symbols:>8,}" for symbols in link_job.TRIALS))
+    for stage in found[0]:
+        print(f"{stage:40}" + "".join(f"{column[stage]:8.0%}" for column in found))
 
 
 if __name__ == "__main__":

@@ -2,8 +2,9 @@
 
     python benchmarks/workers.py [SECONDS]
 
-Each side takes about SECONDS (60 by default). Both are timed from the start of the process to its end,
-and both write to a store. Two separate runs share nothing, so they show what the machine can do.
+The sides take turns of about SECONDS (60 by default), and their means are compared. Both are timed from the
+start of the process to its end, and both write to a store. Two separate runs share nothing, so they show
+what the machine can do.
 The ratio means little unless the machine is otherwise idle, with the processor time near twice the elapsed.
 """
 
@@ -14,8 +15,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import fdlink
 
+ROUNDS = 4
 SCENARIO = {"run": {"slots": 100, "slot_symbols": 10_000}, "design": {"alpha": 2}}
 
 # The report costs the same whatever the workers do, so it is left out.
@@ -51,8 +55,8 @@ def main(seconds: float) -> None:
     sample = fdlink.load(SCENARIO, {"run.trials": 20})
     fdlink.run(sample)
     trials = max(1, round(20 * seconds / fdlink.run(sample).info["elapsed_s"]))
-    separate, separate_cpu = seconds_for((trials, 1), (trials, 1))
-    shared, shared_cpu = seconds_for((2 * trials, 2))
+    rounds = [(seconds_for((trials, 1), (trials, 1)), seconds_for((2 * trials, 2))) for _ in range(ROUNDS)]
+    (separate, separate_cpu), (shared, shared_cpu) = np.mean(rounds, axis=0)
     print(f"two separate runs of {trials:,} trials   {separate:6.1f} s, {separate_cpu:6.1f} s of processor")
     print(f"two workers on {2 * trials:,} trials       {shared:6.1f} s, {shared_cpu:6.1f} s of processor")
     print(f"two workers reach {separate / shared:.0%} of two separate runs")
