@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled, compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 
 
 def no_columns(rows: int) -> Complex:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 
 
 def random_key(seed: int, trial: int, *purpose: str | int) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import corner, covariance_root, power, product
+from fdlink.numerics.compiling import compiled, compiled_in_place
 
 # What `add_stream_powers` sums at an equaliser's output. LEAK is the node's own streams in the uplink,
 # REST all other interference and the noise, and GAIN_ERROR the wanted gain's distance from 1.

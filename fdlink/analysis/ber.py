@@ -2,7 +2,7 @@
 
 import math
 
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 
 
 @compiled

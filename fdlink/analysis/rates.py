@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled
 from fdlink.linalg import adjoint, covariance_root, power, product, row_power, solve_adjoint, whiten
+from fdlink.numerics.compiling import compiled
 
 
 @compiled

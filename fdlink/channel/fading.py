@@ -7,8 +7,8 @@ import numpy as np
 
 from fdlink.arrays import Complex, Real
 from fdlink.channel.pace import ROUNDING, STILL, Pace, Terms, elapsed_at
-from fdlink.compiled import compiled
 from fdlink.linalg import put
+from fdlink.numerics.compiling import compiled
 from fdlink.randomness import normal_matrix, subkey, uniform
 from fdlink.scenario import Channel
 from fdlink.units import from_db

@@ -2,7 +2,7 @@
 
 import math
 
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 
 # An edge this close to a whole symbol is on it: 1e-3 s at 1e6 symbols a second need not come out as 1000.
 ROUNDING = 1e-6

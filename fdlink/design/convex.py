@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
 from fdlink.design.modes import water_fill
 from fdlink.design.problem import Problem
 from fdlink.design.thresholds import corner_power
 from fdlink.linalg import add_to_root, adjoint, product, row_power, solve_adjoint, whiten
+from fdlink.numerics.compiling import compiled
 
 GAP = 1e-3  # bit/s/Hz; below 1 bit/s/Hz, a share of the rate
 MOST_ROUNDS = 300

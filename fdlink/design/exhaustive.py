@@ -13,7 +13,6 @@ import numpy as np
 
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
 from fdlink.design.convex import GAP, analog_limits, loads, maximise_rate
 from fdlink.design.merit import merit
 from fdlink.design.methods import METHODS
@@ -22,6 +21,7 @@ from fdlink.design.problem import Problem, Taps, with_ideal_taps, with_ideal_tra
 from fdlink.design.reception import white_downlink
 from fdlink.design.subspace import equal_power, subspace, usable_alphas, water_filled
 from fdlink.linalg import covariance_root, product
+from fdlink.numerics.compiling import compiled
 
 
 def exhaustive(problem: Problem) -> Taps:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import power
+from fdlink.numerics.compiling import compiled, compiled_in_place
 
 LAPACK_FROM = 10  # TX chains
 MOST_SWEEPS = 40

@@ -7,10 +7,10 @@ import numpy as np
 
 from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
 from fdlink.design.modes import water_fill
 from fdlink.design.problem import Problem
 from fdlink.linalg import add_to_root, covariance_root, no_columns, product, row_power, whiten
+from fdlink.numerics.compiling import compiled
 
 
 class Leak(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer
-from fdlink.compiled import compiled
 from fdlink.design.designer import Designer, Recipe
 from fdlink.design.problem import Links
 from fdlink.design.reception import mmse_combiner
 from fdlink.design.subspace import open_loop_search
 from fdlink.hardware.canceller import uniform_taps
 from fdlink.linalg import corner, no_columns, product, put
+from fdlink.numerics.compiling import compiled
 
 
 class Designs(NamedTuple):

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
 from fdlink.design.merit import best
 from fdlink.design.modes import LAPACK_FROM, jacobi_singular_vectors, right_singular_vectors, water_fill
 from fdlink.design.problem import Beams, Problem
 from fdlink.design.reception import uplink_beams, white_downlink
 from fdlink.design.thresholds import assess, worst_chain
 from fdlink.linalg import corner, product
+from fdlink.numerics.compiling import compiled
 
 
 def subspace(problem: Problem) -> Beams:

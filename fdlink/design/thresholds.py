@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
 from fdlink.design.problem import Beams, Problem
 from fdlink.design.reception import Leak, after_digital, expected_combiner, own_leak, uplink_beams
 from fdlink.linalg import product, row_power
+from fdlink.numerics.compiling import compiled
 from fdlink.qam import half_spacing
 
 EXACT_PEAK_STREAMS = 8

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled
 from fdlink.linalg import row_powers
+from fdlink.numerics.compiling import compiled
 from fdlink.units import from_db
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.randomness import subkey, uniform
 from fdlink.units import from_db
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from fdlink.analysis.averages import gains_at
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import adjoint, cholesky, power, product, row_power, solve_adjoint, whiten
 from fdlink.link.course import Course
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.qam import half_spacing
 
 SAMPLES = 1024

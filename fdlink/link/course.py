@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 
 
 class Course(NamedTuple):

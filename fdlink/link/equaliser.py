@@ -7,12 +7,12 @@ import numpy as np
 from fdlink.analysis.averages import gains_at
 from fdlink.analysis.rates import mmse_receiver
 from fdlink.arrays import Complex, Real
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import corner, covariance_root, power, row_power
 from fdlink.link.course import Course
 from fdlink.link.hardware import Hardware
 from fdlink.link.pilots import Heard
 from fdlink.link.tuning import Tuning
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.regressors import regressors
 
 

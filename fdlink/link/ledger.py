@@ -9,7 +9,7 @@ from fdlink.analysis import averages
 from fdlink.analysis.averages import add_stream_powers, summed_rates, summed_residual
 from fdlink.analysis.ber import best_order, bit_error_rate
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled, compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy import counts as counted
 
 # Rates are summed over symbols, and SINRs in dB over the symbols of every stream.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
 from fdlink.design.stack import Designs, unstack
 from fdlink.linalg import put
 from fdlink.link import ledger as fields
 from fdlink.link.course import cell_gains, parabola
 from fdlink.link.steady import Limits, Sampled, carry_steady
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.kernel import Memory
 from fdlink.phy.least_squares import Inputs
 

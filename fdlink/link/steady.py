@@ -8,7 +8,6 @@ import numpy as np
 
 from fdlink.analysis.averages import POWERS, add_chain_powers, add_stream_powers
 from fdlink.arrays import Bits, Complex, Integer, Real
-from fdlink.compiled import compiled
 from fdlink.hardware.adc import rail_limits
 from fdlink.linalg import divide_rows, multiply_rows
 from fdlink.link import ledger as fields
@@ -29,6 +28,7 @@ from fdlink.link.ledger import (
 )
 from fdlink.link.model import Burst
 from fdlink.link.symbols import NO_LEAK, SymbolSender
+from fdlink.numerics.compiling import compiled
 from fdlink.phy import counts as counted
 from fdlink.phy.kernel import Memory, send_tiles
 from fdlink.phy.least_squares import Inputs

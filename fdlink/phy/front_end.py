@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.instructions import clamp, fused
 from fdlink.phy.tiles import TILE, Tile
 

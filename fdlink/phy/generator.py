@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdlink.compiled import compiled, compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.instructions import fused, polynomial
 from fdlink.phy.tiles import TILE, Tile
 from fdlink.randomness import subkey

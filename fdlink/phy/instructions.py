@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite.ir import FunctionType
 from numba.extending import intrinsic
 
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 
 
 def _ones(_: Any, value: Any) -> Any:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Integer, Real, Symbols
-from fdlink.compiled import compiled_in_place
 from fdlink.linalg import row_power
+from fdlink.numerics.compiling import compiled_in_place
 from fdlink.phy.counts import CLIPPED
 from fdlink.phy.front_end import add_distortion, quantise
 from fdlink.phy.generator import Lanes, draw_noise, seed

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.compiled import compiled
 from fdlink.linalg import power
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.counts import LEAK_LEFT
 from fdlink.phy.instructions import accumulate
 from fdlink.phy.least_squares import WINDOW, Span

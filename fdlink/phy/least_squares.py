@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import power, solve_adjoint, whiten
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.instructions import accumulate, fused, polynomial
 from fdlink.phy.tiles import add_sample
 

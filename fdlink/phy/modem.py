@@ -7,7 +7,7 @@ levels one to one.
 import numpy as np
 from numpy.typing import NDArray
 
-from fdlink.compiled import compiled, compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.generator import Lanes, advance
 from fdlink.phy.instructions import accumulate, clamp, fused, ones
 from fdlink.phy.tiles import TILE, Tile

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.compiled import compiled
 from fdlink.linalg import row_power
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.tiles import TILE, Tile, Tiles, add_scaled, clear
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Integer, Real, Symbols
-from fdlink.compiled import compiled, compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.counts import BIT_ERRORS, ERROR_POWER, SYMBOLS
 from fdlink.phy.modem import Labels, bit_errors, error_power
 from fdlink.phy.stretch import UPLINK

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Symbols
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.instructions import fused
 
 TILE = 256

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from fdlink.arrays import Bits, Complex, Symbols
-from fdlink.compiled import compiled, compiled_in_place
 from fdlink.linalg import cholesky
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.phy.instructions import accumulate, clamp
 from fdlink.phy.least_squares import (
     SERIES_RECORD,

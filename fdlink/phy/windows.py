@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fdlink.arrays import Bits, Complex, Real, Symbols
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.kernel import Faults, Memory, send_tiles
 from fdlink.phy.leak_left import add_leak_left, at_outputs
 from fdlink.phy.least_squares import WINDOW, Inputs

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fdlink.arrays import Bits, Symbols
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.coding.modem import amplitude, bounded
 from fdlink.phy.instructions import ones
 from fdlink.phy.modem import HALF_SPACINGS

@@ -13,7 +13,7 @@ past the lifting size repeat the first ones.
 import numpy as np
 
 from fdlink.arrays import Bits, Integer, Single
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.coding.code import CORE_LAYERS, Code
 from fdlink.phy.coding.lanes import LANES, load, repeated, store, where_less
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdlink.arrays import Bits
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.coding.code import CORE_LAYERS, Code
 from fdlink.randomness import subkey
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Bits, Integer, Single, Symbols
-from fdlink.compiled import compiled
+from fdlink.numerics.compiling import compiled
 from fdlink.phy.modem import HALF_SPACINGS
 from fdlink.randomness import subkey
 

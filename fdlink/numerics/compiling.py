@@ -40,7 +40,7 @@ def _source_stamp(source: Path) -> str:
     text = source.read_text("utf-8")
     stamps = []
     for package, names in _IMPORT.findall(text):
-        folder = Path(__file__).parent.joinpath(*package.split(".")[1:])
+        folder = Path(__file__).parents[1].joinpath(*package.split(".")[1:])
         files = [folder.with_suffix(".py"), *(folder / f"{name}.py" for name in re.findall(r"\w+", names))]
         stamps += [_source_stamp(file) for file in files if file.is_file()]
     return hashlib.sha256("".join([text, *stamps]).encode()).hexdigest()
