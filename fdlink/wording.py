@@ -28,3 +28,7 @@ def did_you_mean(word: str, names: Iterable[str]) -> str:
     close = [name for name in by_lower if name.rpartition("_")[0] == word]
     close += get_close_matches(word, by_lower, n=1, cutoff=0.7)
     return f" Did you mean {by_lower[close[0]]}?" if close else ""
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

@@ -1,17 +1,17 @@
-"""Results and scenarios as plain text that fits a terminal."""
+"""The summary as a table that fits a terminal."""
 
 import math
-import textwrap
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
+from fdlink.cli.text import printable, wrapped
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from fdlink.campaign.tables import RunTables
-    from fdlink.scenario import Scenario
 
 # Column, heading, unit and format, in the order shown. The last are the first to go in a narrow terminal.
 _HEADLINES = (
@@ -77,33 +77,6 @@ def _notes(notes: list[str], width: int) -> list[str]:
     if len(rows_by_note) > _MOST_NOTES:
         lines.append(f"and {len(rows_by_note) - _MOST_NOTES:,} more notes, in summary.csv")
     return lines
-
-
-def job_size(scenario: "Scenario") -> str:
-    """How much a run of the scenario would simulate."""
-    from fdlink.campaign.stopping import most_trials
-
-    runs = [point.settings.run for point in scenario.points]
-    trials = sum(run.trials for run in runs)
-    slots = sum(run.trials * run.slots for run in runs)
-    symbols = sum(run.trials * run.slots * run.slot_symbols for run in runs if run.mode == "symbols")
-    size = f"{counted(len(runs), 'point')}, {counted(trials, 'trial')}, {counted(slots, 'slot')}, "
-    size += counted(symbols, "channel use") + " with symbols" if symbols else "analytic"
-    most = sum(most_trials(point.settings) for point in scenario.points)
-    return f"{size}; up to {most:,} trials under [stop]" if most > trials else size
-
-
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
-
-
-def wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(printable(text), width, subsequent_indent="  ", break_on_hyphens=False)
-
-
-def printable(text: str) -> str:
-    """Text with no control characters but line breaks, so that a name cannot drive the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def _label(value: Any) -> str:

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import fdlink
 from fdlink.campaign.compiling import on_first_compile
 from fdlink.cli import app
+from fdlink.cli.table import result_table
 from fdlink.scenario import bundled
-from fdlink.terminal import result_table
 
 TINY = ["--set", "run.trials=3", "--set", "run.slots=2", "--set", "node.power_dbm=30"]
 
