@@ -14,8 +14,14 @@ from fdlink.campaign.fingerprint import product_fingerprint
 from fdlink.campaign.ledger import Ledger
 from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
 from fdlink.errors import FdlinkError
+from fdlink.wording import listed
 
 _CONNECT_SECONDS = 10
+
+# Calls a function of fdlink by name. Sent as itself, the function would break the message that brings it to a
+# machine without fdlink, and no answer would come.
+_CALL = "__import__('pkgutil').resolve_name(function)(*arguments)"
+_WHICH_FDLINK = {"function": "fdlink.campaign.fingerprint:product_fingerprint", "arguments": []}
 
 
 class DaskCluster:
@@ -35,11 +41,49 @@ class DaskCluster:
             ) from error
         self.size = 0
         self._address = address
+        try:
+            self._check_scheduler()
+            self._check_workers()
+        except BaseException:
+            self.close()
+            raise
         self._counted_at = -1.0
         self._hooks = self._share(hooks)
         self._points: dict[Ledger, Any] = {}
         self._running: dict[Any, Task] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def _check_scheduler(self) -> None:
+        try:
+            self._client.run_on_scheduler(eval, _CALL, _WHICH_FDLINK)
+        except ImportError as error:
+            raise FdlinkError(
+                f"The Dask scheduler at {self._address} cannot import fdlink: {error}. "
+                "Install the same fdlink there, and restart it."
+            ) from error
+        except OSError as error:
+            raise self._lost() from error
+
+    def _check_workers(self) -> None:
+        """Refuse, by their addresses, the workers that have no fdlink or another one."""
+        try:
+            answers = self._client.run(eval, _CALL, _WHICH_FDLINK, on_error="return")
+        except OSError as error:
+            raise self._lost() from error
+        ours = product_fingerprint()
+        # A worker that could not be reached has only left.
+        wrong = {
+            address: f"has fdlink {answer}" if isinstance(answer, str) else f"cannot import fdlink ({answer})"
+            for address, answer in sorted(answers.items())
+            if answer != ours and not isinstance(answer, OSError)
+        }
+        if wrong:
+            (first, fault), *others = wrong.items()
+            more = f" Do the same for {listed(dict(others), 5)}." if others else ""
+            raise FdlinkError(
+                f"The Dask worker at {first} {fault}, and this machine has {ours}. "
+                f"Install the same fdlink there, and restart the worker.{more}"
+            )
 
     def _share(self, packed: bytes) -> Any:
         """Send bytes once. Unlike scattered data, a task's result is made again if its worker dies."""
@@ -63,8 +107,9 @@ class DaskCluster:
         if task.ledger not in self._points:
             self._points = {ledger: shared for ledger, shared in self._points.items() if ledger.is_open}
             self._points[task.ledger] = self._share(pickle.dumps(task.ledger.point))
-        arguments = (product_fingerprint(), self._points[task.ledger], self._hooks, task.trials)
-        future = self._client.submit(_work, *arguments, key=f"fdlink-batch-{uuid4().hex}")
+        arguments = [product_fingerprint(), self._points[task.ledger], self._hooks, task.trials]
+        call = {"function": f"{__name__}:_work", "arguments": arguments}
+        future = self._client.submit(eval, _CALL, call, key=f"fdlink-batch-{uuid4().hex}")
         self._running[future] = task
         future.add_done_callback(self._finished.put)
 
@@ -79,11 +124,12 @@ class DaskCluster:
             outcome = future.result()
         except KilledWorker:
             outcome = killed_its_workers()
-        except FdlinkError:
-            raise
         except Exception as error:
             if future.status != "error":
                 raise self._lost() from error
+            self._check_workers()  # one may have joined since the start
+            if isinstance(error, FdlinkError):
+                raise
             raise FdlinkError(
                 f"A Dask worker cannot run fdlink's tasks: {type(error).__name__}: {error}. "
                 "Install the same fdlink and Python on every worker."

@@ -9,6 +9,7 @@ import dis
 import hashlib
 import importlib.util
 import pickle
+import re
 import site
 import sys
 import sysconfig
@@ -32,6 +33,9 @@ _OPAQUE_NAMES = frozenset(
     {"open", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "read_csv", "read_text", "read_bytes"}
     | {"environ", "getenv", "argv", "input", "eval", "exec", "globals", "import_module", "__import__"}
 )
+
+# These are libraries wherever they lie, even where they were built in place.
+_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "simpy"}
 
 # These add nothing to the function within, and pickle would name it or refuse it.
 _WRAPPERS = {"staticmethod", "classmethod", "_lru_cache_wrapper", "CPUDispatcher"}
@@ -125,7 +129,7 @@ class _Describer(pickle.Pickler):
             return True
         # A folder with no __init__.py has a path and no file. A built-in module has neither.
         where = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
-        if where is None or _is_installed(where):
+        if where is None or _is_library(name, where):
             return False
         self.modules[module] = None
         self.opaque |= Path(where).suffix in (".so", ".pyd")
@@ -141,16 +145,27 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 def _imports_installed(name: str) -> bool:
     spec = importlib.util.find_spec(name.partition(".")[0]) if name else None
-    return bool(spec and spec.origin and (not spec.has_location or _is_installed(spec.origin)))
+    return bool(spec and spec.origin and (not spec.has_location or _is_library(name, spec.origin)))
 
 
 @cache
-def _is_installed(path: str) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return any(
-        Path(path).resolve().is_relative_to(Path(library).resolve())
-        for library in [*libraries, str(_PACKAGE)]
-    )
+def _is_library(module: str, path: str) -> bool:
+    """Whether a module was installed. PYTHONPATH or a .pth file may lead to a library, or to the user's."""
+    package, place = module.partition(".")[0], Path(path)
+    if package in _LIBRARIES or not {"site-packages", "dist-packages"}.isdisjoint(place.parts):
+        return True
+    standard = [sysconfig.get_path("stdlib"), *site.getsitepackages(), str(_PACKAGE)]
+    if any(place.resolve().is_relative_to(Path(folder).resolve()) for folder in standard):
+        return True
+    tops = [each for each in (place, *place.parents) if each.name.partition(".")[0] == package]
+    return any(top.name in _recorded(top.parent) for top in tops)
+
+
+@cache
+def _recorded(folder: Path) -> set[str]:
+    """What an installer has put in a folder, as `pip install --target` does."""
+    lines = [line for file in folder.glob("*.dist-info/RECORD") for line in file.read_bytes().splitlines()]
+    return {re.split(b"[/,]", line)[0].decode(errors="replace") for line in lines}
 
 
 def _installed(module: str, name: str) -> tuple[str, ...]:

@@ -1,6 +1,10 @@
 """The results folder: whose it is, who is using it, and putting a run's files in it."""
 
+import errno
 import json
+import shutil
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from fdlink.campaign.files import PARTIAL, Writer, write_atomically, write_failure
+from fdlink.campaign.files import PARTIAL, HeldOpen, Writer, write_atomically, write_failure
 from fdlink.errors import FdlinkError
 from fdlink.version import __version__
 
@@ -16,6 +20,10 @@ from fdlink.version import __version__
 FORMAT = 1
 
 STORE = "store"
+
+# Where a run's files go while another program holds one of the last run's open.
+_PENDING = f"{STORE}/pending"
+
 _LOCK = ".fdlink.lock"
 _MANIFEST = "run.json"
 
@@ -62,7 +70,15 @@ def claim(folder: Path) -> Iterator[None]:
     try:
         _refuse_if_foreign(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        if _has_locks(folder):
+            lock.acquire()
+        else:
+            warnings.warn(
+                f"The file system of {folder} has no locks, so a second run cannot be kept out of it. "
+                "Start only one run at a time in this folder.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
     except Timeout:
         raise FdlinkError(f"Another run is using {folder}. Wait for it, or use another folder.") from None
     except OSError as error:
@@ -72,6 +88,20 @@ def claim(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Lustre and NFS may have none. filelock then fails, or leaves a lock that outlives a kill."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with (folder / _LOCK).open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(file, fcntl.LOCK_UN)
+            except OSError as error:
+                return error.errno in (errno.EWOULDBLOCK, errno.EACCES)
+    return True
 
 
 def _refuse_if_foreign(folder: Path) -> None:
@@ -113,7 +143,30 @@ def write_info(folder: Path, info: dict[str, Any]) -> None:
 
 
 def publish(folder: Path, files: dict[str, Writer], info: dict[str, Any]) -> None:
-    """Replace the last run's files. Until that is done, run.json says that they may be a mixture."""
+    """Replace the last run's files. If another program holds one open, this run's go to a folder within."""
+    pending = folder / _PENDING
+    try:
+        _check_not_held(folder, *files, *_OPTIONAL_OUTPUTS)
+        _replace(folder, files, info)
+    except HeldOpen as error:
+        # The store is not enough: it cannot always recognise the work of a user's own function.
+        _replace(pending, files, info)
+        raise HeldOpen(f"{error} Until then, this run's tables are in {pending}.") from error
+    shutil.rmtree(pending, ignore_errors=True)
+
+
+def _check_not_held(folder: Path, *patterns: str) -> None:
+    """Giving a file its own name changes nothing, and Windows refuses it when it would refuse the rest."""
+    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+        try:
+            path.replace(path)
+        except OSError as error:
+            if isinstance(failure := write_failure(path, error), HeldOpen):
+                raise failure from error
+
+
+def _replace(folder: Path, files: dict[str, Writer], info: dict[str, Any]) -> None:
+    """Until this is done, run.json says that the files may be a mixture of two runs'."""
     write_info(folder, {"format": FORMAT, "state": "running"})
     _remove(folder, _LEFTOVERS, *_OPTIONAL_OUTPUTS)
     for path, write in files.items():

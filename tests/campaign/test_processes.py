@@ -225,7 +225,7 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(campaign, fresh, ou
 
 def test_a_dask_worker_with_another_release_is_refused(campaign, dask, monkeypatch):
     monkeypatch.setattr(cluster, "product_fingerprint", lambda: "9.0")
-    with pytest.raises(FdlinkError, match=r"this machine has 9\.0"):
+    with pytest.raises(FdlinkError, match=r"worker at tcp://127\S+ has fdlink 0.*this machine has 9\.0"):
         campaign(cluster=dask.scheduler_address)
 
 
