@@ -29,11 +29,10 @@ from pathlib import Path
 from fdlink import load
 from fdlink.campaign.folder import claim
 from fdlink.campaign.runner import run_campaign
-from fdlink.sim.hooks import Hooks
 
 folder, (trials, workers, seed) = Path(sys.argv[1]), map(int, sys.argv[2:])
 with claim(folder):
-    run_campaign(load({SCENARIO}, {{"run.trials": trials, "seed": seed}}), Hooks(), folder, workers, None)
+    run_campaign(load({SCENARIO}, {{"run.trials": trials, "seed": seed}}), {{}}, folder, workers, None)
 """
 
 

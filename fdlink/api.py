@@ -1,5 +1,6 @@
 """The functions of `import fdlink`, and the results that they return."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -7,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fdlink.campaign.custom import checked_functions
 from fdlink.campaign.folder import claim
 from fdlink.campaign.runner import run_campaign
 from fdlink.campaign.tables import RunTables
 from fdlink.errors import FdlinkError
 from fdlink.scenario import Scenario, load
-from fdlink.sim.hooks import Hooks
+from fdlink.scenario.custom import for_case
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from fdlink.design import Design
 
 Source = Scenario | str | PathLike[str] | Mapping[str, Any]
-Hook = Callable[..., Any] | None
+Hook = Callable[..., Any] | Mapping[str, Callable[..., Any]] | None
 
 _MOST_FAILURES_SHOWN = 5
 
@@ -82,17 +84,17 @@ def run(
     out: a folder for the results and the report. Work already stored there is not done again.
     workers: the most processes to use. A short job stays in this one.
     design, objective, scheduler, script: functions of your own, which must keep no state between trials.
+        One function serves every case. A dict, such as {"mine": f}, serves only the cases that it names.
     cluster: the address of a Dask scheduler, to use in place of local workers.
 
     A point that fails gives a warning and a row with no figures. If every point fails, that is an error.
     """
     scenario = _loaded(scenario)
-    hooks = Hooks(design=design, objective=objective, scheduler=scheduler, script=script)
-    _check_hooks(vars(hooks))
+    own = checked_functions(scenario, design=design, objective=objective, scheduler=scheduler, script=script)
     check_where(workers, cluster)
     folder = None if out is None else _folder("out", out)
     with claim(folder) if folder else nullcontext():
-        tables = run_campaign(scenario, hooks, folder, int(workers), cluster)
+        tables = run_campaign(scenario, own, folder, int(workers), cluster)
         if tables.info["state"] == "interrupted":
             raise KeyboardInterrupt(how_to_go_on(folder) if folder else "With out=None, nothing is kept.")
         problems = failed_points(tables)
@@ -127,13 +129,14 @@ def solve(
     from fdlink.design import solve as solve_point
 
     scenario = _loaded(scenario)
-    _check_hooks({"design": design, "objective": objective})
+    own = for_case(checked_functions(scenario, design=design, objective=objective), scenario.cases[0])
     if len(scenario.points) > 1:
         raise FdlinkError(
             f"{scenario.name} has {len(scenario.points)} points, and solve makes one design. Load it with "
             'the overrides {"sweep": None, "cases": None}, and the keys of the point that you want.'
         )
-    return solve_point(scenario.points[0], si, downlink, uplink, inter_node, trial, design, objective)
+    functions = own.get("design"), own.get("objective")
+    return solve_point(scenario.points[0], si, downlink, uplink, inter_node, trial, *functions)
 
 
 def _loaded(scenario: Source) -> Scenario:
@@ -144,14 +147,6 @@ def _folder(argument: str, path: str | PathLike[str]) -> Path:
     if not isinstance(path, str | PathLike):
         raise FdlinkError(f"{argument} must be the path of a folder, not {path!r}.")
     return Path(path).expanduser()
-
-
-def _check_hooks(hooks: Mapping[str, Hook]) -> None:
-    for role, hook in hooks.items():
-        if hook is not None and not callable(hook):
-            raise FdlinkError(
-                f"{role}= takes a function, not {hook!r}. A built-in one is a key of the scenario."
-            )
 
 
 def check_where(workers: int, cluster: str | None) -> None:
@@ -166,19 +161,26 @@ def how_to_go_on(folder: Path) -> str:
 
 
 def failed_points(tables: RunTables) -> list[str]:
-    """Lines about the points that failed. If none is left, the first failure is raised."""
+    """Lines about the points that failed, the first with its traceback. If none is left, that is raised."""
     failures = tables.info["failures"]
     lines = [": ".join(filter(None, (tables.name, each["point"], each["message"]))) for each in failures]
     if len(failures) == tables.info["points"]:
         error = FdlinkError(lines[0])
-        error.add_note(failures[0]["traceback"])
+        error.add_note(_traceback(failures[0]))
         raise error
+    if failures:
+        lines[0] = f"{lines[0]}\n{_traceback(failures[0])}".rstrip()
     if len(lines) > _MOST_FAILURES_SHOWN:
         return [
             *lines[:_MOST_FAILURES_SHOWN],
             f"{len(lines)} points failed in all. The summary's notes say why.",
         ]
     return lines
+
+
+def _traceback(failure: dict[str, str]) -> str:
+    """An error that fdlink raised on purpose needs none: its message gives the cause."""
+    return "" if re.search(r"^fdlink\.[\w.]+: ", failure["traceback"], re.MULTILINE) else failure["traceback"]
 
 
 def draw_report(tables: RunTables, folder: Path) -> tuple[list[str], list[str]]:

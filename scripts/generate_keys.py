@@ -8,6 +8,7 @@ from typing import Any
 
 from fdlink.measured import limits as file_limits
 from fdlink.scenario import limits
+from fdlink.scenario.custom import ROLES
 from fdlink.scenario.schema.radios import ChannelKeys
 from fdlink.scenario.schema.rules import Choice, Rule
 from fdlink.scenario.schema.settings import CHANNEL_TABLES, METRICS, Settings
@@ -20,7 +21,8 @@ INTRODUCTION = """\
 # Scenario keys
 
 Every key is optional. [Scenarios](scenarios.md) explains sweeps, cases, overrides and networks, and
-[Measured channels](measured-channels.md) the files. `python scripts/generate_keys.py` writes this page.
+[Measured channels](measured-channels.md) the files. A saved scenario may also have
+[a table `[custom]`](extending.md#a-saved-scenario). `python scripts/generate_keys.py` writes this page.
 """
 LIMITS = {
     "Antennas on one side of a channel": limits.ANTENNAS,
@@ -97,6 +99,14 @@ def json_schema() -> dict[str, Any]:
         "description": "Named sets of keys. Each runs at every point of the sweep.",
         "type": "object",
         "additionalProperties": {"type": "object"},
+    }
+    name = {"type": "string"}
+    by_case = {"type": "object", "additionalProperties": name}
+    schema["properties"]["custom"] = {
+        "description": "The names of your own functions that a saved scenario needs.",
+        "type": "object",
+        "properties": {role: {"anyOf": [name, by_case]} for role in ROLES},
+        "additionalProperties": False,
     }
     sweep = {
         "description": "Dotted keys, each with a list of values or { from, to, step }.",

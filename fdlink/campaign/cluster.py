@@ -27,7 +27,7 @@ _WHICH_FDLINK = {"function": "fdlink.campaign.fingerprint:product_fingerprint", 
 class DaskCluster:
     """Dask itself sends a dead worker's tasks to another. Workers may join and leave at any time."""
 
-    def __init__(self, address: str, hooks: bytes) -> None:
+    def __init__(self, address: str, hooks: dict[str, bytes]) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -48,7 +48,8 @@ class DaskCluster:
             self.close()
             raise
         self._counted_at = -1.0
-        self._hooks = self._share(hooks)
+        shared = {packed: self._share(packed) for packed in set(hooks.values())}
+        self._hooks = {case: shared[packed] for case, packed in hooks.items()}
         self._points: dict[Ledger, Any] = {}
         self._running: dict[Any, Task] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -107,7 +108,8 @@ class DaskCluster:
         if task.ledger not in self._points:
             self._points = {ledger: shared for ledger, shared in self._points.items() if ledger.is_open}
             self._points[task.ledger] = self._share(pickle.dumps(task.ledger.point))
-        arguments = [product_fingerprint(), self._points[task.ledger], self._hooks, task.trials]
+        hooks = self._hooks[task.ledger.point.case]
+        arguments = [product_fingerprint(), self._points[task.ledger], hooks, task.trials]
         call = {"function": f"{__name__}:_work", "arguments": arguments}
         future = self._client.submit(eval, _CALL, call, key=f"fdlink-batch-{uuid4().hex}")
         self._running[future] = task

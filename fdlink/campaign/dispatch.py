@@ -4,9 +4,11 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from itertools import groupby
 from pathlib import Path
 
 from fdlink.campaign.batch import Batch
+from fdlink.campaign.custom import per_case
 from fdlink.campaign.interruption import interruptible
 from fdlink.campaign.ledger import Ledger
 from fdlink.campaign.pools import InProcess, Pool, Task, pack_hooks
@@ -23,10 +25,13 @@ Watcher = Callable[[int, int, int], None]
 
 
 class Dispatcher:
-    """Starts in this process, and moves to `workers` processes once the work that is left pays for them."""
+    """Starts in this process, and moves to `workers` processes once the work that is left pays for them.
+
+    hooks: the user's functions, by case.
+    """
 
     def __init__(
-        self, ledgers: list[Ledger], hooks: Hooks, spool: Path | None, watcher: Watcher | None
+        self, ledgers: list[Ledger], hooks: dict[str, Hooks], spool: Path | None, watcher: Watcher | None
     ) -> None:
         self._ledgers, self._hooks, self._spool, self._watcher = ledgers, hooks, spool, watcher
         self._open = OrderedDict.fromkeys(ledger for ledger in ledgers if ledger.is_open)
@@ -36,7 +41,7 @@ class Dispatcher:
         """Work until every point has ended, or until Ctrl-C. Return whether that was pressed."""
         if not self._open:
             return False
-        packed = pack_hooks(self._hooks) if cluster or workers > 1 else b""
+        packed = per_case(pack_hooks, self._hooks) if cluster or workers > 1 else {}
         self._show()
         try:
             with interruptible() as interrupted:
@@ -45,7 +50,8 @@ class Dispatcher:
 
                     self.pool = DaskCluster(cluster, packed)
                 elif workers > 1:
-                    rehearse(self._open, self._hooks)
+                    for case, ledgers in groupby(self._open, lambda ledger: ledger.point.case):
+                        rehearse(ledgers, self._hooks[case])
                     started = time.monotonic()
                     self._work(interrupted, until=lambda: self._workers_pay(time.monotonic() - started))
                     if self._open and not interrupted.is_set():

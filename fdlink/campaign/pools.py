@@ -1,8 +1,11 @@
 """What a place to run batches looks like, the simplest such place, and what the others share."""
 
+import io
+import marshal
 import pickle
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from types import CodeType
+from typing import Any, NamedTuple, Protocol
 
 from fdlink.campaign.batch import Batch, Failure, run_batch
 from fdlink.campaign.fingerprint import hooks_fingerprint
@@ -41,7 +44,7 @@ class InProcess:
 
     size = 1
 
-    def __init__(self, hooks: Hooks, spool: Path | None) -> None:
+    def __init__(self, hooks: dict[str, Hooks], spool: Path | None) -> None:
         self._hooks, self._spool = hooks, spool
         self._tasks: list[Task] = []
 
@@ -53,7 +56,8 @@ class InProcess:
 
     def collect(self) -> Done:
         task = self._tasks.pop()
-        return [(task, run_batch(task.ledger.point, self._hooks, task.trials, self._spool))]
+        point = task.ledger.point
+        return [(task, run_batch(point, self._hooks[point.case], task.trials, self._spool))]
 
     def close(self) -> None:
         self._tasks.clear()
@@ -63,12 +67,20 @@ def pack_hooks(hooks: Hooks) -> bytes:
     """The hooks as bytes that carry the user's own modules, as they stand now, to a process without them."""
     import cloudpickle
 
+    class Packer(cloudpickle.Pickler):
+        def reducer_override(self, thing: Any) -> Any:
+            # cloudpickle would drop the file's name, which a traceback from the worker needs.
+            if isinstance(thing, CodeType):
+                return marshal.loads, (marshal.dumps(thing),)
+            return super().reducer_override(thing)
+
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in hooks_fingerprint(hooks).modules if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(hooks)
+        Packer(packed := io.BytesIO()).dump(hooks)
+        return packed.getvalue()
     except Exception as error:
         raise FdlinkError(
             f"The custom functions cannot be sent to workers: {error}. Run with workers=1 and no cluster, "

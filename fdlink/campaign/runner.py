@@ -4,13 +4,15 @@ import math
 import platform
 import sys
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from fdlink.campaign.custom import Functions, custom_names, hooks_by_case, per_case, warn_of_forgotten
 from fdlink.campaign.dispatch import Dispatcher, Watcher
 from fdlink.campaign.fingerprint import hooks_fingerprint, product_fingerprint
-from fdlink.campaign.folder import FORMAT, STORE, publish
+from fdlink.campaign.folder import FORMAT, STORE, NotAManifest, publish, read_info
 from fdlink.campaign.ledger import Ledger
 from fdlink.campaign.outputs import output_files
 from fdlink.campaign.store import Log, store_key
@@ -26,7 +28,7 @@ _MOST_DETAILED_POINTS = 1000
 
 def run_campaign(
     scenario: Scenario,
-    hooks: Hooks,
+    functions: Functions,
     folder: Path | None,
     workers: int,
     cluster: str | None,
@@ -38,12 +40,16 @@ def run_campaign(
     """
     started_at, started = datetime.now(UTC), time.perf_counter()
     store = folder / STORE if folder else None
+    if folder:
+        with suppress(NotAManifest):
+            warn_of_forgotten(scenario, read_info(folder).get("custom", {}), functions)
+    scenario, hooks = scenario.needing(custom_names(functions)), hooks_by_case(scenario, functions)
     ledgers = _open_ledgers(scenario, hooks, store)
     dispatcher = Dispatcher(ledgers, hooks, store, watcher)
     interrupted = dispatcher.run(workers, cluster)
 
     info = {
-        **_describe(scenario, hooks, ledgers, interrupted),
+        **_describe(scenario, ledgers, interrupted),
         "workers": dispatcher.pool.size,
         "started": started_at.isoformat(timespec="seconds"),
         "elapsed_s": round(time.perf_counter() - started, 3),
@@ -55,18 +61,19 @@ def run_campaign(
     return RunTables.read(folder)
 
 
-def _open_ledgers(scenario: Scenario, hooks: Hooks, store: Path | None) -> list[Ledger]:
-    custom = hooks_fingerprint(hooks).digest if store and _custom_names(hooks) else ""
-    code = f"{product_fingerprint()} {custom}"
+def _open_ledgers(scenario: Scenario, hooks: dict[str, Hooks], store: Path | None) -> list[Ledger]:
+    # Each case has a name for its own code, so that editing one case's function costs no other's work.
+    custom = per_case(lambda own: hooks_fingerprint(own).digest, hooks) if store else {}
     stride = math.ceil(len(scenario.points) / _MOST_DETAILED_POINTS)
     ledgers = []
     for index, point in enumerate(scenario.points):
+        code = f"{product_fingerprint()} {custom.get(point.case)}"
         log = Log(store, store_key(point, code), len(point.users)) if store else None
         ledgers.append(Ledger(point, log, keeps_details=index % stride == 0))
     return ledgers
 
 
-def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger], interrupted: bool) -> dict[str, Any]:
+def _describe(scenario: Scenario, ledgers: list[Ledger], interrupted: bool) -> dict[str, Any]:
     failures = [
         {"point": _point_name(ledger.point), **ledger.counted.failure._asdict()}
         for ledger in ledgers
@@ -79,7 +86,7 @@ def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger], interrupt
         "title": scenario.title,
         "swept_keys": list(scenario.swept_keys),
         "warnings": list(scenario.warnings),
-        "custom": _custom_names(hooks),
+        "custom": scenario.custom,
         "versions": _versions(),
         "code": product_fingerprint(),
         "points": len(ledgers),
@@ -88,11 +95,6 @@ def _describe(scenario: Scenario, hooks: Hooks, ledgers: list[Ledger], interrupt
         "damaged_batches": sum(ledger.log.damaged for ledger in ledgers if ledger.log),
         "failures": failures,
     }
-
-
-def _custom_names(hooks: Hooks) -> dict[str, str]:
-    given = {role: hook for role, hook in vars(hooks).items() if hook is not None}
-    return {role: getattr(hook, "__qualname__", type(hook).__qualname__) for role, hook in given.items()}
 
 
 def _versions() -> dict[str, str]:

@@ -48,7 +48,7 @@ class _Worker:
 class LocalWorkers:
     """Each process starts with its first task."""
 
-    def __init__(self, size: int, hooks: bytes, spool: Path | None) -> None:
+    def __init__(self, size: int, hooks: dict[str, bytes], spool: Path | None) -> None:
         self.size, self._hooks, self._spool = size, hooks, spool
         self._workers = [_Worker() for _ in range(size)]
         self._idle = self._workers.copy()
@@ -68,7 +68,7 @@ class LocalWorkers:
                 1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         point = task.ledger.point
-        packed = [] if point is worker.point else [pickle.dumps(point), self._hooks]
+        packed = [] if point is worker.point else [pickle.dumps(point), self._hooks[point.case]]
         worker.point = point
         try:
             with _sigint_blocked():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fdlink.cli.exits import INCOMPLETE, INTERRUPTED, reporting_errors, sigterm_as_ctrl_c
+from fdlink.cli.functions import named_functions
 from fdlink.cli.progress import progress_bar
 from fdlink.cli.table import result_table
 from fdlink.cli.text import say, width, wrapped
@@ -27,6 +28,12 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Override a key, as in node.power_dbm=35. May be repeated."
+    ),
+]
+Functions = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[CASE=]FILE.py:NAME", help="Your own function, for one case or for all. May be repeated."
     ),
 ]
 
@@ -60,6 +67,10 @@ def run(
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    design: Functions = None,
+    objective: Functions = None,
+    scheduler: Functions = None,
+    script: Functions = None,
 ) -> None:
     """Run a scenario, or go on with an earlier run of it."""
     with reporting_errors():
@@ -68,17 +79,19 @@ def run(
         from loky import cpu_count
 
         from fdlink import api
+        from fdlink.campaign.custom import checked_functions
         from fdlink.campaign.folder import claim
         from fdlink.campaign.runner import run_campaign
-        from fdlink.sim.hooks import Hooks
 
         workers = cpu_count() if workers is None else workers
         api.check_where(workers, cluster)
+        roles = {"design": design, "objective": objective, "scheduler": scheduler, "script": script}
+        own = checked_functions(scenario, **named_functions(scenario.cases, **roles))
         folder = out or Path("output", scenario.name)
         with claim(folder):
             say([f"{scenario.name}: {_job_size(scenario)}"], err=True)
             with sigterm_as_ctrl_c(), progress_bar() as watcher:
-                tables = run_campaign(scenario, Hooks(), folder, workers, cluster, watcher)
+                tables = run_campaign(scenario, own, folder, workers, cluster, watcher)
             if tables.info["state"] == "interrupted":
                 say(result_table(tables, width()))
                 say([api.how_to_go_on(folder)], err=True)

@@ -1,8 +1,10 @@
 """How a command ends: errors and signals become a message and an exit status."""
 
 import signal
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import typer
 
@@ -15,9 +17,12 @@ INCOMPLETE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 @contextmanager
 def reporting_errors() -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            yield
     except FdlinkError as error:
-        say([f"Error: {error}"], err=True)
+        notes = [note.rstrip() for note in getattr(error, "__notes__", ()) if note]
+        say([f"Error: {error}", *notes], err=True)
         raise typer.Exit(BAD_INPUT) from None
     except OSError as error:
         if error.filename is None:
@@ -27,6 +32,14 @@ def reporting_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         say(["Interrupted. Finished work is kept: run the same command again to go on."], err=True)
         raise typer.Exit(INTERRUPTED) from None
+
+
+def _show_warning(
+    message: object, category: type, filename: str, lineno: int, *_: object, **__: object
+) -> None:
+    """A warning from the user's own code, or from a library, says where it arose."""
+    ours = Path(filename).is_relative_to(Path(__file__).parents[1])
+    say([f"Warning: {message}" + ("" if ours else f" ({filename}, line {lineno})")], err=True)
 
 
 @contextmanager

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fdlink.errors import FdlinkError
 from fdlink.scenario.checks import check_keys
+from fdlink.scenario.custom import CustomNames
 from fdlink.scenario.expansion import expand
 from fdlink.scenario.idle import all_placed
 from fdlink.scenario.mistakes import noting, refuse
@@ -35,6 +36,20 @@ class Scenario:
     _base: Settings = field(repr=False, compare=False)
     _study: Study = field(repr=False, compare=False)
 
+    @property
+    def cases(self) -> tuple[str, ...]:
+        """Their names. A scenario without cases has one, whose name is empty."""
+        return tuple(self._study.cases) or ("",)
+
+    @property
+    def custom(self) -> CustomNames:
+        """The names of the user's functions, without which it will not run."""
+        return deepcopy(self._study.custom)
+
+    def needing(self, custom: CustomNames) -> "Scenario":
+        """This scenario with another table [custom]."""
+        return replace(self, _study=replace(self._study, custom=custom))
+
     def to_toml(self) -> str:
         """A file that gives these points from any folder."""
         return write_toml(self.document)
@@ -50,6 +65,8 @@ class Scenario:
             document["sweep"] = {axis.name: axis.as_written() for axis in self._study.axes}
         if self._study.cases:
             document["cases"] = self._study.cases
+        if self._study.custom:
+            document["custom"] = self._study.custom
         return deepcopy(document)
 
     def _usual_loss_applies(self, table: str) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fdlink.scenario.custom import CustomNames, lay_custom
 from fdlink.scenario.keys import Document, Layer, apply, rival
 from fdlink.scenario.mistakes import noting, repeated
 from fdlink.scenario.sweep import Axis, read_axes
@@ -15,7 +16,7 @@ from fdlink.scenario.tidy import tidy_layer
 from fdlink.wording import shown
 
 Folders = tuple[Path, ...]
-WHOLE_RUN_KEYS = ("format", "title", "run.sweep", "report.study", "sweep", "cases")
+WHOLE_RUN_KEYS = ("format", "title", "run.sweep", "report.study", "sweep", "cases", "custom")
 
 
 @dataclass
@@ -23,12 +24,13 @@ class Study:
     base: Document = field(default_factory=dict)
     cases: dict[str, Layer] = field(default_factory=dict)
     axes: list[Axis] = field(default_factory=list)
+    custom: CustomNames = field(default_factory=dict)
     mistakes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def lay(self, written: dict[str, Any], folders: Folders) -> None:
         """Lay the scenario over nothing, or the overrides over the scenario."""
-        parts: dict[str, list[Any]] = {"sweep": [], "cases": []}
+        parts: dict[str, list[Any]] = {"sweep": [], "cases": [], "custom": []}
         keys = {}
         for key, value in written.items():
             head, dot, rest = key.partition(".")
@@ -42,6 +44,7 @@ class Study:
             self._lay_sweep(table, folders)
         for table in parts["cases"]:
             self._lay_cases(table, folders)
+        self.custom = lay_custom(self.custom, parts["custom"], self.cases, self.mistakes)
 
     def _lay_keys(self, layer: Layer) -> None:
         def is_overridden(key: str) -> bool:

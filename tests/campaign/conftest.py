@@ -3,7 +3,6 @@ import pytest
 import fdlink
 from fdlink.campaign.folder import claim
 from fdlink.campaign.runner import run_campaign
-from fdlink.sim.hooks import Hooks
 
 SMALL = {
     "run": {"trials": 30, "slots": 2, "slot_symbols": 100},
@@ -17,7 +16,7 @@ def campaign():
     """Runs a small scenario with overrides, as fdlink.run does but for the seconds that a report takes."""
 
     def run(overrides=None, out=None, workers=1, cluster=None, watcher=None, **hooks):
-        arguments = (fdlink.load(SMALL, overrides), Hooks(**hooks), out, workers, cluster, watcher)
+        arguments = (fdlink.load(SMALL, overrides), hooks, out, workers, cluster, watcher)
         if out is None:
             return run_campaign(*arguments)
         with claim(out):

@@ -64,6 +64,7 @@ def test_another_release_reuses_nothing(campaign, tmp_path, monkeypatch):
     assert campaign({}, tmp_path).info["computed_trials"] == 60
 
 
+@pytest.mark.filterwarnings("ignore:The last run in this folder")
 def test_custom_code_has_its_own_work(campaign, tmp_path):
     def objective(weight):
         return lambda canceller, precoder, combiner: weight * np.linalg.norm(precoder)
