@@ -40,7 +40,8 @@ LIMITS = {
     "Depth of tables and lists in a scenario": limits.NESTING,
     "Bytes in a CSV or Touchstone file": file_limits.TEXT_BYTES,
     "Bytes in an array as complex128, or in a v5 to v7 `.mat` file once unpacked": file_limits.UNPACKED_BYTES,
-    "Depth of structs in a v5 to v7 `.mat` file": file_limits.NESTING,
+    "Depth of structs, cells and groups in a `.mat` or HDF5 file": file_limits.NESTING,
+    "Members of an HDF5 or v7.3 `.mat` file": file_limits.HDF5_NODES,
 }
 
 

@@ -7,12 +7,18 @@ import unicodedata
 from typing import NamedTuple
 
 from fdlink.errors import FdlinkError
+from fdlink.measured import names
 from fdlink.wording import shown
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 # Spreadsheets and word processors put these in place of a minus sign, and around numbers kept as text.
 TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u200e\u200f'")
+PLAIN_NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
+QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|])) *"(?:[^"]|""){0,5000}+"(?= *(?:[,;\t|]|$))')
+PORT_PAIR = re.compile(r"(?i)\b([shzy])[(\[](?:port)?(\d+), ?(?:port)?(\d+)[)\]]")
+# Each with its number.
+Lines = list[tuple[int, str]]
 
 
 class Row(NamedTuple):
@@ -20,10 +26,30 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def content_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that are not empty, each with its number."""
-    lines = unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY).split("\n")
-    return [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t;,|"')]
+def content_lines(text: str) -> Lines:
+    """The lines that are not empty. One goes on past a line break inside a quoted cell."""
+    content = unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
+    content = QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), content)
+    # The comma in S(2,1) parts no cells.
+    content = PORT_PAIR.sub(
+        lambda s: s[1] + ("" if len(s[2] + s[3]) == 2 else "x").join((s[2], s[3])), content
+    )
+    lines, number = [], 1
+    for line in content.split("\n"):
+        if line.strip(' \t;,|"'):
+            lines.append((number, line.replace("\r", " ")))
+        number += 1 + line.count("\r")
+    return lines
+
+
+def labels_code_page(data: bytes) -> str | None:
+    """A Chinese or Japanese code page shows in that it turns the labels into words for RX and TX."""
+    for encoding in ("gb18030", "cp932"):
+        if any(
+            map(names.side, re.findall(r"[^\0-\xff]+", data[:100_000].decode(encoding, errors="replace")))
+        ):
+            return encoding
+    return None
 
 
 def is_comment(line: str) -> bool:
@@ -36,6 +62,8 @@ def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, without the empty ones at its end."""
     if delimiter == " ":
         # A sign with a space after it stands inside a number, as in 1 + 2j.
+        # A unit in brackets belongs to the heading before it.
+        line = re.sub(r"(?<=\w)\s+(?=[(\[][^\W\d]*°?[)\]])", "", line)
         cells = re.sub(r"\s*([-+])\s+", r"\1", line).split()
     elif '"' in line:
         cells = [
@@ -50,6 +78,8 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def as_number(cell: str) -> complex | None:
     """`1+2i`, `(1+2j)`, `1 + 2j`, `1+j2` or `0,5`. None for anything else."""
+    if PLAIN_NUMBER.fullmatch(cell):
+        return complex(float(cell))
     text = re.sub(r"\s*([-+*()])\s*", r"\1", cell.lower()).replace(",", ".").replace("+-", "-")
     text = re.sub(r"[\s*]?[ij](?=\)?$)", "j", text)
     text = re.sub(r"(?<=[-+])[ij]\*?([\d.][\d.e+-]*)", r"\1j", text)

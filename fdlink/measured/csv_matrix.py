@@ -1,18 +1,25 @@
 """A CSV file that holds one matrix: a row for each RX chain, a complex number in each cell."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from fdlink.arrays import Complex
 from fdlink.errors import FdlinkError
-from fdlink.measured.csv_cells import DELIMITERS, Numbers, Row, as_number, is_comment, split
+from fdlink.measured import names
+from fdlink.measured.csv_cells import DELIMITERS, Lines, Numbers, Row, as_number, is_comment, split
+from fdlink.measured.request import Request
+from fdlink.measured.variables import Variable
+from fdlink.wording import listed
 
 SAMPLED_LINES = 100
+OTHER_SIDE = {"rx": "tx", "tx": "rx"}
 
 
-def read_matrix(lines: list[tuple[int, str]]) -> Complex:
-    lines = [(number, line) for number, line in lines if not is_comment(line)]
+def read_matrix(lines: Lines, request: Request) -> Variable:
+    """With its rows and columns in the order of their labels' numbers."""
+    every_line, lines = lines, [(number, line) for number, line in lines if not is_comment(line)]
     delimiter = max(DELIMITERS, key=lambda delimiter: _fit(lines[-SAMPLED_LINES:], delimiter))
     rows = [Row(number, split(line, delimiter)) for number, line in lines]
     start = next((index for index, row in enumerate(rows) if _starts_table(row, len(rows[-1].cells))), None)
@@ -21,25 +28,93 @@ def read_matrix(lines: list[tuple[int, str]]) -> Complex:
             "it holds neither a matrix of numbers such as 1+2i, "
             "nor a table with a header such as time,rx,tx,re,im."
         )
-    if start + 1 < len(rows) and _numbers_columns(rows[start], rows[start + 1]):
-        start += 1
-    heading, rows = rows[start - 1].cells if start else [], rows[start:]
+    start += _numbers_columns(rows[start:], request)
+    rows = rows[start:]
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             raise FdlinkError(
                 f"line {row.line} has {len(row.cells)} cells, "
                 f"but line {rows[0].line} has {len(rows[0].cells)}."
             )
-    numbers, columns = Numbers(), _value_columns(rows, heading)
-    return np.array([[numbers.complex(row, column) for column in columns] for row in rows])
+    above = [line for number, line in every_line if number < rows[0].line]
+    heading = split(above[-1].lstrip("#%! "), delimiter) if above else []
+    columns = _value_columns(rows, heading)
+    if columns[0] and len(heading) == len(columns) and len(heading) < len(rows[0].cells):
+        # No corner stands above the rows' labels.
+        heading = [""] * columns[0] + heading
+    numbers = Numbers()
+    matrix = np.array([[numbers.complex(row, column) for column in columns] for row in rows])
+    column_labels = heading[columns[0] : columns[-1] + 1] if len(heading) > columns[-1] else []
+    row_labels = [" ".join(row.cells[: columns[0]]) for row in rows]
+    if not matrix.imag.any():
+        matrix, column_labels = _from_parts(matrix, column_labels, " ".join([*above, *row_labels]))
+    corner = " ".join(heading[: columns[0]]) if column_labels else ""
+    return _labelled(matrix, row_labels, column_labels, corner)
+
+
+def _from_parts(matrix: Complex, headings: list[str], text: str) -> tuple[Complex, list[str]]:
+    """Joins columns such as re,im,re,im. `text` is all that the file says beside its numbers."""
+    roles, seen = [names.role(heading) for heading in headings], Counter[tuple[str, str | None]]()
+    wholes: dict[tuple[str, int], dict[str | None, int]] = {}
+    for column, (heading, role) in enumerate(zip(headings, roles, strict=True)):
+        # A heading such as Gain (dB) shares no stem with Phase (°), but with one pair that does not matter.
+        stem = names.stem(heading) if len(headings) > 2 else ""
+        wholes.setdefault((stem, seen[stem, role]), {})[role] = column
+        seen[stem, role] += 1
+    pairs = [pair for whole in wholes.values() if (pair := names.pair_among(whole))]
+    if pairs and 2 * len(pairs) == len(headings):
+        columns = [
+            names.joined(pair, *(matrix[:, whole[part]].real for part in pair))
+            for pair, whole in zip(pairs, wholes.values(), strict=True)
+        ]
+        return np.transpose(columns), [stem for stem, _ in wholes]
+    if pairs or "phase" in roles:
+        raise FdlinkError(
+            f"its header is {listed(headings)}, which does not say what the values are. "
+            "Name each two columns real and imag, or dB and degrees, and remove the others."
+        )
+    # A gain that is written in dB, loss or not, is seldom below 1 in size.
+    if "db" in roles or (re.search(r"(?i)(?<![a-z])db(?![a-z])", text) and np.abs(matrix).max() > 1):
+        raise names.no_phase("it holds magnitudes in dB")
+    first = matrix[:, 0].real
+    if len(first) > 2 and first[0] >= names.LOWEST_HZ and np.all(np.diff(first) > 0):
+        raise FdlinkError(
+            "its first column looks like frequencies, but no header says what the columns are. "
+            "Add one, such as freq_hz,re,im or freq_hz,dB,degrees."
+        )
+    return matrix, headings
+
+
+def _labelled(matrix: Complex, row_labels: list[str], column_labels: list[str], corner: str) -> Variable:
+    down, across = (_side(labels) for labels in (row_labels, column_labels))
+    if down and down == across:
+        raise FdlinkError(f"its rows and its columns are both labelled {down.upper()}. Correct the labels.")
+    # A corner such as TX\\RX names the rows first.
+    down = down or OTHER_SIDE.get(across or "") or names.side(re.split(r"[\\/]", corner)[0])
+    for axis, labels in enumerate((row_labels, column_labels)):
+        found = [re.fullmatch(r"(\D*)(\d+)(\D*)", label.lower().replace(" ", "")) for label in labels]
+        if len({match and (match[1], match[3]) for match in found}) == 1 and found[0]:
+            matrix = matrix.take(np.argsort([int(match[2]) for match in found if match], kind="stable"), axis)
+    if not down and column_labels == [""] and matrix.shape[1] == 1:
+        # Two columns of parts are a list of numbers, which may run along any axis.
+        matrix = matrix[:, 0]
+    order = (down, OTHER_SIDE[down]) if down else None
+    return Variable(matrix.shape, bool(matrix.imag.any()), matrix.__getitem__, order)
+
+
+def _side(labels: list[str]) -> str | None:
+    sides = set(map(names.side, labels))
+    return sides.pop() if len(sides) == 1 else None
 
 
 def _is_label(cell: str) -> bool:
     """Empty, or words. Pieces of a line that was split at the wrong character are neither."""
-    return not cell or (as_number(cell) is None and re.fullmatch(r"[^\W\d][^;|\t]*", cell) is not None)
+    return not cell or (
+        as_number(cell) is None and re.fullmatch(r"(?:[^\W\d]|[^\0-~])[^;|\t]*", cell) is not None
+    )
 
 
-def _fit(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, int]:
+def _fit(lines: Lines, delimiter: str) -> tuple[int, int]:
     """How many lines come apart into numbers and labels, and how many numbers that gives."""
     rows = [[cell for cell in split(line, delimiter) if not _is_label(cell)] for _, line in lines]
     counts = [len(row) for row in rows if row and None not in map(as_number, row)]
@@ -53,22 +128,34 @@ def _starts_table(row: Row, width: int) -> bool:
     return count > 0 and (count == len(filled) or (len(row.cells) == width and 2 * count >= len(filled)))
 
 
-def _numbers_columns(row: Row, below: Row) -> bool:
+def _numbers_columns(rows: list[Row], request: Request) -> bool:
     """pandas heads the columns 0, 1, 2, and leaves the corner empty above its row numbers."""
-    filled = [cell for cell in row.cells if cell]
-    from_zero, from_one = ([str(first + step) for step in range(len(filled))] for first in (0, 1))
-    if not row.cells[0] and below.cells[0]:
-        return filled in (from_zero, from_one)
-    return (
-        filled == from_zero and len(filled) > 2 and any((as_number(cell) or 0).imag for cell in below.cells)
-    )
+    if len(rows) < 2:
+        return False
+    first, below = rows[0].cells, rows[1].cells
+    filled = [cell for cell in first[1:] if cell]
+    if not all(map(str.isdecimal, filled)):
+        return False
+    if as_number(first[0]) is None:
+        # A corner is empty or names both sides, where a row's own label names one.
+        is_corner = below[0] if not first[0] else as_number(below[0]) is not None
+        return bool(is_corner) and sorted(map(int, filled)) in (
+            [*range(start, start + len(filled))] for start in (0, 1)
+        )
+    from_zero, from_one = (first == [str(start + step) for step in range(len(first))] for start in (0, 1))
+    if from_zero and all("j" in cell for cell in below):
+        return len(first) > 2 or len(rows) != request.shape[0] or any("(" in cell for cell in below)
+    is_spare = len(rows) == request.shape[0] + 1 and not request.rx_ports and not request.axes
+    is_complex = any((as_number(cell) or 0).imag for cell in below)
+    return (from_zero and len(first) > 2 and is_complex) or ((from_zero or from_one) and is_spare)
 
 
 def _value_columns(rows: list[Row], heading: list[str]) -> range:
     """Without the labels, notes and empty columns on either side."""
     columns = list(zip(*(row.cells for row in rows), strict=True))
     values = [index for index, column in enumerate(columns) if not all(map(_is_label, column))]
-    has_corner = len(heading) == len(columns) and not heading[values[0]]
-    if has_corner and len(values) > 1 and all(map(str.isdigit, columns[values[0]])):
-        del values[0]
+    if len(heading) == len(columns) and len(values) > 1 and all(map(str.isdigit, columns[values[0]])):
+        corner = heading[values[0]].lower()
+        if re.fullmatch(r"|[rt]x(?: ?[\\/] ?[rt]x)?|index|row|ant(?:enna)?|unnamed: 0", corner):
+            del values[0]
     return range(values[0], values[-1] + 1)

@@ -1,8 +1,9 @@
-"""A CSV file that holds a long table: a header, and then a line for each time, rx and tx."""
+"""A CSV file that holds a table: an analyser's sweep, a series in time, or a line for each antenna pair."""
 
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import product
 from typing import NamedTuple
@@ -11,146 +12,244 @@ import numpy as np
 
 from fdlink.arrays import Complex, Real
 from fdlink.errors import FdlinkError
-from fdlink.measured.csv_cells import DELIMITERS, Numbers, Row, is_comment, split
+from fdlink.measured import names
+from fdlink.measured.arrange import AXES, Layout, named_order
+from fdlink.measured.csv_cells import Numbers, Row
+from fdlink.measured.csv_header import PLACES, Block, Entry, Header, entry
+from fdlink.measured.ports import chosen_ports
+from fdlink.measured.request import Request
+from fdlink.measured.sweep import Sweep, swept
 from fdlink.wording import listed
 
-HEADER_LINES = 200
-# A column has the first role for which its heading holds one of these words.
-ROLES = {
-    "re": {"re", "real", "realteil", "i"},
-    "im": {"im", "imag", "imaginary", "imaginärteil", "imaginaerteil", "q"},
-    "db": {"db"},
-    "degrees": {"deg", "degree", "degrees", "grad", "°"},
-    "radians": {"rad", "radians"},
-    "magnitude": {"mag", "magnitude", "abs", "amplitude", "betrag"},
-    "rx": {"rx", "receiver", "row"},
-    "tx": {"tx", "transmitter", "col", "column"},
-    "time": {"time", "t", "timestamp", "snapshot", "sample", "zeit"},
-    "complex": {"h", "value", "gain", "channel"},
-}
-VALUE_COLUMNS = (
-    ("re", "im"),
-    ("db", "degrees"),
-    ("db", "radians"),
-    ("magnitude", "degrees"),
-    ("magnitude", "radians"),
-)
+
+class Column(NamedTuple):
+    """One column's numbers from every block that has it, each with its place (time, frequency, rx, tx)."""
+
+    heading: str
+    values: Complex
+    places: Real  # NaN where the file does not say
+    lines: list[int]
 
 
-class Header(NamedTuple):
-    position: int  # among the lines
-    delimiter: str
-    cells: list[str]
+def read_table(blocks: list[Block], request: Request, notes: list[str]) -> list[list[Sweep]]:
+    """The channel in parts, by rows and columns, since an analyser's traces may differ in frequencies."""
+    traces = _traces(blocks)
+    if request.variable:
+        wanted = request.variable.lower()
+        if not (chosen := [name for name in traces if wanted in (name.lower(), *name.lower().split("_"))]):
+            raise FdlinkError(f'it has no trace "{request.variable}", only {listed(traces)}.')
+        traces = {name: traces[name] for name in chosen}
+    entries = {name: entry(name) for name in traces}
+    if len(traces) > 1 and (None in entries.values() or len(set(entries.values())) < len(traces)):
+        example = next(
+            (name for name, one in entries.items() if one == Entry(True, 2, 1)), next(iter(traces))
+        )
+        raise FdlinkError(
+            f'several traces could be the channel: {listed(traces)}. Name one, as in variable = "{example}".'
+        )
+    if request.axes and {"rx", "tx"} & set(named_order(request.axes)):
+        notes.append("its header names the axes, so axes has no effect. Leave it out.")
+    has_index = any(
+        block.header.columns("subcarrier") and not block.header.columns("frequency") for block in blocks
+    )
+    scattering = {
+        (one.rx or 0, one.tx or 0): traces[name] for name, one in entries.items() if one and one.is_scattering
+    }
+    if scattering:
+        peaks = {ports: float(np.abs(trace.values).max()) for ports, trace in scattering.items()}
+        rx, tx = chosen_ports(peaks, request, notes)
+        if len(peaks) == 1 and rx == tx and not request.rx_ports:
+            raise FdlinkError(
+                f"it holds only a reflection, {listed(traces)}. Export S21. If one antenna both sends and "
+                f"receives, write tx_ports = {list(tx)} and rx_ports = {list(rx)}."
+            )
+        one = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
+        return [[_sweep([scattering[i, j]], has_index, one, notes) for j in tx] for i in rx]
+    for name, trace in traces.items():
+        for axis, antenna in enumerate((entries[name] or Entry(False, None, None))[1:], start=2):
+            if antenna is not None:
+                trace.places[:, axis] = antenna
+    return [[_sweep(list(traces.values()), has_index, request, notes)]]
 
-    def columns(self, role: str) -> list[int]:
-        return [column for column, cell in enumerate(self.cells) if _role(cell) == role]
 
-    def column(self, role: str) -> int:
-        columns = self.columns(role)
-        if len(columns) > 1:
-            names = listed(self.cells[column] for column in columns)
-            raise FdlinkError(f"its columns {names} could each be {role}. Rename or remove all but one.")
-        return columns[0]
+def _traces(blocks: list[Block]) -> dict[str, Column]:
+    """The complex quantities in the table, by name. Each takes one column or two."""
+    numbers = Numbers()
+    places = [_places(block, numbers) for block in blocks]
+    found: dict[tuple[str, str], list[tuple[int, int]]] = {}
+    for index, (header, _) in enumerate(blocks):
+        for column, (cell, role) in enumerate(zip(header.cells, header.roles, strict=True)):
+            if role and role not in PLACES:
+                found.setdefault((names.stem(cell), role), []).append((index, column))
+
+    def read(stem: str, role: str) -> Column:
+        parts = []
+        for index in dict.fromkeys(index for index, _ in found[stem, role]):
+            header, rows = blocks[index]
+            column = header.only([column for block, column in found[stem, role] if block == index])
+            values = [(numbers.complex if role == "complex" else numbers.real)(row, column) for row in rows]
+            parts.append((values, places[index], [row.line for row in rows]))
+        values_, places_, lines = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return Column(header.cells[column], values_, places_, lines.tolist())
+
+    traces = {}
+    for name, stems in _grouped(list(found)).items():
+        if re.search(r"(?i)(?<![a-z])(?:[zy]\d\d|ohms?)(?![a-z])", name):
+            continue
+        if pair := names.pair_among(stems):
+            traces[name] = _joined(pair, *(read(stems[part], part) for part in pair))
+    headings = [cell for block in blocks[:1] for cell in block.header.cells]
+    roles = {role for _, role in found}
+    if not traces and roles == {"complex"}:
+        traces = {stem: read(stem, role) for stem, role in found}
+        has_antennas = blocks[0].header.columns("rx") and blocks[0].header.columns("tx")
+        if any(trace.values.imag.any() for trace in traces.values()):
+            return traces
+        if None in blocks[0].header.roles:
+            traces = {}
+        elif not has_antennas:
+            raise names.no_phase(f"it holds one real number for each point of {listed(traces)}")
+    if not traces and roles and roles <= {"db", "magnitude", "complex"} and roles != {"complex"}:
+        raise names.no_phase(f"its header is {listed(headings)}: magnitudes alone")
+    if not traces:
+        raise FdlinkError(
+            f"its header is {listed(headings)}, which does not say what the values are. "
+            "Name two columns real and imag, or dB and degrees."
+        )
+    return traces
 
 
-def _role(heading: str) -> str | None:
-    words = set(re.findall(r"[^\W\d_]+|°", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading).lower()))
-    return next((role for role, names in ROLES.items() if words & names), None)
+def _grouped(columns: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
+    """Each trace's stems by role. Parts pair up by stem. Those left over do by their antennas."""
+    groups: dict[str, dict[str, str]] = {}
+    for stem, role in columns:
+        groups.setdefault(stem, {})[role] = stem
+    whole = {stem: group for stem, group in groups.items() if names.pair_among(group)}
+    left: dict[Entry | None, list[tuple[str, str]]] = {}
+    for stem, role in columns:
+        if stem not in whole and (entry(stem) or not whole):
+            left.setdefault(entry(stem), []).append((stem, role))
+    for parts in left.values():
+        roles = [role for _, role in parts]
+        if (pair := names.pair_among(roles)) and all(roles.count(part) == 1 for part in pair):
+            whole[parts[roles.index(pair[0])][0]] = {role: stem for stem, role in parts}
+    return {stem or "unnamed": group for stem, group in whole.items()}
 
 
-def find_header(lines: list[tuple[int, str]]) -> Header | None:
-    """The last line near the top that names the columns rx and tx, and more. A title may stand above it."""
-    for position, (_, line) in reversed(list(enumerate(lines[:HEADER_LINES]))):
-        for delimiter in DELIMITERS:
-            header = Header(position, delimiter, split(line.lstrip("#%! "), delimiter))
-            roles = [_role(cell) for cell in header.cells]
-            below = split(lines[position + 1][1], delimiter) if position + 1 < len(lines) else header.cells
-            is_prose = delimiter == " " and (len(below) != len(roles) or len(set(roles) - {None}) < 3)
-            if roles.count("rx") == roles.count("tx") == 1 and len(roles) > 2 and not is_prose:
-                # A matrix may have headings too, such as rx, tx1, h.
-                has_digits = any(re.search(r"\d", header.cells[roles.index(role)]) for role in ("rx", "tx"))
-                if not has_digits:
-                    return header
-    return None
+def _joined(pair: tuple[str, str], first: Column, second: Column) -> Column:
+    if not np.array_equal(first.places, second.places, equal_nan=True):
+        raise FdlinkError(f"{first.heading} and {second.heading} are not measured at the same points.")
+    size = first.values.real
+    if pair[0] == "db" and re.search(r"(?i)loss|isolation|attenuation", first.heading):
+        size = -np.abs(size)
+    return first._replace(values=names.joined(pair, size, second.values.real))
 
 
-def read_table(lines: list[tuple[int, str]], header: Header) -> Complex:
-    """(time, rx, tx), each in rising order of its column."""
-    body = lines[header.position + 1 :]
-    rows = [Row(number, split(line, header.delimiter)) for number, line in body if not is_comment(line)]
-    if not rows:
-        raise FdlinkError("it has a header, but no lines below it.")
+def _places(block: Block, numbers: Numbers) -> Real:
+    header, rows = block
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise FdlinkError(
                 f"line {row.line} has {len(row.cells)} cells, but the header has {len(header.cells)}."
             )
-    numbers = Numbers()
-    values = _values(rows, header, numbers)
-    axes = [_labels(rows, header, role, numbers) for role in ("time", "rx", "tx")]
-    places = list(zip(*axes, strict=True))
-    ranges = [sorted(set(labels)) for labels in axes]
-    _check_complete(places, ranges, rows)
-    return values[np.lexsort(axes[::-1])].reshape([len(labels) for labels in ranges])
+    places = np.full((len(rows), len(AXES)), np.nan)
+    for axis, role in enumerate(AXES):
+        if role == "frequency" and header.columns(role):
+            places[:, axis] = _frequencies_hz(header, rows, numbers)
+        elif columns := header.columns("subcarrier" if role == "frequency" else role):
+            places[:, axis] = [_label(row, header.only(columns), role, numbers) for row in rows]
+    return places
 
 
-def _values(rows: list[Row], header: Header, numbers: Numbers) -> Complex:
-    def reals(role: str) -> Real:
-        column = header.column(role)
-        return np.array([numbers.real(row, column) for row in rows])
-
-    match next((pair for pair in VALUE_COLUMNS if all(map(header.columns, pair))), None):
-        case ("re", "im"):
-            return np.asarray(reals("re") + 1j * reals("im"), dtype=complex)
-        case (size, angle):
-            magnitude = 10 ** (reals(size) / 20) if size == "db" else reals(size)
-            if magnitude.min() < 0:
-                raise FdlinkError(
-                    "it has a negative magnitude. If that column is in dB, put dB in its heading."
-                )
-            phase = np.deg2rad(reals(angle)) if angle == "degrees" else reals(angle)
-            return np.asarray(magnitude * np.exp(1j * phase), dtype=complex)
-    if header.columns("complex") and all(
-        _role(cell) in ("time", "rx", "tx", "complex") for cell in header.cells
-    ):
-        column = header.column("complex")
-        return np.array([numbers.complex(row, column) for row in rows])
-    raise FdlinkError(
-        f"its header is {listed(header.cells)}, which does not say what the values are. "
-        "Name two columns real and imag, or dB and degrees."
+def _frequencies_hz(header: Header, rows: list[Row], numbers: Numbers) -> Real:
+    """Some analysers repeat the column for each trace."""
+    columns = header.columns("frequency")
+    values, *others = (
+        np.array([_label(row, column, "frequency", numbers) for row in rows]) for column in columns
     )
+    if any(not np.array_equal(values, other) for other in others):
+        header.only(columns)
+    heading = header.cells[columns[0]]
+    if unit := names.hertz(heading) or (np.abs(values).max() >= names.LOWEST_HZ):
+        return values * unit
+    if np.ptp(values):
+        raise FdlinkError(f"its column {heading} has no unit. Put it in the heading, as in {heading} (GHz).")
+    return np.full(len(rows), np.nan)
 
 
-def _labels(rows: list[Row], header: Header, role: str, numbers: Numbers) -> list[float]:
-    if not header.columns(role):
-        return [0.0] * len(rows)
-    column = header.column(role)
-
-    def label(row: Row) -> float:
-        cell = "".join(row.cells[column : column + 1])
-        if named := re.fullmatch(r"(?:rx|tx|ant|port)[ _-]?(\d+)", cell, re.IGNORECASE):
-            return float(named[1])
-        if role == "time" and re.match(r"\d{4}-\d\d-", cell):
-            with suppress(ValueError):
-                moment = datetime.fromisoformat(cell)
-                return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        if not math.isfinite(value := numbers.real(row, column)):
-            raise FdlinkError(f"line {row.line} has {role} = {cell}; it must be finite.")
-        return value
-
-    return [label(row) for row in rows]
+def _label(row: Row, column: int, role: str, numbers: Numbers) -> float:
+    cell = "".join(row.cells[column : column + 1])
+    if named := re.fullmatch(r"(?:rx|tx|ant|port)[ _-]?(\d+)", cell, re.IGNORECASE):
+        return float(named[1])
+    if role == "time" and re.match(r"\d{4}-\d\d-", cell):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(cell)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if not math.isfinite(value := numbers.real(row, column)):
+        raise FdlinkError(f"line {row.line} has {role} = {cell}; it must be finite.")
+    return value
 
 
-def _check_complete(places: list[tuple[float, ...]], ranges: list[list[float]], rows: list[Row]) -> None:
-    def named(place: tuple[float, ...]) -> str:
-        return (f"time {place[0]:.15g}, " if ranges[0] != [0] else "") + f"rx {place[1]:g}, tx {place[2]:g}"
-
-    line_of: dict[tuple[float, ...], int] = {}
-    for place, row in zip(places, rows, strict=True):
-        if line_of.setdefault(place, row.line) != row.line:
+def _sweep(traces: list[Column], has_index: bool, request: Request, notes: list[str]) -> Sweep:
+    """Each axis in rising order of its column. `has_index` is true if subcarriers are only numbered."""
+    values = np.concatenate([trace.values for trace in traces])
+    places = np.concatenate([trace.places for trace in traces])
+    lines = [line for trace in traces for line in trace.lines]
+    is_given = ~np.isnan(places).all(axis=0)
+    places = np.nan_to_num(places)
+    # With no times, one frequency may come again, where segments meet or as a series. `swept` sorts that out.
+    is_series = not is_given[0] and (is_given[1] or len(traces) > 1 or not is_given.any())
+    repeats = _repeats(places) if is_series else np.zeros(len(places))
+    frequency = np.unique(np.column_stack([places[:, 1], repeats]), axis=0, return_inverse=True)
+    axes = [np.unique(column, return_inverse=True) for column in places.T]
+    axes[1] = frequency[0][:, 0], frequency[1].ravel()
+    _check_complete(
+        [labels for labels, _ in axes], np.column_stack([index for _, index in axes]), is_given, lines
+    )
+    gains = values[np.lexsort([index for _, index in axes[::-1]])].reshape(
+        [len(labels) for labels, _ in axes]
+    )
+    plain = replace(request, axes=None, frequencies_hz=None)
+    Layout(gains.shape[2:], True, plain).order()
+    layout = Layout(gains.shape, True, replace(plain, axes=",".join(AXES)))
+    gains, known = layout.arranged(gains, layout.order()), axes[1][0]
+    if has_index and (request.frequencies_hz is not None or np.ptp(known)):
+        subcarriers, which = np.unique(known, return_inverse=True)
+        if not isinstance(request.frequencies_hz, tuple) or len(request.frequencies_hz) != len(subcarriers):
             raise FdlinkError(
-                f"lines {line_of[place]} and {row.line} are both for {named(place)}. "
-                "Keep one frequency, and put snapshots in a column named time."
+                f"it has {len(subcarriers)} subcarriers, and their frequencies are needed. "
+                "Add frequencies_hz with as many: a list, or { from, to, step }."
             )
-    if missing := next((place for place in product(*ranges) if place not in line_of), None):
-        raise FdlinkError(f"it has no line for {named(missing)}. Every antenna pair needs one at every time.")
+        return swept(gains, np.array(request.frequencies_hz)[which], notes)
+    request.forbid("a table without a column of subcarriers", "frequencies_hz")
+    sweep = swept(gains, known, notes)
+    return sweep if is_given[1] and not has_index else Sweep(sweep.gains, is_time_sweep=bool(is_given[0]))
+
+
+def _repeats(places: Real) -> Real:
+    """How often each place has come before."""
+    seen: dict[tuple[float, ...], int] = {}
+    counts = []
+    for place in map(tuple, places.tolist()):
+        seen[place] = seen.get(place, -1) + 1
+        counts.append(seen[place])
+    return np.array(counts, dtype=float)
+
+
+def _check_complete(labels: list[Real], indices: np.ndarray, is_given: np.ndarray, lines: list[int]) -> None:
+    def named(place: tuple[int, ...]) -> str:
+        shown = [axis for axis in range(len(AXES)) if is_given[axis] and (axis > 1 or labels[axis].any())]
+        return ", ".join(f"{AXES[axis]} {labels[axis][place[axis]]:.15g}" for axis in shown) or "time 0"
+
+    line_of: dict[tuple[int, ...], int] = {}
+    for place, line in zip(map(tuple, indices.tolist()), lines, strict=True):
+        if line_of.setdefault(place, line) != line:
+            raise FdlinkError(
+                f"lines {line_of[place]} and {line} are both for {named(place)}. "
+                "Tell them apart in a column named time or frequency, or keep one."
+            )
+    every = product(*(range(len(own)) for own in labels))
+    if missing := next((place for place in every if place not in line_of), None):
+        raise FdlinkError(
+            f"it has no line for {named(missing)}. Every antenna pair needs one at every time and frequency."
+        )

@@ -4,7 +4,8 @@ from fdlink.errors import FdlinkError
 
 UNPACKED_BYTES = 512_000_000  # an array as complex128, or all the variables of a MATLAB v5 to v7 file
 TEXT_BYTES = 128_000_000
-NESTING = 20  # of MATLAB structs
+NESTING = 20  # of MATLAB's structs and cells, and HDF5's groups
+HDF5_NODES = 200_000
 
 
 def check_size(size: int, limit: int, what: str) -> None:

@@ -23,11 +23,9 @@ DAMAGED = "it is damaged or cut short. Save it again from MATLAB."
 
 
 def check_layout(data: bytes) -> None:
-    order = {b"IM": "<", b"MI": ">"}.get(data[126:128])
     if 0 in data[:4]:
         return  # v4, which has no header, packing or nesting
-    if order is None:
-        raise FdlinkError("it is not a MATLAB file. In Octave, save with -v7.")
+    order = "<" if data[126:128] == b"IM" else ">"
     elements = list(_elements(memoryview(data)[128:], order))
     sizes = [_stated_size(body, order) if kind == COMPRESSED else len(body) for kind, body in elements]
     limits.check_size(sum(sizes), limits.UNPACKED_BYTES, "once unpacked, the file")

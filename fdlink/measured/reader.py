@@ -1,151 +1,189 @@
-"""From a request to a channel's snapshots, whatever the kind of file."""
+"""From a request to a channel, whatever the kind of file."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fdlink.arrays import Complex
+from fdlink.arrays import Complex, Real
 from fdlink.errors import FdlinkError
-from fdlink.measured.arrange import AXES, arranged, by, order_of
-from fdlink.measured.csv_cells import content_lines
+from fdlink.measured.arrange import Layout
+from fdlink.measured.choice import channel_among
+from fdlink.measured.csv_cells import Lines, content_lines, is_comment, labels_code_page
+from fdlink.measured.csv_header import table_blocks
 from fdlink.measured.csv_matrix import read_matrix
-from fdlink.measured.csv_table import find_header, read_table
-from fdlink.measured.numpy_files import numpy_variables
+from fdlink.measured.csv_table import read_table
+from fdlink.measured.formats import reading, variables_in
+from fdlink.measured.names import no_phase
 from fdlink.measured.request import Request
+from fdlink.measured.sweep import Sweep
 from fdlink.measured.text import read_text
-from fdlink.measured.touchstone import read_network
-from fdlink.measured.variables import channel_among
-from fdlink.wording import did_you_mean
+from fdlink.measured.touchstone import Network, has_option_line, read_network
 
-# Beside the ports, the keys that apply to each kind of file.
-KEYS = {
-    **dict.fromkeys((".npz", ".mat"), ("variable", "axes")),
-    **dict.fromkeys((".npy", ".csv", ".tsv", ".txt"), ("axes",)),
-    **dict.fromkeys(("touchstone", "two-ports"), ("frequency_hz",)),
-}
 LARGEST_GAIN = 1e15
 
 
+class Response(NamedTuple):
+    """A channel at its file's own scale, and what the user should be told about it."""
+
+    gains: Complex  # (time, frequency, rx, tx)
+    warnings: tuple[str, ...]
+
+
+class _Contents(NamedTuple):
+    sweeps: list[list[Sweep]]  # the channel in parts, by rows and columns
+    notes: list[str]
+
+
 class Reader:
-    """Reads channels, and parses a Touchstone file once however many frequencies are asked of it."""
+    """Reads channels, and parses a file once however many frequencies are asked of it."""
 
     def __init__(self) -> None:
-        self._network = cache(read_network)
+        self._text = cache(_parsed_text)
+        self._contents = cache(self._read_contents)
 
     def read(self, request: Request) -> Complex:
-        """Snapshots (time, rx, tx) at the file's own scale."""
+        """Snapshots (time, rx, tx) at the request's frequency, without the warnings."""
+        return self.response(request).gains[:, 0]
+
+    def response(self, request: Request, band_hz: ArrayLike | None = None) -> Response:
+        """The channel at the radio frequencies `band_hz`, or else at the request's one frequency.
+
+        A file with no frequency axis is flat, and gives that axis the length 1.
+
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = Path(folder, "s21.csv")
+        ...     _ = file.write_text("Freq (GHz),S21 (dB),S21 (deg)\\n2.4,-40,0\\n2.5,-40,-60\\n")
+        ...     gains, warnings = Reader().response(Request(str(file), (1, 1)), [2.425e9, 2.45e9])
+        >>> gains.shape, np.angle(gains, deg=True).ravel().round().tolist()
+        ((1, 2, 1, 1), [-15.0, -30.0])
+        """
+        wanted = request.frequency_hz if band_hz is None else band_hz
+        wanted_hz = None if wanted is None else np.ravel(wanted).astype(float)
+        for side, ports, needed in zip(
+            ("rx", "tx"), (request.rx_ports, request.tx_ports), request.shape, strict=True
+        ):
+            if ports and not len(ports) == len(set(ports)) == needed:
+                file = f"{request.file}: " if isinstance(request.file, str) else ""
+                raise FdlinkError(
+                    f"{file}{side}_ports is {list(ports)}; it must list {needed} different ports, "
+                    "one an antenna."
+                )
+        warnings: list[str] = []
         if isinstance(request.file, str):
-            with _reading(request.file) as path:
-                _check_keys(request)
-                return _finite(self._snapshots(path, request))
-        _check_keys(request)
-        if len({len(row) for row in request.file}) > 1:
+            gains = self._gains(request.file, request, wanted_hz, warnings)
+        else:
+            gains = self._from_grid(request.file, request, wanted_hz, warnings)
+        if not gains.any():
+            warnings.append(
+                "it holds only zeros, so the channel vanishes. If that is meant, write path_loss_db = inf "
+                "in place of the file."
+            )
+        elif gains.size > 1 and not gains.imag.any():
+            warnings.append(
+                "its gains are all real, so it seems to have no phase, and cancelling and beamforming depend "
+                "on the phase. Magnitudes, in dB or not, are no channel: save complex gains."
+            )
+        return Response(gains, tuple(dict.fromkeys(warnings)))
+
+    def _from_grid(
+        self,
+        files: tuple[tuple[str, ...], ...],
+        request: Request,
+        wanted_hz: Real | None,
+        warnings: list[str],
+    ) -> Complex:
+        if len({len(row) for row in files}) > 1:
             raise FdlinkError(
                 "its rows differ in length. Give each RX chain a row, with a file for each TX chain."
             )
-        order = order_of((len(request.file), len(request.file[0])), request)
-        gains = np.array([[self._s21(file, request) for file in row] for row in request.file])
-        return arranged(gains, order, request)
-
-    def _snapshots(self, path: Path, request: Request) -> Complex:
-        if request.kind == "touchstone":
-            return _between_ports(self._network(path).at(request.frequency_hz), request)
-        if request.kind == ".mat":
-            # SciPy and h5py take a while to import.
-            from fdlink.measured.matlab import matlab_variables
-
-            return channel_among(matlab_variables(path), request)
-        if request.kind in (".npy", ".npz"):
-            return channel_among(numpy_variables(path), request)
-        return _from_csv(path, request)
-
-    def _s21(self, file: str, request: Request) -> complex:
-        with _reading(file) as path:
-            is_touchstone = replace(request, file=file).kind == "touchstone"
-            if not is_touchstone or self._network(path).scattering.shape[1] != 2:
-                raise FdlinkError("each file in a matrix must be a two-port Touchstone file, such as .s2p.")
-            return _finite(self._network(path).at(request.frequency_hz)[None, 1:, :1]).item()
-
-
-@contextmanager
-def _reading(file: str) -> Iterator[Path]:
-    """Puts the file's name in front of whatever goes wrong with it."""
-    path = Path(file)
-    try:
-        if not path.exists():
-            beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise FdlinkError(f"there is no such file.{did_you_mean(path.name, beside)}")
-        if not path.is_file():
-            raise FdlinkError("it is not a file.")
-        # Overflow and the like show in the values, which are checked.
-        with warnings.catch_warnings(action="ignore"):
-            yield path
-    except FdlinkError as error:
-        raise FdlinkError(f"{file}: {error}") from None
-    except Exception as error:  # the libraries raise a dozen different types for a damaged file
-        raise FdlinkError(f"{file}: it cannot be read, and may be damaged or cut short ({error}).") from error
-
-
-def _check_keys(request: Request) -> None:
-    if request.kind not in KEYS:
-        raise FdlinkError(
-            "this kind of file is not read. Save it as .npy, .npz, .mat, .csv or Touchstone (.s2p, .ts)."
+        shape = len(files), len(files[0])
+        if shape[::-1] == request.shape != shape:
+            raise FdlinkError("it has a row for each TX chain. Give each RX chain a row.")
+        Layout(
+            shape, True, Request(files, request.shape, None, None, request.rx_ports, request.tx_ports)
+        ).order()
+        pair = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
+        rows, columns = request.rx_ports or range(1, shape[0] + 1), request.tx_ports or range(1, shape[1] + 1)
+        return _joined(
+            [[self._gains(files[i - 1][j - 1], pair, wanted_hz, warnings) for j in columns] for i in rows]
         )
-    for key in ("variable", "axes", "frequency_hz"):
-        if getattr(request, key) is not None and key not in KEYS[request.kind]:
-            raise FdlinkError(f"{key} does not apply to this kind of file. Leave it out.")
-    for side, ports, needed in zip(
-        ("rx", "tx"), (request.rx_ports, request.tx_ports), request.shape, strict=True
-    ):
-        if ports and not len(ports) == len(set(ports)) == needed:
-            raise FdlinkError(
-                f"{side}_ports is {list(ports)}; it must list {needed} different ports, one an antenna."
-            )
+
+    def _gains(self, file: str, request: Request, wanted_hz: Real | None, warnings: list[str]) -> Complex:
+        with reading(file) as path:
+            sweeps, known = self._contents(path, replace(request, frequency_hz=None))
+            notes = list(known)
+            if request.frequency_hz is not None and sweeps[0][0].frequencies_hz is None:
+                if not sweeps[0][0].is_time_sweep:
+                    raise FdlinkError(
+                        "frequency_hz does not apply to a file that gives no frequencies. Leave it out. "
+                        "If an axis is frequency, name it in axes and add frequencies_hz."
+                    )
+                notes.append(
+                    "it is a sweep in time, and does not state its frequency. Leave frequency_hz out."
+                )
+            gains = _checked(_joined([[sweep.at(wanted_hz, notes) for sweep in row] for row in sweeps]))
+        is_one_of_several = not isinstance(request.file, str)
+        if is_one_of_several and not gains.any():
+            notes.append("it holds only zeros, so that pair of antennas has no coupling.")
+        warnings += [f"{path.name}: {note}" if is_one_of_several else note for note in notes]
+        return gains
+
+    def _read_contents(self, path: Path, request: Request) -> _Contents:
+        notes: list[str] = []
+        variables = variables_in(path)
+        text = self._text(path) if variables is None else []
+        if isinstance(text, Network):
+            if not isinstance(request.file, str) and text.scattering.shape[1] != 2:
+                raise FdlinkError("each Touchstone file in a matrix must be a two-port, such as .s2p.")
+            return _Contents([[text.channel(request, notes)]], notes)
+        request.forbid("a file that states no reference impedance", "reference_ohm")
+        if blocks := table_blocks(text):
+            return _Contents(read_table(blocks, request, notes), notes)
+        if variables is None:
+            request.forbid("a matrix in a CSV file", "variable")
+            variables = {"the matrix": read_matrix(text, request)}
+        return _Contents([[channel_among(variables, request, notes)]], notes)
 
 
-def _between_ports(scattering: Complex, request: Request) -> Complex:
-    ports, (rx, tx) = len(scattering), request.shape
-    if not request.rx_ports and not request.tx_ports:
-        if ports == 2 and request.shape == (1, 1):
-            return scattering[None, 1:, :1].copy()
-        if request.shape != scattering.shape:
-            example = f"tx_ports = {[*range(1, tx + 1)]} and rx_ports = {[*range(tx + 1, tx + rx + 1)]}"
-            remedy = (
-                f"Say which is which, such as {example}."
-                if rx + tx <= ports
-                else "Change the antenna counts."
-            )
-            raise FdlinkError(
-                f"it has {ports} ports, and the antennas need {by(request.shape)} (rx × tx). {remedy}"
-            )
-    return arranged(scattering, order_of(scattering.shape, request), request)
+def _parsed_text(path: Path) -> Network | Lines:
+    text = read_text(path, code_page=labels_code_page).content
+    if has_option_line(text):
+        return read_network(path, text)
+    lines = content_lines(text)
+    # A Touchstone file's comments may name its columns, which makes no CSV file of it.
+    top = [line for line in lines[:200] if not is_comment(line[1])]
+    if re.fullmatch(r"\.(s\d+p|snp|ts)", path.suffix.lower()) and not table_blocks(top):
+        return read_network(path, text)
+    return lines
 
 
-def _from_csv(path: Path, request: Request) -> Complex:
-    lines = content_lines(read_text(path).content)
-    header = find_header(lines)
-    if header is None:
-        matrix = read_matrix(lines)
-        return arranged(matrix, order_of(matrix.shape, request), request)
-    snapshots = read_table(lines, header)
-    # The header names the axes, whatever the key `axes` says.
-    order_of(snapshots.shape[1:], replace(request, axes=None))
-    return arranged(snapshots, AXES, request)
+def _joined(parts: list[list[Complex]]) -> Complex:
+    """A part that is flat stands for every frequency."""
+    every = [part for row in parts for part in row]
+    if len(counts := {len(part) for part in every}) > 1:
+        raise FdlinkError(
+            f"its antenna pairs have from {min(counts)} to {max(counts)} snapshots. Give each as many."
+        )
+    width = max(part.shape[1] for part in every)
+    return np.block([[part.repeat(width // part.shape[1], axis=1) for part in row] for row in parts])
 
 
-def _finite(snapshots: Complex) -> Complex:
-    faults = np.argwhere(~(np.abs(snapshots) <= LARGEST_GAIN))
+def _checked(gains: Complex) -> Complex:
+    faults = np.argwhere(~(np.abs(gains) <= LARGEST_GAIN))
     if len(faults):
-        time, rx, tx = faults[0]
-        value = snapshots[time, rx, tx]
+        time, _, rx, tx = faults[0]
+        value = gains[tuple(faults[0])]
         raise FdlinkError(
             f"snapshot {time + 1}, rx {rx + 1}, tx {tx + 1} is "
             f"{'NaN' if np.isnan(value) else f'{abs(value):g}'}. "
             f"Every entry must be a finite gain, below {LARGEST_GAIN:g}."
         )
-    return snapshots
+    if not gains.imag.any() and gains.real.max() < -1:
+        raise no_phase("its numbers are real and all below −1, like magnitudes in dB")
+    return gains

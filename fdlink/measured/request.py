@@ -1,8 +1,10 @@
 """Which channel to take from which file."""
 
-import re
 from dataclasses import dataclass
-from pathlib import PurePath
+
+from fdlink.errors import FdlinkError
+
+REFERENCE_OHM = 50.0
 
 
 @dataclass(frozen=True)
@@ -16,19 +18,11 @@ class Request:
     rx_ports: tuple[int, ...] | None = None
     tx_ports: tuple[int, ...] | None = None
     frequency_hz: float | None = None
+    frequencies_hz: str | tuple[float, ...] | None = None
+    reference_ohm: float = REFERENCE_OHM
 
-    @property
-    def kind(self) -> str:
-        """One of "touchstone", "two-ports" for a matrix of files, or the extension in lower case."""
-        if not isinstance(self.file, str):
-            return "two-ports"
-        extension = PurePath(self.file).suffix.lower()
-        return "touchstone" if re.fullmatch(r"\.(s\d+p|snp|ts)", extension) else extension
-
-    @property
-    def shared_ports(self) -> list[int]:
-        """Touchstone ports that both send and receive, so that their reflection is part of the channel."""
-        if self.kind != "touchstone" or (self.shape == (1, 1) and not self.rx_ports and not self.tx_ports):
-            return []
-        rx_ports = self.rx_ports or range(1, self.shape[0] + 1)
-        return sorted(set(rx_ports) & set(self.tx_ports or range(1, self.shape[1] + 1)))
+    def forbid(self, kind: str, *keys: str) -> None:
+        """Refuses any of these keys that is written, since this kind of file has no use for it."""
+        for key in keys:
+            if getattr(self, key) != getattr(Request, key):
+                raise FdlinkError(f"{key} does not apply to {kind}. Leave it out.")

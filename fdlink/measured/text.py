@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,8 +27,10 @@ class Text(NamedTuple):
     guessed: bool
 
 
-def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> Text:
-    """The text with plain line feeds and no byte-order mark."""
+def read_text(
+    path: Path, most_bytes: int = limits.TEXT_BYTES, code_page: Callable[[bytes], str | None] | None = None
+) -> Text:
+    """The text with plain line feeds and no byte-order mark. `code_page` may know what is not Unicode."""
     limits.check_size(path.stat().st_size, most_bytes, "the file")
     data = path.read_bytes()
     encoding = _wide_encoding(data)
@@ -36,11 +39,14 @@ def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> Text:
     except UnicodeDecodeError:
         if encoding:
             raise FdlinkError(f"it starts as {encoding.upper()} text, but is damaged or cut short.") from None
-        content, guessed = data.decode(errors="surrogateescape").translate(STRAY_BYTES), True
+        if known := code_page and code_page(data):
+            content, guessed = data.decode(known, errors="replace"), False
+        else:
+            content, guessed = data.decode(errors="surrogateescape").translate(STRAY_BYTES), True
     # DOS ends a file with Ctrl-Z, and some instruments pad it with zeros.
     content = re.sub(r"\r+\n?" if "\r\r\n" in content else r"\r\n?", "\n", content).rstrip("\x1a\0")
     if "\0" in content:
-        raise FdlinkError("it holds binary data where text was expected. Is the extension right?")
+        raise FdlinkError("it holds binary data of a kind that is not read.")
     return Text(content.replace("\ufeff", ""), guessed)
 
 

@@ -3,21 +3,35 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from fdlink.errors import FdlinkError
 from fdlink.measured import Reader, Request
 from fdlink.scenario.mistakes import noting
 from fdlink.scenario.radios import Channel, Measurement
+from fdlink.scenario.schema.rules import Steps
 from fdlink.scenario.schema.settings import Run
-from fdlink.wording import listed
 
 # Jakes fading's autocorrelation falls to about a half in this many Doppler cycles.
 COHERENCE_CYCLES = 0.423
-FILE_KEYS = ("variable", "axes", "rx_ports", "tx_ports", "frequency_hz")
+FILE_KEYS = ("variable", "axes", "rx_ports", "tx_ports", "frequency_hz", "frequencies_hz", "reference_ohm")
+
+
+class Reading(NamedTuple):
+    measurement: Measurement
+    warnings: tuple[str, ...]
+
 
 # A file's channel, or why it cannot be read.
-Outcome = Measurement | str
+Outcome = Reading | str
+
+
+def file_request(keys: Mapping[str, Any], shape: tuple[int, int]) -> Request:
+    """What a table's keys ask of its file. `shape` is (rx, tx)."""
+    written = {key: keys[key] for key in FILE_KEYS if keys.get(key) is not None}
+    if isinstance(written.get("frequencies_hz"), dict):
+        written["frequencies_hz"] = Steps.values(written["frequencies_hz"])
+    return Request(keys["file"], shape, **written)
 
 
 class Files:
@@ -30,7 +44,8 @@ class Files:
     def read(self, request: Request) -> Outcome:
         if request not in self._outcomes:
             try:
-                self._outcomes[request] = Measurement(self._reader.read(request))
+                gains, warnings = self._reader.response(request)
+                self._outcomes[request] = Reading(Measurement(gains[:, 0]), warnings)
             except FdlinkError as error:
                 self._outcomes[request] = str(error)
         return self._outcomes[request]
@@ -88,16 +103,16 @@ class Channels:
     def _measurement(
         self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], variation: str
     ) -> Measurement:
-        request = Request(keys["file"], shape, *map(keys.get, FILE_KEYS))
-        measurement = self.outcomes[request] = self.read(request)
+        request = file_request(keys, shape)
+        outcome = self.outcomes[request] = self.read(request)
         if variation == "jakes":
             raise FdlinkError(
                 "snapshots play one for each coherence_s, "
                 "so a file takes neither doppler_hz nor Jakes variation."
             )
-        if isinstance(measurement, str):
-            raise FdlinkError(measurement)
-        loss_db = keys.get("path_loss_db")
+        if isinstance(outcome, str):
+            raise FdlinkError(outcome)
+        measurement, loss_db = outcome.measurement, keys.get("path_loss_db")
         if measurement.loss_db == math.inf and loss_db not in (None, math.inf):
             raise FdlinkError(f"{request.file} holds only zeros, which no scaling brings to path_loss_db.")
         if loss_db is None and measurement.loss_db < 0:
@@ -105,10 +120,6 @@ class Channels:
                 f"{table}.file has a mean gain of {-measurement.loss_db:.1f} dB, and is used at that scale. "
                 "If its scale is arbitrary, write path_loss_db."
             )
-        if request.shared_ports:
-            self.warnings.append(
-                f"{table}.file: ports {listed(map(str, request.shared_ports))} both send and receive, so "
-                "their reflections count as coupling. For separate antennas, give tx_ports and rx_ports "
-                "that differ."
-            )
+        if loss_db != math.inf:
+            self.warnings += [f"{table}.file: {warning}" for warning in outcome.warnings]
         return measurement

@@ -56,7 +56,8 @@ def flatten(table: Mapping[str, Any]) -> Layer:
 
 def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
-        if isinstance(value, dict) and value:
+        # A range is one value, which takes the place of a list or a name.
+        if isinstance(value, dict) and value and not name.lower().endswith("frequencies_hz"):
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

@@ -79,7 +79,7 @@ def test_ports_pick_rows_and_columns_from_one(npy):
     [
         (np.where(TRACE.real == 21, np.nan, TRACE), {}, "snapshot 4, rx 2, tx 1 is NaN"),
         (MATRIX * np.array([1, 1e200]), {}, "must be a finite gain"),
-        (np.ones((2, 5, 3, 2)), {}, "at most the three axes"),
+        (np.ones((4, 6, 5, 3, 2)), {}, "only the axes time, frequency, rx and tx"),
         (np.ones((0, 3, 2)), {}, "0×3×2"),
         (np.array([["a"]]), {}, "no numeric array"),
         (MATRIX, {"rx_ports": (1, 2, 4)}, "rx_ports goes up to 4"),

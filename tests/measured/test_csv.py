@@ -38,6 +38,22 @@ def read(tmp_path_factory):
         ",0,1\n0,(1+2j),(-0.5-0.25j)\n1,0.003j,(4+0j)\n",
         ";TX 1;TX 2\nRX 1;1+2i;-0,5-0,25i\nRX 2;0,003i;4\n",
         ",1+2i,-0.5-0.25i,checked\n,0.003i,4,checked\n",
+        "0,1\n(1+2j),(-0.5-0.25j)\n0.003j,(4+0j)\n",
+        "tx2,tx1\nrx2,4,0.003i\nrx1,-0.5-0.25i,1+2i\n",
+        "rx,tx1,tx2\n2,0.003i,4\n1,1+2i,-0.5-0.25i\n",
+        "TX\\RX,1,2\n1,1+2i,0.003i\n2,-0.5-0.25i,4\n",
+        "# RX1,RX2\n1+2i,0.003i\n-0.5-0.25i,4\n",
+        ",Ant 2,Ant 1\nAnt 1,-0.5-0.25i,1+2i\nAnt 2,4,0.003i\n",
+        ",接收1,接收2\n发射1,1+2i,0.003i\n发射2,-0.5-0.25i,4\n".encode("gbk"),
+        ",受信1,受信2\n送信1,1+2i,0.003i\n送信2,-0.5-0.25i,4\n".encode("cp932"),
+        "Frequency: 2.4 GHz, attenuator 10 dB\n" + PLAIN,
+        'TX1,TX2,note\n1+2i,-0.5-0.25i,"lid\noff"\n0.003i,4,ok\n',
+        "re,im,re,im\n1,2,-0.5,-0.25\n0,3e-3,4,0\n",
+        ",RX1 re,RX2 re,RX1 im,RX2 im\nTX1,1,0,2,3e-3\nTX2,-0.5,4,-0.25,0\n",
+        "h11,h21,h12,h22\n1+2i,0.003i,-0.5-0.25i,4\n",
+        "time,rx,tx1,tx2\n0,1,1+2i,-0.5-0.25i\n0,2,0.003i,4\n",
+        "t,rx1_tx1,rx1_tx2,rx2_tx1,rx2_tx2\n0,1+2i,-0.5-0.25i,0.003i,4\n",
+        TABLE.replace("time", "frequency").replace("\n0,", "\n2.45,"),
         TABLE,
         "Rx and tx, in the lab\n\n" + TABLE.upper().replace(",", ";").replace(".", ","),
         "# " + TABLE.replace(",", " "),
@@ -66,6 +82,31 @@ def test_decibels_are_of_amplitude_and_times_are_sorted(read, heading):
     np.testing.assert_allclose(snapshots.ravel(), [-1, 0.1j], atol=1e-15)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "!CSV\nBEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG),S21(MAG),S21(DEG)\n1e9,0,0,1,0\n2e9,0,0,.1,90\nEND",
+        "BEGIN\nFreq(Hz),S21(DB)\n1e9,0\n2e9,-20\nEND\nBEGIN\nFreq(Hz),S21(DEG)\n1e9,0\n2e9,90\nEND\nbye",
+        "BEGIN\nFreq(Hz),S21(REAL),S21(IMAG)\n1e9,1,0\nEND\nBEGIN\nFreq(Hz),S21(REAL),S21(IMAG)\n2e9,0,.1\nEND",
+        "! DATA Freq,S21 Log Mag(dB),S21 Phase(°)\n! FREQ UNIT Hz\nBEGIN\n1e9,0,0\n2e9,-20,90\nEND",
+        'Freq(Hz),"B,1"(REAL),"B,1"(IMAG)\n1e9,1,0\n2e9,0,0.1',
+        "# Version 1.00\n#\nfreq[Hz] db:Trc1_S21 ang:Trc1_S21\n1e9 0 0\n2e9 -20 90",
+        "freq[Hz];re:Trc1_S12;im:Trc1_S12;re:Trc2_S21;im:Trc2_S21;\n1e9;1;1;1;0;\n2e9;1;1;0;0,1;",
+        '"Freq [GHz]","dB(S(2,1)) []","ang_deg(S(2,1)) [deg]"\n1,0,0\n2,-20,90',
+        "!PARAMETER:,S11,S21\nPNT,FREQ1.GHZ,LOGMAG1,PHASE1.DEG,FREQ2.GHZ,LOGMAG2,PHASE2.DEG\n1,2,0,0,2,-20,90",
+        "Frequency,Gain,Phase\nMHz,dB,deg\n2000,-20,90\n1000,0,0",
+        "Freq (kHz)  Isolation (dB)  Phase (deg)\n1e6  0  0\n2e6  20  90",
+        "Frequency,S21_Real,S21_Imaginary\n1e9,1,0\n2e9,0,0.1\n2e9,0,0.1\n3e9,1,0",
+    ],
+)
+def test_every_analysers_sweep_gives_its_s21(read, text):
+    np.testing.assert_allclose(read(text, (1, 1), frequency_hz=2e9), [[[0.1j]]], atol=1e-15)
+
+
+def test_a_matrix_that_starts_like_a_header_keeps_its_first_row(read):
+    np.testing.assert_array_equal(read("0,1\n1j,2j\n"), [[[0, 1], [1j, 2j]]])
+
+
 def test_timestamps_order_the_snapshots(read):
     text = "timestamp,rx,tx,re,im\n2024-05-01T10:00:01,1,1,2,0\n2024-05-01T10:00:00,1,1,1,0\n"
     np.testing.assert_array_equal(read(text, (1, 1)).ravel(), [1, 2])
@@ -91,6 +132,11 @@ def test_ports_apply_to_a_table(read):
         (TABLE.replace("re,im", "dB,phase"), "real and imag, or dB and degrees"),
         (TABLE.replace("re,im", "magnitude,deg"), "put dB in its heading"),
         (TABLE.replace("time", "real"), "real, re could each be re"),
+        (",TX1,TX2\nRX1 (dB),40,60\nRX2 (dB),60,40\n", "no phase"),
+        ("Freq(Hz),S21 Log Mag(dB)\n1e9,-40\n", "no phase"),
+        ("! DATA Freq,S21\n! DATA UNIT dB\nBEGIN\n1e9,-40\nEND\n", "no phase"),
+        ("Freq(Hz),re(Z(2,1)),im(Z(2,1))\n1e9,5,5\n", "does not say what the values are"),
+        ('rx,tx,re,im,note\n1,1,0,1,"a\nb"\n1,2,x,1\n', "line 4, column 3"),
         ("PK\3\4\0\0\0\1binary", "binary data"),
     ],
 )

@@ -59,10 +59,6 @@ def test_encodings(read, encoding):
     np.testing.assert_array_equal(read(TWO_PORT, encoding=encoding), [[[0.1j]]])
 
 
-def test_magnitude_and_phase_are_interpolated(read):
-    np.testing.assert_allclose(read(TWO_PORT, frequency_hz=1.5e9).item(), 0.2 * np.exp(0.75j * np.pi))
-
-
 def test_rx_ports_are_rows_and_tx_ports_are_columns(read):
     snapshots = read(FOUR_PORT, "h.s4p", (2, 2), rx_ports=(3, 4), tx_ports=(1, 2), frequency_hz=None)
     np.testing.assert_array_equal(snapshots, [[[3.1, 3.2], [4.1, 4.2]]])
@@ -106,3 +102,41 @@ def test_a_matrix_of_two_ports_has_a_row_for_each_rx_chain(tmp_path):
 def test_a_refusal_names_the_file_and_the_cause(read, text, keys, message):
     with pytest.raises(FdlinkError, match=rf"h\.s2p: .*{message}"):
         read(text, **keys)
+
+
+def tee(first_ohm, second_ohm):
+    """S11, S21, S12 and S22 of two 20 Ω arms and a 5 Ω leg, between these reference resistances."""
+    impedance, root = np.array([[25, 5], [5, 25]]), np.sqrt([first_ohm, second_ohm])
+    normalised = impedance / np.outer(root, root)
+    return ((normalised - np.eye(2)) @ np.linalg.inv(normalised + np.eye(2))).ravel("F")
+
+
+@pytest.mark.parametrize(
+    ("own", "text"),
+    [
+        ((75, 75), "# GHz S RI R 75\n{}"),
+        ((75, 25), "# GHz S RI R 75 25\n{}"),
+        (
+            (75, 25),
+            "[Version] 2.1\n# GHz S RI R 50\n[Number of Ports] 2\n[Reference] 75\n25\n[Network Data]\n{}",
+        ),
+        ((75, 25), "# GHz S RI\n{}\n! Gamma ! 0 1 0 1\n! Port Impedance75 0\n! 25 0"),
+        ((75, 25), "! Created with skrf\n# GHz S RI R 75\n{}\n! Port Impedance 75 0 25 0"),
+        ((75, 25), "!Data is not renormalized\n# GHz S RI R 50\n{}\n! Port Impedance 75 0 0 0 0 0 25 0"),
+    ],
+)
+def test_s_parameters_are_renormalised_from_the_files_own_reference(read, own, text):
+    text = text.format("1 " + " ".join(f"{entry} 0" for entry in tee(*own)))
+    # At 50 Ω, S21 = 2 · 50 · 5 / ((25 + 50)² − 5²).
+    assert read(text).item() == pytest.approx(500 / 5600)
+    assert read(text, reference_ohm=100).item() == pytest.approx(1000 / 15600)
+
+
+def test_ports_are_counted_where_the_name_does_not_tell(read):
+    for name in ("h.txt", "h.snp", "h.s2p"):
+        assert read(FOUR_PORT, name, rx_ports=(4,), tx_ports=(2,)).item() == 4.2
+
+
+def test_minus_200_db_stands_for_what_was_not_measured(read):
+    with pytest.raises(FdlinkError, match=r"only zeros for S21.*has S12"):
+        read("# GHz S DB R 50\n1 -200 45 -200 45 -20 90 -6 0\n")

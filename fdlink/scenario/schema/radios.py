@@ -4,12 +4,16 @@ from math import inf
 from typing import Annotated, ClassVar
 
 from fdlink.scenario import limits
-from fdlink.scenario.schema.rules import Choice, Either, ListOf, Number, Text, Whole
+from fdlink.scenario.schema.rules import Choice, Either, ListOf, Number, Steps, Text, Whole
 from fdlink.scenario.schema.table import ANTENNAS, DECIBELS, DECIBELS_OR_INF, PERIOD_OR_INF, Table
 
 PATH = Text("a path in quotes", r"[^\x00-\x1f]{1,4096}")
 FILES = Either(PATH, ListOf(ListOf(PATH, "", 1, limits.ANTENNAS), "rows of paths", 1, limits.ANTENNAS))
 PORTS = ListOf(Whole(1, 100_000), "a list of numbers counted from 1, such as [1, 2]", 1, limits.ANTENNAS)
+FREQUENCIES = Either(
+    Text("a variable's name in quotes"),
+    Either(ListOf(Number(-1e15, 1e15), "a list of numbers", 1, 32_768), Steps(32_768)),
+)
 
 Fading = Annotated[
     str,
@@ -69,18 +73,28 @@ class ChannelKeys(Table):
     variable: Annotated[
         str | None,
         Text(),
-        "The channel's name inside the file, where there are several: `H`, or `lab.H` in a struct.",
+        "The channel's name inside the file, where there are several: `H`, `lab.H` in a struct or a group, "
+        "or an analyser's trace.",
     ] = None
     axes: Annotated[
         str | None,
         Text(),
-        'The order of the array\'s axes, such as `"rx,tx,time"`. Needed where several orders fit.',
+        'The order of the array\'s axes, such as `"rx,tx,time"`. Needed where several orders fit. '
+        "It may also name `frequency`, and `part` for an axis that holds the real and the imaginary part.",
     ] = None
     rx_ports: Annotated[tuple[int, ...] | None, PORTS, "The file's rows, or ports, that receive."] = None
     tx_ports: Annotated[tuple[int, ...] | None, PORTS, "The file's columns, or ports, that send."] = None
     frequency_hz: Annotated[
-        float | None, Number(0, 1e15), "Where to read a Touchstone file that holds several frequencies."
+        float | None, Number(0, 1e15), "Where to read a file that holds several frequencies."
     ] = None
+    frequencies_hz: Annotated[
+        str | tuple[float, ...] | dict[str, float] | None,
+        FREQUENCIES,
+        "The frequencies along an array's `frequency` axis.",
+    ] = None
+    reference_ohm: Annotated[
+        float, Number(1e-3, 1e6), "What a Touchstone file's S-parameters are renormalised to."
+    ] = 50.0
 
 
 class Node(Table):

@@ -162,6 +162,36 @@ class ListOf(Rule):
 
 
 @dataclass(frozen=True)
+class Steps(Rule):
+    """`{ from, to, step }`, which stands for up to `longest` evenly spaced numbers."""
+
+    longest: int
+
+    def read(self, value: Any) -> dict[str, float] | None:
+        if not isinstance(value, dict):
+            return None
+        ends = {name.lower(): Number(-1e15, 1e15).read(end) for name, end in value.items()}
+        start, stop, step = (ends.get(name) for name in ("from", "to", "step"))
+        if len(value) != 3 or start is None or stop is None or not step:
+            return None
+        return (
+            {"from": start, "to": stop, "step": step} if 0 <= (stop - start) / step < self.longest else None
+        )
+
+    @staticmethod
+    def values(ends: dict[str, float]) -> tuple[float, ...]:
+        count = int((ends["to"] - ends["from"]) / ends["step"] + 1e-6) + 1
+        return tuple(ends["from"] + index * ends["step"] for index in range(count))
+
+    def allowed(self) -> str:
+        return f"{{ from, to, step }} for up to {self.longest:,} values"
+
+    def json_schema(self) -> dict[str, Any]:
+        ends = {name: {"type": "number"} for name in ("from", "to", "step")}
+        return {"type": "object", "properties": ends, "required": [*ends], "additionalProperties": False}
+
+
+@dataclass(frozen=True)
 class Either(Rule):
     first: Rule
     second: Rule
