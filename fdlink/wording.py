@@ -1,9 +1,20 @@
 """Phrases that messages about bad input share."""
 
 import json
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from typing import Any
+
+# What each unit measures. A name in the wrong unit still means the same quantity.
+_MEASURES = {
+    unit: units
+    for units in ("db dbm dbw w mw", "s ms us ns", "hz khz mhz ghz", "m cm mm km", "deg rad", "kmh mps")
+    for unit in units.split()
+}
+
+# Words that mean what they say, however close they are to another.
+_TERMS = frozenset({"adc", "dac", "snr", "sinr", "sir", "inr", "ber", "bler", "inter", "intra"})
 
 
 def shown(value: Any) -> str:
@@ -21,13 +32,42 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:
-    """A question that offers the closest of the names, with a space before it, or "" if none is close."""
-    by_lower = {name.lower(): name for name in names}
+    """A question that offers the name which was misspelt, with a space before it, or "" if there is none.
+
+    A name with a word more, a word fewer or another word is another quantity, and is never offered.
+
+    >>> did_you_mean("nosie", ["noise_db"]), did_you_mean("phase_noise_db", ["noise_db"])
+    (' Did you mean noise_db?', '')
+    """
     word = word.lower()[:100]
-    # A key is often written without its unit.
-    close = [name for name in by_lower if name.rpartition("_")[0] == word]
-    close += get_close_matches(word, by_lower, n=1, cutoff=0.7)
-    return f" Did you mean {by_lower[close[0]]}?" if close else ""
+    meant = [name for name in names if _is_slip_for(word, name.lower())]
+    closest = max(meant, key=lambda name: SequenceMatcher(None, word, name.lower()).ratio(), default=None)
+    return "" if closest is None else f" Did you mean {closest}?"
+
+
+def _is_slip_for(written: str, name: str) -> bool:
+    ours, theirs = (re.findall(r"\d+|[^\W\d_]+", text) for text in (written, name))
+    if len(theirs) > 1 and theirs[-1] in _MEASURES:
+        # The unit may be left out, misspelt, or another of the same kind.
+        unit = theirs.pop()
+        if len(ours) > 1 and (ours[-1] in _MEASURES[unit].split() or sorted(ours[-1]) == sorted(unit)):
+            ours.pop()
+    elif len(ours) > 1 and ours[-1] in _MEASURES:
+        return False
+    if "".join(ours) in ("".join(theirs), "".join(reversed(theirs))):
+        return True
+    return len(ours) == len(theirs) and all(map(_is_misspelling, ours, theirs))
+
+
+def _is_misspelling(written: str, word: str) -> bool:
+    if written == word or written in _TERMS or written.isdigit():
+        return written == word
+    if sorted(written) == sorted(word) or set(written) == set(word):
+        return True
+    if len(word) < 4 or written[0] != word[0]:
+        return False
+    same_root = written[:6] == word[:6] or (len(written) > 2 and word.startswith(written))
+    return same_root or SequenceMatcher(None, written, word).ratio() >= 0.75
 
 
 def counted(number: int, thing: str) -> str:

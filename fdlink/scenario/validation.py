@@ -1,5 +1,6 @@
 """From a document to Settings, with pydantic's findings put in the scenario's own terms."""
 
+import re
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -13,6 +14,12 @@ from fdlink.wording import did_you_mean, listed, shown
 
 Location = tuple[int | str, ...]
 MOST_EXPLAINED = 200
+
+# These take their meaning from their table: the ADC's `bits` are not the transmitter's.
+GENERAL_NAME = re.compile(
+    r"(bits|mode|model|kind|method|policy|order|error|rate|threshold|noise|backoff|margin|spacing|delays?"
+    r"|max_delay|antennas|exponent|shared|start)(_[a-z]{1,3})?"
+)
 
 
 class Validated(NamedTuple):
@@ -81,7 +88,7 @@ def _reads_unquoted(text: str, rule: Rule) -> bool:
 
 
 def _other_key(name: str, table: type[Table]) -> str:
-    """The key that was meant: the same name in another table, or a like name in this one."""
+    """The key that was meant: a like name in this table, or the same name in another."""
     homes = [
         f"{home}.{name}"
         for home in Settings.model_fields
@@ -90,9 +97,10 @@ def _other_key(name: str, table: type[Table]) -> str:
     if Settings.rule(name):
         return f" Put {name} above the first table."
     known = [*table.model_fields, *(("sweep", "cases") if table is Settings else ())]
-    if homes:
-        return f" Did you mean {' or '.join(homes)}?"
-    return did_you_mean(name, known) or f" The choices are {listed(known, 40)}."
+    hint = did_you_mean(name, known)
+    if homes and not (GENERAL_NAME.fullmatch(name) and table is not Settings):
+        hint = f" Did you mean {' or '.join(homes)}?"
+    return hint or f" The choices are {listed(known, 40)}."
 
 
 def _table_at(location: Location) -> type[Table]:
