@@ -28,7 +28,7 @@ RIVALS = {
     "radius_m": "position_m",
 }
 IMPLIED_ENTRIES = {"cells": [{}], "users": [{"direction": "downlink"}, {"direction": "uplink"}]}
-NAMING_PARTS = ("cells", "users", "members", "cases")
+NAMING_PARTS = ("cells", "users", "members", "cases", "labels")
 
 
 def standard_key(key: str) -> str:
@@ -56,8 +56,10 @@ def flatten(table: Mapping[str, Any]) -> Layer:
 
 def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
-        # A range is one value, which takes the place of a list or a name.
-        if isinstance(value, dict) and value and not name.lower().endswith("frequencies_hz"):
+        # A range is one value, which takes the place of a list or a name. So are the labels, as the name
+        # of a case may hold dots.
+        is_whole = (prefix + name).lower().endswith(("frequencies_hz", "report.labels"))
+        if isinstance(value, dict) and value and not is_whole:
             yield from _leaves(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

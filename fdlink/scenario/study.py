@@ -13,10 +13,10 @@ from fdlink.scenario.keys import Document, Layer, apply, rival
 from fdlink.scenario.mistakes import noting, repeated
 from fdlink.scenario.sweep import Axis, read_axes
 from fdlink.scenario.tidy import tidy_layer
-from fdlink.wording import shown
+from fdlink.wording import did_you_mean, shown
 
 Folders = tuple[Path, ...]
-WHOLE_RUN_KEYS = ("format", "title", "run.sweep", "report.study", "sweep", "cases", "custom")
+WHOLE_RUN_KEYS = ("format", "title", "run.sweep", "report", "sweep", "cases", "custom")
 
 
 @dataclass
@@ -42,9 +42,19 @@ class Study:
             self._lay_keys(tidy_layer(keys, folders))
         for table in parts["sweep"]:
             self._lay_sweep(table, folders)
+        before = set(self.cases)
         for table in parts["cases"]:
             self._lay_cases(table, folders)
         self.custom = lay_custom(self.custom, parts["custom"], self.cases, self.mistakes)
+        # An override that takes a case away takes its label too.
+        for name in before - set(self.cases):
+            self._labels.pop(name, None)
+
+    @property
+    def _labels(self) -> dict[str, Any]:
+        report = self.base.get("report")
+        labels = report.get("labels") if isinstance(report, dict) else None
+        return labels if isinstance(labels, dict) else {}
 
     def _lay_keys(self, layer: Layer) -> None:
         def is_overridden(key: str) -> bool:
@@ -122,6 +132,11 @@ class Study:
 
     def check(self, one_at_a_time: bool) -> None:
         """Note where the cases and the sweep get in each other's way."""
+        self.warnings += [
+            f"report.labels names {shown(name)}, which is not a case.{did_you_mean(name, self.cases)}"
+            for name in self._labels
+            if name not in self.cases
+        ]
         swept = [key for axis in self.axes for key in axis.keys]
         for key in [] if one_at_a_time else repeated(swept):
             self.mistakes.append(f"sweep: {key} is on two axes. Keep one.")

@@ -205,3 +205,18 @@ class Either(Rule):
 
     def json_schema(self) -> dict[str, Any]:
         return {"anyOf": [self.first.json_schema(), self.second.json_schema()]}
+
+
+class Labels(Rule):
+    """Each label is different, or a legend could not tell two cases apart."""
+
+    def read(self, value: Any) -> dict[str, str] | None:
+        texts = list(value.values()) if isinstance(value, dict) else [None]
+        fits = all(isinstance(text, str) and text.strip() and text.isprintable() for text in texts)
+        return dict(value) if fits and len(set(texts)) == len(texts) else None
+
+    def allowed(self) -> str:
+        return "a table that gives each case a different line of text"
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"type": "object", "additionalProperties": {"type": "string"}}

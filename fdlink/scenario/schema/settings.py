@@ -9,7 +9,7 @@ from fdlink.scenario.schema.hardware import Adc, Canceller, Design, DigitalCance
 from fdlink.scenario.schema.network import CellEntry, Event, Layout, Propagation, Scheduler, UserEntry
 from fdlink.scenario.schema.operation import Coding, Reconfiguration, Training
 from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterference, Uplink
-from fdlink.scenario.schema.rules import Choice, Flag, Number, Text, Whole
+from fdlink.scenario.schema.rules import Choice, Flag, Labels, Number, Text, Whole
 from fdlink.scenario.schema.table import Table
 
 CHANNEL_TABLES = ("downlink", "uplink", "self_interference", "inter_node")
@@ -88,6 +88,9 @@ class Report(Table):
         Choice("", "paper", "taps", "reconfiguration", "validation", "scheduling", "cells", "coded"),
         "Draw the figures and findings of this bundled study.",
     ] = ""
+    labels: Annotated[
+        dict[str, str], Labels(), 'What legends and tables call each case, such as `{ mine = "Our design" }`.'
+    ] = {}  # noqa: RUF012
 
 
 class Settings(Table):
