@@ -15,6 +15,7 @@ __all__ = [
     "Proposal",
     "Results",
     "Scenario",
+    "compare",
     "load",
     "read",
     "run",
@@ -22,7 +23,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from fdlink.api import Results, read, run, solve
+    from fdlink.api import Results, compare, read, run, solve
     from fdlink.design import Design, Problem, Proposal
     from fdlink.network.view import CellView
     from fdlink.scenario import Scenario, load
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 else:
     # Each name is imported when it is first used, so that `import fdlink` is quick.
     _HOMES = {
-        "fdlink.api": ("Results", "read", "run", "solve"),
+        "fdlink.api": ("Results", "compare", "read", "run", "solve"),
         "fdlink.design": ("Design", "Problem", "Proposal"),
         "fdlink.network.view": ("CellView",),
         "fdlink.scenario": ("Scenario", "load"),

@@ -2,22 +2,26 @@
 
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
+from functools import cached_property
 from os import PathLike
+from os.path import commonpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdlink.campaign.custom import checked_functions
-from fdlink.campaign.folder import claim
+from fdlink.campaign.folder import claim, publish, read_info
 from fdlink.campaign.runner import run_campaign
 from fdlink.campaign.tables import RunTables
 from fdlink.errors import FdlinkError
+from fdlink.progress import watching
 from fdlink.scenario import Scenario, load
 from fdlink.scenario.custom import for_case
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
     from fdlink.design import Design
@@ -59,6 +63,18 @@ class Results:
         """What run.json holds: versions, timings, and how the run ended."""
         return self._tables.info
 
+    @cached_property
+    def figures(self) -> "Mapping[str, Figure]":
+        """The report's figures by name, drawn in the matplotlib style that is in force when one is asked for.
+
+        >>> results = run({"run": {"trials": 2, "slots": 1}, "sweep": {"node.power_dbm": [20, 30]}})
+        >>> results.figures["links"].axes[0].get_xlabel()
+        'Transmit power (dBm)'
+        """
+        from fdlink.report import figures
+
+        return figures(self._tables)
+
     def __repr__(self) -> str:
         return f"<Results of {self._tables.name}: {self.info['points']} points, {self.info['trials']} trials>"
 
@@ -78,6 +94,7 @@ def run(
     scheduler: Hook = None,
     script: Hook = None,
     cluster: str | None = None,
+    progress: bool | None = None,
 ) -> Results:
     """Simulate every point of a scenario.
 
@@ -86,6 +103,7 @@ def run(
     design, objective, scheduler, script: functions of your own, which must keep no state between trials.
         One function serves every case. A dict, such as {"mine": f}, serves only the cases that it names.
     cluster: the address of a Dask scheduler, to use in place of local workers.
+    progress: None shows a bar in a terminal or a notebook. True also writes to a log, and False nothing.
 
     A point that fails gives a warning and a row with no figures. If every point fails, that is an error.
     """
@@ -93,8 +111,10 @@ def run(
     own = checked_functions(scenario, design=design, objective=objective, scheduler=scheduler, script=script)
     check_where(workers, cluster)
     folder = None if out is None else _folder("out", out)
+    bar = watching(progress)
     with claim(folder) if folder else nullcontext():
-        tables = run_campaign(scenario, own, folder, int(workers), cluster)
+        with bar as watcher:
+            tables = run_campaign(scenario, own, folder, int(workers), cluster, watcher)
         if tables.info["state"] == "interrupted":
             raise KeyboardInterrupt(how_to_go_on(folder) if folder else "With out=None, nothing is kept.")
         problems = failed_points(tables)
@@ -108,6 +128,28 @@ def run(
 def read(folder: str | PathLike[str]) -> Results:
     """The results that a run left in a folder."""
     return Results(RunTables.read(_folder("folder", folder)))
+
+
+def compare(
+    runs: Mapping[str, Results | str | PathLike[str]] | Iterable[str | PathLike[str]],
+    out: str | PathLike[str] | None = None,
+) -> Results:
+    """Several runs as one, in which each run's cases carry its name. Nothing is simulated.
+
+    runs: a name for each `Results` or results folder; or a list of folders, which go by their own names.
+    out: a folder for the joined tables and their report.
+
+    >>> few, more = (run({"run": {"trials": trials, "slots": 1}}) for trials in (2, 3))
+    >>> compare({"few": few, "more": more}).summary[["case", "trials"]].to_numpy().tolist()
+    [['few', 2], ['more', 3]]
+    """
+    folder = None if out is None else _folder("out", out)
+    tables = join_runs(runs, folder)
+    if folder:
+        with claim(folder):
+            for problem in draw_report(tables, folder)[1]:
+                warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return Results(tables)
 
 
 def solve(
@@ -137,6 +179,43 @@ def solve(
         )
     functions = own.get("design"), own.get("objective")
     return solve_point(scenario.points[0], si, downlink, uplink, inter_node, trial, *functions)
+
+
+def join_runs(runs: Any, folder: Path | None) -> RunTables:
+    """The tables of a comparison, saved in the folder if there is one."""
+    from fdlink.report.comparison import merged
+
+    runs = _by_name(runs) if isinstance(runs, Iterable) and not isinstance(runs, str) else {}
+    if len(runs) < 2:
+        raise FdlinkError(
+            'compare needs two runs or more, as in {"before": results, "after": "output/after"}.'
+        )
+    info, settings, files = merged(
+        {
+            name: one._tables if isinstance(one, Results) else RunTables.read(_folder(f"The run {name}", one))
+            for name, one in runs.items()
+        }
+    )
+    if folder is None:
+        return RunTables.from_writers(info, settings, files)
+    if (folder / "run.json").exists() and "compared" not in read_info(folder):
+        raise FdlinkError(f"{folder} holds a run, which the comparison would overwrite. Use another folder.")
+    with claim(folder):
+        publish(folder, files, info)
+    return RunTables.read(folder)
+
+
+def _by_name(runs: Iterable[Any]) -> dict[str, Any]:
+    if isinstance(runs, Mapping):
+        if not all(str(name).strip() and str(name).isprintable() for name in runs):
+            raise FdlinkError("Each run to compare needs a printable name.")
+        return {str(name): one for name, one in runs.items()}
+    paths = [_folder("A run with no name", one).resolve() for one in runs]
+    if len(set(paths)) < len(paths):
+        raise FdlinkError("A folder is given twice. Compare different runs.")
+    if len({path.name for path in paths}) == len(paths):
+        return {path.name: path for path in paths}
+    return {path.relative_to(commonpath([one.parent for one in paths])).as_posix(): path for path in paths}
 
 
 def _loaded(scenario: Source) -> Scenario:

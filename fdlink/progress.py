@@ -1,23 +1,64 @@
-"""How far a run has come, on a terminal or in a log."""
+"""How far a run has come: a bar in a terminal or a notebook, or lines in a log."""
 
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
-from fdlink.cli.text import say
+from fdlink.campaign.compiling import on_first_compile
+from fdlink.campaign.dispatch import Watcher
+from fdlink.errors import FdlinkError
 from fdlink.wording import counted
 
-if TYPE_CHECKING:
-    from fdlink.campaign.dispatch import Watcher
+COMPILING = "Compiling. This takes up to a minute, and later runs reuse the code."
+
+
+def watching(progress: bool | None) -> AbstractContextManager[Watcher | None]:
+    """None shows a bar where there can be one, True shows lines elsewhere too, and False nothing."""
+    if progress not in (None, True, False):
+        raise FdlinkError(f"progress must be True, False or None, not {progress!r}.")
+    if progress is None or progress:
+        if _in_notebook():
+            return _notebook_bar()
+        if sys.stderr is not None and sys.stderr.isatty():
+            return _terminal_bar()
+    return _log_lines() if progress else nullcontext()
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def _staff(workers: int) -> str:
+    return counted(workers, "worker") if workers else "waiting for workers"
+
+
+def _words(done: int, total: int, workers: int) -> str:
+    return f"{done:,} of {total:,} trials, {_staff(workers)}"
 
 
 @contextmanager
-def progress_bar() -> Iterator["Watcher"]:
-    """A bar on a terminal, and a line at each tenth of the work in a log."""
+def _notebook_bar() -> Iterator[Watcher]:
+    """Plain HTML, which needs no widgets and stays in the saved notebook."""
+    from IPython.display import DisplayHandle
+
+    handle: Any = DisplayHandle()
+    handle.display({"text/plain": "No trials to compute"}, raw=True)
+
+    def watch(done: int, total: int, workers: int) -> None:
+        words = _words(done, total, workers)
+        bar = f'<progress value="{done}" max="{total}" style="width: 20em"></progress> {words}'
+        handle.update({"text/html": bar, "text/plain": words}, raw=True)
+
+    with on_first_compile(lambda: handle.update({"text/plain": COMPILING}, raw=True)):
+        yield watch
+
+
+@contextmanager
+def _terminal_bar() -> Iterator[Watcher]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    from fdlink.campaign.compiling import on_first_compile
 
     console = Console(stderr=True)
     columns = (
@@ -26,21 +67,28 @@ def progress_bar() -> Iterator["Watcher"]:
         TextColumn("trials, {task.description}"),
         TimeRemainingColumn(),
     )
+    # What a user's function prints into a file or a pipe must stay there.
     bar = Progress(
-        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+        *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=sys.stdout.isatty()
     )
     task = bar.add_task("starting", total=None)
-    last_line = (0, True)
+    with bar, on_first_compile(lambda: console.print(COMPILING, highlight=False, soft_wrap=True)):
+        yield lambda done, total, workers: bar.update(
+            task, completed=done, total=total, description=_staff(workers)
+        )
+
+
+@contextmanager
+def _log_lines() -> Iterator[Watcher]:
+    """A line at each tenth of the work."""
+    last: tuple[int, bool] | None = None
 
     def watch(done: int, total: int, workers: int) -> None:
-        nonlocal last_line
-        staff = counted(workers, "worker") if workers else "waiting for workers"
-        bar.update(task, completed=done, total=total, description=staff)
-        line = (10 * done // max(total, 1), workers > 0)
-        if bar.disable and line != last_line and done < total:
-            say([f"{done:,} of {total:,} trials, {staff}"], err=True)
-        last_line = line
+        nonlocal last
+        stage = (10 * done // max(total, 1), workers > 0)
+        if stage != last:
+            sys.stderr.write(f"{_words(done, total, workers)}\n")
+        last = stage
 
-    notice = "Compiling. This takes up to a minute, and later runs reuse the code."
-    with bar, on_first_compile(lambda: console.print(notice, highlight=False, soft_wrap=True)):
+    with on_first_compile(lambda: sys.stderr.write(f"{COMPILING}\n")):
         yield watch

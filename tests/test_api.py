@@ -85,7 +85,15 @@ def test_ctrl_c_saves_and_is_raised_again(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "argument", [{"workers": 0}, {"workers": 1.5}, {"scheduler": "max_rate"}, {"cluster": ""}, {"out": 2}]
+    "argument",
+    [
+        {"workers": 0},
+        {"workers": 1.5},
+        {"scheduler": "max_rate"},
+        {"cluster": ""},
+        {"out": 2},
+        {"progress": "yes"},
+    ],
 )
 def test_a_bad_argument_is_named(argument):
     with pytest.raises(fdlink.FdlinkError, match=next(iter(argument))):

@@ -26,7 +26,7 @@ from fdlink.version import __version__
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 # Files that only show results, so that editing them costs no stored work.
-_PRESENTATION = {"report", "api.py", "cli", "__main__.py"}
+_PRESENTATION = {"report", "api.py", "progress.py", "cli", "__main__.py"}
 
 # Through these, code reaches files, the environment or other code that no walk of its names can see.
 _OPAQUE_NAMES = frozenset(

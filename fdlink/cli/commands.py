@@ -7,7 +7,6 @@ import typer
 
 from fdlink.cli.exits import INCOMPLETE, INTERRUPTED, reporting_errors, sigterm_as_ctrl_c
 from fdlink.cli.functions import named_functions
-from fdlink.cli.progress import progress_bar
 from fdlink.cli.table import result_table
 from fdlink.cli.text import say, width, wrapped
 from fdlink.errors import FdlinkError
@@ -82,6 +81,7 @@ def run(
         from fdlink.campaign.custom import checked_functions
         from fdlink.campaign.folder import claim
         from fdlink.campaign.runner import run_campaign
+        from fdlink.progress import watching
 
         workers = cpu_count() if workers is None else workers
         api.check_where(workers, cluster)
@@ -90,7 +90,7 @@ def run(
         folder = out or Path("output", scenario.name)
         with claim(folder):
             say([f"{scenario.name}: {_job_size(scenario)}"], err=True)
-            with sigterm_as_ctrl_c(), progress_bar() as watcher:
+            with sigterm_as_ctrl_c(), watching(True) as watcher:
                 tables = run_campaign(scenario, own, folder, workers, cluster, watcher)
             if tables.info["state"] == "interrupted":
                 say(result_table(tables, width()))
@@ -155,6 +155,24 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results
         tables = RunTables.read(folder)
         with claim(folder):
             _finish(tables, folder, [])
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="Results folders.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the joined tables and the report.")],
+) -> None:
+    """Draw one report from several runs."""
+    from fdlink.api import join_runs
+    from fdlink.campaign.folder import claim
+
+    with reporting_errors():
+        if len(folders) < 2:
+            raise FdlinkError("Give two results folders or more.")
+        tables = join_runs(folders, out)
+        say(result_table(tables, width()))
+        with claim(out):
+            _finish(tables, out, [])
 
 
 def _load(source: str, overrides: list[str] | None) -> "Scenario":

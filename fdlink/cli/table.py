@@ -1,7 +1,6 @@
 """The summary as a table that fits a terminal."""
 
 import math
-from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
@@ -18,64 +17,100 @@ _HEADLINES = (
     ("dl_rate_bps_hz", "DL rate", "b/s/Hz", ".2f"),
     ("ul_rate_bps_hz", "UL rate", "b/s/Hz", ".2f"),
     ("fd_throughput_bps_hz", "throughput", "b/s/Hz", ".2f"),
+    ("ul_sinr_db", "UL SINR", "dB", ".1f"),
+    ("ul_sinr_measured_db", "UL measured", "dB", ".1f"),
     ("dl_ber", "DL BER", "", ".1e"),
     ("ul_ber", "UL BER", "", ".1e"),
     ("si_ok_fraction", "SI ok", "", ".0%"),
-    ("ul_sinr_db", "UL SINR", "dB", ".1f"),
-    ("ul_sinr_measured_db", "measured", "dB", ".1f"),
+    ("overhead_fraction", "overhead", "", ".1%"),
+    ("dl_outage", "DL outage", "", ".1%"),
+    ("ul_outage", "UL outage", "", ".1%"),
     ("dl_sinr_db", "DL SINR", "dB", ".1f"),
-    ("dl_sinr_measured_db", "measured", "dB", ".1f"),
+    ("dl_sinr_measured_db", "DL measured", "dB", ".1f"),
+    ("si_dbm", "residual", "dBm", ".1f"),
+    ("dl_streams", "DL streams", "", ".1f"),
+    ("ul_streams", "UL streams", "", ".1f"),
 )
 _GAP = "  "
-_LONGEST_NAME = 24
+_LONGEST_NAME = 32
 _MOST_ROWS = 40
 _MOST_NOTES = 8
 
 
 def result_table(tables: "RunTables", width: int) -> list[str]:
-    """The first rows and the main columns of the summary, then its notes."""
+    """The first rows of the summary, in the columns that vary. Then the other figures, and the notes."""
     summary = tables.summary
     rows = summary.head(_MOST_ROWS)
-    labels = [["case", "", *map(_label, rows["case"])]] if rows["case"].any() else []
-    labels += [[*map(_label, key.rpartition(".")[::2]), *map(_label, rows[key])] for key in tables.swept_keys]
-    if summary["trials"].nunique() > 1:
-        labels.append(["trials", "", *map(str, rows["trials"])])
-    figures = [
-        [heading, unit, *_figures(rows, column, style)]
-        for column, heading, unit, style in _HEADLINES
-        if rows[column].notna().any()
-    ]
-    while labels and _width(labels + figures[:2]) > width:
+    labels = _labels(tables, rows)
+    figures, alike = {}, []
+    for column, heading, unit, style in _HEADLINES:
+        if column in rows and rows[column].notna().any():
+            cells = _figures(rows, column, style)
+            if len(set(cells)) == 1 < len(rows):
+                alike.append(f"{heading} {cells[0]} {unit}".strip())
+            else:
+                figures[column] = [heading, unit, *cells]
+    # A column that moves only within its intervals is the first to go.
+    kept = sorted(
+        figures,
+        key=lambda column: (
+            not rows[column].max() - rows[column].min() > rows[f"{column}_ci95"].fillna(0).median()
+        ),
+    )
+    while labels and _width(labels + [figures[column] for column in kept[:1]]) > width:
         labels.pop()
-    while _width(labels + figures) > width and len(figures) > 1:
-        figures.pop()
+    while len(kept) > 1 and _width(labels + [figures[column] for column in kept]) > width:
+        kept.pop()
+    shown = [cells for column, cells in figures.items() if column in kept]
     columns = [_padded(cells, left=True) for cells in labels] + [
-        _padded(cells, left=False) for cells in figures
+        _padded(cells, left=False) for cells in shown
     ]
     lines = [_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    if any(text.endswith("?") for cells in figures for text in cells):
+    if alike:
+        lines += wrapped(f"In every row above: {', '.join(alike)}.", width)
+    if left_out := [cells[0] for column, cells in figures.items() if column not in kept]:
+        lines += wrapped(f"No room for {', '.join(left_out)}: see summary.csv.", width)
+    if "?" in "".join([*alike, *(text for cells in shown for text in cells)]):
         lines.append("? A few trials hold most of these errors. Run more trials.")
     if len(summary) > len(rows):
         lines.append(f"and {len(summary) - len(rows):,} more rows, in summary.csv")
     return lines + _notes(list(summary["notes"]), width)
 
 
+def _labels(tables: "RunTables", rows: "pd.DataFrame") -> list[list[str]]:
+    """The columns that tell the rows apart. The first key of an axis stands for those that move with it."""
+    names = tables.settings.get("report", {}).get("labels", {})
+    labels = (
+        [["case", "", *(_label(names.get(case, case)) for case in rows["case"])]]
+        if rows["case"].any()
+        else []
+    )
+    keys = [axis.split(",")[0].strip() for axis in tables.settings.get("sweep", {})]
+    if len(keys) > 1 and tables.settings["run"].get("sweep") == "one_at_a_time":
+        swept = [next((key for key in keys if _label(row[key])), keys[0]) for _, row in rows.iterrows()]
+        labels.append(["swept", "", *map(_label, swept)])
+        labels.append(["value", "", *(_label(rows[key].iloc[place]) for place, key in enumerate(swept))])
+    else:
+        varied = [key for key in keys if tables.summary[key].nunique(dropna=False) > 1]
+        labels += [[*map(_label, key.rpartition(".")[::2]), *map(_label, rows[key])] for key in varied]
+    if tables.summary["trials"].nunique() > 1:
+        labels.append(["trials", "", *map(str, rows["trials"])])
+    return labels
+
+
 def _notes(notes: list[str], width: int) -> list[str]:
     """Each note once, with the rows that have it. The table itself marks unreliable figures."""
     from fdlink.campaign.summary import UNRELIABLE
+    from fdlink.report.notes import rows_by_note
 
-    rows_by_note = defaultdict(list)
-    for number, row in enumerate(notes, start=1):
-        for note in row.split("; "):
-            if note and not note.startswith(UNRELIABLE):
-                rows_by_note[note].append(number)
-    lines = [""] if rows_by_note else []
-    for note, rows in list(rows_by_note.items())[:_MOST_NOTES]:
-        which = ", ".join(map(str, rows[:6])) + (", ..." if len(rows) > 6 else "")
+    places = {note: rows for note, rows in rows_by_note(notes).items() if note != UNRELIABLE}
+    lines = [""] if places else []
+    for note, rows in list(places.items())[:_MOST_NOTES]:
+        which = ", ".join(str(row + 1) for row in rows[:6]) + (", ..." if len(rows) > 6 else "")
         where = "Note" if len(rows) == len(notes) else f"Row{'s' if len(rows) > 1 else ''} {which}"
         lines += wrapped(f"{where}: {note}", width)
-    if len(rows_by_note) > _MOST_NOTES:
-        lines.append(f"and {len(rows_by_note) - _MOST_NOTES:,} more notes, in summary.csv")
+    if len(places) > _MOST_NOTES:
+        lines.append(f"and {len(places) - _MOST_NOTES:,} more notes, in summary.csv")
     return lines
 
 

@@ -1,40 +1,49 @@
 """An axis of a sweep, and the words for it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from fdlink.report.numbers import spelt
-
-# A key ends in its unit. Longer endings come first.
-UNITS = {"_per_s": "1/s", "_dbm": "dBm", "_db": "dB", "_deg": "°", "_hz": "Hz", "_s": "s", "_m": "m"}
+from fdlink.report.words import in_words, prefixed, split_unit, titled
+from fdlink.scenario.mistakes import repeated
 
 # Where a key's own words would read badly: by the whole key, or by its last part.
 NAMES = {
     "node.power_dbm": "transmit power",
-    "adc.bits": "ADC bits",
-    "adc.full_scale_dbm": "ADC full scale",
-    "adc.backoff_db": "ADC back-off",
     "canceller.phase_step_deg": "tap phase step",
     "canceller.attenuation_step_db": "tap attenuation step",
     "design.alpha": "α",
     "layout.spacing_m": "distance between cells",
     "training.si_pilots": "self-interference pilots",
+    "training.csi": "channel knowledge",
+    "training.error_db": "error of the channel knowledge",
+    "training.feedback_s": "feedback delay",
     "transmitter.image_db": "I/Q image level",
     "transmitter.saturation_dbm": "amplifier saturation",
     "coherence_s": "coherence time",
     "doppler_hz": "Doppler frequency",
     "k_factor_db": "Rice factor",
-    "packets_per_s": "packets for each user",
-    "rx_antennas": "RX antennas",
-    "tx_antennas": "TX antennas",
+    "packets_per_s": "packet rate per user",
 }
+
+# Tables that add nothing to the names of their keys.
+UNSPOKEN = ("run", "node", "waveform")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Swept keys that move together. The first one's column stands for them all."""
+    """Swept keys that move together. The first one's column stands for them all.
+
+    labels: the words for values that have their own.
+
+    >>> Axis(("uplink.speed_kmh",)).label, Axis(("waveform.spacing_hz",)).amount(30e3)
+    ('Uplink speed (km/h)', '30 kHz')
+    """
 
     keys: tuple[str, ...]
+    labels: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def key(self) -> str:
@@ -42,35 +51,56 @@ class Axis:
 
     @property
     def unit(self) -> str:
-        return UNITS.get(self._ending, "")
+        return split_unit(self.key)[1]
 
     @property
     def name(self) -> str:
         *tables, last = self.key.split(".")
-        words = NAMES.get(last) or last.removesuffix(self._ending).replace("_", " ")
+        words = NAMES.get(last) or split_unit(last)[0]
         if len(self.keys) > 1 and all(key.endswith(f".{last}") for key in self.keys):
             return words
         if len(tables) > 1:
-            return f"{words} ({tables[1]})"
-        owner = "".join(tables).replace("self_", "self-").replace("inter_", "inter-").replace("_", " ")
+            return f"{in_words(tables[-1])}'s {words.removesuffix(' per user')}"
+        owner = "" if not tables or tables[0] in UNSPOKEN else in_words(tables[0])
         return NAMES.get(self.key) or f"{owner} {words}".strip()
 
     @property
     def label(self) -> str:
-        """For an axis of a figure, or the head of a column."""
-        name = self.name[0].upper() + self.name[1:] if self.name[0].isascii() else self.name
-        return f"{name} ({self.unit})" if self.unit else name
+        return titled(self.name, self.unit)
 
     def amount(self, value: Any) -> str:
-        return f"{spelt(value)} {self.unit}".strip().replace(" °", "°").replace(" 1/s", "/s")
+        """A value with its unit, or in words."""
+        if value in self.labels:
+            return self.labels[value]
+        with suppress(ValueError):
+            number = float(spelt(value))
+            unit, factor = prefixed(self.unit, number)
+            text = f"{factor * number:.6g}".replace("inf", "∞").replace("-", "−", number < 0)
+            return f"{text} {unit}".strip().replace(" °", "°").replace(" 1/s", "/s")
+        return in_words(spelt(value))
 
     def describe(self, value: Any) -> str:
-        return str(value) if self == CASE else f"{self.name} {self.amount(value)}"
-
-    @property
-    def _ending(self) -> str:
-        return next((ending for ending in UNITS if self.key.endswith(ending)), "")
+        """Such as "transmit power 30 dBm", "4 downlink antennas" or "uplink fading: Rice"."""
+        amount = self.amount(value)
+        if self == CASE:
+            return amount
+        if amount.isdigit() and self.name.endswith("s"):
+            return f"{amount} {self.name.removesuffix('s') if amount == '1' else self.name}"
+        if self.unit or self.key == "against":
+            return f"{self.name} {amount}"
+        return (
+            f"{self.name} = {amount}"
+            if amount.lstrip("−")[:1].isdigit() and amount[-1].isdigit()
+            else f"{self.name}: {amount}"
+        )
 
 
 # Cases are compared in the same ways as the values of a swept key.
 CASE = Axis(("case",))
+
+
+def case_axis(names: Iterable[str], labels: Mapping[str, str]) -> Axis:
+    """The cases, each under its label or else its name in words, unless another reads the same."""
+    words = {name: labels.get(name) or in_words(name) for name in names}
+    shared = repeated(words.values())
+    return Axis(CASE.keys, {name: name if text in shared else text for name, text in words.items()})

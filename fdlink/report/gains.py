@@ -9,12 +9,15 @@ from fdlink.report.axis import CASE, Axis
 from fdlink.report.quantities import THROUGHPUT
 from fdlink.report.sweep import Sweep
 
-AGAINST = Axis(("against",))
-
 INTERVALS = (
     "The intervals treat the two sides as independent. They meet the same channels, so the true "
     "intervals are usually tighter."
 )
+
+
+def against(sweep: Sweep) -> Axis:
+    """The axis of the baselines, which go by the labels of their cases."""
+    return Axis(("against",), (sweep.find("case") or CASE).labels)
 
 
 def gains(
@@ -41,4 +44,4 @@ def gains(
         gain_percent=100 * (own / divisor - 1),
         gain_percent_ci95=100 * np.hypot(own_ci, base_ci * own / divisor) / divisor,
     )
-    return Sweep.over(table, (*sweep.axes, AGAINST))
+    return Sweep.over(table, (*sweep.axes, against(sweep)))

@@ -1,9 +1,11 @@
 """Which sections a run gets, and in what order."""
 
-from fdlink.report.content import Section
+from fdlink.report.content import Chart, Section
+from fdlink.report.files import file_stems
 from fdlink.report.run import Run
 from fdlink.report.sections.ageing import ageing
 from fdlink.report.sections.budget import budget
+from fdlink.report.sections.differences import differences
 from fdlink.report.sections.network import network
 from fdlink.report.sections.overview import overview
 from fdlink.report.sections.period import period
@@ -11,17 +13,36 @@ from fdlink.report.sections.symbols import symbols
 from fdlink.report.sections.timeline import timeline
 from fdlink.report.studies import STUDIES
 
-DETAILS = (network, timeline, ageing, symbols, budget)
+DETAILS = (network, ageing, symbols, budget, differences)
 
 
 def outline(run: Run) -> list[Section]:
-    """The sections that have anything to say. A study's figures take the place of the general ones."""
+    """The sections that have anything to say, led by the one that answers the run's question.
+
+    A study's figures take the place of the general ones.
+    """
     if run.rows.empty:
         return []
     sections = [period(run)]
     if study := STUDIES.get(run.tables.study):
         sections.append(study(run))
-    if not study or not sections[-1].charts:
+    if not study or not sections[-1].charts or not any(section.answers for section in sections):
         sections.append(overview(run))
+    # One point is no sweep: what changes within it comes first.
+    sections.insert(0 if len(run.rows) == 1 else len(sections), timeline(run))
     sections += [section(run) for section in DETAILS]
-    return [section for section in sections if section.findings or section.charts or section.tables]
+    lead = next((section for section in sections if section.answers), None)
+    sections.sort(key=lambda section: section is not lead)
+    return [section for section in sections if section != Section(section.title)]
+
+
+def named_charts(sections: list[Section]) -> dict[str, Chart]:
+    """Each chart by the name of its files."""
+    charts = [chart for section in sections for chart in section.charts]
+    return dict(zip(file_stems(chart.name for chart in charts), charts, strict=True))
+
+
+def findings(sections: list[Section]) -> list[str]:
+    return list(
+        dict.fromkeys(line for section in sections for line in (*section.findings, *section.cautions))
+    )

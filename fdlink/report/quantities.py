@@ -2,17 +2,17 @@
 
 from typing import NamedTuple
 
+from fdlink.report.words import split_unit, titled
+
 LINKS = {"dl": "Downlink", "ul": "Uplink"}
 THROUGHPUT, NET_RATE = "fd_throughput_bps_hz", "fd_net_rate_bps_hz"
 
 _FOR_EACH_LINK = {
-    "rate_bps_hz": "rate (bit/s/Hz)",
-    "throughput_bps_hz": "throughput (bit/s/Hz)",
     "sinr_db": "SINR, formula (dB)",
     "sinr_measured_db": "SINR, measured (dB)",
-    "ber": "BER",
 }
 
+# Where a column's own words would read badly.
 HEADINGS = {
     **{f"{link}_{end}": f"{LINKS[link]} {words}" for link in LINKS for end, words in _FOR_EACH_LINK.items()},
     "fd_rate_bps_hz": "Sum rate (bit/s/Hz)",
@@ -22,26 +22,26 @@ HEADINGS = {
     "si_dbm": "Residual on the worst chain (dBm)",
     "overhead_fraction": "Share of time in overhead",
     "fairness": "Fairness (Jain's index)",
-    "delay_mean_s": "Mean packet delay (s)",
-    "best_period_s": "Best period (s)",
-    "best_net_rate_period_s": "Best period by net rate (s)",
-    "gain_bps_hz": "Gain (bit/s/Hz)",
-    "gain_percent": "Gain (%)",
+    "delay_mean_ms": "Mean packet delay (ms)",
 }
 
 
 def heading(column: str) -> str:
-    return HEADINGS.get(column) or column.replace("_", " ").capitalize()
+    return HEADINGS.get(column) or titled(*split_unit(column))
 
 
 class Quantity(NamedTuple):
-    """What a panel shows: the column drawn as a line, and the one drawn as markers."""
+    """What a panel shows: the column drawn as a line, and the one drawn as markers.
+
+    Panels with the same label share their y axis. `meanings` explains the line and the markers in the legend.
+    """
 
     label: str
     line: str | None
     markers: str | None = None
     log: bool = False
     limits: tuple[float, float] | None = None
+    meanings: tuple[str, str] = ("formula", "simulated")
 
 
 def analytical(column: str) -> Quantity:
@@ -50,6 +50,10 @@ def analytical(column: str) -> Quantity:
 
 def measured(column: str, log: bool = False) -> Quantity:
     return Quantity(heading(column), None, column, log)
+
+
+def throughput(link: str) -> Quantity:
+    return Quantity("Throughput (bit/s/Hz)", None, f"{link}_throughput_bps_hz")
 
 
 def sinr(link: str) -> Quantity:
@@ -61,4 +65,5 @@ def ber(link: str) -> Quantity:
 
 
 def rate(link: str) -> Quantity:
-    return Quantity("Rate, throughput (bit/s/Hz)", f"{link}_rate_bps_hz", f"{link}_throughput_bps_hz")
+    columns = f"{link}_rate_bps_hz", f"{link}_throughput_bps_hz"
+    return Quantity("Rate, throughput (bit/s/Hz)", *columns, meanings=("Shannon rate", "throughput"))

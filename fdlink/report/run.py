@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from fdlink.campaign.tables import RunTables
-from fdlink.report.axis import CASE, Axis
+from fdlink.report.axis import CASE, Axis, case_axis
 from fdlink.report.numbers import spelt
 from fdlink.report.sweep import Sweep, bracketed, spread
 from fdlink.scenario.keys import flatten
 
-MOST_FEATURED = 8
+MOST_FEATURED = 12
 
 
 class Run:
@@ -22,7 +22,9 @@ class Run:
         summary = tables.summary
         self.rows = summary[summary["trials"] > 0] if len(summary) else summary
         names = tables.settings.get("sweep", {})
-        self.axes = (CASE, *(Axis(tuple(key.strip() for key in name.split(","))) for name in names))
+        labels = tables.settings.get("report", {}).get("labels", {})
+        self.cases = case_axis(summary["case"].unique() if len(summary) else (), labels)
+        self.axes = (self.cases, *(Axis(tuple(key.strip() for key in name.split(","))) for name in names))
 
     @cached_property
     def sweeps(self) -> list[Sweep]:
@@ -33,14 +35,14 @@ class Run:
         parts = (
             (axis, self.rows[(given == given.columns.isin(axis.keys)).all(axis=1)]) for axis in self.axes[1:]
         )
-        return [Sweep.over(rows, (CASE, axis)) for axis, rows in parts if len(rows)]
+        return [Sweep.over(rows, (self.cases, axis)) for axis, rows in parts if len(rows)]
 
     @cached_property
     def featured(self) -> Sweep:
         """The points that detailed figures show: each case, in the middle of the first sweep."""
         sweep = self.sweeps[0]
         for axis in sweep.others(CASE):
-            sweep = sweep.where(sweep.rows[axis.key] == sweep.middle(axis))
+            sweep = sweep.where(sweep.rows[axis.key].isna() | (sweep.rows[axis.key] == sweep.middle(axis)))
         return Sweep(sweep.rows.loc[spread(list(sweep.rows.index), MOST_FEATURED)], sweep.axes)
 
     def detail(self, name: str) -> pd.DataFrame:
@@ -61,13 +63,19 @@ class Run:
         found = ((point, self.at(table, point)) for _, point in self.featured.rows.iterrows())
         return [(point, rows) for point, rows in found if len(rows)]
 
+    def label(self, point: pd.Series) -> str:
+        """What legends call a row's case."""
+        return self.cases.amount(point["case"])
+
     def place(self, point: pd.Series, case: bool = True) -> str:
         return bracketed(point, self.axes if case else self.axes[1:])
 
     def setting(self, key: str) -> pd.Series:
         """A key's value in each row, whether the sweep, the case or the file set it."""
         table, _, name = key.partition(".")
-        in_file: Any = self.tables.settings.get(table, {}).get(name)
+        in_file: Any = (
+            self.tables.settings.get(table, {}).get(name) if name else self.tables.settings.get(key)
+        )
         cases = {case: flatten(keys) for case, keys in self.tables.settings.get("cases", {}).items()}
         values = self.rows["case"].map(lambda case: cases.get(case, {}).get(key, in_file))
         return self.rows[key].where(self.rows[key].notna(), values) if key in self.rows else values

@@ -51,13 +51,15 @@ class Sweep:
         by = [axis for axis in axes if axis in self.axes]
         if not by:
             return [("", self)]
-        parts = self.rows.groupby([axis.key for axis in by if axis], sort=False)
+        parts = self.rows.groupby([axis.key for axis in by if axis], sort=False, dropna=False)
         rest = tuple(self.others(*by))
         return [(describe(rows.iloc[0], by), Sweep(rows, rest)) for _, rows in parts]
 
     def middle(self, axis: Axis) -> Any:
-        values = self.rows[axis.key].unique()
-        return values[len(values) // 2]
+        """The middle one of the values that the most cases have."""
+        cases = self.rows.groupby(axis.key, sort=False)["case"].nunique()
+        values = cases.index[cases == cases.max()]
+        return values[len(values) // 2] if len(values) else None
 
     def _merit(self, axis: Axis) -> tuple[bool, bool, int]:
         values = self.rows[axis.key]
@@ -69,7 +71,7 @@ def is_numeric(values: pd.Series) -> bool:
 
 
 def describe(row: pd.Series, axes: Iterable[Axis | None]) -> str:
-    """A row's place on the axes, such as "softnull_0, transmit power 30 dBm"."""
+    """A row's place on the axes, such as "SoftNull, transmit power 30 dBm"."""
     placed = [axis for axis in axes if axis and pd.notna(row[axis.key]) and row[axis.key] != ""]
     return ", ".join(axis.describe(row[axis.key]) for axis in placed)
 

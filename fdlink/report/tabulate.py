@@ -7,12 +7,13 @@ import pandas as pd
 
 from fdlink.campaign.estimates import Estimate
 from fdlink.campaign.stopping import is_unreliable
+from fdlink.report.axis import Axis
 from fdlink.report.numbers import estimate, spelt
 from fdlink.report.quantities import heading
 from fdlink.report.run import Run
 from fdlink.report.sweep import describe, is_numeric
 
-MOST_ROWS = 300
+MOST_ROWS = 2000
 
 HEADLINE = (
     "dl_rate_bps_hz",
@@ -24,6 +25,8 @@ HEADLINE = (
     "ul_sinr_measured_db",
     "dl_ber",
     "ul_ber",
+    "dl_outage",
+    "ul_outage",
     "si_ok_fraction",
     "overhead_fraction",
 )
@@ -50,7 +53,7 @@ def headline(run: Run) -> Shown:
 
 def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) -> Shown:
     """Empty columns are left out, and one column stands for keys that move together."""
-    labels = {axis.key: axis.label for axis in run.axes}
+    axes = {axis.key: axis for axis in (*run.axes, Axis(("against",), run.cases.labels))}
     followers = {key for axis in run.axes for key in axis.keys[1:]}
     columns = [
         column
@@ -60,18 +63,18 @@ def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) ->
         and (table[column].notna() & (table[column] != "")).any()
     ]
     rows = [
-        [_cell(row, column, swept=column in labels) for column in columns]
+        [_cell(row, column, axes.get(column)) for column in columns]
         for _, row in table.head(MOST_ROWS).iterrows()
     ]
-    headings = [labels.get(column) or heading(column) for column in columns]
+    headings = [axes[column].label if column in axes else heading(column) for column in columns]
     return Shown(headings, [is_numeric(table[column]) for column in columns], rows, len(table) - len(rows))
 
 
-def _cell(row: pd.Series, column: str, swept: bool) -> str:
+def _cell(row: pd.Series, column: str, axis: Axis | None) -> str:
     value = row[column]
     if isinstance(value, str):
-        return value
-    if swept or pd.isna(value):
+        return axis.amount(value) if axis and not axis.unit else value
+    if axis or pd.isna(value):
         return spelt(value)
     if column.endswith("_ber") and value == 0:
         return f"none in {row[column.replace('_ber', '_bits')]:,.0f} bits"

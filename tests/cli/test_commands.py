@@ -41,8 +41,19 @@ def test_the_table_fits_and_names_stay_text(width):
     results = fdlink.run({"run": {"trials": 2, "slots": 1}, "cases": cases, "sweep": sweep})
     lines = result_table(results._tables, width)
     assert max(map(len, lines)) <= width
-    assert lines[2].split()[:3] == ["[bold]a[/]", "20", "qpsk"]
-    assert "UL rate" in lines[0]
+    assert lines[2].split()[:2] == ["[bold]a[/]", "20"]
+    assert "DL rate" in lines[0]
+
+
+def test_the_table_shows_the_columns_that_vary():
+    sweep = {"adc.bits, transmitter.noise_db": [[4, -200], [14, -201]], "downlink.modulation": ["qpsk"]}
+    results = fdlink.run({"run": {"trials": 3, "slots": 1}, "sweep": sweep})
+    heading, units, _, _, *rest = result_table(results._tables, 80)
+    assert "UL measured" in heading and "DL rate" not in heading
+    assert "bits" in units and "noise_db" not in units and "modulation" not in units
+    assert rest[0].startswith(
+        f"In every row above: DL rate {results.summary['dl_rate_bps_hz'][0]:.2f} b/s/Hz"
+    )
 
 
 def test_list_has_a_line_for_each_bundled_scenario(command):

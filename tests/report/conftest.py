@@ -35,6 +35,10 @@ def _made_up(scenario, figures, overrides=None, tables=lambda point: {}):
         "title": scenario.title,
         "swept_keys": scenario.swept_keys,
         "warnings": scenario.warnings,
+        "state": "finished",
+        "points": len(scenario.points),
+        "trials": 10 * len(scenario.points),
+        "failures": [],
         "versions": {"fdlink": "0.0.7"},
     }
     return Run(RunTables.from_writers(info, scenario.document, writers))

@@ -6,10 +6,11 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from fdlink.report.axis import Axis
 from fdlink.report.drawing.scales import Scale
-from fdlink.report.drawing.style import line_look, marker_look
+from fdlink.report.drawing.style import MOST_CURVES, line_look, marker_look
 from fdlink.report.rendering import render
 from fdlink.report.sections.ageing import mean_by_age
 from fdlink.report.sections.budget import budget
@@ -17,6 +18,7 @@ from fdlink.report.sections.network import network
 from fdlink.report.sections.overview import by_link, overview
 from fdlink.report.sections.period import period
 from fdlink.report.sections.symbols import sampling_band
+from fdlink.report.sections.timeline import mark_changes
 
 POWERS = {"sweep": {"node.power_dbm": [30, 10, 20]}}
 
@@ -79,12 +81,60 @@ def test_an_infinite_value_keeps_its_point(made_up):
 def test_too_many_curves_are_thinned_and_the_caption_says_so(made_up):
     run = made_up(POWERS | {"cases": {f"case_{seed}": {"seed": seed} for seed in range(30)}}, uplink)
     chart = by_link(run.sweeps[0], "sinr")[0]
-    assert "Only 12 of the 30 curves" in chart.caption
-    assert len(chart.draw().legends[0].get_texts()) == 12 + len(["analytical", "measured"])
+    assert "Only 18 of the 30 curves" in chart.caption
+    legends = [block.legends[0].get_texts() for block in chart.draw().subfigs]
+    assert list(map(len, legends)) == [6 + len(["lines", "markers"])] * 3
+
+
+def test_the_curves_of_one_case_stay_together_and_every_block_has_the_same_axes(made_up):
+    sweep = {"node.power_dbm": [10, 20, 30, 40], "adc.bits": [8, 9, 10]}
+    run = made_up(
+        {"sweep": sweep, "cases": {name: {"seed": 10**power} for power, name in enumerate("abc")}},
+        lambda point: {"dl_sinr_db": -5, "ul_sinr_db": point.settings.seed},
+    )
+    figure = by_link(run.sweeps[0], "sinr")[0].draw()
+    assert [text.get_text() for text in figure.subfigs[1].legends[0].get_texts()] == [
+        f"c, {bits} ADC bits" for bits in (8, 9, 10)
+    ]
+    ((low, high),) = {plot.get_ylim() for plot in figure.axes}
+    assert low < -5 and high > 100
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("uplink.snr_db", -3, "uplink SNR −3 dB"),
+        ("downlink.speed_kmh", 30, "downlink speed 30 km/h"),
+        ("receiver.iip3_dbm", math.inf, "receiver IIP3 ∞ dBm"),
+        ("uplink.delay_spread_s", 30e-9, "uplink delay spread 30 ns"),
+        ("uplink.profile", "tdl_c300", "uplink profile: TDL-C300"),
+        ("uplink.rx_correlation", 0.5, "uplink RX correlation = 0.5"),
+        ("waveform.subcarriers", 612, "612 subcarriers"),
+        ("users.my_phone.power_dbm", 20, "my phone's power 20 dBm"),
+    ],
+)
+def test_a_key_that_the_report_has_never_met_is_put_in_words(key, value, words):
+    assert Axis((key,)).describe(value) == words
+
+
+def test_legends_have_labels_or_words_and_real_subscripts(made_up):
+    cases = {"mine": {"seed": 1}, "null_space_16": {"seed": 2}}
+    run = made_up(POWERS | {"cases": cases, "report": {"labels": {"mine": "P_k for $5"}}}, uplink)
+    texts = [text.get_text() for text in by_link(run.sweeps[0], "sinr")[0].draw().legends[0].get_texts()]
+    assert texts[:2] == [r"P$_\mathregular{k}$ for \$5", "null space 16"]
+
+
+def test_crowded_changes_are_numbered_and_named_in_the_legend():
+    plot = Figure().subplots()
+    plot.set_xlim(0, 100)
+    legend = mark_changes([plot], {10: "phone joins", 11: "phone leaves"})
+    assert [text.get_text() for text in plot.texts] == ["1", "phone leaves"]
+    assert list(legend) == ["1: phone joins"]
 
 
 def test_curves_differ_in_more_than_colour():
-    assert len({(line_look(index)["linestyle"], marker_look(index)["marker"]) for index in range(12)}) == 12
+    assert len({line_look(index)["linestyle"] for index in range(MOST_CURVES)}) == MOST_CURVES
+    assert len({marker_look(index)["marker"] for index in range(MOST_CURVES)}) == MOST_CURVES
 
 
 def test_each_axis_swept_alone_gets_its_own_figures(made_up):
@@ -93,7 +143,7 @@ def test_each_axis_swept_alone_gets_its_own_figures(made_up):
     assert [len(chart.draw().axes[0].lines[0].get_xdata()) for chart in charts] == [3, 2]
 
 
-def test_the_ridge_follows_the_best_period(made_up):
+def test_the_map_marks_the_best_period(made_up):
     def figures(point):
         best = point.swept["uplink.coherence_s"] / 100
         return {"fd_throughput_bps_hz": 1 + (point.settings.reconfiguration.period_s == best)}
@@ -101,7 +151,7 @@ def test_the_ridge_follows_the_best_period(made_up):
     sweep = {"reconfiguration.period_s": [0.04, 0.01, 0.02], "uplink.coherence_s": [4, 1]}
     run = made_up({"reconfiguration": {"policy": "periodic"}, "sweep": sweep}, figures)
     plot = period(run).charts[0].draw().axes[0]
-    assert [plot.get_yticklabels()[int(step)].get_text() for _, step in drawn(plot, "o")] == ["0.01", "0.04"]
+    assert [plot.get_yticklabels()[int(step)].get_text() for _, step in drawn(plot, "o")] == ["10", "40"]
 
 
 def test_the_sampling_band_holds_95_percent_of_gaussian_slots():

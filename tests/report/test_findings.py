@@ -5,7 +5,8 @@ import math
 import pytest
 
 from fdlink.report.outline import outline
-from fdlink.report.sections.period import period
+from fdlink.report.sections.period import PERIOD, period
+from fdlink.report.sections.symbols import symbols
 from fdlink.report.studies.cells import cells
 from fdlink.report.studies.claims import judge_claims
 from fdlink.report.studies.coded import coded
@@ -110,7 +111,88 @@ def test_the_crossover_with_half_duplex(made_up, half_duplex, words):
 def test_no_period_is_best_where_nothing_is_delivered(made_up):
     section = period(made_up(PERIODS, lambda point: {"fd_throughput_bps_hz": 0}, {"cases": None}))
     assert section.tables[0].rows["best_period_s"].isna().all()
-    assert section.findings == ["Best period: none, as no period delivers anything."]
+    assert section.findings == ["No best period is named, as no period delivers anything."]
+
+
+ONE_SPEED = {
+    "reconfiguration": {"policy": "periodic"},
+    "sweep": {PERIOD: [0.001, 0.002, 0.004, 0.008, 0.016]},
+}
+FRESH = 'a fresh start favours long periods: add run.start = "steady"'
+
+
+def hill(half_width, notes=""):
+    heights = {0.001: 6, 0.002: 9.5, 0.004: 10, 0.008: 9.7, 0.016: 8}
+    return lambda point: {
+        "fd_throughput_bps_hz": heights[point.swept[PERIOD]],
+        "fd_throughput_bps_hz_ci95": half_width,
+        "fd_net_rate_bps_hz": 12,
+        "notes": notes if point.swept[PERIOD] == 0.016 else "",
+    }
+
+
+@pytest.mark.parametrize(
+    ("half_width", "best"), [(0.1, "4 ms"), (0.2, "4 ms to 8 ms"), (0.3, "2 ms to 8 ms")]
+)
+def test_periods_that_tie_within_their_intervals_are_given_as_a_range(made_up, half_width, best):
+    section = period(made_up(ONE_SPEED, hill(half_width)))
+    assert section.findings[0].startswith(f"The best period is {best}, for 10.00")
+    assert list(section.tables[0].shown["best_period"]) == [best]
+
+
+def test_no_best_period_is_named_where_a_fresh_start_biases_a_row(made_up):
+    section = period(made_up(ONE_SPEED, hill(0.1, FRESH)))
+    (finding,) = section.findings
+    assert finding.startswith("No best period") and 'run.start = "steady"' in finding
+    assert section.tables[0].rows[["best_period_s", "best_net_rate_period_s"]].isna().all(axis=None)
+
+
+def test_biased_rows_get_no_mark_on_the_map_and_no_crossover(made_up):
+    def figures(point):
+        return ridge(8)(point) | {"notes": FRESH * (point.swept["uplink.coherence_s"] < 100)}
+
+    section = period(made_up(PERIODS, figures))
+    assert "is 0.1 s or more at coherence time 100 s. None is named where" in section.findings[0]
+    assert (
+        section.findings[-1]
+        == "Half duplex beats both at no coherence time that a fresh start leaves unbiased."
+    )
+    assert [line.get_xydata().tolist() for line in section.charts[0].draw().axes[0].lines] == [[[2, 2]]]
+
+
+@pytest.mark.parametrize(
+    ("gap", "words"), [(0.4, "holds within 0.40 dB"), (2, "is out at 1 of 2"), (77, "is wrong at 1 of 2")]
+)
+def test_a_formula_far_from_the_measurement_is_called_wrong(made_up, gap, words):
+    def figures(point):
+        return {"ul_sinr_db": 32, "ul_sinr_measured_db": 32 - gap * (point.settings.adc.bits == 4)}
+
+    section = symbols(made_up({"sweep": {"adc.bits": [4, 14]}}, figures))
+    (finding,) = section.cautions if gap == 77 else section.findings
+    assert words in finding
+    assert "(4 ADC bits)" in finding
+
+
+@pytest.mark.parametrize(
+    ("half_width", "words"),
+    [
+        (
+            0.1,
+            "highest for steep, 9.00 ± 0.10 bit/s/Hz, and lowest for flat, 5.00 ± 0.10; at transmit power 10",
+        ),
+        (3, "the sum throughputs tie within their intervals"),
+    ],
+)
+def test_the_first_finding_ranks_the_cases_only_beyond_their_intervals(made_up, half_width, words):
+    def figures(point):
+        value = 5 if point.case == "flat" else 0.3 * point.cells[0].power_dbm
+        return {"fd_throughput_bps_hz": value, "fd_throughput_bps_hz_ci95": half_width}
+
+    scenario = {"sweep": {"node.power_dbm": [10, 30]}, "cases": {"flat": {"seed": 1}, "steep": {"seed": 2}}}
+    lead = outline(made_up(scenario, figures))[0]
+    assert lead.findings[0].startswith("At transmit power 30 dBm")
+    assert words in lead.findings[0]
+    assert lead.charts[0].name == "rate"
 
 
 def test_validation_finds_the_first_value_out_on_each_side(made_up):
@@ -161,7 +243,8 @@ def test_the_fewest_taps_must_meet_the_threshold_as_well_as_the_rate(made_up):
         return rates | {"si_ok_fraction": 1 if count >= needed else 0.9}
 
     section = taps(made_up("taps", figures))
-    assert "(optimal_matched, canceller taps 5): 15.00 ± 0.10" in section.findings[2]
+    assert section.findings[0].startswith("It takes 5 taps (best downlink on matched taps)")
+    assert "15.00 ± 0.10" in section.findings[0]
     fewest = section.tables[0].rows.set_index("case")["canceller.taps"]
     assert (fewest["paper"], fewest["optimal_matched"], "rows" in fewest) == (12, 5, False)
 

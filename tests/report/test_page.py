@@ -23,13 +23,16 @@ SCENARIO = {
     "cases": {CASE: {"seed": 1}, "_8": {"seed": 2}},
 }
 
-PROBE = """<meta charset="utf-8"><iframe srcdoc="PAGE" width="1000" onload="
+PROBE = """<meta charset="utf-8"><iframe srcdoc="PAGE" width="1000" height="700" onload="
     const page = this.contentDocument;
     document.body.textContent = 'SEEN' + encodeURIComponent(JSON.stringify({
         title: page.title,
         heading: page.querySelector('h1').innerText,
         first_cell: page.querySelector('#results td').innerText,
         image_widths: [...page.images].map(image => image.naturalWidth),
+        first: [...page.querySelector('#answer').children].map(part => part.tagName),
+        figure_on_first_screen: page.querySelector('#answer img').getBoundingClientRect().bottom < 700,
+        clipped: [...page.querySelectorAll('*')].some(part => getComputedStyle(part).overflowY == 'auto'),
         overflows: page.documentElement.scrollWidth > page.documentElement.clientWidth,
     }))"></iframe>"""
 
@@ -55,18 +58,21 @@ def test_the_page_is_whole_and_needs_no_other_file(folder):
     for words in (
         "12.35<small> ± 0.25",
         "none in 4,000 bits",
-        "Best period for",
+        "The best period for",
         "only here",
         "slot_symbols",
         "0.0.7",
     ):
         assert words in page
-    assert {link[:15] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image/png;"}
+    assert {link[:15] for link in re.findall(r'(?:src|href)="([^"#][^"]*)', page)} == {"data:image/png;"}
 
 
 def test_every_figure_is_saved_in_both_formats(folder):
     starts = {path.name: path.read_bytes()[:4] for path in (folder / "figures").iterdir()}
-    assert starts == {"ber.png": b"\x89PNG", "ber.pdf": b"%PDF"}
+    kinds = {"png": b"\x89PNG", "pdf": b"%PDF"}
+    assert starts == {
+        f"{name}.{kind}": kinds[kind] for name in ("against_period", "rate", "ber") for kind in kinds
+    }
 
 
 def test_names_stay_text(folder, made_up):
@@ -81,7 +87,7 @@ def test_names_stay_text(folder, made_up):
 def test_a_note_is_given_once_with_the_rows_that_it_is_about(made_up):
     everywhere, somewhere = warnings(made_up(SCENARIO, figures))
     assert everywhere == "everywhere"
-    assert somewhere.startswith(f"only here ({CASE}, reconfiguration period 0.001 s; ")
+    assert somewhere.startswith(f"only here ({CASE}, reconfiguration period 1 ms; ")
 
 
 def test_a_new_report_removes_the_last_ones_files_and_no_others(folder, made_up, tmp_path):
@@ -118,6 +124,9 @@ def test_a_browser_shows_the_figures_and_the_names_as_text(folder, tmp_path):
         "title": TITLE,
         "heading": TITLE,
         "first_cell": CASE,
-        "image_widths": [700],
+        "image_widths": [700, 700, 700],
+        "first": ["P", "FIGURE"],
+        "figure_on_first_screen": True,
+        "clipped": False,
         "overflows": False,
     }

@@ -46,6 +46,7 @@ def test_a_study_survives_losing_an_axis_or_its_cases(made_up, name):
         run = made_up(name, any_figures, overrides, any_users)
         sections = outline(run)
         assert any(section.charts for section in sections), overrides
+        assert sections[0].answers, overrides
         assert " nan" not in fill("notebook.html", run, sections, chart=None), overrides
 
 
@@ -58,5 +59,8 @@ def test_a_recorded_network_run_gets_every_detailed_figure(tmp_path):
     # The scenario changes something at 50 ms and at 100 ms.
     sections = outline(Run(RunTables.read(tmp_path)))
     (timeline,) = [chart for section in sections for chart in section.charts if chart.name == "timeline"]
-    assert [line.get_xdata()[0] for line in timeline.draw().axes[-1].lines] == [50, 100]
+    plots = timeline.draw().axes
+    assert [line.get_xdata()[0] for line in plots[-1].lines] == [50, 100]
+    assert [text.get_text().split() for text in plots[0].texts] == [["phone", "joins"], ["1"]]
+    assert sections[0].charts[0] is timeline
     assert "<img" in results._repr_html_()

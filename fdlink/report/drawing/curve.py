@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from fdlink.arrays import Real
-from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import COLOURS, Look, beyond_look, line_look, marker_look
+from fdlink.report.drawing.style import Look, beyond_look, line_look, marker_look
 from fdlink.report.quantities import Quantity
 
 NO_ERRORS = "no errors, drawn at 1 / bits"
@@ -20,12 +19,12 @@ LOWEST_DRAWN = 1e-9
 
 @dataclass(frozen=True)
 class Curve:
-    """Curves of one `family` share a colour."""
+    """guided: whether a thin line leads the eye from marker to marker, even beside a formula's line."""
 
     label: str
     rows: pd.DataFrame
     quantity: Quantity
-    family: int | None = None
+    guided: bool = False
 
     @property
     def has_line(self) -> bool:
@@ -40,7 +39,8 @@ class Curve:
         values, half_widths = self._column(column), self._column(f"{column}_ci95")
         if self.quantity.log:
             values = np.where(values > 0, values, np.nan)
-        return values, values - half_widths, values + half_widths
+        least = 0 if str(column).endswith(("_rate_bps_hz", "_throughput_bps_hz")) else -np.inf
+        return values, np.maximum(values - half_widths, least), values + half_widths
 
     def one_error(self) -> Real:
         """The error rate that one error would give at each point, or NaN if this is no error rate."""
@@ -56,15 +56,15 @@ class Curve:
 
 
 def draw_curve(
-    plot: Axes, curve: Curve, places: Real, look: int, joined: bool, guided: bool
+    plot: Axes, curve: Curve, places: Real, look: int, joined: bool, banded: bool
 ) -> dict[str, Artist]:
     """Draw a curve whose rows are in order, and give its entries for the legend.
 
     joined: whether there is anything between the places, for a line to pass through.
-    guided: whether a faint line should lead the eye from marker to marker.
+    banded: whether the line shows its interval.
     """
-    colour = COLOURS[(look if curve.family is None else curve.family) % len(COLOURS)]
-    line, markers = line_look(look, color=colour), marker_look(look, color=colour)
+    line, markers = line_look(look), marker_look(look)
+    colour = line["color"]
     handle: Look = {}
     if curve.has_markers or (curve.has_line and not joined):
         values, low, high = curve.estimates(
@@ -73,15 +73,16 @@ def draw_curve(
         plot.plot(places, values, **markers)
         plot.vlines(places, low, high, colour, linewidth=0.7)
         handle |= markers
-        if guided and joined:
-            thin = line_look(look, color=colour, linewidth=0.55 * line["linewidth"])
+        if curve.guided and joined:
+            thin = line_look(look, weight=0.55)
             plot.plot(places, values, **thin)
             handle |= thin
     if curve.has_line:
         values, low, high = curve.estimates(curve.quantity.line)
         if joined:
             plot.plot(places, values, **line)
-            plot.fill_between(places, low, high, color=colour, alpha=0.12, linewidth=0)
+            if banded:
+                plot.fill_between(places, low, high, color=colour, alpha=0.12, linewidth=0)
             handle |= line
         else:
             plot.plot(places, values, "_", color=colour, markersize=12, markeredgewidth=1.2)
@@ -96,10 +97,9 @@ def draw_curve(
 
 def use_log_scale(plot: Axes, curves: Sequence[Curve]) -> None:
     """Theory falls far below anything that could be counted, so the scale stops near one error."""
-    drawn = pd.Series(np.concatenate([np.asarray(line.get_ydata()) for line in plot.lines])).dropna()
-    one_error = pd.Series(np.concatenate([curve.one_error() for curve in curves])).dropna()
+    drawn = pd.Series(np.concatenate([[], *(np.asarray(line.get_ydata()) for line in plot.lines)])).dropna()
+    one_error = pd.Series(np.concatenate([[], *(curve.one_error() for curve in curves)])).dropna()
     floor = one_error.min() if len(one_error) else LOWEST_DRAWN
     low, high = (max(drawn.min(), floor), max(drawn.max(), floor)) if len(drawn) else (floor, 1.0)
     plot.set_ylim(low / 2, high * 2)
     plot.set_yscale("log")
-    mark_decades(plot.yaxis)

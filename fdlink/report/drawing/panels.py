@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,29 +13,39 @@ from matplotlib.lines import Line2D
 from fdlink.report.axis import Axis
 from fdlink.report.content import Chart
 from fdlink.report.drawing.curve import NO_ERRORS, Curve, draw_curve, use_log_scale
-from fdlink.report.drawing.scales import Scale
-from fdlink.report.drawing.style import add_legend, draw_level, line_look, marker_look, new_figure, wrapped
+from fdlink.report.drawing.layout import ROW_INCHES, Legend, add_legend, in_blocks, new_blocks, share
+from fdlink.report.drawing.scales import Scale, mark_decades
+from fdlink.report.drawing.style import GREY, draw_level, line_look, marker_look, typeset
 from fdlink.report.quantities import Quantity
-from fdlink.report.sweep import Sweep, is_numeric, spread
+from fdlink.report.sweep import Sweep
+from fdlink.report.words import capitalised
 
-MOST_CURVES = 12
 MOST_NAMES_ABREAST = 10  # beyond that, each panel needs the whole width
 
 
 @dataclass(frozen=True)
 class Panel:
-    """The first curve names the y axis. `levels` are horizontal guides, by their words."""
+    """The first curve names the y axis. `levels` are horizontal guides, by their words.
+
+    together: how many neighbouring curves stay in one block, if there are too many for one panel.
+    """
 
     title: str
     across: Axis
     curves: Sequence[Curve]
     levels: dict[str, float] = field(default_factory=dict)
+    together: int = 1
 
     @classmethod
     def of(cls, sweep: Sweep, across: Axis, quantity: Quantity, title: str = "") -> "Panel":
         """A curve for each combination of the sweep's other axes."""
-        parts = sweep.split(sweep.others(across))
-        return cls(title, across, [Curve(label, part.rows, quantity) for label, part in parts])
+        others = sweep.others(across)
+        curves = [Curve(label, part.rows, quantity) for label, part in sweep.split(others)]
+        return cls(title, across, curves, together=max(1, len(curves) // len(sweep.split(others[:1]))))
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.curves[0].quantity
 
 
 def curves_chart(name: str, caption: str, panels: Sequence[Panel], columns: int = 3) -> list[Chart]:
@@ -44,48 +53,95 @@ def curves_chart(name: str, caption: str, panels: Sequence[Panel], columns: int 
     shown = [panel for panel in panels if any(curve.has_line or curve.has_markers for curve in panel.curves)]
     if not shown:
         return []
-    if (most := max(len(panel.curves) for panel in shown)) > MOST_CURVES:
-        caption += f" Only {MOST_CURVES} of the {most} curves are drawn; summary.csv has them all."
-    shown = [replace(panel, curves=spread(panel.curves, MOST_CURVES)) for panel in shown]
-    return [Chart(name, caption, partial(_draw, shown, columns))]
+    labels = list(dict.fromkeys(curve.label for panel in shown for curve in panel.curves))
+    groups = in_blocks(labels, shown[0].together)
+    if (drawn := sum(map(len, groups))) < len(labels):
+        caption += f" Only {drawn} of the {len(labels)} curves are drawn; summary.csv has them all."
+    return [Chart(name, caption, partial(_draw, shown, groups, columns))]
 
 
-def _draw(panels: Sequence[Panel], columns: int) -> Figure:
-    names = panels[0].curves[0].rows[panels[0].across.key]
-    crowded = not is_numeric(names) and len(names) > MOST_NAMES_ABREAST
-    figure, plots = new_figure(len(panels), 1 if crowded else columns, wide=crowded)
-    # A label keeps its look from panel to panel.
-    labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
-    legend: dict[str, Artist] = {}
-    for plot, panel in zip(plots, panels, strict=True):
-        legend = _draw_panel(plot, panel, labels) | legend
-    entries = {label: legend[label] for label in (*labels, NO_ERRORS) if label in legend}
-    if any(curve.has_line and curve.has_markers for panel in panels for curve in panel.curves):
-        entries["lines: analytical"] = Line2D([], [], **line_look(0, color="0.45"))
-        entries["markers: measured"] = Line2D([], [], **marker_look(0, color="0.45"))
-    add_legend(figure, entries)
+def _draw(panels: Sequence[Panel], groups: list[list[str]], columns: int) -> Figure:
+    """The panels once for each group of curves. A label keeps its look from panel to panel."""
+    scales = {panel.across: _scale(panel.across, panels) for panel in panels}
+    crowded = any(
+        scale.kind == "names" and len(scale.values) > MOST_NAMES_ABREAST for scale in scales.values()
+    )
+    height = ROW_INCHES if len(groups) * len(panels) <= columns else 0.85 * ROW_INCHES
+    figure, blocks = new_blocks(len(groups), len(panels), 1 if crowded else columns, height, wide=crowded)
+    for labels, (holder, plots) in zip(groups, blocks, strict=True):
+        legend: Legend = {}
+        for plot, panel in zip(plots, panels, strict=True):
+            legend = _draw_panel(plot, panel, scales[panel.across], labels) | legend
+        add_legend(
+            holder, {label: legend[label] for label in (*labels, NO_ERRORS) if label in legend} | _key(panels)
+        )
+    placed = [pair for _, plots in blocks for pair in zip(plots, panels, strict=True)]
+    for across, scale in scales.items():
+        plots = [plot for plot, panel in placed if panel.across == across]
+        share(plots, "x")
+        for plot in plots:
+            scale.lay_across(plot)
+    for _, plots in blocks:
+        _drop_repeats(plots)
+    for label, quantity in {panel.quantity.label: panel.quantity for panel in panels}.items():
+        plots = [plot for plot, panel in placed if panel.quantity.label == label]
+        share(plots, "y")
+        if quantity.log:
+            mark_decades(plots[0].yaxis)
     return figure
 
 
-def _draw_panel(plot: Axes, panel: Panel, labels: list[str]) -> dict[str, Artist]:
-    curves, key = panel.curves, panel.across.key
-    scale = Scale.of(panel.across, pd.concat([curve.rows[key] for curve in curves]))
+def _drop_repeats(plots: list[Axes]) -> None:
+    """In a column of panels, a title is needed only at the top, and an x label only at the bottom."""
+    columns = plots[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for upper, lower in reversed(list(zip(plots, plots[columns:], strict=False))):
+        if lower.get_title() == upper.get_title():
+            lower.set_title("")
+        if upper.get_shared_x_axes().joined(upper, lower):
+            upper.set_xlabel("")
+
+
+def _scale(across: Axis, panels: Sequence[Panel]) -> Scale:
+    curves = (curve for panel in panels if panel.across == across for curve in panel.curves)
+    return Scale.of(across, pd.concat([curve.rows[across.key] for curve in curves]))
+
+
+def _key(panels: Sequence[Panel]) -> Legend:
+    """What lines and markers mean, where a curve has both."""
+    for curve in (curve for panel in panels for curve in panel.curves):
+        if curve.has_line and curve.has_markers:
+            lines, markers = curve.quantity.meanings
+            return {
+                f"lines: {lines}": Line2D([], [], **line_look(0, color=GREY)),
+                f"markers: {markers}": Line2D([], [], **marker_look(0, color=GREY)),
+            }
+    return {}
+
+
+def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Legend:
+    curves, quantity = [curve for curve in panel.curves if curve.label in labels], panel.quantity
     joined = scale.kind != "names" and len(scale.values) > 1
-    guided = not any(curve.has_line for curve in curves)
-    legend: dict[str, Artist] = {}
+    unguided = any(curve.has_line for curve in curves)
+    # On a log scale a band can fill the panel, and the bars beside it say the same.
+    banded = not (quantity.log and any(curve.has_markers for curve in curves))
+    if scale.kind == "log":
+        plot.set_xscale("log")
+    legend: Legend = {}
     for index, curve in enumerate(curves):
-        places = scale.places(curve.rows[key])
+        places = scale.places(curve.rows[panel.across.key])
         if scale.kind == "names":
             places = places + 0.6 * ((index + 0.5) / len(curves) - 0.5)
         order = np.argsort(places)
-        ordered = replace(curve, rows=curve.rows.iloc[order])
-        legend |= draw_curve(plot, ordered, places[order], labels.index(curve.label), joined, guided)
+        ordered = replace(curve, rows=curve.rows.iloc[order], guided=curve.guided or not unguided)
+        # A line needs two points, and a run that is compared with a sweep may have one.
+        legend |= draw_curve(
+            plot, ordered, places[order], labels.index(curve.label), joined and len(order) > 1, banded
+        )
     for words, level in panel.levels.items():
         draw_level(plot, level, words)
-    if curves[0].quantity.log:
+    if quantity.log:
         use_log_scale(plot, curves)
-    if limits := curves[0].quantity.limits:
-        plot.set_ylim(limits)
-    plot.set(title=wrapped(panel.title), ylabel=wrapped(curves[0].quantity.label, 30))
-    scale.lay_across(plot)
+    if quantity.limits:
+        plot.set_ylim(quantity.limits)
+    plot.set(title=typeset(capitalised(panel.title)), ylabel=typeset(quantity.label, 27))
     return legend

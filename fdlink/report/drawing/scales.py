@@ -1,7 +1,8 @@
-"""Where swept values fall on an axis, and ticks that need no mathtext."""
+"""Where swept values fall on an axis, and its ticks."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,11 @@ from matplotlib.axis import XAxis
 
 from fdlink.arrays import Real
 from fdlink.report.axis import CASE, Axis
-from fdlink.report.drawing.style import wrapped
-from fdlink.report.numbers import spelt
+from fdlink.report.drawing.layout import text_scale
+from fdlink.report.drawing.style import typeset
 from fdlink.report.sweep import is_numeric, spread
+from fdlink.report.words import prefixed, titled
 
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 LETTERS_PER_INCH = 16
 MOST_NAMED_TICKS = 40
 MOST_NUMBERED_TICKS = 9
@@ -27,33 +28,43 @@ class Scale:
     """The distinct values of an axis, in order if they are numbers.
 
     kind: "linear" or "log"; "steps" for numbers that fit neither, such as inf; or "names".
+    unit, factor: what the numbers are drawn in, such as ms for a key in seconds.
     """
 
     axis: Axis
     values: list
     kind: str
+    unit: str = ""
+    factor: float = 1
 
     @classmethod
     def of(cls, axis: Axis, column: pd.Series) -> "Scale":
+        column = column.dropna()
         if not is_numeric(column):
             return cls(axis, list(column.unique()), "names")
         values = np.sort(column.unique())
-        return cls(axis, list(values), _kind(values, in_decibels=axis.unit.startswith("dB")))
+        kind = _kind(values, in_decibels=axis.unit.startswith("dB"))
+        return cls(
+            axis, list(values), kind, *prefixed(axis.unit, max(values[np.isfinite(values)], default=0))
+        )
+
+    @property
+    def label(self) -> str:
+        return "" if self.axis == CASE else typeset(titled(self.axis.name, self.unit), 42)
 
     def steps(self, column: pd.Series) -> Real:
         """Each value's rank."""
         return column.map({value: step for step, value in enumerate(self.values)}).to_numpy(float)
 
     def places(self, column: pd.Series) -> Real:
-        return self.steps(column) if self.kind in ("steps", "names") else column.to_numpy(float)
+        return self.steps(column) if self.kind in ("steps", "names") else self.factor * column.to_numpy(float)
 
     def lay_across(self, plot: Axes) -> None:
-        plot.set_xlabel("" if self.axis == CASE else wrapped(self.axis.label, 42))
+        plot.set_xlabel(self.label)
         if self.kind == "log":
-            plot.set_xscale("log")
             mark_decades(plot.xaxis)
         elif self.kind == "linear":
-            whole = all(float(value).is_integer() for value in self.values)
+            whole = all(float(self.factor * value).is_integer() for value in self.values)
             plot.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         else:
             self.mark_steps(plot.xaxis)
@@ -65,15 +76,18 @@ class Scale:
         steps = spread(range(len(self.values)), most)
         labels = [self._tick(self.values[step]) for step in steps]
         ruler.set_ticks(steps, labels)
-        room = LETTERS_PER_INCH * ruler.axes.bbox.width / ruler.axes.figure.dpi
-        if isinstance(ruler, XAxis) and max(map(len, labels)) * len(labels) > room:
+        room = LETTERS_PER_INCH * ruler.axes.bbox.width / ruler.axes.figure.dpi / text_scale()
+        if (
+            isinstance(ruler, XAxis)
+            and max(len(line) for line in "\n".join(labels).split("\n")) * len(labels) > room
+        ):
             for label in ruler.get_ticklabels():
                 label.set(rotation=40 if len(labels) <= 12 else 90, ha="right", rotation_mode="anchor")
 
-    def _tick(self, value: object) -> str:
+    def _tick(self, value: Any) -> str:
         if self.kind == "names":
-            return wrapped(str(value) if self.axis == CASE else spelt(value), 24)
-        return f"{value:.4g}".replace("inf", "∞").replace("-", "−")
+            return typeset(self.axis.amount(value), 14 if len(self.values) <= 4 else 24)
+        return f"{self.factor * value:.4g}".replace("inf", "∞").replace("-", "−")
 
 
 def _kind(values: Real, in_decibels: bool) -> str:
@@ -99,9 +113,12 @@ def mark_decades(ruler: Ruler) -> None:
         ruler.set_major_locator(ticker.LogLocator(subs=subs, numticks=8))
     else:
         ruler.set_major_locator(ticker.MaxNLocator(4))
-    everyday = decades <= 2.2 or 1e-3 < low < high < 1e4
-    ruler.set_major_formatter(lambda value, _: f"{value:g}" if everyday else f"10{_exponent(value)}")
+    everyday = (decades <= 2.2 and low > 1e-4) or 1e-3 < low < high < 1e4
+    ruler.set_minor_formatter(ticker.NullFormatter())
+    ruler.set_major_formatter(lambda value, _: f"{value:g}" if everyday else _scientific(value))
 
 
-def _exponent(power_of_ten: float) -> str:
-    return str(round(math.log10(power_of_ten))).translate(SUPERSCRIPTS)
+def _scientific(value: float) -> str:
+    digits, exponent = f"{value:.2e}".split("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):g}{{\times}}"
+    return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"

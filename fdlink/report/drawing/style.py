@@ -1,113 +1,85 @@
-"""The look of every figure: sized for a two-column paper, and legible in grey."""
+"""How lines, markers and text look. Colours and sizes come from the matplotlib style in force."""
 
 import math
+import re
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
-from matplotlib.artist import Artist
+from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+
+from fdlink.report.words import SUBSCRIPTED
 
 # Keywords for a line or a patch.
 Look = dict[str, Any]
 
-COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+# Colour is never the only difference, so that a figure is legible in grey.
+MARKERS = ("o", "s", "^", "D", "x", "P")
+DOTS = (0, (0.7, 1.6))
+DASHES = ("-", (0, (5, 2)), DOTS, (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)), (0, (11, 2)))
 
-STYLE = {
-    "font.size": 7.5,
-    "axes.titlesize": 8,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "grid.color": "0.9",
-    "grid.linewidth": 0.5,
-    "legend.frameon": False,
-    "legend.handlelength": 3.2,
-    "lines.markersize": 4.2,
-    "lines.markeredgewidth": 0.8,
-    "figure.dpi": 200,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "text.parse_math": False,  # a name may hold dollar signs
-}
+# As many as a reader can tell apart in one panel.
+MOST_CURVES = len(DASHES)
 
-# Colour is never the only difference. The lengths share no factor, so combinations do not soon repeat.
-COLOURS = ("#004488", "#cc5500", "#117733", "#aa3377", "#000000", "#3399cc", "#997700")
-MARKERS = ("o", "s", "^", "D", "x", "P", "*", ">", "h")
-DOTS = ((0, (0.7, 1.6)), (0, (0.7, 3.5)))
-DASHES = (
-    "-",
-    (0, (5, 2)),
-    DOTS[0],
-    (0, (6, 1.5, 1, 1.5)),
-    (0, (2.5, 2.5)),
-    (0, (11, 2)),
-    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
-    DOTS[1],
-)
+# It shows on a light background and on a dark one.
+GREY = "0.5"
 
 # For a reference level, such as a threshold.
-GUIDE: Look = {"color": "0.45", "linewidth": 0.7}
+GUIDE: Look = {"color": GREY, "linewidth": 0.7}
 
 
-def line_look(index: int, **changes: Any) -> Look:
+def colour(index: int) -> Any:
+    cycle = rcParams["axes.prop_cycle"].by_key().get("color") or [ink()]
+    return cycle[index % len(cycle)]
+
+
+def ink() -> Any:
+    return rcParams["text.color"]
+
+
+def line_look(index: int, weight: float = 1, **changes: Any) -> Look:
     """Dots are heavier than the other lines, so that they show where they lie on one."""
     dashes = DASHES[index % len(DASHES)]
-    width = 2.0 if dashes in DOTS else 1.1
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes, "linewidth": width, **changes}
+    width = weight * rcParams["lines.linewidth"] * (1.8 if dashes == DOTS else 1)
+    return {"color": colour(index), "linestyle": dashes, "linewidth": width, **changes}
 
 
-def marker_look(index: int, **changes: Any) -> Look:
+def marker_look(index: int, size: float = 1, **changes: Any) -> Look:
     """Hollow, so that a marker hides neither its line nor another marker."""
-    marker = {"linestyle": "none", "marker": MARKERS[index % len(MARKERS)], "markerfacecolor": "none"}
-    return line_look(index, **marker | changes)
+    return line_look(index) | {
+        "linestyle": "none",
+        "marker": MARKERS[index % len(MARKERS)],
+        "markerfacecolor": "none",
+        "markersize": size * rcParams["lines.markersize"],
+        "markeredgewidth": size * rcParams["lines.markeredgewidth"],
+        **changes,
+    }
 
 
-def beyond_look(colour: str = "0.3") -> Look:
+def beyond_look(shade: Any = GREY) -> Look:
     """For a value that lies below where it is drawn."""
-    return {"color": colour, "linestyle": "none", "marker": "v"}
-
-
-def new_figure(
-    panels: int = 1, columns: int = 3, height: float = 2.3, wide: bool = False, **sharing: Any
-) -> tuple[Figure, list[Axes]]:
-    """One column of the paper wide for a lone panel, and otherwise both. `height` is a row's, in inches."""
-    columns = 2 if (panels, columns) == (4, 3) else min(columns, panels)
-    rows = math.ceil(panels / columns)
-    width = PAGE_INCHES if wide or columns > 1 else COLUMN_INCHES
-    figure = Figure(figsize=(width, height * rows), layout="constrained")
-    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for unused in grid[panels:]:
-        unused.remove()
-    return figure, grid[:panels]
-
-
-def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
-    """A legend under the panels, where it can hide no data. The figure grows to hold it."""
-    named = {label: handle for label, handle in entries.items() if label.strip()}
-    if not named:
-        return
-    width, height = figure.get_size_inches()
-    labels = [wrapped(label, 48) for label in named]
-    widest = max(len(line) for label in labels for line in label.splitlines())
-    columns = max(1, min(len(labels), int(width / (0.62 + 0.058 * widest))))
-    rows = math.ceil(len(labels) / columns)
-    lines = rows * max(label.count("\n") + 1 for label in labels)
-    figure.set_size_inches(width, height + 0.1 + 0.155 * lines)
-    figure.legend(named.values(), labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
+    return {"color": shade, "linestyle": "none", "marker": "v"}
 
 
 def draw_level(plot: Axes, level: float, words: str) -> None:
     """A horizontal guide, named at its left end."""
     if math.isfinite(level):
         plot.axhline(level, **GUIDE)
-        place = plot.get_yaxis_transform()
-        plot.annotate(words, (0, level), (3, 2), place, "offset points", color="0.3", size=6.5)
+        plot.annotate(
+            typeset(words), (0, level), (3, 2), plot.get_yaxis_transform(), "offset points", size="small"
+        )
 
 
-def wrapped(text: str, width: int = 34) -> str:
-    """On up to three lines, so that a long name cannot squeeze the panels out."""
-    return textwrap.fill(text, width, max_lines=3, placeholder="…")
+def typeset(text: str, width: int = 34) -> str:
+    r"""Text for a figure. It takes three lines at most, so that a long name cannot squeeze the panels out.
+
+    Subscripts are set as such, and nothing else is read as mathematics.
+
+    >>> print(typeset("λ_A for $5"))
+    λ$_\mathregular{A}$ for \$5
+    """
+    # A number stays on one line with its unit.
+    lines = textwrap.fill(re.sub(r"(?<=\d) (?=\S{1,3}$)", "\0", text), width, max_lines=3, placeholder="…")
+    lines = lines.replace("\0", " ").replace("$", r"\$")
+    # Mathtext cannot follow a backslash of the user's.
+    return lines if "\\" in text else SUBSCRIPTED.sub(r"\1$_\\mathregular{\2}$", lines)

@@ -4,18 +4,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
+from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import add_legend, line_look, marker_look, new_figure
+from fdlink.report.drawing.style import line_look, marker_look
 from fdlink.report.run import Run
+from fdlink.report.sections.period import PERIOD, SPEEDS
 from fdlink.report.sweep import Sweep, describe, spread
 
 BINS = 14
-MOST_CURVES = 6
+MOST_AGEING = 4
 LEAST_SPAN_DB = 10  # so that a flat curve looks flat
 
 CAPTION = (
@@ -36,7 +37,7 @@ def ageing(run: Run) -> Section:
     curves = {describe(point, sweep.axes): rows for point, rows in found if len(rows)}
     if curves:
         shared = describe(found[0][0], [axis for axis in run.axes if axis not in sweep.axes])
-        means = {label: mean_by_age(curves[label]) for label in spread(list(curves), MOST_CURVES)}
+        means = {label: mean_by_age(curves[label]) for label in spread(list(curves), MOST_AGEING)}
         section.charts.append(
             Chart("ageing", CAPTION.format(shared and f" ({shared})"), partial(_draw, means))
         )
@@ -51,18 +52,17 @@ def mean_by_age(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _chosen(run: Run, table: pd.DataFrame) -> Sweep:
     """The points to draw: a curve for each speed of the channel if that was swept, at the longest period."""
-    speeds = ("coherence_s", "doppler_hz")
-    sweep = next((sweep for sweep in run.sweeps if sweep.find(*speeds)), run.sweeps[0])
-    if period := sweep.find("reconfiguration.period_s"):
+    sweep = next((sweep for sweep in run.sweeps if sweep.find(*SPEEDS)), run.sweeps[0])
+    if period := sweep.find(PERIOD):
         sweep = sweep.where(sweep.rows[period.key] == sweep.rows[period.key].max())
-    if sweep.find(*speeds) and len(table):
+    if sweep.find(*SPEEDS) and len(table):
         sweep = sweep.where(sweep.rows["case"] == table["case"].iloc[0])
-    return Sweep.over(sweep.rows.loc[spread(list(sweep.rows.index), 4 * MOST_CURVES)], sweep.axes)
+    return Sweep.over(sweep.rows.loc[spread(list(sweep.rows.index), 4 * MOST_AGEING)], sweep.axes)
 
 
 def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
     figure, (plot,) = new_figure(height=2.6)
-    legend: dict[str, Artist] = {}
+    legend: Legend = {}
     for index, (label, means) in enumerate(curves.items()):
         plot.plot(means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
         plot.plot(means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))

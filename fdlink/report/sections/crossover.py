@@ -4,31 +4,34 @@ import math
 
 import pandas as pd
 
-from fdlink.report.axis import Axis
+from fdlink.report.axis import CASE, Axis
 from fdlink.report.gains import gains
 from fdlink.report.numbers import rounded
 from fdlink.report.sweep import Sweep
 
 
-def crossovers(best: Sweep, speed: Axis, is_half_duplex: "pd.Series[bool]") -> list[str]:
-    """A finding for each full-duplex curve that has a half-duplex one to meet."""
+def crossovers(best: Sweep, speed: Axis, is_half_duplex: "pd.Series[bool]", among: str) -> list[str]:
+    """A finding for each full-duplex curve that has a half-duplex one to meet.
+
+    among: words for which speeds `best` holds.
+    """
     half = is_half_duplex[best.rows.index]
     compared = gains(best, ~half, half, "scheduler.duplex")
     findings = []
     for name, part in compared.split(compared.others(speed)) if len(compared.rows) else []:
         fastest_first = part.rows.sort_values(speed.key, ascending=speed.unit == "s")
-        rival = name or part.rows["case"].iloc[0] or "full duplex"
-        findings.append(_finding(rival, fastest_first, speed))
+        rival = name or (best.find("case") or CASE).amount(part.rows["case"].iloc[0]) or "full duplex"
+        findings.append(_finding(rival, fastest_first, speed, among))
     return findings
 
 
-def _finding(rival: str, rows: pd.DataFrame, speed: Axis) -> str:
+def _finding(rival: str, rows: pd.DataFrame, speed: Axis, among: str) -> str:
     values, leads = rows[speed.key].tolist(), rows["gain_bps_hz"].tolist()
     wins = [lead < 0 for lead in leads]
     if not any(wins):
-        return f"Half duplex beats {rival} at no {speed.name} swept."
+        return f"Half duplex beats {rival} at no {speed.name} {among}."
     if all(wins):
-        return f"Half duplex beats {rival} at every {speed.name} swept."
+        return f"Half duplex beats {rival} at every {speed.name} {among}."
     last = max(index for index, won in enumerate(wins) if won)
     if last == len(wins) - 1:
         won_at = ", ".join(speed.amount(value) for value, won in zip(values, wins, strict=True) if won)

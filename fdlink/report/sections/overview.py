@@ -7,18 +7,20 @@ from fdlink.report import quantities
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.quantities import LINKS, Quantity, analytical
+from fdlink.report.numbers import estimate
+from fdlink.report.quantities import LINKS, THROUGHPUT, Quantity, analytical
+from fdlink.report.ranking import leading, ranking
 from fdlink.report.run import Run
-from fdlink.report.sweep import Sweep
+from fdlink.report.sweep import Sweep, describe, is_numeric
 
-MEASURED = "Lines are analytical and markers measured; bands and bars are 95% intervals."
+MEASURED = "Lines are the formulas and markers the simulation; bands and bars are 95% intervals."
 UNMEASURED = "No symbols were sent, so every value comes from the formulas; bands and bars are 95% intervals."
 RATES = "The rate is Shannon's while data flows, and the throughput what was delivered over all the time."
 
 FIGURES: dict[str, tuple[Callable[[str], Quantity], str]] = {
+    "rate": (quantities.rate, "Rate and throughput"),
     "sinr": (quantities.sinr, "SINR"),
     "ber": (quantities.ber, "Bit error rate before any decoding"),
-    "rate": (quantities.rate, "Rate and throughput"),
 }
 
 
@@ -29,6 +31,7 @@ def overview(run: Run) -> Section:
         if len(run.sweeps) > 1:
             charts = [replace(chart, name=f"{chart.name}_{sweep.across().key}") for chart in charts]
         section.charts += charts
+        section.findings += _findings(sweep)
     return section
 
 
@@ -36,8 +39,30 @@ def by_link(sweep: Sweep, name: str, place: str = "") -> list[Chart]:
     """One of FIGURES, with a panel for each link and a curve for each case."""
     quantity, subject = FIGURES[name]
     caption = f"{subject}{place and f' ({place})'}. {_key(sweep)}"
-    panels = [Panel.of(sweep, sweep.across(), quantity(link), title) for link, title in LINKS.items()]
+    titles = LINKS | {"fd": "Both links"} if name == "rate" else LINKS
+    panels = [Panel.of(sweep, sweep.across(), quantity(link), title) for link, title in titles.items()]
     return curves_chart(name, f"{caption} {RATES}" if name == "rate" else caption, panels)
+
+
+def _findings(sweep: Sweep) -> list[str]:
+    across, rows = sweep.across(), sweep.rows.dropna(subset=THROUGHPUT)
+    if len(sweep.axes) > 1 or (sweep.axes and not is_numeric(rows[across.key])):
+        return ranking(sweep, across)
+    if rows.empty:
+        return []
+    ends = rows.sort_values(across.key).iloc[[0, -1]]
+    down, up = ([estimate(row, f"{link}_throughput_bps_hz") for _, row in ends.iterrows()] for link in LINKS)
+    if len(rows) == 1:
+        return [f"The downlink delivers {down[0]} bit/s/Hz, and the uplink {up[0]}."]
+    span = f"{describe(ends.iloc[0], [across])} to {across.amount(ends[across.key].iloc[1])}"
+    finding = (
+        f"From {span}, the downlink's throughput goes from {' to '.join(down)} bit/s/Hz, "
+        f"and the uplink's from {' to '.join(up)}"
+    )
+    peak = leading(rows, THROUGHPUT)
+    if peak.index.intersection(ends.index).empty:
+        finding += f"; their sum peaks in between, at {estimate(peak.iloc[0], THROUGHPUT)}"
+    return [f"{finding}."]
 
 
 def _links(sweep: Sweep) -> list[Chart]:
@@ -46,7 +71,7 @@ def _links(sweep: Sweep) -> list[Chart]:
     # With one curve for each link, everything fits in one figure.
     panels = [
         Panel("", sweep.across(), [Curve(title, sweep.rows, quantity(link)) for link, title in LINKS.items()])
-        for quantity, _ in FIGURES.values()
+        for quantity in (quantities.sinr, quantities.ber, quantities.rate)
     ]
     return curves_chart("links", f"{_key(sweep)} {RATES}", panels)
 
@@ -64,6 +89,6 @@ def _interference(run: Run, sweep: Sweep) -> list[Chart]:
     panels = [Panel.of(sweep, sweep.across(), analytical(column)) for column in columns]
     thresholds = run.setting("design.analog_threshold_dbm")[sweep.rows.index].unique()
     if len(thresholds) == 1:
-        panels[0].levels["threshold"] = float(thresholds[0])
+        panels[0].levels["threshold λ_A"] = float(thresholds[0])
     caption = "Self-interference before the ADCs, and how often every RX chain is within the threshold λ_A."
     return curves_chart("self_interference", caption, panels)

@@ -8,19 +8,26 @@ import pandas as pd
 from fdlink.report.axis import Axis
 from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.heat_map import draw_heat_maps
-from fdlink.report.numbers import estimate, rounded
-from fdlink.report.quantities import NET_RATE, THROUGHPUT, heading
+from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.numbers import estimate
+from fdlink.report.quantities import NET_RATE, THROUGHPUT, analytical, heading, measured
+from fdlink.report.ranking import leading
 from fdlink.report.run import Run
 from fdlink.report.sections.crossover import crossovers
 from fdlink.report.sweep import Sweep, is_numeric, spread
 
 PERIOD = "reconfiguration.period_s"
+SPEEDS = ("coherence_s", "doppler_hz", "speed_kmh")
 UPLINK = "ul_throughput_bps_hz"
 LOST = 0.05  # an uplink with less than this share of the throughput has been given up
-BEYOND = {"shortest swept": " or less", "longest swept": " or more"}
 MOST_MAPS = 6
-MOST_QUOTED = 7
+MOST_QUOTED = 4
 MOST_FINDINGS = 8
+
+# A note that says a fresh start biases its row also gives this remedy.
+STEADY = 'run.start = "steady"'
+BIASED = "biased by a fresh start"
+UNBIASED = "that a fresh start leaves unbiased"
 
 # For each heat map: its figure, and the uplink's part of a sum that tells whether the uplink is lost.
 MAPS = {
@@ -28,8 +35,12 @@ MAPS = {
     "period_net_rate": (NET_RATE, "ul_rate_bps_hz", "fd_rate_bps_hz"),
 }
 
+# Columns of `best_periods` that give a period, and those that say it in words, with any tie.
+IN_WORDS = {"best_period_s": "best_period", "best_net_rate_period_s": "best_period_by_net_rate"}
+
 TABLE = (
-    "The period with the most throughput, and the one with the best net rate. Where the best lies at an end "
+    "The period with the most throughput, and the one with the best net rate, or the range of those that "
+    "tie within their intervals. The figures are those of the highest mean. Where the best lies at an end "
     "of the swept range, a better one may lie beyond it. Where no period saves the uplink, the best is "
     "whichever suits the downlink alone."
 )
@@ -40,54 +51,104 @@ def period(run: Run) -> Section:
     for sweep in run.sweeps:
         if axis := sweep.find(PERIOD):
             best = best_periods(sweep, axis)
-            speed = sweep.find("coherence_s", "doppler_hz")
-            section.tables.append(Table("best_period", TABLE, best.rows))
+            speed = sweep.find(*SPEEDS)
+            saved = best.rows.drop(columns=list(IN_WORDS.values()))
+            shown = (
+                saved.drop(columns="lies_at")
+                .rename(columns=IN_WORDS)
+                .assign(**best.rows[list(IN_WORDS.values())])
+            )
+            section.tables.append(Table("best_period", TABLE, saved, shown))
             curves = best.split(best.others(speed))[:MOST_FINDINGS]
-            section.findings += [_finding(name, part.rows, speed) for name, part in curves]
-            section.charts += _heat_maps(sweep, axis, speed)
+            section.findings += dict.fromkeys(_finding(name, part.rows, speed) for name, part in curves)
+            section.charts += _heat_maps(sweep, axis, speed) or _curves(sweep, axis)
             if speed:
                 half = run.choice("scheduler.duplex") == "half"
-                section.findings += crossovers(best, speed, half)[:MOST_FINDINGS]
+                among = "swept" if len(unbiased(best).rows) == len(best.rows) else UNBIASED
+                section.findings += crossovers(unbiased(best), speed, half, among)[:MOST_FINDINGS]
     return section
 
 
 def best_periods(sweep: Sweep, axis: Axis) -> Sweep:
-    """A row for each combination of the other axes, indexed as its best point is in the summary."""
+    """A row for each combination of the other axes, indexed as its highest point is in the summary."""
     others = sweep.others(axis)
-    leading = list(dict.fromkeys(["case", *(key for other in others for key in other.keys)]))
+    places = list(dict.fromkeys(["case", *(key for other in others for key in other.keys)]))
     best = {}
     for _, part in sweep.split(others):
-        periods = part.rows[PERIOD]
-        top, top_net = (part.rows.loc[part.rows[by].fillna(0).idxmax()] for by in (THROUGHPUT, NET_RATE))
-        chosen = top[PERIOD] if top[THROUGHPUT] > 0 else math.nan
+        rows, periods = part.rows, part.rows[PERIOD]
+        top, top_net = (rows.loc[rows[by].fillna(0).idxmax()] for by in (THROUGHPUT, NET_RATE))
+        tied, tied_net = (_contenders(rows, by)[PERIOD] for by in (THROUGHPUT, NET_RATE))
+        why_none = BIASED if _is_biased(rows) else "nothing delivered"
+        words, words_net = (
+            _span(axis, own, periods) if len(own) else f"none: {why_none}" for own in (tied, tied_net)
+        )
         ends = {periods.min(): "shortest swept", periods.max(): "longest swept"}
+        lies_at = ends.get(top[PERIOD], "inside the range") if len(tied) == 1 else f"tied: {words}"
         best[top.name] = {
-            **top[leading],
-            "best_period_s": chosen,
-            "lies_at": ends.get(chosen, "inside the range") if chosen > 0 else "nothing delivered",
+            **top[places],
+            "best_period_s": top[PERIOD] if len(tied) else math.nan,
+            "lies_at": lies_at if len(tied) else why_none,
             **top[[THROUGHPUT, f"{THROUGHPUT}_ci95", UPLINK, f"{UPLINK}_ci95", "overhead_fraction"]],
-            "best_net_rate_period_s": top_net[PERIOD] if top_net[NET_RATE] > 0 else math.nan,
+            "best_net_rate_period_s": top_net[PERIOD] if len(tied_net) else math.nan,
             **top_net[[NET_RATE, f"{NET_RATE}_ci95"]],
+            **dict(zip(IN_WORDS.values(), (words, words_net), strict=True)),
         }
     return Sweep(pd.DataFrame.from_dict(best, orient="index"), tuple(others))
 
 
+def unbiased(best: Sweep) -> Sweep:
+    return Sweep(best.rows[best.rows["lies_at"] != BIASED], best.axes)
+
+
+def _is_biased(rows: pd.DataFrame) -> bool:
+    return bool(rows["notes"].str.contains(STEADY, regex=False).any())
+
+
+def _contenders(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The rows that may be the best, highest first. One biased row spoils the comparison of them all."""
+    return rows.head(0) if _is_biased(rows) else leading(rows[rows[column] > 0], column)
+
+
+def _span(axis: Axis, tied: pd.Series, swept: pd.Series) -> str:
+    """Such as "4 ms", "32 ms or more", or "2 ms to 8 ms" for a tie."""
+    low, high = tied.min(), tied.max()
+    words = [axis.amount(value) if value < math.inf else "never again" for value in (low, high)]
+    if low < high:
+        return " to ".join(words)
+    beyond = {swept.min(): " or less", swept.max(): " or more", math.inf: ""}
+    return words[0] + beyond.get(low, "")
+
+
 def _finding(name: str, best: pd.DataFrame, speed: Axis | None) -> str:
     rows = [row for _, row in best.dropna(subset="best_period_s").iterrows()]
-    opening = f"Best period for {name}" if name else "Best period"
+    whose, biased = f" for {name}" if name else "", (best["lies_at"] == BIASED).sum()
     if not rows:
-        return f"{opening}: none, as no period delivers anything."
+        why = f"a fresh start biases the results; set {STEADY}" if biased else "no period delivers anything"
+        return f"No best period is named{whose}, as {why}."
+    quoted = spread(rows, MOST_QUOTED)
+    finding = (
+        f"The best period{whose} is {'; '.join(_quoted(row, speed, row is quoted[0]) for row in quoted)}."
+    )
+    if any(row["lies_at"].startswith("tied") for row in quoted):
+        finding = f"{finding[:-1]}, as the periods in a range tie within their intervals."
+    if biased:
+        finding += f" None is named where a fresh start biases the results: set {STEADY}."
+    return finding
+
+
+def _quoted(row: pd.Series, speed: Axis | None, first: bool) -> str:
+    words = row["best_period"]
     if speed:
-        opening += f", by {speed.name}"
-    return f"{opening}: {', '.join(_quoted(row, speed) for row in spread(rows, MOST_QUOTED))}."
-
-
-def _quoted(row: pd.Series, speed: Axis | None) -> str:
-    words = "never again"
-    if row["best_period_s"] < math.inf:
-        words = f"{rounded(1e3 * row['best_period_s'])} ms{BEYOND.get(row['lies_at'], '')}"
-    words += f" at {speed.amount(row[speed.key])}" if speed else f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
+        words += f" at {(speed.describe if first else speed.amount)(row[speed.key])}"
+    else:
+        words += f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
     return f"{words} (with the uplink lost)" if row[UPLINK] < LOST * row[THROUGHPUT] else words
+
+
+def _curves(sweep: Sweep, axis: Axis) -> list[Chart]:
+    panels = [Panel.of(sweep, axis, quantity) for quantity in (measured(THROUGHPUT), analytical(NET_RATE))]
+    caption = "What is delivered, and the Shannon rate less the overhead, with 95% intervals."
+    return curves_chart("against_period", caption, panels)
 
 
 def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
@@ -96,7 +157,12 @@ def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
         return []
     charts = []
     for name, (column, uplink, both) in MAPS.items():
-        rows = sweep.rows.assign(uplink_lost=sweep.rows[uplink] < LOST * sweep.rows[both])
+        ties = [_contenders(part.rows, column).index for _, part in sweep.split(sweep.others(axis))]
+        rows = sweep.rows.assign(
+            best=sweep.rows.index.isin([place for tied in ties for place in tied[:1]]),
+            tied=sweep.rows.index.isin([place for tied in ties for place in tied]),
+            uplink_lost=sweep.rows[uplink] < LOST * sweep.rows[both],
+        )
         parts = Sweep(rows, sweep.axes).split(sweep.others(axis, across))
         caption = f"{heading(column)} over {axis.name} and {across.name}, a cell for each point."
         if len(parts) > MOST_MAPS:

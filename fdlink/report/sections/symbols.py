@@ -4,24 +4,25 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.special import gammaincinv
 
 from fdlink.arrays import Real
 from fdlink.report.content import Chart, Section
-from fdlink.report.drawing.style import COLOURS, GUIDE, Look, add_legend, marker_look, new_figure, wrapped
+from fdlink.report.drawing.layout import COLUMN_INCHES, PAGE_INCHES, Legend, add_legend, new_figure, share
+from fdlink.report.drawing.style import GREY, GUIDE, MOST_CURVES, Look, colour, marker_look, typeset
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS
 from fdlink.report.run import Run
 from fdlink.report.sweep import spread
 
+# A formula holds to the first gap, and is wrong beyond the second, which is a factor of two in power.
+HOLDS_DB, WRONG_DB = 1.0, 3.0
+
 MOST_SLOTS = 1200
-MOST_CASES = 8
 MOST_PICTURED_CASES = 4
-BAND: Look = {"color": "0.3", "alpha": 0.3, "linewidth": 0}
+BAND: Look = {"color": GREY, "alpha": 0.4, "linewidth": 0}
 
 SCATTER = (
     "Measured against formula SINR, a marker for each slot of the first trials at every point. Sampling "
@@ -32,14 +33,17 @@ SCATTER = (
 
 
 def symbols(run: Run) -> Section:
-    section = Section("Symbols against the formula", findings=_widest_gaps(run))
+    section = Section("Symbols against the formula")
+    for link in LINKS:
+        if len(gaps := sinr_gaps(run.rows, link)):
+            (section.cautions if gaps.max() > WRONG_DB else section.findings).append(verdict(run, link))
     samples = run.detail("samples")
     slots = {link: rows for link in LINKS if len(samples) and len(rows := _measured_slots(samples, link))}
     if slots:
-        section.charts.append(Chart("sinr_scatter", SCATTER, partial(_draw_scatter, slots)))
+        section.charts.append(Chart("sinr_scatter", SCATTER, partial(_draw_scatter, run, slots)))
     if pictured := run.featured_in(run.detail("constellations"))[:MOST_PICTURED_CASES]:
         caption = f"Equalised symbols of one stream in one slot{run.place(pictured[0][0], case=False)}."
-        section.charts.append(Chart("constellations", caption, partial(_draw_constellations, pictured)))
+        section.charts.append(Chart("constellations", caption, partial(_draw_constellations, run, pictured)))
     return section
 
 
@@ -51,19 +55,33 @@ def sampling_band(symbols: float) -> Real:
     return -10 * np.log10(gammaincinv(symbols, np.array([0.975, 0.025])) / symbols)
 
 
-def _widest_gaps(run: Run) -> list[str]:
-    findings = []
-    for link, name in LINKS.items():
-        gaps = (run.rows[f"{link}_sinr_measured_db"] - run.rows[f"{link}_sinr_db"]).abs()
-        gaps = gaps[np.isfinite(gaps)]
-        if len(gaps):
-            row = run.rows.loc[gaps.idxmax()]
-            findings.append(
-                f"The mean {name.lower()} SINR is at most {gaps.max():.2f} dB from its formula: "
-                f"{estimate(row, f'{link}_sinr_measured_db')} dB measured, against "
-                f"{estimate(row, f'{link}_sinr_db')}{run.place(row)}."
-            )
-    return findings
+def sinr_gaps(rows: pd.DataFrame, link: str) -> pd.Series:
+    """How far the formula is from the measured mean SINR, in dB, in the rows that have both."""
+    gaps = (rows[f"{link}_sinr_measured_db"] - rows[f"{link}_sinr_db"]).abs()
+    return gaps[np.isfinite(gaps)]
+
+
+def verdict(run: Run, link: str) -> str:
+    """Whether a link's SINR formula holds, judged at the point where it is furthest out."""
+    gaps = sinr_gaps(run.rows, link)
+    row, gap = run.rows.loc[gaps.idxmax()], gaps.max()
+    measured, formula = f"{link}_sinr_measured_db", f"{link}_sinr_db"
+    subject = f"The formula for the {LINKS[link].lower()}'s SINR"
+    figures = f"{estimate(row, formula)} dB against {estimate(row, measured)} dB measured{run.place(row)}"
+    if gap <= HOLDS_DB:
+        return f"{subject} holds within {max(gap, 0.01):.2f} dB: {'at worst, ' * (len(gaps) > 1)}{figures}."
+    word, limit = ("wrong", WRONG_DB) if gap > WRONG_DB else ("out", HOLDS_DB)
+    size = f"{gap:.{int(gap < 10)}f} dB too {'high' if row[formula] > row[measured] else 'low'}"
+    finding = f"{subject} is {word}, {size}: {figures}."
+    if len(gaps) > 1:
+        where = f"at {(gaps > limit).sum()} of {len(gaps)} points, by over {limit:g} dB"
+        finding = f"{subject} is {word} {where}, and at worst {size}: {figures}."
+    if (extended := abs(row.get(f"{link}_sinr_hardware_db", np.nan) - row[measured])) < gap - HOLDS_DB:
+        how = (
+            f"is within {max(extended, 0.1):.1f} dB" if extended <= HOLDS_DB else f"is {extended:.1f} dB out"
+        )
+        finding += f" The extended formula, which counts the hardware, {how} there."
+    return finding
 
 
 def _measured_slots(samples: pd.DataFrame, link: str) -> pd.DataFrame:
@@ -73,15 +91,17 @@ def _measured_slots(samples: pd.DataFrame, link: str) -> pd.DataFrame:
     return slots.iloc[spread(range(len(slots)), MOST_SLOTS)]
 
 
-def _draw_scatter(links: dict[str, pd.DataFrame]) -> Figure:
+def _draw_scatter(run: Run, links: dict[str, pd.DataFrame]) -> Figure:
     figure, plots = new_figure(2 * len(links), columns=2, height=2.1)
     cases = list(pd.concat(links.values())["case"].unique())
-    legend: dict[str, Artist] = {}
+    legend: Legend = {}
     for (link, slots), direct, gap in zip(links.items(), plots[::2], plots[1::2], strict=True):
-        groups = list(slots.groupby("case", sort=False)) if len(cases) <= MOST_CASES else [("", slots)]
+        groups = list(slots.groupby("case", sort=False)) if len(cases) <= MOST_CURVES else [("", slots)]
         for case, rows in groups:
-            look = marker_look(cases.index(case) if case else 0, markersize=2.2, markeredgewidth=0.4)
-            legend[str(case)] = direct.plot(rows["formula"], rows["measured"], **look, zorder=1)[0]
+            look = marker_look(cases.index(case) if case else 0, size=0.5)
+            legend[run.cases.amount(case)] = direct.plot(rows["formula"], rows["measured"], **look, zorder=1)[
+                0
+            ]
             gap.plot(rows["formula"], rows["measured"] - rows["formula"], **look, zorder=1)
         ends = np.array([slots["formula"].min(), slots["formula"].max()])
         low, high = sampling_band(slots["count"].median())
@@ -90,29 +110,26 @@ def _draw_scatter(links: dict[str, pd.DataFrame]) -> Figure:
         gap.axhspan(low, high, **BAND, zorder=2)
         direct.set(title=LINKS[link], xlabel="Formula SINR (dB)", ylabel="Measured SINR (dB)")
         gap.set(title=LINKS[link], xlabel="Formula SINR (dB)", ylabel="Measured − formula (dB)")
+    for panels, axis in ((plots, "x"), (plots[::2], "y"), (plots[1::2], "y")):
+        share(panels, axis)
     add_legend(figure, legend | {"sampling alone": Patch(**BAND)})
     return figure
 
 
-def _draw_constellations(pictured: list[tuple[pd.Series, pd.DataFrame]]) -> Figure:
-    pictures = [
-        (point["case"], LINKS[link], rows[rows["link"] == link])
-        for point, rows in pictured
-        for link in LINKS
-        if (rows["link"] == link).any()
-    ]
-    columns = 3 if len(pictures) == 6 else 4
-    figure, plots = new_figure(len(pictures), columns, height=2.4 if len(pictures) < 4 else 2.1)
-    for plot, (case, link, rows) in zip(plots, pictures, strict=True):
-        bits = int(rows["bits"].iloc[0])
-        modulation = "QPSK" if bits == 2 else f"{2**bits}-QAM"
-        _draw_constellation(plot, rows, f"{wrapped(case, 22)}\n{link}, {modulation}".strip())
+def _draw_constellations(run: Run, pictured: list[tuple[pd.Series, pd.DataFrame]]) -> Figure:
+    """A column for each case and a row for each link, on the same axes."""
+    pictures = [(point, link, rows[rows["link"] == link]) for link in LINKS for point, rows in pictured]
+    figure, plots = new_figure(len(pictures), max(2, len(pictured)), height=2, sharex=True, sharey=True)
+    reach = max(1.5, *(1.05 * rows[["i", "q"]].abs().max(axis=None) for _, rows in pictured))
+    for plot, (point, link, rows) in zip(plots, pictures, strict=True):
+        bits = int(rows["bits"].max()) if len(rows) else 0
+        modulation = {0: "silent", 2: "QPSK"}.get(bits, f"{2**bits}-QAM")
+        title = f"{typeset(run.label(point), 22)}\n{LINKS[link]}, {modulation}".strip()
+        plot.plot(rows["i"], rows["q"], ".", color=colour(0), markersize=2, markeredgewidth=0)
+        plot.set(title=title, xlabel="In-phase", ylabel="Quadrature", aspect="equal")
+        plot.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        plot.locator_params(nbins=4)
+        plot.label_outer()
+    if len(pictured) < 3:
+        figure.set_figwidth(figure.get_figwidth() * COLUMN_INCHES / PAGE_INCHES)
     return figure
-
-
-def _draw_constellation(plot: Axes, rows: pd.DataFrame, title: str) -> None:
-    reach = max(1.5, 1.05 * rows[["i", "q"]].abs().max(axis=None))
-    plot.plot(rows["i"], rows["q"], ".", color=COLOURS[0], markersize=2, markeredgewidth=0)
-    plot.set(title=title, xlabel="In-phase", ylabel="Quadrature", aspect="equal")
-    plot.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    plot.locator_params(nbins=4)

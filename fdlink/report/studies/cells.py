@@ -4,9 +4,9 @@ from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import INTERVALS, gains
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import LINKS, Quantity, measured
+from fdlink.report.quantities import LINKS, Quantity, throughput
 from fdlink.report.run import Run
-from fdlink.report.sweep import describe, spread
+from fdlink.report.sweep import bracketed, spread
 
 DUPLEX = "scheduler.duplex"
 GAIN = Quantity("Gain over half duplex (%)", None, "gain_percent")
@@ -27,11 +27,10 @@ def cells(run: Run) -> Section:
         section.tables.append(Table("duplex_gain", caption, compared.rows))
         for name, part in compared.split(compared.others(spacing))[:MOST_FINDINGS]:
             ends = [part.rows.iloc[place] for place in spread(range(len(part.rows)), 2)]
-            words = [f"{estimate(end, 'gain_percent')}% ({describe(end, [spacing])})" for end in ends]
-            section.findings.append(
-                f"Gain of {name or 'full duplex'} over half duplex: {' to '.join(words)}."
-            )
-    panels = [Panel.of(sweep, spacing, measured(f"{link}_throughput_bps_hz")) for link in LINKS]
+            words = [f"{estimate(end, 'gain_percent')}%{bracketed(end, [spacing])}" for end in ends]
+            span = f"from {' to '.join(words)}" if len(words) > 1 else words[0]
+            section.findings.append(f"The gain of {name or 'full duplex'} over half duplex is {span}.")
+    panels = [Panel.of(sweep, spacing, throughput(link), title) for link, title in LINKS.items()]
     caption = "Each link's throughput, summed over the cells, with 95% intervals."
     section.charts += curves_chart("link_throughput", caption, panels)
     return section

@@ -8,7 +8,7 @@ from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS, THROUGHPUT, rate
 from fdlink.report.run import Run
-from fdlink.report.sweep import Sweep, describe, spread
+from fdlink.report.sweep import Sweep, bracketed, spread
 
 SCHEME = "coding.scheme"
 SCHEMES = {"nr_ldpc": "coded", "none": "uncoded"}
@@ -38,7 +38,7 @@ def coded(run: Run) -> Section:
         rows = part.rows[part.rows[across.key] == part.middle(across)]
         delivered = " and ".join(f"{estimate(row, THROUGHPUT)} {row['coding']}" for _, row in rows.iterrows())
         section.findings.append(
-            f"Sum throughput ({describe(rows.iloc[0], sweep.others(scheme))}): {delivered}, "
+            f"The sum throughput{bracketed(rows.iloc[0], sweep.others(scheme))} is {delivered}, "
             f"against a Shannon rate of {estimate(rows.iloc[0], 'fd_rate_bps_hz')} bit/s/Hz."
         )
     return section
@@ -46,6 +46,7 @@ def coded(run: Run) -> Section:
 
 def _curves(link: str, rows: pd.DataFrame) -> list[Curve]:
     delivered = [
-        Curve(str(words), own, rate(link)._replace(line=None)) for words, own in rows.groupby("coding")
+        Curve(f"{words} throughput", own, rate(link)._replace(line=None), guided=True)
+        for words, own in rows.groupby("coding")
     ]
     return [Curve("Shannon rate", delivered[0].rows, rate(link)._replace(markers=None)), *delivered]

@@ -1,5 +1,7 @@
 """The paper's three figures, and its claims."""
 
+import pandas as pd
+
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import analytical
@@ -9,11 +11,19 @@ from fdlink.report.studies.claims import ANTENNAS, POWER, judge_claims
 
 BANDS = "Bands are 95% intervals."
 
+# The figure that shows each claim.
+SHOWN_BY = {
+    1: "threshold_probability",
+    2: "threshold_probability",
+    3: "downlink_rate",
+    4: "uplink_and_sum_rates",
+}
+
 
 def paper(run: Run) -> Section:
     claims = judge_claims(run)
     section = Section("The paper's figures and claims")
-    section.findings = [
+    section.findings = _summary(claims) + [
         f"Claim {row.number}, that {row.claim}: {row.verdict}. {row.evidence}" for row in claims.itertuples()
     ]
     section.tables.append(Table("claims", "The paper's claims, against this run.", claims))
@@ -30,7 +40,7 @@ def paper(run: Run) -> Section:
 
     threshold = "The probability that every RX chain is within the threshold λ_A."
     section.charts = [
-        *curves_chart("threshold_probability", f"{threshold} {BANDS}", panels("si_ok_fraction")[:1]),
+        *curves_chart("threshold_probability", f"{threshold} {BANDS}", panels("si_ok_fraction")),
         *curves_chart("downlink_rate", f"The mean downlink rate. {BANDS}", panels("dl_rate_bps_hz")),
         *curves_chart(
             "uplink_and_sum_rates",
@@ -40,4 +50,16 @@ def paper(run: Run) -> Section:
         ),
         *by_link(parts[-1][1], "sinr", parts[-1][0]),
     ]
+    doubted = claims.loc[claims["verdict"].isin(["holds in part", "does not hold"]), "number"]
+    section.lead_with(SHOWN_BY[next(iter(doubted), 3)])
     return section
+
+
+def _summary(claims: pd.DataFrame) -> list[str]:
+    tested = claims[claims["verdict"] != "not tested"]
+    if tested.empty:
+        return []
+    held = tested["verdict"] == "holds"
+    rest = "".join(f"; claim {row.number} ({row.claim}) {row.verdict}" for row in tested[~held].itertuples())
+    untested = f" ({len(claims) - len(tested)} not tested)" * (len(tested) < len(claims))
+    return [f"This run bears out {held.sum()} of the paper's {len(claims)} claims{untested}{rest}."]

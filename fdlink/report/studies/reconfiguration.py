@@ -4,21 +4,23 @@ from fdlink.report.content import Section
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import NET_RATE, THROUGHPUT, analytical, measured
 from fdlink.report.run import Run
-from fdlink.report.sections.period import PERIOD, best_periods
+from fdlink.report.sections.period import PERIOD, SPEEDS, best_periods, unbiased
 from fdlink.report.sweep import spread
 
 
 def reconfiguration(run: Run) -> Section:
     section = Section("Full against half duplex as the channels move")
     sweep = run.sweeps[0]
-    period, speed = sweep.find(PERIOD), sweep.find("coherence_s", "doppler_hz")
+    period, speed = sweep.find(PERIOD), sweep.find(*SPEEDS)
     if period and speed:
-        best = best_periods(sweep, period)
+        best = unbiased(best_periods(sweep, period))
         panels = [
-            Panel.of(best, speed, quantity) for quantity in (measured(THROUGHPUT), analytical(NET_RATE))
+            Panel.of(best, speed, quantity)
+            for quantity in (measured(THROUGHPUT), analytical(NET_RATE))
+            if len(best.rows)
         ]
         section.charts += curves_chart(
-            "at_best_period", "Each design at its best period, with 95% intervals.", panels
+            "at_best_period", "Each design at the period with its highest mean, with 95% intervals.", panels
         )
         panels = [
             Panel.of(part, period, measured(THROUGHPUT), name)

@@ -7,9 +7,10 @@ import pandas as pd
 from fdlink.report.axis import CASE
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.gains import AGAINST, INTERVALS, gains
+from fdlink.report.gains import INTERVALS, against, gains
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import THROUGHPUT, measured
+from fdlink.report.ranking import ranking
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, describe
 
@@ -23,20 +24,21 @@ COMPARISONS = {
     "Full over half duplex": (DUPLEX, "full", "half"),
 }
 MOST_FINDINGS = 2
-PANELS = (measured(THROUGHPUT), measured("delay_mean_s", log=True), measured("fairness"))
+PANELS = (measured(THROUGHPUT), measured("delay_mean_ms", log=True), measured("fairness"))
 CAPTION = "Throughput with 95% intervals, the mean delay of the packets that were delivered, and fairness."
 
 
 def scheduling(run: Run) -> Section:
     section = Section("Schedulers against load")
     sweep = run.sweeps[0]
-    delays = [_mean_delay(run.at(run.tables.users, point)) for _, point in sweep.rows.iterrows()]
+    delays = [1e3 * _mean_delay(run.at(run.tables.users, point)) for _, point in sweep.rows.iterrows()]
     choices = {key: run.choice(key) for key in CHOICES}
-    sweep = Sweep(sweep.rows.assign(delay_mean_s=delays, **choices), sweep.axes)
+    sweep = Sweep(sweep.rows.assign(delay_mean_ms=delays, **choices), sweep.axes)
     load = sweep.across("packets_per_s")
+    section.findings += ranking(sweep, load)
     section.charts += curves_chart("against_load", CAPTION, [Panel.of(sweep, load, one) for one in PANELS])
 
-    tables = []
+    tables, places = [], [run.cases, against(sweep), *sweep.others(CASE)]
     for comparison, (key, choice, rival) in COMPARISONS.items():
         alike = [other for other in CHOICES if other != key]
         compared = gains(sweep, sweep.rows[key] == choice, sweep.rows[key] == rival, key, alike)
@@ -44,7 +46,7 @@ def scheduling(run: Run) -> Section:
             tables.append(rows.assign(comparison=comparison)[["comparison", *rows.columns]])
             heaviest = rows[rows[load.key] == rows[load.key].max()] if load != CASE else rows
             section.findings += [
-                f"{comparison} ({describe(row, [CASE, AGAINST, *sweep.others(CASE)])}): a gain of "
+                f"{comparison} ({describe(row, places)}): a gain of "
                 f"{estimate(row, 'gain_bps_hz')} bit/s/Hz, or {estimate(row, 'gain_percent')}%."
                 for _, row in heaviest.head(MOST_FINDINGS).iterrows()
             ]

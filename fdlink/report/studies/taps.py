@@ -4,11 +4,12 @@ import pandas as pd
 
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.numbers import estimate, percent, with_interval
+from fdlink.report.numbers import estimate, percent, spelt, with_interval
 from fdlink.report.quantities import analytical
 from fdlink.report.run import Run
 from fdlink.report.studies.claims import MET
-from fdlink.report.sweep import Sweep, describe
+from fdlink.report.sweep import Sweep, bracketed
+from fdlink.wording import counted
 
 TAPS = "canceller.taps"
 COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction")
@@ -17,9 +18,9 @@ COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction
 PROPOSAL, PROPOSAL_TAPS = "paper", 8
 FAIR = "first_rows"
 
-FIGURES = {
-    "taps_placements": ("the paper's designs", ("subspace", "null_space", "softnull")),
-    "taps_designs": ("the designs that always meet the threshold", ("optimal", "sum_rate")),
+CAPTIONS = {
+    "taps_designs": "each design",
+    "taps_placements": "each placement, under the paper's search for the most streams",
 }
 
 
@@ -30,8 +31,13 @@ def taps(run: Run) -> Section:
         return section
     across = sweep.across(TAPS)
     methods = run.choice("design.method")[sweep.rows.index]
-    for name, (words, wanted) in FIGURES.items():
-        if len((part := sweep.where(methods.isin(wanted))).rows):
+    searched = (methods == "subspace") & run.setting("design.alpha")[methods.index].map(spelt).isin(
+        ["", "search"]
+    )
+    for (name, words), chosen in zip(CAPTIONS.items(), (~searched, searched), strict=True):
+        if len((part := sweep.where(chosen)).rows):
+            # A lone case still needs its name.
+            part = Sweep(part.rows, sweep.axes)
             panels = [Panel.of(part, across, analytical(column)) for column in COLUMNS]
             caption = (
                 f"Rates and threshold probability for {words}. The rates count draws over the threshold too."
@@ -63,15 +69,17 @@ def _findings(sweep: Sweep, proposal: pd.Series) -> list[str]:
     rows = sweep.rows
     for _, fair in rows[(rows["case"] == FAIR) & (rows[TAPS] == rows[TAPS].max())].iterrows():
         findings.append(f"The fair baseline, {fair[TAPS]:g} taps with α searched: {_figures(fair)}.")
+    answers = []
     for column, words in (("dl_rate_bps_hz", "downlink"), ("fd_rate_bps_hz", "sum")):
         reaches = rows[column] >= proposal[column] - proposal[f"{column}_ci95"]
         if len(matching := _fewest(sweep, reaches & (rows["si_ok_fraction"] >= MET))):
             best = matching.sort_values([TAPS, column], ascending=[True, False]).iloc[0]
-            findings.append(
-                f"The fewest taps that meet the threshold and reach the paper's {words} rate, within its "
-                f"interval ({describe(best, sweep.axes)}): {_figures(best)}."
+            design = bracketed(best, sweep.others(sweep.find(TAPS)))
+            answers.append(
+                f"It takes {counted(int(best[TAPS]), 'tap')}{design} to meet the threshold and reach the "
+                f"{words} rate of the paper's {PROPOSAL_TAPS}, within its interval: {_figures(best)}."
             )
-    return findings
+    return answers + findings
 
 
 def _figures(row: pd.Series) -> str:

@@ -8,10 +8,11 @@ from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import Quantity, ber, sinr
 from fdlink.report.run import Run
+from fdlink.report.sections.symbols import HOLDS_DB, sinr_gaps, verdict
 from fdlink.report.sweep import Sweep, is_numeric, spread
+from fdlink.report.words import capitalised
 
-LIMIT_DB = 1.0
-MOST_CURVES = 3
+MOST_CASES = 3
 MEASURED = "ul_sinr_measured_db"
 NOWHERE = "nowhere"
 
@@ -28,24 +29,38 @@ TABLE = (
 
 def validation(run: Run) -> Section:
     section = Section("Where the formula stops holding")
-    limits = []
+    limits, swept = [], []
+    gaps = sinr_gaps(run.rows, "ul")
     for sweep in run.sweeps:
         across = sweep.across()
         if across == CASE or sweep.rows[MEASURED].isna().all():
             continue
         parts = sweep.split(sweep.others(across))
-        section.charts += _chart(spread(parts, MOST_CURVES), across)
+        section.charts += _chart(spread(parts, MOST_CASES), across)
+        if len(gaps) and gaps.idxmax() in sweep.rows.index:
+            section.findings.insert(0, verdict(run, "ul"))
+            section.lead_with(f"validation_{across.key}")
         own = [_limits(name, part.rows.dropna(subset=MEASURED), across) for name, part in parts]
         section.findings.append(_finding(across, own))
         limits += own
+        swept += [capitalised(across.name)] * len(own)
     if limits:
-        section.tables.append(Table("formula_limits", TABLE, pd.DataFrame(limits)))
+        rows = pd.DataFrame(limits)
+        names = {label: name for name, label in run.cases.labels.items()}
+        section.tables.append(
+            Table(
+                "formula_limits",
+                TABLE,
+                rows.replace({"case": names}).replace("−", "-", regex=True),
+                rows.assign(swept=swept),
+            )
+        )
     return section
 
 
 def first_out(rows: pd.DataFrame, across: Axis, expected: pd.Series | float) -> str:
     """The swept values at which the measurement is first out, on each side of the best one."""
-    out = (rows[MEASURED] - expected).abs() > LIMIT_DB
+    out = (rows[MEASURED] - expected).abs() > HOLDS_DB
     values = rows[across.key]
     if out.all() or not out.any():
         return "everywhere" if out.any() else NOWHERE
@@ -74,29 +89,30 @@ def _finding(across: Axis, limits: list[dict[str, str]]) -> str:
         if len(set(words)) == 1:
             return words[0]
         return ", and ".join(
-            f"{own} for {row['case']}" for own, row in zip(words, limits[:MOST_CURVES], strict=False)
+            f"{own} for {row['case']}" for own, row in zip(words, limits[:MOST_CASES], strict=False)
         )
 
-    finding = f"{across.label}: the paper's formula is out by 1 dB {places('paper_formula_out')}"
+    out = places("paper_formula_out")
+    words = "holds within 1 dB throughout" if out == NOWHERE else f"is over 1 dB out {out}"
+    finding = f"{capitalised(across.name)}: the paper's formula {words}"
     if any(row["under_the_best"] != row["paper_formula_out"] for row in limits):
         finding += f"; the SINR is 1 dB under its best {places('under_the_best')}"
     return f"{finding}."
 
 
 def _chart(parts: list[tuple[str, Sweep]], across: Axis) -> list[Chart]:
-    panels = [Panel("", across, _curves(parts, quantity, extended)) for quantity, extended in PANELS]
+    panels = [
+        Panel(name, across, _curves(part.rows, quantity, extended))
+        for quantity, extended in PANELS
+        for name, part in parts
+    ]
     caption = f"The uplink against {across.name}. Bars and bands are 95% intervals."
-    return curves_chart(f"validation_{across.key}", caption, panels)
+    return curves_chart(f"validation_{across.key}", caption, panels, columns=max(2, len(parts)))
 
 
-def _curves(parts: list[tuple[str, Sweep]], quantity: Quantity, extended: str) -> list[Curve]:
-    shown = {
-        "paper's formula": quantity._replace(markers=None),
-        "extended formula": quantity._replace(line=extended, markers=None),
-        "measured": quantity._replace(line=None),
-    }
+def _curves(rows: pd.DataFrame, quantity: Quantity, extended: str) -> list[Curve]:
     return [
-        Curve(f"{name}: {words}" if name else words, part.rows, kind, family)
-        for family, (name, part) in enumerate(parts)
-        for words, kind in shown.items()
+        Curve("paper's formula", rows, quantity._replace(markers=None)),
+        Curve("extended formula", rows, quantity._replace(line=extended, markers=None)),
+        Curve("measured", rows, quantity._replace(line=None)),
     ]
