@@ -104,3 +104,13 @@ def case_axis(names: Iterable[str], labels: Mapping[str, str]) -> Axis:
     words = {name: labels.get(name) or in_words(name) for name in names}
     shared = repeated(words.values())
     return Axis(CASE.keys, {name: name if text in shared else text for name, text in words.items()})
+
+
+def with_functions(cases: Axis, functions: Mapping[str, Mapping[str, str]]) -> Axis:
+    """The cases, each labelled too with the names of those of the user's functions that set it apart."""
+    labels = dict(cases.labels)
+    for case, own in functions.items():
+        apart = [name for role, name in own.items() if any(o.get(role) != name for o in functions.values())]
+        if apart := [name for name in apart if name not in labels[case]]:
+            labels[case] += f" ({', '.join(apart)})"
+    return Axis(cases.keys, labels)

@@ -6,6 +6,7 @@ from fdlink.report.run import Run
 from fdlink.report.sections.ageing import ageing
 from fdlink.report.sections.budget import budget
 from fdlink.report.sections.differences import differences
+from fdlink.report.sections.functions import own_functions
 from fdlink.report.sections.network import network
 from fdlink.report.sections.overview import overview
 from fdlink.report.sections.period import period
@@ -13,7 +14,7 @@ from fdlink.report.sections.symbols import symbols
 from fdlink.report.sections.timeline import timeline
 from fdlink.report.studies import STUDIES
 
-DETAILS = (network, ageing, symbols, budget, differences)
+DETAILS = (network, ageing, symbols, budget, differences, own_functions)
 
 
 def outline(run: Run) -> list[Section]:

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from fdlink.campaign.tables import RunTables
-from fdlink.report.axis import CASE, Axis, case_axis
+from fdlink.report.axis import CASE, Axis, case_axis, with_functions
 from fdlink.report.numbers import spelt
 from fdlink.report.sweep import Sweep, bracketed, spread
+from fdlink.scenario.custom import ROLES, for_case
 from fdlink.scenario.keys import flatten
 
 MOST_FEATURED = 12
@@ -24,6 +25,9 @@ class Run:
         names = tables.settings.get("sweep", {})
         labels = tables.settings.get("report", {}).get("labels", {})
         self.cases = case_axis(summary["case"].unique() if len(summary) else (), labels)
+        # By case and role, the names of the user's own functions.
+        self.functions = {case: for_case(tables.info.get("custom", {}), case) for case in self.cases.labels}
+        self.cases = with_functions(self.cases, self.functions)
         self.axes = (self.cases, *(Axis(tuple(key.strip() for key in name.split(","))) for name in names))
 
     @cached_property
@@ -79,6 +83,11 @@ class Run:
         cases = {case: flatten(keys) for case, keys in self.tables.settings.get("cases", {}).items()}
         values = self.rows["case"].map(lambda case: cases.get(case, {}).get(key, in_file))
         return self.rows[key].where(self.rows[key].notna(), values) if key in self.rows else values
+
+    def built_in(self, *roles: str) -> pd.Series:
+        """Whether each row ran with no function of the user's in these roles, or else in any."""
+        own = [case for case, names in self.functions.items() if names.keys() & (roles or ROLES)]
+        return ~self.rows["case"].isin(own)
 
     def slot_ms(self, point: pd.Series) -> float:
         return float(

@@ -35,6 +35,7 @@ def _made_up(scenario, figures, overrides=None, tables=lambda point: {}):
         "title": scenario.title,
         "swept_keys": scenario.swept_keys,
         "warnings": scenario.warnings,
+        "custom": scenario.custom,
         "state": "finished",
         "points": len(scenario.points),
         "trials": 10 * len(scenario.points),

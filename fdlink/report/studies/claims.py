@@ -26,7 +26,9 @@ def judge_claims(run: Run) -> pd.DataFrame:
     for number, (claim, cases, judge) in enumerate(CLAIMS, start=1):
         designs = [_design(run, case) for case in cases]
         verdict, evidence = "not tested", f"It needs the paper's {' and '.join(cases)}, at the same points."
-        if len({len(design.rows) for design in designs}) == 1 and len(designs[0].rows):
+        if own := [case for case in cases if run.functions.get(case)]:
+            evidence = f"A function of your own ran in {' and '.join(own)}, so that is not the paper's case."
+        elif len({len(design.rows) for design in designs}) == 1 and len(designs[0].rows):
             verdict, evidence = judge(*designs)
         rows.append({"number": number, "claim": claim, "verdict": verdict, "evidence": evidence})
     return pd.DataFrame(rows)

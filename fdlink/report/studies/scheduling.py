@@ -41,7 +41,8 @@ def scheduling(run: Run) -> Section:
     tables, places = [], [run.cases, against(sweep), *sweep.others(CASE)]
     for comparison, (key, choice, rival) in COMPARISONS.items():
         alike = [other for other in CHOICES if other != key]
-        compared = gains(sweep, sweep.rows[key] == choice, sweep.rows[key] == rival, key, alike)
+        made = sweep.rows[key].where(run.built_in("scheduler"))  # the user's own makes choices of its own
+        compared = gains(sweep, made == choice, made == rival, key, alike)
         if len(rows := compared.rows.dropna(subset="gain_percent")):
             tables.append(rows.assign(comparison=comparison)[["comparison", *rows.columns]])
             heaviest = rows[rows[load.key] == rows[load.key].max()] if load != CASE else rows

@@ -44,10 +44,11 @@ def taps(run: Run) -> Section:
             )
             section.charts += curves_chart(name, caption, panels)
 
-    named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace")
+    built_in = run.built_in()[methods.index]
+    named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace") & built_in
     proposal = sweep.rows[named & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
     if len(proposal) == 1:
-        section.findings += _findings(sweep, proposal.iloc[0])
+        section.findings += _findings(sweep, proposal.iloc[0], built_in)
     if len(needed := _fewest(sweep, sweep.rows["si_ok_fraction"] >= MET)):
         caption = (
             f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
@@ -64,10 +65,10 @@ def _fewest(sweep: Sweep, enough: "pd.Series[bool]") -> pd.DataFrame:
     return rows.loc[rows[TAPS].groupby(curves, sort=False).idxmin()]
 
 
-def _findings(sweep: Sweep, proposal: pd.Series) -> list[str]:
+def _findings(sweep: Sweep, proposal: pd.Series, built_in: pd.Series) -> list[str]:
     findings = [f"The paper's design with {PROPOSAL_TAPS} taps: {_figures(proposal)}."]
     rows = sweep.rows
-    for _, fair in rows[(rows["case"] == FAIR) & (rows[TAPS] == rows[TAPS].max())].iterrows():
+    for _, fair in rows[built_in & (rows["case"] == FAIR) & (rows[TAPS] == rows[TAPS].max())].iterrows():
         findings.append(f"The fair baseline, {fair[TAPS]:g} taps with α searched: {_figures(fair)}.")
     answers = []
     for column, words in (("dl_rate_bps_hz", "downlink"), ("fd_rate_bps_hz", "sum")):
