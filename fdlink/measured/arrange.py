@@ -66,11 +66,14 @@ class Layout:
         names = [name for name in NAMES if name != "frequency" or may_be_swept]
         return self._fitting(permutations(names, len(self.lengths)))
 
-    def order(self) -> Order:
+    def order(self, notes: list[str]) -> Order:
         """The one order that fits. An axis is taken for the two parts of a number only on someone's word."""
         orders, request = self.orders(), self.request
         if len(orders) == 1 and ("part" not in orders[0] or request.axes or self.labels):
             return orders[0]
+        if len(orders) == 2 and "part" in orders[0] and "part" not in orders[1] and "time" in orders[1]:
+            notes.append(f"it is read as two real snapshots. To say what it is, add {_choices(orders)}")
+            return orders[1]
         if orders:
             fit = "several orders of its axes fit" if len(orders) > 1 else "it is real"
             raise FdlinkError(f"the array is {by(self.shape)}, and {fit}. Add {_choices(orders)}")

@@ -35,7 +35,7 @@ def channel_among(variables: Variables, request: Request, notes: list[str]) -> S
     is_in_db = not variable.is_complex and names.role(f"{name.rpartition('.')[2]} {variable.unit}") == "db"
     if is_in_db and "part" not in (request.axes or "").lower():
         raise names.no_phase(f"{name} holds magnitudes in dB")
-    order = layout.order()
+    order = layout.order(notes)
     if request.axes and variable.labels and not variable.is_stack:
         labelled = replace(layout, request=replace(request, axes=",".join(variable.labels))).orders()
         if labelled and order not in labelled:
@@ -93,8 +93,9 @@ def _only(variables: Variables, layouts: dict[str, Layout], request: Request, no
     fitting = [name for name, layout in layouts.items() if layout.orders()]
     arrays = [name for name in layouts if variables[name].size > 1]
     # Positions, times or a mask may fit by chance, beside a channel that does not fit or is not read.
+    likely = {*arrays, *filter(CHANNEL_NAME.search, layouts)} if arrays else set(layouts)
     candidates = (
-        [name for name in fitting if variables[name].is_complex and (name in arrays or not arrays)]
+        [name for name in fitting if variables[name].is_complex and name in likely]
         or [name for name in layouts if name in fitting or (name in arrays and variables[name].is_complex)]
         or arrays
         or list(layouts)
@@ -107,8 +108,8 @@ def _only(variables: Variables, layouts: dict[str, Layout], request: Request, no
             "and add axes or ports if it needs them."
         )
     # Something that is called the channel is not passed over in silence.
-    if not any(map(CHANNEL_NAME.search, candidates)):
-        candidates += [name for name in arrays if CHANNEL_NAME.search(name)]
+    called = [] if any(map(CHANNEL_NAME.search, candidates)) else list(filter(CHANNEL_NAME.search, arrays))
+    candidates += [name for name in called if name in fitting]
     name = min(
         candidates, key=lambda name: (not CHANNEL_NAME.search(name), not variables[name].is_complex, name)
     )
@@ -116,6 +117,11 @@ def _only(variables: Variables, layouts: dict[str, Layout], request: Request, no
         held = contents({one: variables[one] for one in candidates})
         raise FdlinkError(
             f'several variables could be the channel: {held}. Add one, as in variable = "{name}".'
+        )
+    if passed := {other: variables[other] for other in called if variables[other].is_complex}:
+        notes.append(
+            f"{name} is read, since {contents(passed)} does not fit as it stands. If that is right, write "
+            f'variable = "{name}". If not, name the other, and add axes or ports.'
         )
     if unread and not CHANNEL_NAME.search(name):
         doubt = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fdlink.errors import FdlinkError
 from fdlink.measured import names
-from fdlink.measured.csv_cells import DELIMITERS, Lines, Row, as_number, is_comment, split
+from fdlink.measured.csv_cells import DELIMITERS, PLAIN_NUMBER, Lines, Row, as_number, is_comment, split
 from fdlink.wording import listed
 
 PLACES = ("time", "frequency", "subcarrier", "rx", "tx")
@@ -33,19 +33,23 @@ def entry(heading: str) -> Entry | None:
     return Entry(False, int(rx[1]) if rx else None, int(tx[1]) if tx else None) if rx or tx else None
 
 
+def _role(heading: str) -> str | None:
+    role = names.role(heading) or ("frequency" if heading.lower() in names.HERTZ else None)
+    if role in names.PARTS:
+        return role
+    if entry(heading):
+        return "complex"
+    # Headings such as T1 and T2 number a matrix's columns.
+    return None if role in PLACES and re.search(r"\d", heading) and not names.hertz(heading) else role
+
+
 class Header:
     def __init__(self, cells: list[str], delimiter: str) -> None:
         self.cells, self.delimiter = cells, delimiter
 
     @cached_property
     def roles(self) -> list[str | None]:
-        roles = [
-            names.role(cell) or ("frequency" if cell.lower() in names.HERTZ else None) for cell in self.cells
-        ]
-        return [
-            role if role in names.PARTS or not entry(cell) else "complex"
-            for cell, role in zip(self.cells, roles, strict=True)
-        ]
+        return list(map(_role, self.cells))
 
     def columns(self, role: str) -> list[int]:
         return [column for column, own in enumerate(self.roles) if own == role]
@@ -86,7 +90,7 @@ def table_blocks(lines: Lines) -> list[Block]:
     blocks: list[Block] = []
     is_open = False
     for position, (number, line) in enumerate(lines):
-        if re.fullmatch(r'(?i)[\s"]*(?:begin\b.*|end\W*)', line):
+        if re.fullmatch(r'(?i)[\s,;"]*(?:begin\b.*|end"?\s*(?:[,;\t].*)?)', line):
             is_open &= "begin" in line.lower()
         elif is_open and not blocks[-1].rows and (header := _with_units(blocks[-1].header, line)):
             blocks[-1] = Block(header, [])
@@ -104,14 +108,18 @@ def table_blocks(lines: Lines) -> list[Block]:
 def _header(line: str, following: Lines) -> Header | None:
     for delimiter in DELIMITERS:
         header = Header(split(line.lstrip("#%! "), delimiter), delimiter)
-        if not header.heads_table():
+        if not header.heads_table() or (delimiter == " " and ", " in line):
             continue
         rows = (split(text, delimiter) for _, text in following if not is_comment(text))
         below = next((row for row in rows if any(as_number(cell) is not None for cell in row)), header.cells)
         # Prose is not as wide as the numbers below it, or names no values.
         names_values = bool({*names.PARTS, "complex"} & set(header.roles))
         is_plain = delimiter != " " and not is_comment(line)
-        if (is_plain and names_values) or (len(below) == len(header.cells) and (is_plain or names_values)):
+        # Unless real numbers follow, a line such as Sample,dipole is a title.
+        next_cells = split(following[0][1], delimiter) if following else []
+        is_real = all(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")) for cell in next_cells[:1])
+        is_as_wide = len(below) == len(header.cells)
+        if (is_plain and names_values) or (is_as_wide and (names_values or (is_plain and is_real))):
             return header
     return None
 
@@ -119,7 +127,8 @@ def _header(line: str, following: Lines) -> Header | None:
 def _with_units(header: Header, line: str) -> Header | None:
     """The header with a row of units taken into it, if the line is one."""
     units = line.split() if header.delimiter == " " else split(line, header.delimiter)
-    if not all(map(UNIT.fullmatch, units)) or len(units) > len(header.cells):
+    named = [unit for unit, role in zip(units, header.roles, strict=False) if role]
+    if not any(named) or not all(map(UNIT.fullmatch, named)) or len(units) > len(header.cells):
         return None
     units += [""] * (len(header.cells) - len(units))
     return Header(

@@ -1,7 +1,6 @@
 """A CSV file that holds one matrix: a row for each RX chain, a complex number in each cell."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -20,7 +19,7 @@ OTHER_SIDE = {"rx": "tx", "tx": "rx"}
 def read_matrix(lines: Lines, request: Request) -> Variable:
     """With its rows and columns in the order of their labels' numbers."""
     every_line, lines = lines, [(number, line) for number, line in lines if not is_comment(line)]
-    delimiter = max(DELIMITERS, key=lambda delimiter: _fit(lines[-SAMPLED_LINES:], delimiter))
+    delimiter = delimiter_of(lines)
     rows = [Row(number, split(line, delimiter)) for number, line in lines]
     start = next((index for index, row in enumerate(rows) if _starts_table(row, len(rows[-1].cells))), None)
     if start is None:
@@ -46,28 +45,24 @@ def read_matrix(lines: Lines, request: Request) -> Variable:
     matrix = np.array([[numbers.complex(row, column) for column in columns] for row in rows])
     column_labels = heading[columns[0] : columns[-1] + 1] if len(heading) > columns[-1] else []
     row_labels = [" ".join(row.cells[: columns[0]]) for row in rows]
+    if _side(on_the_right := [" ".join(row.cells[columns[-1] + 1 :]) for row in rows]) and not columns[0]:
+        row_labels = on_the_right
     if not matrix.imag.any():
         matrix, column_labels = _from_parts(matrix, column_labels, " ".join([*above, *row_labels]))
     corner = " ".join(heading[: columns[0]]) if column_labels else ""
     return _labelled(matrix, row_labels, column_labels, corner)
 
 
+def delimiter_of(lines: Lines) -> str:
+    return max(DELIMITERS, key=lambda delimiter: _fit(lines[-SAMPLED_LINES:], delimiter))
+
+
 def _from_parts(matrix: Complex, headings: list[str], text: str) -> tuple[Complex, list[str]]:
     """Joins columns such as re,im,re,im. `text` is all that the file says beside its numbers."""
-    roles, seen = [names.role(heading) for heading in headings], Counter[tuple[str, str | None]]()
-    wholes: dict[tuple[str, int], dict[str | None, int]] = {}
-    for column, (heading, role) in enumerate(zip(headings, roles, strict=True)):
-        # A heading such as Gain (dB) shares no stem with Phase (°), but with one pair that does not matter.
-        stem = names.stem(heading) if len(headings) > 2 else ""
-        wholes.setdefault((stem, seen[stem, role]), {})[role] = column
-        seen[stem, role] += 1
-    pairs = [pair for whole in wholes.values() if (pair := names.pair_among(whole))]
+    roles, pairs = [names.role(heading) for heading in headings], names.paired(headings)
     if pairs and 2 * len(pairs) == len(headings):
-        columns = [
-            names.joined(pair, *(matrix[:, whole[part]].real for part in pair))
-            for pair, whole in zip(pairs, wholes.values(), strict=True)
-        ]
-        return np.transpose(columns), [stem for stem, _ in wholes]
+        columns = [names.joined(pair.parts, *matrix[:, pair.columns].real.T) for pair in pairs]
+        return np.transpose(columns), [pair.stem for pair in pairs]
     if pairs or "phase" in roles:
         raise FdlinkError(
             f"its header is {listed(headings)}, which does not say what the values are. "
@@ -92,8 +87,10 @@ def _labelled(matrix: Complex, row_labels: list[str], column_labels: list[str], 
     # A corner such as TX\\RX names the rows first.
     down = down or OTHER_SIDE.get(across or "") or names.side(re.split(r"[\\/]", corner)[0])
     for axis, labels in enumerate((row_labels, column_labels)):
-        found = [re.fullmatch(r"(\D*)(\d+)(\D*)", label.lower().replace(" ", "")) for label in labels]
-        if len({match and (match[1], match[3]) for match in found}) == 1 and found[0]:
+        found = [
+            re.match(r"(\D+|(?=\d+$))(\d+)(?![.,:/-]\d)", label.lower().replace(" ", "")) for label in labels
+        ]
+        if len({match and match[1] for match in found}) == 1 and found[0]:
             matrix = matrix.take(np.argsort([int(match[2]) for match in found if match], kind="stable"), axis)
     if not down and column_labels == [""] and matrix.shape[1] == 1:
         # Two columns of parts are a list of numbers, which may run along any axis.

@@ -21,6 +21,8 @@ from fdlink.measured.request import Request
 from fdlink.measured.sweep import Sweep, swept
 from fdlink.wording import listed
 
+S21 = Entry(True, 2, 1)
+
 
 class Column(NamedTuple):
     """One column's numbers from every block that has it, each with its place (time, frequency, rx, tx)."""
@@ -33,17 +35,14 @@ class Column(NamedTuple):
 
 def read_table(blocks: list[Block], request: Request, notes: list[str]) -> list[list[Sweep]]:
     """The channel in parts, by rows and columns, since an analyser's traces may differ in frequencies."""
-    traces = _traces(blocks)
-    if request.variable:
-        wanted = request.variable.lower()
-        if not (chosen := [name for name in traces if wanted in (name.lower(), *name.lower().split("_"))]):
-            raise FdlinkError(f'it has no trace "{request.variable}", only {listed(traces)}.')
-        traces = {name: traces[name] for name in chosen}
+    traces = _wanted(_traces(blocks), blocks, request)
     entries = {name: entry(name) for name in traces}
+    if blocks[0].header.columns("rx") and blocks[0].header.columns("tx"):
+        # The columns name the antennas, each pair of which was measured as a two-port.
+        traces = {name: traces[name] for name in traces if entries[name] == S21} or traces
+        entries = dict.fromkeys(traces)
     if len(traces) > 1 and (None in entries.values() or len(set(entries.values())) < len(traces)):
-        example = next(
-            (name for name, one in entries.items() if one == Entry(True, 2, 1)), next(iter(traces))
-        )
+        example = next((name for name, one in entries.items() if one == S21), next(iter(traces)))
         raise FdlinkError(
             f'several traces could be the channel: {listed(traces)}. Name one, as in variable = "{example}".'
         )
@@ -70,6 +69,20 @@ def read_table(blocks: list[Block], request: Request, notes: list[str]) -> list[
             if antenna is not None:
                 trace.places[:, axis] = antenna
     return [[_sweep(list(traces.values()), has_index, request, notes)]]
+
+
+def _wanted(traces: dict[str, Column], blocks: list[Block], request: Request) -> dict[str, Column]:
+    if request.variable:
+        wanted = request.variable.lower()
+        exact = [name for name in traces if name.lower() == wanted]
+        if not (chosen := exact or [name for name in traces if wanted in name.lower().split("_")]):
+            raise FdlinkError(f'it has no complex trace "{request.variable}", only {listed(traces)}.')
+        return {name: traces[name] for name in chosen}
+    # Another trace must not be taken in place of an S21 that lacks its phase.
+    has_s21 = any(entry(cell) == S21 for block in blocks for cell in block.header.cells)
+    if has_s21 and S21 not in map(entry, traces) and not request.rx_ports and not request.tx_ports:
+        raise names.no_phase("its S21 has neither an angle in a stated unit nor an imaginary part")
+    return traces
 
 
 def _traces(blocks: list[Block]) -> dict[str, Column]:
@@ -114,7 +127,7 @@ def _traces(blocks: list[Block]) -> dict[str, Column]:
     if not traces:
         raise FdlinkError(
             f"its header is {listed(headings)}, which does not say what the values are. "
-            "Name two columns real and imag, or dB and degrees."
+            "Name two columns real and imag, or dB and degrees. Name a column of complex numbers h."
         )
     return traces
 
@@ -125,10 +138,11 @@ def _grouped(columns: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
     for stem, role in columns:
         groups.setdefault(stem, {})[role] = stem
     whole = {stem: group for stem, group in groups.items() if names.pair_among(group)}
+    is_several = len({entry(stem) for stem, _ in columns} - {None}) > 1
     left: dict[Entry | None, list[tuple[str, str]]] = {}
     for stem, role in columns:
         if stem not in whole and (entry(stem) or not whole):
-            left.setdefault(entry(stem), []).append((stem, role))
+            left.setdefault(entry(stem) if is_several else None, []).append((stem, role))
     for parts in left.values():
         roles = [role for _, role in parts]
         if (pair := names.pair_among(roles)) and all(roles.count(part) == 1 for part in pair):
@@ -164,12 +178,18 @@ def _places(block: Block, numbers: Numbers) -> Real:
 def _frequencies_hz(header: Header, rows: list[Row], numbers: Numbers) -> Real:
     """Some analysers repeat the column for each trace."""
     columns = header.columns("frequency")
+    written = {"".join(row.cells[columns[0] : columns[0] + 1]) for row in rows}
+    if len(written) == 1 and not re.search(r"\d", written.pop()):
+        return np.full(len(rows), np.nan)
     values, *others = (
         np.array([_label(row, column, "frequency", numbers) for row in rows]) for column in columns
     )
     if any(not np.array_equal(values, other) for other in others):
         header.only(columns)
     heading = header.cells[columns[0]]
+    # A cell's own unit has been applied already.
+    if any(cell.lower().endswith("hz") for cell in rows[0].cells[columns[0] : columns[0] + 1]):
+        return values
     if unit := names.hertz(heading) or (np.abs(values).max() >= names.LOWEST_HZ):
         return values * unit
     if np.ptp(values):
@@ -181,6 +201,11 @@ def _label(row: Row, column: int, role: str, numbers: Numbers) -> float:
     cell = "".join(row.cells[column : column + 1])
     if named := re.fullmatch(r"(?:rx|tx|ant|port)[ _-]?(\d+)", cell, re.IGNORECASE):
         return float(named[1])
+    if role == "frequency" and (unit := re.search(r"(?i) ?([kmg]?hz)$", cell)):
+        return (
+            numbers.real(Row(row.line, [cell[: unit.start()]] * (column + 1)), column)
+            * names.HERTZ[unit[1].lower()]
+        )
     if role == "time" and re.match(r"\d{4}-\d\d-", cell):
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)
@@ -210,9 +235,9 @@ def _sweep(traces: list[Column], has_index: bool, request: Request, notes: list[
         [len(labels) for labels, _ in axes]
     )
     plain = replace(request, axes=None, frequencies_hz=None)
-    Layout(gains.shape[2:], True, plain).order()
+    Layout(gains.shape[2:], True, plain).order(notes)
     layout = Layout(gains.shape, True, replace(plain, axes=",".join(AXES)))
-    gains, known = layout.arranged(gains, layout.order()), axes[1][0]
+    gains, known = layout.arranged(gains, layout.order(notes)), axes[1][0]
     if has_index and (request.frequencies_hz is not None or np.ptp(known)):
         subcarriers, which = np.unique(known, return_inverse=True)
         if not isinstance(request.frequencies_hz, tuple) or len(request.frequencies_hz) != len(subcarriers):

@@ -14,11 +14,11 @@ HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "it is an Excel workbook. Save the sheet as CSV.",
-    b"\x1f\x8b": "it is packed with gzip. Unpack it.",
+    b"\x1f\x8b\x08": "it is packed with gzip. Unpack it.",
     b"Octave-1-": "it is in Octave's own format. In Octave, save with -v7.",
     b"# Created by Octave": "it is in Octave's own format. In Octave, save with -v7.",
     **dict.fromkeys(
-        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        (b"\x80\x02c", b"\x80\x03c", b"\x80\x04\x95", b"\x80\x05\x95"),
         "it is a pickle, which is never loaded. Save the array with numpy.save.",
     ),
 }

@@ -1,5 +1,6 @@
 """HDF5, and MATLAB's v7.3, which is HDF5 with every array's axes reversed. `/lab/H` is named `lab.H`."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -12,6 +13,7 @@ import numpy as np
 from fdlink.errors import FdlinkError
 from fdlink.measured import limits, names
 from fdlink.measured.arrange import NAMES, Order
+from fdlink.measured.csv_cells import as_number
 from fdlink.measured.variables import (
     Index,
     Variable,
@@ -53,7 +55,7 @@ class _Walk:
         if "MATLAB_sparse" in node.attrs:
             return {"": self._sparse(node)}
         if isinstance(node, h5py.Group):
-            return self._group(node, depth)
+            return _with_rate(node, self._group(node, depth))
         if not isinstance(node, h5py.Dataset) or "MATLAB_empty" in node.attrs or node.shape is None:
             return {}
         if node.external or node.is_virtual:
@@ -61,7 +63,7 @@ class _Walk:
         if h5py.check_ref_dtype(node.dtype):
             return gathered(node.shape[::-1], self._elements(node, depth), "{}")
         variable = self._array(node, self._from_matlab or bool(matlab_class))
-        return {"": variable} if variable else {}
+        return _with_rate(node, {"": variable} if variable else {})
 
     def _group(self, group: h5py.Group, depth: int) -> Variables:
         if "OCTAVE_NEW_FORMAT" in group.attrs and "value" in group:
@@ -112,6 +114,18 @@ def _read(path: Path, reference: h5py.Reference, way: int, index: Index) -> np.n
     with h5py.File(path, "r") as file:
         array = np.asarray(file[reference][index[::way]])
     return array if way == 1 else array.T
+
+
+def _with_rate(node: Any, variables: Variables) -> Variables:
+    """An attribute such as `sample_rate` holds for all that lies below it, unless that has its own."""
+    for name in node.attrs:
+        if re.fullmatch(names.SAMPLE_RATE, name) and (rate := as_number(_attribute(node, name))):
+            rate_hz = rate.real * (names.hertz(name) or 1)
+            return {
+                own: replace(one, sample_rate_hz=one.sample_rate_hz or rate_hz)
+                for own, one in variables.items()
+            }
+    return variables
 
 
 def _is_field(node: Any) -> bool:

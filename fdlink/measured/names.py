@@ -1,7 +1,9 @@
 """What a column's heading or a variable's name says: `S21 (dB)`, `H_imag`, `freq_GHz`."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +40,7 @@ SIDES = {
     "rx": r"(?<![a-z])(?:rx|receiver?|receiving|empf[a-zä]*)(?![a-z])|接收|受信",
     "tx": r"(?<![a-z])(?:tx|transmit(?:ter|ting)?|sender?)(?![a-z])|发射|发送|送信",
 }
+SAMPLE_RATE = r"(?i:fs|sr|samp(?:le|ling)?[_ ]?(?:rate|freq(?:uency)?))(?i:[_ ]?[kmg]?hz)?"
 
 
 def words(name: str) -> list[str]:
@@ -83,6 +86,28 @@ def side(label: str) -> str | None:
 
 def pair_among(roles: Collection[str | None]) -> tuple[str, str] | None:
     return next((pair for pair in PAIRS if pair[0] in roles and pair[1] in roles), None)
+
+
+class Paired(NamedTuple):
+    stem: str
+    parts: tuple[str, str]
+    columns: list[int]
+
+
+def paired(headings: list[str]) -> list[Paired]:
+    """The columns that make complex numbers, two by two. Repeats, as in re,im,re,im, go in turn."""
+    roles, seen = [role(heading) for heading in headings], Counter[tuple[str, str | None]]()
+    wholes: dict[tuple[str, int], dict[str | None, int]] = {}
+    for column, (heading, own) in enumerate(zip(headings, roles, strict=True)):
+        # A heading such as Gain (dB) shares no stem with Phase (°), but with one pair that does not matter.
+        name = stem(heading) if len(headings) > 2 else ""
+        wholes.setdefault((name, seen[name, own]), {})[own] = column
+        seen[name, own] += 1
+    return [
+        Paired(name, parts, [whole[part] for part in parts])
+        for (name, _), whole in wholes.items()
+        if (parts := pair_among(whole))
+    ]
 
 
 def joined(pair: tuple[str, str], first: Real, second: Real) -> Complex:

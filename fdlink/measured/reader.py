@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex, Real
 from fdlink.errors import FdlinkError
-from fdlink.measured.arrange import Layout
+from fdlink.measured.arrange import by
 from fdlink.measured.choice import channel_among
 from fdlink.measured.csv_cells import Lines, content_lines, is_comment, labels_code_page
 from fdlink.measured.csv_header import table_blocks
@@ -103,13 +103,13 @@ class Reader:
                 "its rows differ in length. Give each RX chain a row, with a file for each TX chain."
             )
         shape = len(files), len(files[0])
-        if shape[::-1] == request.shape != shape:
-            raise FdlinkError("it has a row for each TX chain. Give each RX chain a row.")
-        Layout(
-            shape, True, Request(files, request.shape, None, None, request.rx_ports, request.tx_ports)
-        ).order()
-        pair = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
         rows, columns = request.rx_ports or range(1, shape[0] + 1), request.tx_ports or range(1, shape[1] + 1)
+        if (len(rows), len(columns)) != request.shape or max(rows) > shape[0] or max(columns) > shape[1]:
+            raise FdlinkError(
+                f"it lists {by(shape)} files, but the antennas need {by(request.shape)} (rx × tx), and any "
+                "ports must lie among them. Give each RX chain a row, with a file for each TX chain."
+            )
+        pair = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
         return _joined(
             [[self._gains(files[i - 1][j - 1], pair, wanted_hz, warnings) for j in columns] for i in rows]
         )

@@ -33,7 +33,7 @@ def read_text(
     """The text with plain line feeds and no byte-order mark. `code_page` may know what is not Unicode."""
     limits.check_size(path.stat().st_size, most_bytes, "the file")
     data = path.read_bytes()
-    encoding = _wide_encoding(data)
+    encoding = wide_encoding(data)
     try:
         content, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
@@ -50,7 +50,7 @@ def read_text(
     return Text(content.replace("\ufeff", ""), guessed)
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding

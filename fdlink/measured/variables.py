@@ -35,6 +35,7 @@ class Variable:
     unread: str = ""
     parts: tuple[str, ...] = ()  # the two real variables that it was joined from
     is_stack: bool = False  # of a cell's or a struct array's elements, along its last axis
+    sample_rate_hz: float | None = None
 
     @property
     def size(self) -> int:
@@ -127,6 +128,11 @@ def with_parts_joined(variables: Variables) -> Variables:
             name = whole if whole and whole not in variables else "+".join(parts)
             read = partial(_read_parts, pair, first, second)
             variables[name] = replace(first, is_complex=True, read=read, unit="", parts=parts)
+        elif "phase" in group and (size := group.get("db") or group.get("magnitude")):
+            parts = size, group["phase"]
+            variables = {name: one for name, one in variables.items() if name not in parts}
+            what = "a magnitude with a phase whose name says neither deg nor rad"
+            variables["+".join(parts)] = replace(unread(what), parts=parts)
     return variables
 
 

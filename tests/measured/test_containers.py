@@ -77,8 +77,10 @@ def test_nothing_is_taken_in_place_of_what_is_not_read(load, save, v73):
                 load(path, **keys)
 
 
-def test_a_cell_of_text_is_no_rival(load, save):
-    snapshots, warnings = load(save("h.mat", {"g": H, "notes": cell("lid on", "lid off")}))
+def test_text_and_a_list_of_channel_numbers_are_no_rivals(load, save):
+    snapshots, warnings = load(
+        save("h.mat", {"g": H, "channels": [1, 6, 11], "notes": cell("lid on", "lid off")})
+    )
     assert (snapshots.tolist(), warnings) == ([H.tolist()], ())
 
 
