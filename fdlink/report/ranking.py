@@ -23,11 +23,12 @@ def leading(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def ranking(sweep: Sweep, across: Axis) -> list[str]:
     """A finding on which curve has the most sum throughput, where the curves differ most."""
-    along = [across] if across in sweep.axes and is_numeric(sweep.rows[across.key]) else []
+    rows = sweep.where(sweep.rows[THROUGHPUT].notna())
+    # Runs that are compared may share no point along the axis, and are then ranked as a whole.
+    shared = is_numeric(rows.rows[across.key]) and rows.rows[across.key].dropna().duplicated().any()
+    along = [across] if shared else []
     named = sweep.others(*along)
-    places = [
-        pair for pair in sweep.where(sweep.rows[THROUGHPUT].notna()).split(along) if len(pair[1].rows) > 1
-    ]
+    places = [(place, part) for place, part in rows.split(along) if len(part.rows) > 1]
     if not places:
         return []
     place, part = max(

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import fdlink
 from fdlink.cli import app
 from fdlink.report.run import Run
+from fdlink.report.sections.period import period
 
 SAVED = Path(__file__).parents[1] / "campaign" / "format_1"
 POWERS = {"sweep": {"node.power_dbm": [10, 20]}}
@@ -43,6 +44,15 @@ def test_a_run_that_holds_a_key_fixed_stands_at_that_value_of_the_sweep(results)
     assert [15, 13] in [
         point for line in both.figures["rate"].axes[0].lines for point in line.get_xydata().tolist()
     ]
+
+
+def test_a_run_that_sweeps_no_period_gets_no_best_one(made_up):
+    periods = {"reconfiguration": {"policy": "periodic"}, "sweep": {"reconfiguration.period_s": [1, 2]}}
+    runs = {
+        name: fdlink.Results(made_up(scenario, lambda point: {"fd_throughput_bps_hz": 5}).tables)
+        for name, scenario in (("swept", periods), ("plain", {}))
+    }
+    assert list(period(Run(fdlink.compare(runs)._tables)).tables[0].rows["case"]) == ["swept"]
 
 
 def test_the_command_writes_a_folder_that_reads_back_and_never_overwrites_a_run(tmp_path, monkeypatch):

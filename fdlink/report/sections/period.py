@@ -49,6 +49,9 @@ TABLE = (
 def period(run: Run) -> Section:
     section = Section("How often to reconfigure")
     for sweep in run.sweeps:
+        if sweep.find(PERIOD):
+            # In a comparison, some runs may not sweep the period.
+            sweep = sweep.where(sweep.rows.groupby("case")[PERIOD].transform("nunique") > 1)
         if axis := sweep.find(PERIOD):
             best = best_periods(sweep, axis)
             speed = sweep.find(*SPEEDS)
@@ -130,7 +133,7 @@ def _finding(name: str, best: pd.DataFrame, speed: Axis | None) -> str:
         f"The best period{whose} is {'; '.join(_quoted(row, speed, row is quoted[0]) for row in quoted)}."
     )
     if any(row["lies_at"].startswith("tied") for row in quoted):
-        finding = f"{finding[:-1]}, as the periods in a range tie within their intervals."
+        finding = f"{finding[:-1]} (the periods in a range tie within their intervals)."
     if biased:
         finding += f" None is named where a fresh start biases the results: set {STEADY}."
     return finding
