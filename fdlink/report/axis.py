@@ -84,7 +84,7 @@ class Axis:
         amount = self.amount(value)
         if self == CASE:
             return amount
-        if amount.isdigit() and self.name.endswith("s"):
+        if (amount.isdigit() or amount == "∞") and not self.unit and self.name.endswith("s"):
             return f"{amount} {self.name.removesuffix('s') if amount == '1' else self.name}"
         if self.unit or self.key == "against":
             return f"{self.name} {amount}"

@@ -64,8 +64,8 @@ def _standard(name: str) -> str:
 
 
 def capitalised(text: str) -> str:
-    """A Greek letter is a symbol, and keeps its case."""
-    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+    """A symbol such as α keeps its case, and so does a name such as mMIMO."""
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2}", text) else text
 
 
 def titled(words: str, unit: str) -> str:

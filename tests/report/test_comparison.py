@@ -52,7 +52,12 @@ def test_a_run_that_sweeps_no_period_gets_no_best_one(made_up):
         name: fdlink.Results(made_up(scenario, lambda point: {"fd_throughput_bps_hz": 5}).tables)
         for name, scenario in (("swept", periods), ("plain", {}))
     }
-    assert list(period(Run(fdlink.compare(runs)._tables)).tables[0].rows["case"]) == ["swept"]
+    both = fdlink.compare(runs)
+    (finding,) = period(Run(both._tables)).findings
+    assert finding.startswith("The best period for swept is 1 s to 2 s")
+    # It stands as a level across the others' periods.
+    markers = [line for line in both.figures["rate"].axes[0].lines if line.get_marker() == "s"]
+    assert [line.get_xydata().tolist() for line in markers] == [[[1, 5], [2, 5]]]
 
 
 def test_the_command_writes_a_folder_that_reads_back_and_never_overwrites_a_run(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import matplotlib.style
 import pytest
 
 from fdlink import Results
+from fdlink.report.drawing.style import marker_look
 
 
 @pytest.fixture
@@ -31,6 +32,11 @@ def test_a_figure_takes_the_style_in_force_and_keeps_it(figures):
     assert plot.lines[0].get_linewidth() == 3
     assert {text.get_fontsize() for text in (plot.xaxis.label, *plot.get_xticklabels())} == {15}
     assert figure.get_figwidth() == 8
+
+
+def test_hollow_markers_show_in_a_style_that_gives_markers_no_edge():
+    with matplotlib.style.context("seaborn-v0_8"):
+        assert marker_look(0)["markeredgewidth"] > 0
 
 
 def test_edits_last_until_the_style_changes(figures):

@@ -13,6 +13,7 @@ import pytest
 
 from fdlink.report import notebook_html, write_report
 from fdlink.report.page import warnings
+from fdlink.report.tabulate import HEADLINE
 
 TITLE = "Costs <b>$5</b> & <script>document.title = 'ran'</script>"
 CASE = r"=1+1 $\frac$ <i> 天线"
@@ -39,11 +40,16 @@ PROBE = """<meta charset="utf-8"><iframe srcdoc="PAGE" width="1000" height="700"
 
 def figures(point):
     rates = {"fd_throughput_bps_hz": 12.3456, "fd_throughput_bps_hz_ci95": 0.25}
-    return rates | {
-        "ul_ber": 0,
-        "ul_bits": 4000,
-        "notes": "everywhere; only here" if point.case == CASE else "everywhere",
-    }
+    return (
+        dict.fromkeys((*HEADLINE[:2], *HEADLINE[3:]), 0.00123)
+        | rates
+        | {
+            "ul_ber": 0,
+            "ul_bits": 4000,
+            "dl_bits": 4000,
+            "notes": "everywhere; only here" if point.case == CASE else "everywhere",
+        }
+    )
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +77,9 @@ def test_every_figure_is_saved_in_both_formats(folder):
     starts = {path.name: path.read_bytes()[:4] for path in (folder / "figures").iterdir()}
     kinds = {"png": b"\x89PNG", "pdf": b"%PDF"}
     assert starts == {
-        f"{name}.{kind}": kinds[kind] for name in ("against_period", "rate", "ber") for kind in kinds
+        f"{name}.{kind}": kinds[kind]
+        for name in ("against_period", "rate", "sinr", "ber", "self_interference")
+        for kind in kinds
     }
 
 
@@ -124,7 +132,7 @@ def test_a_browser_shows_the_figures_and_the_names_as_text(folder, tmp_path):
         "title": TITLE,
         "heading": TITLE,
         "first_cell": CASE,
-        "image_widths": [700, 700, 700],
+        "image_widths": [700, 1432, 1432, 1432, 700],
         "first": ["P", "FIGURE"],
         "figure_on_first_screen": True,
         "clipped": False,

@@ -67,8 +67,10 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
         plot.grid(False)
         x.mark_steps(plot.xaxis)
         y.mark_steps(plot.yaxis)
-        if len(parts) != 5:
-            plot.label_outer()
+        plot.label_outer()
+    if len(parts) == 5:
+        # No map stands under the third.
+        plots[2].tick_params(labelbottom=True)
     figure.colorbar(cells, ax=plots, label=heading(column), aspect=30)
     add_legend(figure, dict(sorted(legend.items())))
     return figure

@@ -13,7 +13,15 @@ from matplotlib.lines import Line2D
 from fdlink.report.axis import Axis
 from fdlink.report.content import Chart
 from fdlink.report.drawing.curve import NO_ERRORS, Curve, draw_curve, use_log_scale
-from fdlink.report.drawing.layout import ROW_INCHES, Legend, add_legend, in_blocks, new_blocks, share
+from fdlink.report.drawing.layout import (
+    ROW_INCHES,
+    Legend,
+    add_legend,
+    in_blocks,
+    new_blocks,
+    share,
+    text_scale,
+)
 from fdlink.report.drawing.scales import Scale, mark_decades
 from fdlink.report.drawing.style import GREY, draw_level, line_look, marker_look, typeset
 from fdlink.report.quantities import Quantity
@@ -21,6 +29,7 @@ from fdlink.report.sweep import Sweep
 from fdlink.report.words import capitalised
 
 MOST_NAMES_ABREAST = 10  # beyond that, each panel needs the whole width
+SLANTED_INCHES = 0.7  # the height that slanted names take
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,10 @@ def _draw(panels: Sequence[Panel], groups: list[list[str]], columns: int) -> Fig
         share(plots, "x")
         for plot in plots:
             scale.lay_across(plot)
+    if any(scale.kind == "names" for scale in scales.values()) and any(
+        tick.get_rotation() for tick in figure.axes[0].get_xticklabels()
+    ):
+        figure.set_figheight(figure.get_figheight() + SLANTED_INCHES * text_scale() * len(blocks))
     for _, plots in blocks:
         _drop_repeats(plots)
     for label, quantity in {panel.quantity.label: panel.quantity for panel in panels}.items():
@@ -128,6 +141,10 @@ def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Le
         plot.set_xscale("log")
     legend: Legend = {}
     for index, curve in enumerate(curves):
+        if len(curve.rows) == 1 and curve.rows[panel.across.key].isna().all():
+            # A run in which this key plays no part is a level, to compare the others with.
+            ends = {panel.across.key: [scale.values[0], scale.values[-1]]}
+            curve = replace(curve, rows=curve.rows.iloc[[0, 0]].assign(**ends))
         places = scale.places(curve.rows[panel.across.key])
         if scale.kind == "names":
             places = places + 0.6 * ((index + 0.5) / len(curves) - 0.5)

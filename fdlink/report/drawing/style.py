@@ -51,7 +51,7 @@ def marker_look(index: int, size: float = 1, **changes: Any) -> Look:
         "marker": MARKERS[index % len(MARKERS)],
         "markerfacecolor": "none",
         "markersize": size * rcParams["lines.markersize"],
-        "markeredgewidth": size * rcParams["lines.markeredgewidth"],
+        "markeredgewidth": size * (rcParams["lines.markeredgewidth"] or 1),
         **changes,
     }
 

@@ -16,6 +16,7 @@ from fdlink.report.sections.period import PERIOD, SPEEDS
 from fdlink.report.sweep import Sweep, describe, spread
 
 BINS = 14
+FEWEST_IN_BIN = 10
 MOST_AGEING = 4
 LEAST_SPAN_DB = 10  # so that a flat curve looks flat
 
@@ -45,9 +46,11 @@ def ageing(run: Run) -> Section:
 
 
 def mean_by_age(rows: pd.DataFrame) -> pd.DataFrame:
-    """Means in bins that are even in the logarithm of age."""
+    """Means in bins that are even in the logarithm of age. Sparse bins are joined, or they would zigzag."""
     bins = pd.cut(np.log(rows["age_s"]), BINS, labels=False)
-    return rows.groupby(bins)[["age_s", "residual_mw", "predicted_mw"]].mean()
+    counts = bins.value_counts().sort_index()
+    joined = (counts.cumsum() - counts) // min(FEWEST_IN_BIN, 1 + len(rows) // 6)
+    return rows.groupby(bins.map(joined))[["age_s", "residual_mw", "predicted_mw"]].mean()
 
 
 def _chosen(run: Run, table: pd.DataFrame) -> Sweep:

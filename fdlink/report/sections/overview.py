@@ -27,7 +27,7 @@ FIGURES: dict[str, tuple[Callable[[str], Quantity], str]] = {
 def overview(run: Run) -> Section:
     section = Section("Over the sweep" if len(run.rows) > 1 else "The two links")
     for sweep in run.sweeps:
-        charts = [*_links(sweep), *_interference(run, sweep)]
+        charts = [*_links(run, sweep), *_interference(run, sweep)]
         if len(run.sweeps) > 1:
             charts = [replace(chart, name=f"{chart.name}_{sweep.across().key}") for chart in charts]
         section.charts += charts
@@ -65,12 +65,13 @@ def _findings(sweep: Sweep) -> list[str]:
     return [f"{finding}."]
 
 
-def _links(sweep: Sweep) -> list[Chart]:
+def _links(run: Run, sweep: Sweep) -> list[Chart]:
     if len(sweep.axes) > 1:
         return [chart for name in FIGURES for chart in by_link(sweep, name)]
     # With one curve for each link, everything fits in one figure.
+    across = sweep.across() if sweep.axes else run.cases
     panels = [
-        Panel("", sweep.across(), [Curve(title, sweep.rows, quantity(link)) for link, title in LINKS.items()])
+        Panel("", across, [Curve(title, sweep.rows, quantity(link)) for link, title in LINKS.items()])
         for quantity in (quantities.sinr, quantities.ber, quantities.rate)
     ]
     return curves_chart("links", f"{_key(sweep)} {RATES}", panels)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from fdlink.report.axis import Axis
+from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.heat_map import draw_heat_maps
 from fdlink.report.drawing.panels import Panel, curves_chart
@@ -51,7 +51,9 @@ def period(run: Run) -> Section:
     for sweep in run.sweeps:
         if sweep.find(PERIOD):
             # In a comparison, some runs may not sweep the period.
-            sweep = sweep.where(sweep.rows.groupby("case")[PERIOD].transform("nunique") > 1)
+            rows = sweep.rows[sweep.rows.groupby("case")[PERIOD].transform("nunique") > 1]
+            kept = (axis for axis in sweep.axes if axis == CASE or rows[axis.key].nunique() > 1)
+            sweep = Sweep(rows, tuple(kept))
         if axis := sweep.find(PERIOD):
             best = best_periods(sweep, axis)
             speed = sweep.find(*SPEEDS)
