@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from fdlink.report.outline import outline
+from fdlink.report.outline import findings, outline
 from fdlink.report.sections.period import PERIOD, period
 from fdlink.report.sections.symbols import symbols
 from fdlink.report.studies.cells import cells
@@ -145,6 +145,11 @@ def test_no_best_period_is_named_where_a_fresh_start_biases_a_row(made_up):
     (finding,) = section.findings
     assert finding.startswith("No best period") and 'run.start = "steady"' in finding
     assert section.tables[0].rows[["best_period_s", "best_net_rate_period_s"]].isna().all(axis=None)
+
+
+def test_no_other_finding_ranks_biased_periods(made_up):
+    run = made_up(ONE_SPEED, hill(0.1, FRESH), {"sweep": {"node.power_dbm": list(range(6))}})
+    assert all(finding.startswith("No best period") for finding in findings(outline(run)))
 
 
 def test_biased_rows_get_no_mark_on_the_map_and_no_crossover(made_up):

@@ -11,6 +11,7 @@ from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS, THROUGHPUT, Quantity, analytical
 from fdlink.report.ranking import leading, ranking
 from fdlink.report.run import Run
+from fdlink.report.sections.period import PERIOD
 from fdlink.report.sweep import Sweep, describe, is_numeric
 
 MEASURED = "Lines are the formulas and markers the simulation; bands and bars are 95% intervals."
@@ -31,7 +32,9 @@ def overview(run: Run) -> Section:
         if len(run.sweeps) > 1:
             charts = [replace(chart, name=f"{chart.name}_{sweep.across().key}") for chart in charts]
         section.charts += charts
-        section.findings += _findings(sweep)
+        # Periods are ranked in a section of their own, which knows when none may be named.
+        if not sweep.find(PERIOD):
+            section.findings += _findings(sweep)
     return section
 
 
