@@ -88,7 +88,9 @@ def main() -> None:
             rounds = [[version.run(job, overrides) for version in versions] for _ in range(options.rounds)]
             old, new = (min(seconds for seconds, _ in column) for column in zip(*rounds, strict=True))
             moved = ", ".join(disagreements(*(row for _, row in rounds[0])))
-            print(f"{job:11}{shape:12}{old * 1e6:18.0f}{new * 1e6:8.0f}{old / new:10.2f}  {moved}", flush=True)
+            print(
+                f"{job:11}{shape:12}{old * 1e6:18.0f}{new * 1e6:8.0f}{old / new:10.2f}  {moved}", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -19,9 +19,9 @@ import torch
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import Demapper, Mapper
 
-from fdlink.phy.coding.decoder import decode
-from fdlink.phy.coding.encoder import encode
-from fdlink.phy.coding.formats import Format
+from fdlink.coding.decoder import decode
+from fdlink.coding.encoder import encode
+from fdlink.coding.scheme import Mcs
 from fdlink.units import from_db
 
 BATCH_SIZES = (1, 4, 8, 16, 32, 64, 128)
@@ -49,15 +49,15 @@ Chain = Callable[[slice], int]
 
 
 def fdlink_chain(case: Case, information: np.ndarray, noise: np.ndarray) -> Chain:
-    form = Format.at_rate(case.block_bits, case.bits, case.block_bits / case.coded_bits)
+    mcs = Mcs.at_rate(case.block_bits, case.bits, case.block_bits / case.coded_bits)
     noise_power = from_db(-case.snr_db)
 
     def send(blocks: slice) -> int:
         failed = 0
         for bits, added in zip(information[blocks], noise[blocks], strict=True):
-            llrs = np.zeros(form.code.length, np.float32)
-            form.demap(form.modulate(encode(form.code, bits)) + added, noise_power, llrs)
-            failed += decode(form.code, llrs, case.iterations).tobytes() != bits.tobytes()
+            llrs = np.zeros(mcs.code.length, np.float32)
+            mcs.demap(mcs.modulate(encode(mcs.code, bits)) + added, noise_power, llrs)
+            failed += decode(mcs.code, llrs, case.iterations).tobytes() != bits.tobytes()
         return failed
 
     return send

@@ -10,9 +10,9 @@ from functools import partial
 import link_job
 import numba
 import sionna_link
-
-from fdlink.phy.generator import LANES_RECORD, draw_noise, seed
 from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
+
+from fdlink.numerics.generator import LANES_RECORD, draw_noise, seed
 
 ROUNDS = 15
 ANTENNAS = 8

@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from unittest import mock
 
 import link_job
+from fdlink.network.scene import Scene
 
 import fdlink
-from fdlink.network.scene import Scene
 from fdlink.sim import player
 from fdlink.sim.simulator import Simulator
 

@@ -24,16 +24,20 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fdlink.api import Results, compare, read, run, solve
-    from fdlink.design import Design, Problem, Proposal
-    from fdlink.network.view import CellView
+    from fdlink.design.custom import Proposal
+    from fdlink.design.problem import Problem
+    from fdlink.link.solution import Design
+    from fdlink.mac.view import CellView
     from fdlink.scenario import Scenario, load
     from fdlink.sim.script import Network
 else:
     # Each name is imported when it is first used, so that `import fdlink` is quick.
     _HOMES = {
         "fdlink.api": ("Results", "compare", "read", "run", "solve"),
-        "fdlink.design": ("Design", "Problem", "Proposal"),
-        "fdlink.network.view": ("CellView",),
+        "fdlink.design.custom": ("Proposal",),
+        "fdlink.design.problem": ("Problem",),
+        "fdlink.link.solution": ("Design",),
+        "fdlink.mac.view": ("CellView",),
         "fdlink.scenario": ("Scenario", "load"),
         "fdlink.sim.script": ("Network",),
     }

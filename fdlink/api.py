@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-    from fdlink.design import Design
+    from fdlink.link.solution import Design
 
 Source = Scenario | str | PathLike[str] | Mapping[str, Any]
 Hook = Callable[..., Any] | Mapping[str, Callable[..., Any]] | None
@@ -168,7 +168,7 @@ def solve(
     si: H_kk (M_k, N_k). downlink: H_qk (M_q, N_k). uplink: H_km (M_k, N_m). inter_node: H_qm (M_q, N_m).
     trial: keys the error of the taps.
     """
-    from fdlink.design import solve as solve_point
+    from fdlink.link.solution import solve as solve_point
 
     scenario = _loaded(scenario)
     own = for_case(checked_functions(scenario, design=design, objective=objective), scenario.cases[0])

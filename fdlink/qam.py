@@ -12,6 +12,8 @@ import numpy as np
 from fdlink.arrays import Complex
 
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+# Where the constellation is not known beforehand, 64-QAM stands for it: its peaks are near the largest's.
+USUAL_BITS = 6
 
 
 def half_spacing(bits: int) -> float:

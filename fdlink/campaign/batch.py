@@ -41,21 +41,25 @@ def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> 
     from fdlink.sim.simulator import Simulator
 
     tally, recorder, results = Tally.empty(len(point.users)), Recorder(spool), []
-    trial = trials.start
     try:
         with _blas().limit(limits=1):
             simulator = Simulator(point, hooks)
             started = time.perf_counter()
-            for trial in trials:
-                results.append(simulator.run_trial(trial, recorder))
-                if len(results) * len(point.users) >= _HELD_ROWS or trial == trials[-1]:
+            for done, result in enumerate(simulator.run(trials, recorder), start=1):
+                results.append(result)
+                if len(results) * len(point.users) >= _HELD_ROWS or done == len(trials):
                     tally, results = tally.including(results), []
             seconds = time.perf_counter() - started
     except WriteError:
         raise
     except Exception as error:
+        # Trials run side by side, so the first that fails is found by running them alone.
+        alone = (
+            run_batch(point, hooks, range(trial, trial + 1), None) for trial in trials if len(trials) > 1
+        )
         cause = str(error) if isinstance(error, FdlinkError) else f"{type(error).__name__}: {error}"
-        return Failure(f"trial {trial} failed: {cause}", traceback.format_exc())
+        failure = Failure(f"trial {trials.start} failed: {cause}", traceback.format_exc())
+        return next((outcome for outcome in alone if isinstance(outcome, Failure)), failure)
     finally:
         recording = recorder.close()
     return Batch(trials.start, tally, recorder.details, recording, seconds)

@@ -33,12 +33,14 @@ COLUMNS = {
     "residual_bler": "Share of blocks still in error when their retransmissions are used up.",
     "throughput_bps_hz": "Bits delivered, over elapsed time and the symbol rate.",
     "fd_throughput_bps_hz": "The two throughputs added.",
-    "si_ok_fraction": "Share of data time in which every RX chain's mean residual is within λ_A.",
+    "si_ok_fraction": "Of the time in which the node sends and listens, the share in which every RX chain's "
+    "mean residual is within λ_A. It is 1 if there is no such time.",
     "si_dbm": "Residual self-interference on the worst RX chain, averaged in dB.",
     "adc_clip_fraction": "Share of ADC samples clipped.",
     "overhead_fraction": "Share of time spent on reconfiguring or on pilots.",
     "reconfigurations_per_s": "Designs a second, in each cell.",
     "retunes_per_s": "Tap settings a second, in each cell.",
+    "streams": "Mean number of streams while the link sends.",
     "bits": "Bits compared.",
     "bit_errors": "Those of them in error.",
     "fairness": "Jain's index of `throughput_bps` in users.csv. Users that are dropped afresh in each trial "

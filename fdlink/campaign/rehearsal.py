@@ -37,9 +37,9 @@ def _seconds_per_slot(point: Point, hooks: Hooks) -> float:
     slots, symbols = 1, min(run.slot_symbols, _LONGEST_SLOT)
 
     def seconds(trial: int) -> float:
-        trials = run.trials * run.slots  # the size of a job decides which code it runs
-        size = {"trials": -(-trials // slots), "slots": slots, "slot_symbols": symbols}
-        short = run.model_copy(update=size | {"record": False})
+        short = run.model_copy(
+            update={"slots": slots, "warmup_slots": 0, "slot_symbols": symbols, "record": False}
+        )
         settings = point.settings.model_copy(update={"run": short})
         outcome = run_batch(replace(point, settings=settings), hooks, range(trial, trial + 1), None)
         # A failure is for the real trials to meet, and to report.

@@ -10,7 +10,7 @@ from fdlink.campaign.ledger import Counted
 from fdlink.campaign.stopping import is_unreliable
 from fdlink.campaign.tally import USER, Tally
 from fdlink.scenario import Point
-from fdlink.sim.totals import COUNTS, FIGURES
+from fdlink.sim.totals import COUNTS, FIGURES, WITHOUT_TIME
 
 Row = dict[str, Any]
 
@@ -24,6 +24,8 @@ def summary_row(point: Point, counted: Counted) -> Row:
     row: Row = {"trials": tally.trials}
     for figure in FIGURES:
         row[figure], row[f"{figure}_ci95"] = tally.estimate(figure)
+        if figure in WITHOUT_TIME and tally.trials and not tally.sums[FIGURES[figure][1]]:
+            row[figure], row[f"{figure}_ci95"] = WITHOUT_TIME[figure], 0.0
     for count in COUNTS:
         row[count] = _whole(tally.sums[count]) if tally.sums[f"{count[:2]}_bits"] else None
     row["fairness"] = jain_index(

@@ -1,21 +1,22 @@
-"""A user's own design or objective, and the checks on what it returns."""
+"""A user's own design or objective, called for each row of a batch, and the checks on what it returns."""
 
 import inspect
 import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdlink.arrays import Complex
+from fdlink.arrays import Complex, Real
 from fdlink.design.placements import largest
-from fdlink.design.problem import Beams, Problem, Taps
-from fdlink.design.reception import uplink_beams
-from fdlink.design.rules import Objective
+from fdlink.design.problem import Beams, Problem, free_beams, live_streams
+from fdlink.design.reception import expected_combiner, own_leak, uplink_beams
 from fdlink.errors import FdlinkError
+from fdlink.hardware.taps import Taps
+from fdlink.numerics.algebra import padded, row_powers
+from fdlink.numerics.batches import take
 
 
 @dataclass(frozen=True)
@@ -33,26 +34,16 @@ class Proposal:
     combiner: ArrayLike | None = None
     uplink_precoder: ArrayLike | None = None
 
-    @property
-    def has_beams(self) -> bool:
-        return any(part is not None for part in (self.precoder, self.combiner, self.uplink_precoder))
 
-
-CustomDesign = Callable[[Problem], Proposal]
-
-
-def propose(design: CustomDesign, problem: Problem) -> Proposal:
-    """Call a custom design."""
-    proposal = design(_own_copy(problem))
-    if not isinstance(proposal, Proposal):
-        raise FdlinkError(f"A custom design must return an fdlink.Proposal, not {type(proposal).__name__}.")
-    return proposal
-
-
-def checked_taps(problem: Problem, canceller: ArrayLike) -> Taps:
-    """The taps that give a proposed C_k, if it meets C2."""
-    matrix = checked_matrix("The custom design's canceller", canceller, problem.si.shape, "RX by TX chains")
-    if problem.rules.tuner.auxiliary:
+def custom_taps(problem: Problem) -> Taps | None:
+    """The taps that give the C_k proposed for a batch of one, if it meets C2. None if there is no proposal."""
+    canceller = _propose(problem).canceller
+    if canceller is None:
+        return None
+    matrix = checked_matrix(
+        "The custom design's canceller", canceller, problem.si.shape[2:], "RX by TX chains"
+    )
+    if problem.rules.hardware.tuner.auxiliary:
         used, what, unit = np.count_nonzero(matrix.any(axis=1)), "rows", "auxiliary transmitters"
     else:
         used, what, unit = np.count_nonzero(matrix), "entries", "taps"
@@ -61,70 +52,95 @@ def checked_taps(problem: Problem, canceller: ArrayLike) -> Taps:
             f"The custom design's canceller breaks C2: it has {used} non-zero {what}, and the node has "
             f"{problem.taps} {unit}. Set the others to zero, or raise canceller.taps."
         )
-    return largest(problem._replace(si=-matrix))
+    return largest(problem._replace(si=-matrix[None, None]))
 
 
-def checked_beams(
-    problem: Problem, proposal: Proposal, method: Callable[[Problem], Beams]
-) -> tuple[Complex, Complex | None, Complex | None]:
-    """V_k, from `method` if none is proposed; then V_m and U_k, each None if it is free to adapt."""
-    if proposal.precoder is None:
+def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
+    """The beams proposed for a batch of one. V_k is `method`'s if none is; V_m and U_k are NaN if free."""
+    proposal, rules = _propose(problem), problem.rules
+    if proposal.precoder is not None:
+        precoder = _checked_precoder(
+            "precoder", proposal.precoder, problem.downlink, problem.power, rules.down
+        )
+    elif proposal.uplink_precoder is None and proposal.combiner is None:
+        return method(problem)
+    else:
         precoder = method(problem).precoder
-    else:
-        precoder = _checked_precoder("precoder", proposal.precoder, problem.downlink, problem.power)
+    uplink = uplink_beams(problem, own_leak(problem, precoder))
     if proposal.uplink_precoder is not None:
-        given, power = proposal.uplink_precoder, problem.uplink_power
-        uplink_precoder = _checked_precoder("uplink_precoder", given, problem.uplink, power)
-    elif proposal.combiner is not None:
-        uplink_precoder = uplink_beams(problem, precoder)
-    else:
-        return precoder, None, None
+        power = float(problem.uplink_power.sum())
+        uplink = _checked_precoder(
+            "uplink_precoder", proposal.uplink_precoder, problem.uplink, power, rules.up
+        )
+    elif proposal.combiner is None:
+        uplink = math.nan * uplink
+    beams = free_beams(problem, precoder, uplink)
     if proposal.combiner is None:
-        return precoder, uplink_precoder, None
-    shape = (uplink_precoder.shape[1], len(problem.si))
-    return precoder, uplink_precoder, _checked_combiner(proposal.combiner, shape)
+        return beams
+    shape = (int(live_streams(uplink).sum()), problem.si.shape[-2])
+    matrix = checked_matrix(
+        "The custom design's combiner", proposal.combiner, shape, "uplink streams by RX chains"
+    )
+    lengths = np.sqrt(row_powers(matrix))[..., None]  # scaling a row changes no SINR
+    if not lengths.all():
+        raise FdlinkError("The custom design's combiner has a row of zeros. Each uplink stream needs a beam.")
+    return beams._replace(combiner=padded((matrix / lengths).mT, rules.up).mT[None, None])
 
 
-def _checked_precoder(field: str, precoder: ArrayLike, channel: Complex, power: float) -> Complex:
-    """A proposed precoder without its silent streams, if it meets C1."""
+def objective_values(problem: Problem, beams: Beams) -> Real:
+    """f(C, V, U) for each feasible row. It is also given the problem, if it has a parameter of that name."""
+    objective, values = problem.rules.objective, np.zeros(len(beams.load))
+    assert objective is not None
+    wants_problem = "problem" in inspect.signature(objective).parameters
+    combiner = expected_combiner(problem, own_leak(problem, beams.precoder), beams.uplink_precoder)
+    down, up = live_streams(beams.precoder), live_streams(beams.uplink_precoder)
+    for row in np.flatnonzero(beams.feasible):
+        own = _as_given(take(problem, [row]))
+        matrices = own.canceller, beams.precoder[row, 0][:, down[row]], combiner[row, 0][up[row]]
+        value = objective(*matrices, **({"problem": own} if wants_problem else {}))
+        if not isinstance(value, numbers.Real) or math.isnan(value):
+            raise FdlinkError(f"A custom objective must return one real number, not {value!r}.")
+        values[row] = value
+    return values
+
+
+def _propose(problem: Problem) -> Proposal:
+    assert problem.rules.design is not None
+    proposal = problem.rules.design(_as_given(problem))
+    if not isinstance(proposal, Proposal):
+        raise FdlinkError(f"A custom design must return an fdlink.Proposal, not {type(proposal).__name__}.")
+    return proposal
+
+
+def _as_given(problem: Problem) -> Problem:
+    """A batch of one without its leading axes. It is a copy, so that custom code cannot change the channels."""
+    matrices = {name: value[0, 0].copy() for name, value in problem._asdict().items() if np.ndim(value) == 4}
+    beams = matrices.pop("matched_beams", np.zeros(0))
+    return problem._replace(
+        **matrices,
+        downlink_noise=problem.downlink_noise.item(0),
+        uplink_power=problem.uplink_power.item(0),
+        matched_beams=beams[:, beams.any(axis=0)] if beams.any() else None,  # type: ignore[arg-type]
+    )
+
+
+def _checked_precoder(field: str, precoder: ArrayLike, channel: Complex, power: float, room: int) -> Complex:
+    """A proposed precoder with its silent streams last, if it meets C1."""
     name = f"The custom design's {field}"
-    matrix = checked_matrix(name, precoder, (channel.shape[1], None), "transmit antennas by streams")
-    matrix = np.ascontiguousarray(matrix[:, matrix.any(axis=0)])
-    sent = np.vdot(matrix, matrix).real
+    matrix = checked_matrix(name, precoder, (channel.shape[-1], None), "transmit antennas by streams")
+    matrix = matrix[:, matrix.any(axis=0)]
+    sent = row_powers(matrix).sum()
     if sent > power * (1 + 1e-9):
         raise FdlinkError(
             f"{name} breaks C1: it sends {sent:.10g} mW, and the limit is {power:.10g} mW. "
             "Scale it so that the squared magnitudes of its entries sum to no more."
         )
-    if matrix.shape[1] > min(channel.shape):
+    if matrix.shape[1] > room:
         raise FdlinkError(
-            f"{name} has {matrix.shape[1]} streams, and the link can carry {min(channel.shape)}: "
+            f"{name} has {matrix.shape[1]} streams, and the link can carry {room}: "
             "the fewer of its transmit and receive antennas."
         )
-    return matrix
-
-
-def _checked_combiner(combiner: ArrayLike, shape: tuple[int, int]) -> Complex:
-    """A proposed U_k, with its rows scaled to unit norm, which changes no SINR."""
-    matrix = checked_matrix("The custom design's combiner", combiner, shape, "uplink streams by RX chains")
-    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
-    if not lengths.all():
-        raise FdlinkError("The custom design's combiner has a row of zeros. Each uplink stream needs a beam.")
-    return matrix / lengths
-
-
-def checked_objective(objective: Callable[..., float]) -> Objective:
-    """Wrap f(C, V, U), which is also given the problem if it has a parameter of that name."""
-    wants_problem = "problem" in inspect.signature(objective).parameters
-
-    def checked(canceller: Complex, precoder: Complex, combiner: Complex, problem: Any) -> float:
-        extra = {"problem": _own_copy(problem)} if wants_problem else {}
-        value = objective(canceller.copy(), precoder.copy(), combiner, **extra)
-        if not isinstance(value, numbers.Real) or math.isnan(value):
-            raise FdlinkError(f"A custom objective must return one real number, not {value!r}.")
-        return float(value)
-
-    return checked
+    return padded(matrix, room)[None, None]
 
 
 def checked_matrix(name: str, value: ArrayLike, shape: tuple[int | None, ...], axes: str) -> Complex:
@@ -144,8 +160,3 @@ def checked_matrix(name: str, value: ArrayLike, shape: tuple[int | None, ...], a
     if not np.isfinite(matrix).all():
         raise FdlinkError(f"{name} holds NaN or infinity. Every entry must be finite.")
     return matrix.reshape(fitting[0])
-
-
-def _own_copy(problem: Problem) -> Problem:
-    """So that custom code cannot change the simulator's channels."""
-    return Problem._make(field.copy() if isinstance(field, np.ndarray) else field for field in problem)

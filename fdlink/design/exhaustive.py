@@ -1,116 +1,64 @@
-"""`exhaustive`: the best of every placement.
-
-A compiled pass puts a ceiling on what each placement can reach. The design itself then runs on them,
-highest ceiling first, until none that is left could win. Usually that takes a handful.
-"""
+"""`exhaustive`: the best of every placement."""
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from fdlink.analysis.rates import capacity
-from fdlink.arrays import Complex, Integer, Real
-from fdlink.design.convex import GAP, analog_limits, loads, maximise_rate
-from fdlink.design.merit import merit
-from fdlink.design.methods import METHODS
-from fdlink.design.modes import jacobi_singular_vectors
-from fdlink.design.problem import Problem, Taps, with_ideal_taps, with_ideal_transmitter
+from fdlink.arrays import Flags
+from fdlink.design.dual import GAP, analog_limits, maximise_rate
+from fdlink.design.placements import cancelling
+from fdlink.design.problem import Beams, Problem, with_awareness, with_taps
+from fdlink.design.ranking import ranked
 from fdlink.design.reception import white_downlink
-from fdlink.design.subspace import equal_power, subspace, usable_alphas, water_filled
-from fdlink.linalg import covariance_root, product
-from fdlink.numerics.compiling import compiled
+from fdlink.hardware.taps import Taps
+from fdlink.numerics.batches import join, take
+
+_AT_ONCE = 1024
 
 
-def exhaustive(problem: Problem) -> Taps:
+def exhaustive(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
     """The feasible placement with the best R_DL, or custom objective; or else the nearest to feasible."""
-    if problem.rules.method == "sum_rate" and problem.rules.objective is None:
-        problem = problem._replace(rules=replace(problem.rules, method="optimal"))
-    method = METHODS[problem.rules.method]
-    placements = _placements(*problem.si.shape, problem.taps, problem.rules.tuner.auxiliary)
-    ceilings = _ceilings(problem, placements)
-    tolerance = 1e-9 if method is subspace else 2 * GAP
-    winner, record = 0, (False, -math.inf)
-    for index in np.argsort(-ceilings, kind="stable"):
-        if (ceilings[index] >= 0, ceilings[index] - tolerance) <= record:
+    rules = problem.rules
+    if rules.method == "sum_rate" and not rules.objective:
+        problem = problem._replace(rules=replace(rules, method="optimal"))
+    placements = _placements(*problem.si.shape[2:], problem.taps, rules.hardware.tuner.auxiliary)
+    best = [_search(take(problem, [row]), placements, method) for row in range(len(problem.si))]
+    return cancelling(problem.si, placements[best])
+
+
+def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Beams]) -> int:
+    """For `optimal`, dual bounds rule out all but a handful. Leaving out the impairments only raises one."""
+
+    def trial(indices: np.ndarray) -> Problem:
+        copies = take(problem, 0 * indices)
+        return with_taps(copies, cancelling(copies.si, placements[indices]))
+
+    order, ceilings, size = np.arange(len(placements)), np.full(len(placements), math.inf), _AT_ONCE
+    if problem.rules.method == "optimal" and not problem.rules.objective:
+        ideal = with_awareness(trial(order), False)
+        channel = math.sqrt(problem.power) * white_downlink(ideal)
+        ceilings = maximise_rate(channel, analog_limits(ideal), problem.rules.down, contest=True).bound
+        order, size = np.argsort(-ceilings, kind="stable"), 8
+    winners, scores = [], []
+    for indices in np.split(order, range(size, len(order), size)):
+        if scores and ceilings[indices[0]] - 2 * GAP <= max(score.merit[0] for score in scores):
             break
-        trial = with_ideal_taps(problem, Taps(placements[index], problem.si))
-        score = merit(trial, method(trial))
-        if score > record:
-            winner, record = index, score
-    return Taps(placements[winner].copy(), problem.si)
+        candidates = trial(indices)
+        score = ranked(candidates, method(candidates))
+        winners.append(indices[score.first()])
+        scores.append(take(score, [score.first()]))
+    return int(winners[join(scores).first()])
 
 
 @lru_cache(maxsize=4)
-def _placements(chains: int, antennas: int, taps: int, auxiliary: bool) -> Integer:
-    """The tapped pairs, a row for each placement."""
-    units = np.arange(chains * antennas).reshape(-1, antennas if auxiliary else 1)
-    choices = np.array(list(itertools.combinations(range(len(units)), taps)), np.int64)
-    return units[choices].reshape(len(choices), -1)
-
-
-def _ceilings(problem: Problem, placements: Integer) -> Real:
-    """For each placement, a rate that it cannot beat; or if it must be infeasible, minus its least load."""
-    if problem.rules.objective is not None:
-        return np.full(len(placements), np.inf)
-    channel = math.sqrt(problem.power) * white_downlink(problem)
-    # Leaving out the transmitter's faults only raises a ceiling.
-    rows, owners, spill = analog_limits(with_ideal_transmitter(problem)._replace(residual=problem.si))
-    if METHODS[problem.rules.method] is subspace:
-        alphas, open_loop = usable_alphas(problem)
-        sizes = np.array(alphas)
-        return _subspace_ceilings(placements, problem.si, channel, rows, owners, spill, sizes, open_loop)
-    return _optimal_ceilings(placements, channel, rows, owners, spill)
-
-
-@compiled
-def _subspace_ceilings(
-    placements: Integer,
-    si: Complex,
-    channel: Complex,
-    rows: Complex,
-    owners: Integer,
-    spill: Real,
-    alphas: Integer,
-    open_loop: bool,
-) -> Real:
-    ceilings = np.empty(len(placements))
-    unit_noise = covariance_root(1.0, np.empty((len(channel), 0), np.complex128))
-    for index in range(len(placements)):
-        directions = jacobi_singular_vectors(_cleared(si, placements[index]))
-        left = _cleared(rows, placements[index])
-        ceilings[index] = -math.inf
-        for alpha in alphas:
-            shape = (
-                equal_power(directions, alpha, 1.0)
-                if open_loop
-                else water_filled(directions, alpha, 1.0, channel)
-            )
-            used, load = loads(left, owners, spill, shape), 0.0
-            for limit in range(len(used) - 1):
-                load = max(load, used[limit])
-            reach = capacity(product(channel, shape), unit_noise) if load <= 1 else -load
-            ceilings[index] = max(ceilings[index], reach)
-    return ceilings
-
-
-@compiled
-def _optimal_ceilings(
-    placements: Integer, channel: Complex, rows: Complex, owners: Integer, spill: Real
-) -> Real:
-    ceilings, record = np.empty(len(placements)), 0.0
-    for index in range(len(placements)):
-        left = _cleared(rows, placements[index])
-        _, rate, ceilings[index] = maximise_rate(channel, left, owners, spill, len(channel), record)
-        record = max(record, rate)
-    return ceilings
-
-
-@compiled
-def _cleared(matrix: Complex, pairs: Integer) -> Complex:
-    result = matrix.copy()
-    for pair in pairs:
-        result[pair // matrix.shape[1], pair % matrix.shape[1]] = 0
-    return result
+def _placements(chains: int, antennas: int, taps: int, auxiliary: bool) -> Flags:
+    """Every way to place the taps, (placements, 1, M_k, N_k)."""
+    units = chains if auxiliary else chains * antennas
+    choices = np.array(list(itertools.combinations(range(units), taps)), np.int64)
+    placed = np.zeros((len(choices), units), bool)
+    np.put_along_axis(placed, choices, True, axis=1)
+    return placed.repeat(antennas if auxiliary else 1, axis=1).reshape(-1, 1, chains, antennas)

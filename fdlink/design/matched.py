@@ -4,47 +4,52 @@ With d streams, d taps clear one RX chain. The precoder steers round the chains 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
 
 from fdlink.arrays import Complex, Integer
-from fdlink.design.merit import merit
-from fdlink.design.methods import METHODS
-from fdlink.design.modes import right_singular_vectors
-from fdlink.design.placements import rows
-from fdlink.design.problem import Problem, Taps, with_ideal_taps
+from fdlink.design.placements import cancelling, rows
+from fdlink.design.problem import Beams, Problem, with_taps
+from fdlink.design.ranking import ranked
 from fdlink.design.reception import white_downlink
-from fdlink.design.subspace import subspace, usable_alphas
+from fdlink.hardware.taps import Taps
+from fdlink.numerics.algebra import padded
+from fdlink.numerics.batches import join, take
+from fdlink.numerics.singular import modes
 
 
-def matched(problem: Problem) -> Taps:
+def matched(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
     """Match the taps to each number of streams in turn, and keep those that serve the design best."""
+    count, _, _, antennas = problem.si.shape
+    channels, plain = math.sqrt(problem.power / antennas) * white_downlink(problem), rows(problem)
+    found = [
+        taps._replace(beams=padded(taps.beams, antennas))
+        for row in range(count)
+        for taps in (*_candidates(problem, problem.si[row, 0], channels[row, 0]), take(plain, [row]))
+    ]
+    each, candidates = len(found) // count, join(found)
+    trials = with_taps(take(problem, np.arange(count).repeat(each)), candidates)
+    scores = ranked(trials, method(trials))
+    starts = range(0, len(found), each)
+    return take(candidates, [start + take(scores, slice(start, start + each)).first() for start in starts])
 
-    def score(taps: Taps) -> tuple[bool, float]:
-        trial = with_ideal_taps(problem, taps)
-        return merit(trial, METHODS[problem.rules.method](trial))
 
-    return max(_candidates(problem), key=score)
-
-
-def _candidates(problem: Problem) -> Iterator[Taps]:
-    si, taps, (chains, antennas) = problem.si, problem.taps, problem.si.shape
-    channel = math.sqrt(problem.power / antennas) * white_downlink(problem)
+def _candidates(problem: Problem, si: Complex, channel: Complex) -> Iterator[Taps]:
+    """For one node, whose H_kk is `si`."""
+    rules, taps, (chains, antennas) = problem.rules, problem.taps, si.shape
     order = _cheapest_to_avoid(si, channel)
-    if problem.rules.tuner.auxiliary:
-        yield Taps((antennas * order[chains - taps :, None] + np.arange(antennas)).ravel(), si)
-    else:
-        most = min(channel.shape)
-        if METHODS[problem.rules.method] is subspace:
-            most = min(most, usable_alphas(problem)[0][0])
-        for streams in range(most, 0, -1):
-            if streams == 1 or chains - taps // streams <= antennas - streams:
-                yield _match(si, channel, order, streams, taps, clearing=False)
-                if problem.rules.transmitter.faulty and taps > streams * chains:
-                    yield _match(si, channel, order, streams, taps, clearing=True)
-    yield rows(problem)
+    if rules.hardware.tuner.auxiliary:
+        placed = np.zeros((1, 1, chains, antennas), bool)
+        placed[:, :, order[chains - taps :]] = True
+        yield cancelling(si[None, None], placed)
+        return
+    for streams in range(rules.down, 0, -1):
+        if streams == 1 or chains - taps // streams <= antennas - streams:
+            yield _match(si, channel, order, streams, taps, clearing=False)
+            if rules.aware and rules.hardware.impaired and taps > streams * chains:
+                yield _match(si, channel, order, streams, taps, clearing=True)
 
 
 def _cheapest_to_avoid(si: Complex, channel: Complex) -> Integer:
@@ -52,14 +57,14 @@ def _cheapest_to_avoid(si: Complex, channel: Complex) -> Integer:
     # Nulling the row a multiplies det(I + HᴴH) by a K aᴴ / a aᴴ, with K the inverse of that matrix.
     left, order = list(range(len(si))), []
     while len(left) > 1 and si.shape[1] > 1:
-        _, gains, modes = np.linalg.svd(channel)
-        along = np.abs(si[left] @ modes.conj().T) ** 2
-        kept = along @ (1 / (1 + np.pad(gains, (0, len(modes) - len(gains))) ** 2))
+        _, gains, directions = np.linalg.svd(channel)
+        along = np.abs(si[left] @ directions.conj().T) ** 2
+        kept = along @ (1 / (1 + np.pad(gains, (0, len(directions) - len(gains))) ** 2))
         total = along.sum(axis=1)
         order.append(
             left.pop(int(np.argmax(np.divide(kept, total, out=np.ones(len(left)), where=total > 0))))
         )
-        rest = right_singular_vectors(si[order[-1:]])[:, 1:]
+        rest = modes(si[order[-1:]]).directions[:, 1:]
         si, channel = si @ rest, channel @ rest
     return np.array(order + left)
 
@@ -71,18 +76,18 @@ def _match(si: Complex, channel: Complex, order: Integer, streams: int, taps: in
     With `clearing` they cancel what they can of H_kk itself, and with it the transmitter's faults.
     """
     counts = _share_out(taps, streams, si.shape, clearing)
-    residual, pairs = si.copy(), list[int]()
+    residual, placed = si.copy(), np.zeros(si.shape, bool)
     beams = _best_beams(channel, si[order[counts == 0]], streams)
     for place in np.flatnonzero(counts):
         chain, tapped = order[place], _pivots(beams)[: counts[place]]
         if clearing:
             residual[chain, tapped] = 0
         residual[chain, tapped] -= np.linalg.lstsq(beams[tapped].T, residual[chain] @ beams)[0]
-        pairs.extend(chain * si.shape[1] + tapped)
+        placed[chain, tapped] = True
         if len(tapped) < streams:
             # Too few to clear the chain, but they have turned its leak to where a null costs little.
             beams = _best_beams(channel, residual[order[: place + 1]], streams)
-    return Taps(np.array(pairs, np.int64), si - residual, beams)
+    return Taps(placed[None, None], (residual - si)[None, None], beams[None, None])
 
 
 def _share_out(taps: int, streams: int, shape: tuple[int, ...], clearing: bool) -> Integer:
@@ -98,8 +103,8 @@ def _share_out(taps: int, streams: int, shape: tuple[int, ...], clearing: bool) 
 
 def _best_beams(channel: Complex, avoided: Complex, streams: int) -> Complex:
     """The downlink's strongest directions, (N_k, streams), among those that leak least into these rows."""
-    free = right_singular_vectors(avoided)[:, min(len(avoided), channel.shape[1] - streams) :]
-    return free @ right_singular_vectors(channel @ free)[:, :streams]
+    free = modes(avoided).directions[:, min(len(avoided), channel.shape[1] - streams) :]
+    return free @ modes(channel @ free).directions[:, :streams]
 
 
 def _pivots(beams: Complex) -> Integer:

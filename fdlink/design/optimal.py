@@ -2,37 +2,44 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.design.convex import Limits, analog_limits, maximise_rate
-from fdlink.design.merit import best
-from fdlink.design.modes import right_singular_vectors
-from fdlink.design.problem import Beams, Problem
+from fdlink.design.dual import analog_limits, maximise_rate
+from fdlink.design.problem import Beams, Problem, live_streams
+from fdlink.design.ranking import better, ranked
 from fdlink.design.reception import white_downlink
 from fdlink.design.thresholds import MARGIN, assess, back_off
+from fdlink.numerics.algebra import padded
+from fdlink.numerics.batches import choose
+from fdlink.numerics.singular import modes
 
 
 def optimal(problem: Problem) -> Beams:
     """Always feasible. C4 is not convex: it is met with fewer streams or less power, whichever costs less."""
     candidates = by_stream_count(problem, analog_limits(problem))
     first = next(candidates)
-    if problem.rules.objective is None and problem.rules.digital_threshold is None:
+    if not problem.rules.objective and problem.rules.digital_threshold == math.inf:
         return first
-    return best(problem, [first, *candidates])._replace(rate_bound=first.rate_bound)
+    winner = reduce(better, (ranked(problem, beams) for beams in (first, *candidates)))
+    return winner.beams._replace(rate_bound=first.rate_bound)
 
 
-def by_stream_count(problem: Problem, limits: Limits) -> Iterator[Beams]:
+def by_stream_count(problem: Problem, limits: Complex) -> Iterator[Beams]:
     """The best feasible beams with any number of streams, then with fewer and fewer, down to one."""
-    amplitude = math.sqrt(problem.power)
+    amplitude, most = math.sqrt(problem.power), problem.rules.down
     channel = amplitude * white_downlink(problem)
-    streams = min(channel.shape)
-    while True:
-        shape, _, bound = maximise_rate(channel, *limits, streams, 0.0)
+    shape, _, bound = maximise_rate(channel, limits, most)
+    for streams in range(most, 0, -1):
+        if streams < most:
+            rows = np.flatnonzero(live_streams(shape)[:, streams])
+            if not len(rows):
+                continue
+            shape[rows] = padded(maximise_rate(channel[rows], limits[rows], streams).shape, most)
         precoder = amplitude * math.sqrt(1 - MARGIN) * shape
         yield back_off(problem, _lower_peak(problem, precoder))._replace(rate_bound=bound)
-        streams = shape.shape[1] - 1
-        if streams < 1:
-            return
 
 
 def _lower_peak(problem: Problem, precoder: Complex) -> Complex:
@@ -40,6 +47,7 @@ def _lower_peak(problem: Problem, precoder: Complex) -> Complex:
 
     That leaves R_DL alone, and makes every corner of the constellations leak the same: their mean.
     """
-    if not problem.rules.peak or assess(problem, precoder).feasible:
+    if not problem.rules.peak:
         return precoder
-    return precoder @ right_singular_vectors(problem.residual @ precoder)
+    mixed = precoder @ modes(problem.residual @ precoder).directions
+    return choose(assess(problem, precoder).feasible, precoder, mixed)

@@ -2,56 +2,62 @@
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real
-from fdlink.design.problem import Problem, Taps
+from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.design.problem import Problem
+from fdlink.hardware.taps import Taps
+from fdlink.numerics.algebra import powers
+
+
+def cancelling(si: Complex, placed: Flags) -> Taps:
+    """Taps that are set to minus the entries of H_kk. placed: (rows, delays, M_k, N_k)."""
+    return Taps(placed, np.where(placed, -si, 0), np.zeros((len(si), 1, si.shape[-1], 0), complex))
 
 
 def first_rows(problem: Problem) -> Taps:
     """Clear the RX chains in their own order."""
-    si, count = problem.si, _pair_count(problem)
-    if count % si.shape[1] == 0:  # whole rows need no sorting
-        return Taps(np.arange(count), si)
-    return Taps(_line_by_line(si, np.arange(len(si))[:, None])[:count], si)
+    return _line_by_line(problem, np.arange(problem.si.shape[-2])[:, None])
 
 
 def rows(problem: Problem) -> Taps:
     """Clear whole RX chains, the most disturbed first."""
-    si = problem.si
-    return Taps(_line_by_line(si, _ranks(np.linalg.norm(si, axis=1))[:, None])[: _pair_count(problem)], si)
+    return _line_by_line(problem, _ranks(_strengths(problem).sum(axis=-1))[..., None])
 
 
 def columns(problem: Problem) -> Taps:
     """Clear whole TX chains, the most disturbing first."""
-    if problem.rules.tuner.auxiliary:
+    if problem.rules.hardware.tuner.auxiliary:
         return rows(problem)
-    si = problem.si
-    return Taps(_line_by_line(si, _ranks(np.linalg.norm(si, axis=0)))[: problem.taps], si)
+    return _line_by_line(problem, _ranks(_strengths(problem).sum(axis=-2))[..., None, :])
 
 
 def largest(problem: Problem) -> Taps:
     """Cancel the strongest antenna pairs."""
-    if problem.rules.tuner.auxiliary:
-        return rows(problem)
-    return Taps(np.argsort(-np.abs(problem.si).ravel(), kind="stable")[: problem.taps], problem.si)
+    return rows(problem) if problem.rules.hardware.tuner.auxiliary else _line_by_line(problem, np.array(0))
 
 
-def listed(pairs: tuple[tuple[int, int], ...], problem: Problem) -> Taps:
-    """Cancel these (rx, tx) pairs, counted from 1. An auxiliary transmitter clears its pair's RX chain."""
-    antennas = problem.si.shape[1]
-    if problem.rules.tuner.auxiliary:
-        pairs = tuple((rx, tx + 1) for rx in sorted(dict(pairs)) for tx in range(antennas))
-    return Taps(np.array([(rx - 1) * antennas + tx - 1 for rx, tx in pairs], np.int64), problem.si)
+def listed(problem: Problem) -> Taps:
+    """Cancel the (rx, tx) pairs that the scenario lists. An auxiliary transmitter clears its pair's RX chain."""
+    placed = np.zeros((len(problem.si), 1, *problem.si.shape[2:]), bool)
+    for rx, tx in np.array(problem.rules.placement).reshape(-1, 2) - 1:
+        placed[:, :, rx, slice(None) if problem.rules.hardware.tuner.auxiliary else tx] = True
+    return cancelling(problem.si, placed)
 
 
-def _pair_count(problem: Problem) -> int:
-    return problem.taps * problem.si.shape[1] if problem.rules.tuner.auxiliary else problem.taps
+def _strengths(problem: Problem) -> Real:
+    return powers(problem.si).mean(axis=1)
 
 
-def _line_by_line(si: Complex, turns: Integer) -> Integer:
-    """Every pair, in the order of its row's or column's turn, and within that the largest entry first."""
-    return np.lexsort((-np.abs(si).ravel(), np.broadcast_to(turns, si.shape).ravel()))
+def _line_by_line(problem: Problem, turns: Integer) -> Taps:
+    """Serve the pairs in the order of their row's or column's turn, and within that the strongest first."""
+    strengths = _strengths(problem)
+    count, _, antennas = strengths.shape
+    order = np.lexsort(
+        (-strengths.reshape(count, -1), (turns + np.zeros(strengths.shape)).reshape(count, -1))
+    )
+    taps = problem.taps * antennas if problem.rules.hardware.tuner.auxiliary else problem.taps
+    return cancelling(problem.si, order.argsort().reshape(count, 1, -1, antennas) < taps)
 
 
-def _ranks(norms: Real) -> Integer:
+def _ranks(values: Real) -> Integer:
     """0 for the largest, 1 for the next, and so on."""
-    return np.argsort(np.argsort(-norms, kind="stable"))
+    return np.argsort(-values, kind="stable").argsort()

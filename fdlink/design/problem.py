@@ -1,99 +1,132 @@
 """What a design is given, and what it chooses."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from fdlink.arrays import Complex, Integer
-from fdlink.design.rules import Rules
-from fdlink.hardware.transmitter import Transmitter
+import numpy as np
+
+from fdlink.arrays import Complex, Flags, Real
+from fdlink.hardware.chains import Hardware
+from fdlink.hardware.taps import Taps
 
 
-class Links(NamedTuple):
-    """What the node knows of the users it serves. Without a downlink user M_q is 0; likewise N_m.
+class Radiation(NamedTuple):
+    """What the TX chains send, by Bussgang's theorem: linear · s + distortion · w, for w white and apart from s."""
 
-    si: H_kk, (M_k, N_k). downlink: H_qk, (M_q, N_k). uplink: H_km, (M_k, N_m). inter_node: H_qm, (M_q, N_m).
-    downlink_noise: σ_q², and uplink_power: P_m, in mW.
-    bits: in a downlink symbol; the most there can be, if the modulation adapts.
+    linear: Complex
+    distortion: Complex
+
+
+class Receiver(NamedTuple):
+    """A user's place among the antennas of its direction's users, and among that direction's streams."""
+
+    antennas: slice
+    streams: slice
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a cell designs for one kind of users.
+
+    alphas: the sizes of subspace to try, largest first. digital_threshold: λ_D in mW, inf without C4.
+    downlinks, uplinks: the users served. down, up: the most streams each way.
+    hardware: as it is. Only a design that is `aware` allows for its impairments.
+    radiate: the `Radiation` of a precoder whose streams have this many bits a symbol.
     """
 
-    si: Complex
-    downlink: Complex
-    uplink: Complex
-    inter_node: Complex
-    downlink_noise: float
-    uplink_power: float
-    bits: int
+    method: str
+    placement: str | tuple[tuple[int, int], ...]
+    alphas: range
+    open_loop: bool
+    peak: bool
+    digital_threshold: float
+    downlink_weight: float
+    backs_off: bool
+    downlinks: tuple[Receiver, ...]
+    uplinks: tuple[Receiver, ...]
+    down: int
+    up: int
+    hardware: Hardware
+    aware: bool
+    radiate: Callable[[Complex, int], Radiation]
+    design: Callable[..., object] | None = None
+    objective: Callable[..., object] | None = None
 
 
 class Problem(NamedTuple):
     """One design problem, with the channels as the node knows them and powers in mW.
 
     si: H_kk, (M_k, N_k). downlink: H_qk, (M_q, N_k). uplink: H_km, (M_k, N_m). inter_node: H_qm, (M_q, N_m).
-    downlink_noise: σ_q². uplink_power: P_m. bits: in a downlink symbol.
+    downlink_noise: σ_q². uplink_power: P_m. bits: in a downlink symbol; the most, if the modulation adapts.
     power: P_k. noise: σ_k². threshold: λ_A. taps: how many taps, or auxiliary transmitters, there are.
     rules: the rest of the scenario's settings, for the built-in designs.
     canceller: C_k as realised, and residual: H̃, both (M_k, N_k). None until the taps are set.
     matched_beams: the directions, (N_k, d), that matched taps were set for.
+
+    The built-in designs take a batch. Each matrix then has the leading axes (rows, subcarriers), the noise
+    is (rows, 1, M_q) and the power (rows, uplink users). Several users' antennas lie side by side.
     """
 
     si: Complex
     downlink: Complex
     uplink: Complex
     inter_node: Complex
-    downlink_noise: float
-    uplink_power: float
+    downlink_noise: Real
+    uplink_power: Real
     bits: int
     power: float
     noise: float
     threshold: float
     taps: int
     rules: Rules
-    # Not typed as optional: only placements meet None, and they read neither.
+    # Not typed as optional: only placements meet None, and they read none of these.
     canceller: Complex = None  # type: ignore[assignment]
     residual: Complex = None  # type: ignore[assignment]
-    matched_beams: Complex | None = None
-
-
-class Taps(NamedTuple):
-    """A placement, before any tap error.
-
-    pairs: the antenna pairs that get a tap, each as rx · N_k + tx.
-    target: (M_k, N_k). A tap is set to minus its entry.
-    matched_beams: (N_k, d), if the taps cancel only what is sent in these directions.
-    """
-
-    pairs: Integer
-    target: Complex
-    matched_beams: Complex | None = None
+    matched_beams: Complex = None  # type: ignore[assignment]
 
 
 class Beams(NamedTuple):
-    """The precoders, in √mW, with a column for each stream that has power.
+    """A batch of precoders, in √mW. A stream that is not sent has a column of zeros, after the others.
 
-    precoder: V_k, (N_k, d_k). uplink_precoder: V_m, (N_m, d_m).
-    feasible: whether the thresholds hold, on the channels as known.
-    load: the interference over its threshold, where that ratio is largest.
-    combiner: U_k, if a custom design has fixed it.
-    rate_bound: no precoder that meets the thresholds has a higher R_DL. NaN unless the method finds one.
+    precoder: V_k, (rows, subcarriers, N_k, down). uplink_precoder: V_m, (rows, subcarriers, N_m, up).
+    combiner: U_k, (rows, subcarriers, up, M_k), where a custom design has fixed it, and otherwise NaN.
+    load: (rows,), the interference over its threshold, where that ratio is largest.
+    rate_bound: (rows,). No precoder that meets the thresholds has a higher R_DL. NaN if none is known.
     """
 
     precoder: Complex
     uplink_precoder: Complex
-    feasible: bool
-    load: float = 0.0
-    combiner: Complex | None = None
-    rate_bound: float = math.nan
+    combiner: Complex
+    load: Real
+    rate_bound: Real
+
+    @property
+    def feasible(self) -> Flags:
+        """Whether the thresholds hold, on the channels as known."""
+        return self.load <= 1
 
 
-def with_ideal_taps(problem: Problem, taps: Taps) -> Problem:
-    """The problem that these taps would leave if they had no error, which nobody knows before it is set."""
-    canceller = problem.rules.tuner.ideal(taps.pairs, taps.target).matrix
-    return problem._replace(
-        canceller=canceller, residual=problem.si + canceller, matched_beams=taps.matched_beams
+def free_beams(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> Beams:
+    """Beams that leave the combiner open, and have yet to be tested against the thresholds."""
+    combiner = np.full((*precoder.shape[:2], problem.rules.up, problem.si.shape[-2]), math.nan, complex)
+    return Beams(
+        precoder, uplink_precoder, combiner, np.zeros(len(precoder)), np.full(len(precoder), math.nan)
     )
 
 
-def with_ideal_transmitter(problem: Problem) -> Problem:
-    """The problem without the transmitter's faults."""
-    return problem._replace(rules=replace(problem.rules, transmitter=Transmitter()))
+def with_taps(problem: Problem, taps: Taps | None) -> Problem:
+    """The problem that these taps leave: H̃ = H_kk + C_k."""
+    taps = taps or Taps(problem.si[:, :1] != 0, 0 * problem.si[:, :1], problem.si[:, :1, :, :0])
+    return problem._replace(canceller=taps.gains, residual=problem.si + taps.gains, matched_beams=taps.beams)
+
+
+def with_awareness(problem: Problem, aware: bool) -> Problem:
+    """The problem with, or without, the hardware's impairments in view."""
+    return problem._replace(rules=replace(problem.rules, aware=aware))
+
+
+def live_streams(precoder: Complex) -> Flags:
+    """Which streams are sent on any subcarrier, (rows, streams)."""
+    return precoder.any(axis=(1, 2))

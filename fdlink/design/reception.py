@@ -1,20 +1,19 @@
-"""What each receiver hears under a precoder, the uplink's beams, and both links' rates."""
+"""What each receiver hears under a precoder: the leak, the uplink's beams, the combiner and both links' rates."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
-from fdlink.arrays import Complex
-from fdlink.design.modes import water_fill
+from fdlink.analysis.rates import capacity, mmse_receiver, noise_after
+from fdlink.analysis.sinr import instant_powers
+from fdlink.arrays import Complex, Real
 from fdlink.design.problem import Problem
-from fdlink.linalg import add_to_root, covariance_root, no_columns, product, row_power, whiten
-from fdlink.numerics.compiling import compiled
+from fdlink.design.water_filling import water_fill
+from fdlink.numerics.algebra import covariance_root, diagonal, row_powers, side_by_side, whiten
 
 
 class Leak(NamedTuple):
-    """The node's own signal on its RX chains, before the ADC. Each part is (M_k, any), times white sources.
+    """The node's own signal on some antennas. Each part is (rows, subcarriers, antennas, any white sources).
 
     linear: what follows the symbols, H̃ V_k with an ideal transmitter.
     distortion: the amplifiers' and the I/Q image. noise: the transmitters'.
@@ -25,100 +24,118 @@ class Leak(NamedTuple):
     noise: Complex
 
 
+def chain_noise(ratio: float, precoder: Complex) -> Complex:
+    """White noise on each chain, at `ratio` times the power that it sends: (rows, 1, chains, chains)."""
+    return diagonal(np.sqrt(ratio * row_powers(precoder).mean(axis=1, keepdims=True)))
+
+
+def _through(problem: Problem, channel: Complex, path: Complex, precoder: Complex) -> Leak:
+    """What arrives when V_k s comes by `channel`, and what the transmitter adds to it by `path`."""
+    hardware, linear = problem.rules.hardware, channel @ precoder
+    distortion = noise = linear[..., :0]
+    if problem.rules.aware and hardware.transmitter:
+        radiated = problem.rules.radiate(precoder, problem.bits)
+        linear, distortion = linear + path @ (radiated.linear - precoder), path @ radiated.distortion
+    if problem.rules.aware and hardware.noise:
+        noise = path @ chain_noise(hardware.noise, precoder)
+    return Leak(linear, distortion, noise)
+
+
 def own_leak(problem: Problem, precoder: Complex) -> Leak:
-    """The leak as the design models it: with the transmitter's faults only if it is hardware aware."""
-    residual, transmitter = problem.residual, problem.rules.transmitter
-    linear = product(residual, precoder)
-    if not (transmitter.faulty and precoder.size):
-        return Leak(linear, no_columns(len(linear)), no_columns(len(linear)))
-    gains, faults = transmitter.bussgang(precoder, (problem.bits,) * precoder.shape[1])
-    # Taps sample the amplifiers' output. Auxiliary transmitters know only the symbols.
-    path = problem.si if problem.rules.tuner.auxiliary else residual
-    distortion, noise = np.hsplit(
-        path @ faults, [faults.shape[1] - (len(precoder) if transmitter.noise else 0)]
-    )
-    if problem.rules.tuner.auxiliary:
-        noise = np.hstack([noise, np.diag(transmitter.noise_amplitudes(problem.canceller @ precoder))])
-    return Leak(linear + path @ (gains - precoder), distortion, noise)
+    """The leak on the RX chains, with the transmitter's impairments if the design is hardware aware.
+
+    Taps sample the amplifiers' output. Auxiliary transmitters know only the symbols, and add noise of their own.
+    """
+    hardware = problem.rules.hardware
+    if not hardware.tuner.auxiliary:
+        return _through(problem, problem.residual, problem.residual, precoder)
+    leak = _through(problem, problem.residual, problem.si, precoder)
+    if not leak.noise.size:
+        return leak
+    own = chain_noise(hardware.noise, problem.canceller @ precoder).repeat(precoder.shape[1], axis=1)
+    return leak._replace(noise=side_by_side(leak.noise, own))
 
 
 def after_digital(problem: Problem, leak: Leak) -> Leak:
     """What a digital canceller leaves. It cannot predict noise, nor distortion if it is linear."""
-    order, nothing = problem.rules.digital_order, no_columns(len(leak.linear))
+    order, nothing = problem.rules.hardware.order, leak.linear[..., :0]
     return Leak(nothing if order else leak.linear, nothing if order > 1 else leak.distortion, leak.noise)
 
 
 def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
-    """Columns for what the transmitter's faults and the ADC add. `others`: all else that reaches the ADC."""
-    rules, left = problem.rules, after_digital(problem, leak)
-    if not rules.hardware_aware:
+    """Columns for what an aware design expects the hardware to add. `others`: all else that reaches the ADC."""
+    left = after_digital(problem, leak)
+    if not problem.rules.aware:
         return left.noise
-    heard = problem.noise + np.sum(np.abs(np.hstack([*leak, others])) ** 2, axis=1)
-    return np.hstack([left.distortion, left.noise, rules.adc.noise_columns(heard)])
+    heard = problem.noise + row_powers(side_by_side(*leak, others)).mean(axis=1, keepdims=True)
+    quantisation = diagonal(np.sqrt(problem.rules.hardware.adc.noise(heard))).repeat(others.shape[1], axis=1)
+    return side_by_side(left.distortion, left.noise, quantisation)
 
 
-def uplink_root(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:
-    """The root of R: the covariance of the noise and interference that U_k meets."""
-    root = covariance_root(problem.noise, after_digital(problem, leak).linear)
-    if problem.rules.hardware_aware:
-        add_to_root(root, hardware_noise(problem, leak, product(problem.uplink, uplink_precoder)))
-    return root
+def at_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:
+    """The gains that U_k meets: the uplink's streams, and then all that interferes with them."""
+    signal = problem.uplink @ uplink_precoder
+    return side_by_side(signal, after_digital(problem, leak).linear, hardware_noise(problem, leak, signal))
 
 
-def uplink_beams(problem: Problem, precoder: Complex | None = None) -> Complex:
-    """V_m, (N_m, d_m): water-filled against what k hears while it sends `precoder`, or while it is silent."""
-    antennas = problem.uplink.shape[1]
-    if antennas <= 1:
-        beams = np.empty((antennas, antennas), complex)
-        beams.fill(math.sqrt(problem.uplink_power))
-        return beams
-    beams, _ = water_fill(problem.uplink / math.sqrt(problem.noise), problem.uplink_power, antennas)
-    if precoder is None:
-        return beams
-    root = uplink_root(problem, own_leak(problem, precoder), beams)
-    return water_fill(whiten(root, problem.uplink), problem.uplink_power, antennas)[0]
-
-
-@compiled
-def mmse_combiner(uplink: Complex, beams: Complex, noise: float, leak: Complex, others: Complex) -> Complex:
-    """U_k, (d_m, M_k), with unit-norm rows, against white noise and two sets of interfering columns."""
-    root = covariance_root(noise, leak)
-    add_to_root(root, others)
-    combiner = mmse_receiver(product(uplink, beams), root)
-    for stream in range(len(combiner)):
-        length = math.sqrt(row_power(combiner, stream))
-        for antenna in range(combiner.shape[1]):
-            # With nothing to hear, any direction will do.
-            combiner[stream, antenna] = (
-                combiner[stream, antenna] * (1 / length) if length else antenna == stream
-            )
-    return combiner
+def mmse_combiner(gains: Complex, noise: float | Real, uplink_precoder: Complex) -> Complex:
+    """U_k ∝ Eᴴ R⁻¹ with unit-norm rows, for gains whose first columns E are the uplink's streams."""
+    streams = uplink_precoder.shape[-1]
+    combiner = mmse_receiver(gains, noise, slice(streams))
+    lengths = np.sqrt(row_powers(combiner))[..., None]
+    # With nothing to hear, any direction will do.
+    spare = np.eye(streams, gains.shape[-2]) * uplink_precoder.any(axis=-2)[..., None]
+    return np.where(lengths > 0, combiner / np.where(lengths > 0, lengths, 1), spare)
 
 
 def expected_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:
     """The U_k that this leak will lead to."""
-    faults = hardware_noise(problem, leak, product(problem.uplink, uplink_precoder))
-    linear = after_digital(problem, leak).linear
-    return mmse_combiner(problem.uplink, uplink_precoder, problem.noise, linear, faults)
+    return mmse_combiner(at_combiner(problem, leak, uplink_precoder), problem.noise, uplink_precoder)
+
+
+def uplink_beams(problem: Problem, leak: Leak | None = None) -> Complex:
+    """V_m: each user water-fills against what the node hears of itself, or against its noise if it is silent."""
+    rules = problem.rules
+    beams = np.zeros((*problem.uplink.shape[:2], problem.uplink.shape[-1], rules.up), complex)
+    if beams.shape[-2] == len(rules.uplinks):  # one antenna each
+        return beams + diagonal(np.sqrt(problem.uplink_power))[:, None]
+    unwanted = problem.uplink[..., :0]
+    if leak:
+        unwanted = at_combiner(problem, leak, uplink_beams(problem))[..., rules.up :]
+    white = whiten(covariance_root(problem.noise, unwanted), problem.uplink)
+    for user, (antennas, streams) in enumerate(rules.uplinks):
+        power = problem.uplink_power[:, user, None, None]
+        beams[..., antennas, streams] = water_fill(white[..., antennas], power, streams.stop - streams.start)
+    return beams
 
 
 def white_downlink(problem: Problem) -> Complex:
-    """R_q^(−1/2) H_qk, with the uplink user sending as it would to a silent node."""
-    interference = product(problem.inter_node, uplink_beams(problem))
-    return whiten(covariance_root(problem.downlink_noise, interference), problem.downlink)
+    """R_q^(−1/2) H_qk for each user, with the uplink sending as it would to a silent node."""
+    interference, white = problem.inter_node @ uplink_beams(problem), np.empty_like(problem.downlink)
+    for antennas, _ in problem.rules.downlinks:
+        root = covariance_root(problem.downlink_noise[..., antennas], interference[..., antennas, :])
+        white[..., antennas, :] = whiten(root, problem.downlink[..., antennas, :])
+    return white
 
 
-def downlink_rate(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> float:
-    """R_DL, in bit/s/Hz."""
-    root = covariance_root(problem.downlink_noise, product(problem.inter_node, uplink_precoder))
-    if problem.rules.transmitter.faulty:
-        precoder, faults = problem.rules.transmitter.bussgang(precoder, (problem.bits,) * precoder.shape[1])
-        add_to_root(root, problem.downlink @ faults)
-    return capacity(product(problem.downlink, precoder), root)
+def downlink_rates(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> Real:
+    """Each user's R_DL in bit/s/Hz, (rows, users)."""
+    own = _through(problem, problem.downlink, problem.downlink, precoder)
+    gains = side_by_side(*own, problem.inter_node @ uplink_precoder)
+    rates = np.empty((len(gains), len(problem.rules.downlinks)))
+    for user, (antennas, streams) in enumerate(problem.rules.downlinks):
+        noise = problem.downlink_noise[..., antennas]
+        rates[:, user] = capacity(gains[..., antennas, :], noise, streams).mean(axis=1)
+    return rates
 
 
-def uplink_rate(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> float:
-    """R_UL with the MMSE combiner, in bit/s/Hz."""
-    signal = product(problem.uplink, uplink_precoder)
-    root = uplink_root(problem, own_leak(problem, precoder), uplink_precoder)
-    return linear_rate(mmse_receiver(signal, root), signal, root)
+def uplink_rates(
+    problem: Problem, leak: Leak, uplink_precoder: Complex, combiner: Complex | None = None
+) -> Real:
+    """Each user's R_UL in bit/s/Hz, (rows, users), with the MMSE combiner unless one is given."""
+    gains = at_combiner(problem, leak, uplink_precoder)
+    if combiner is None:
+        combiner = mmse_receiver(gains, problem.noise, slice(problem.rules.up))
+    sinrs = instant_powers(combiner @ gains, 0, noise_after(combiner, problem.noise)).sinr
+    by_stream = np.log2(1 + sinrs).mean(axis=1)
+    return np.add.reduceat(by_stream, [streams.start for _, streams in problem.rules.uplinks], axis=1)

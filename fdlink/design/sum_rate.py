@@ -1,17 +1,20 @@
 """`sum_rate`: the best weighted sum of both links' rates, over stream counts and powers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 
-from fdlink.design.convex import Limits, analog_limits
-from fdlink.design.merit import best, merit
+from fdlink.arrays import Complex, Real
+from fdlink.design.dual import analog_limits
 from fdlink.design.optimal import by_stream_count
-from fdlink.design.problem import Beams, Problem, with_ideal_transmitter
-from fdlink.design.reception import downlink_rate, expected_combiner, own_leak, uplink_beams, uplink_rate
+from fdlink.design.problem import Beams, Problem, free_beams, with_awareness
+from fdlink.design.ranking import Ranked, better, ranked, weighted
+from fdlink.design.reception import downlink_rates, expected_combiner, own_leak, uplink_beams, uplink_rates
 from fdlink.design.thresholds import back_off
-from fdlink.linalg import no_columns
+from fdlink.numerics.algebra import padded
+from fdlink.numerics.batches import choose, replaced, take
 from fdlink.units import from_db
 
 POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
@@ -19,75 +22,74 @@ POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
 # The leak allowed into a protected combiner, against the noise.
 PROTECTION = 0.1
 
+# Turns one link down to a share of its power. Gives the beams, and a merit that no quieter ones can beat.
+Quieter = Callable[[Problem, Beams, float], tuple[Beams, Real]]
+
 
 def sum_rate(problem: Problem) -> Beams:
     """Always feasible. One link sends as hard as it may, and the other may be turned down or silent."""
     starts = list(_starts(problem))
-    winner = best(problem, starts)
+    winner = reduce(better, (ranked(problem, beams) for beams in starts))
     for start in starts:
-        winner = best(problem, [winner, *_quieter_downlink(problem, start, winner)])
-        if problem.inter_node.any():
-            winner = best(problem, [winner, *_quieter_uplink(problem, start, winner)])
-    return winner._replace(rate_bound=math.nan)
+        both = start.precoder.any(axis=(1, 2, 3)) & start.uplink_precoder.any(axis=(1, 2, 3))
+        winner = _turn_down(problem, start, winner, _quieter_downlink, both)
+        winner = _turn_down(problem, start, winner, _quieter_uplink, both & _users_collide(problem))
+    return winner.beams._replace(rate_bound=np.full(len(problem.si), math.nan))
+
+
+def _users_collide(problem: Problem) -> Real:
+    return problem.inter_node.any(axis=(1, 2, 3))
+
+
+def _silence(problem: Problem) -> Complex:
+    return np.zeros((*problem.si.shape[:2], problem.si.shape[-1], problem.rules.down), complex)
 
 
 def _starts(problem: Problem) -> Iterator[Beams]:
     """The best downlink for each stream count, free or kept out of the combiner; then each link alone."""
     limits = analog_limits(problem)
     yield from by_stream_count(problem, limits)
-    if not problem.rules.digital_order:
+    if not problem.rules.hardware.order:
         yield from by_stream_count(problem, _protecting_uplink(problem, limits))
-    yield back_off(problem, no_columns(problem.si.shape[1]))
+    yield (uplink_alone := back_off(problem, _silence(problem)))
     if problem.inter_node.any():
-        alone = problem._replace(inter_node=np.zeros_like(problem.inter_node))
-        silence = no_columns(problem.uplink.shape[1])
-        yield back_off(problem, next(by_stream_count(alone, limits)).precoder, silence)
+        precoder = next(by_stream_count(problem._replace(inter_node=0 * problem.inter_node), limits)).precoder
+        quiet = free_beams(problem, precoder, 0 * uplink_alone.uplink_precoder)
+        yield choose(_users_collide(problem), back_off(problem, precoder, quiet), uplink_alone)
 
 
-def _protecting_uplink(problem: Problem, limits: Limits) -> Limits:
+def _protecting_uplink(problem: Problem, limits: Complex) -> Complex:
     """Limit the leak into the combiner that a silent node would use, so that it need null nothing."""
-    antennas = problem.si.shape[1]
-    combiner = expected_combiner(problem, own_leak(problem, no_columns(antennas)), uplink_beams(problem))
-    rows = math.sqrt(problem.power / (PROTECTION * problem.noise)) * combiner @ problem.residual
-    return Limits(
-        np.vstack([rows, limits.rows]),
-        np.concatenate([np.zeros(len(rows), np.int64), limits.owners + 1]),
-        np.vstack([np.zeros(antennas), limits.spill]),
+    combiner = expected_combiner(problem, own_leak(problem, _silence(problem)), uplink_beams(problem))
+    extra = (
+        math.sqrt(problem.power / (PROTECTION * problem.noise)) * (combiner @ problem.residual)[:, :, None]
     )
+    height = max(extra.shape[-2], limits.shape[-2])
+    return np.concatenate([padded(part.mT, height).mT for part in (extra, limits)], axis=2)
 
 
-def _quieter_downlink(problem: Problem, start: Beams, rival: Beams) -> Iterator[Beams]:
-    """Turn the node down, for as long as an undisturbed uplink could make up for it."""
-    if not start.precoder.size or not start.uplink_precoder.size:
-        return
-    uplink = uplink_rate(problem, no_columns(len(start.precoder)), uplink_beams(problem))
-    ideal, target = with_ideal_transmitter(problem), _target(problem, rival)
-    silence = no_columns(len(start.uplink_precoder))
-    for step in POWER_STEPS:
-        precoder = math.sqrt(step) * start.precoder
-        if _weighted(problem, downlink_rate(ideal, precoder, silence), uplink) <= target:
-            return
-        yield back_off(problem, precoder)
+def _turn_down(problem: Problem, start: Beams, winner: Ranked, quieter: Quieter, hopeful: Real) -> Ranked:
+    """Step down for as long as the other link could make up for it. A custom objective sees every power."""
+    rows = np.flatnonzero(hopeful)
+    for share in POWER_STEPS:
+        if not len(rows):
+            break
+        part, holder = take(problem, rows), take(winner, rows)
+        beams, ceiling = quieter(part, take(start, rows), share)
+        winner = replaced(winner, rows, better(holder, ranked(part, beams)))
+        rows = rows if problem.rules.objective else rows[ceiling > holder.merit]
+    return winner
 
 
-def _quieter_uplink(problem: Problem, start: Beams, rival: Beams) -> Iterator[Beams]:
-    """Turn the uplink user down, for as long as an undisturbed downlink could make up for it."""
-    if not start.precoder.size or not start.uplink_precoder.size:
-        return
-    downlink = downlink_rate(problem, start.precoder, no_columns(len(start.uplink_precoder)))
-    target = _target(problem, rival)
-    for step in POWER_STEPS:
-        beams = back_off(problem._replace(uplink_power=step * problem.uplink_power), start.precoder)
-        uplink = uplink_rate(problem, beams.precoder, beams.uplink_precoder)
-        if _weighted(problem, downlink, uplink) <= target:
-            return
-        yield beams
+def _quieter_downlink(problem: Problem, start: Beams, share: float) -> tuple[Beams, Real]:
+    precoder = math.sqrt(share) * start.precoder
+    downlink = downlink_rates(with_awareness(problem, False), precoder, 0 * start.uplink_precoder)
+    uplink = uplink_rates(problem, own_leak(problem, _silence(problem)), uplink_beams(problem))
+    return back_off(problem, precoder), weighted(problem, downlink, uplink)
 
 
-def _weighted(problem: Problem, downlink: float, uplink: float) -> float:
-    return problem.rules.downlink_weight * downlink + (1 - problem.rules.downlink_weight) * uplink
-
-
-def _target(problem: Problem, rival: Beams) -> float:
-    """The weighted rate to beat. A custom objective must see every power."""
-    return merit(problem, rival)[1] if problem.rules.objective is None else -math.inf
+def _quieter_uplink(problem: Problem, start: Beams, share: float) -> tuple[Beams, Real]:
+    beams = back_off(problem._replace(uplink_power=share * problem.uplink_power), start.precoder)
+    downlink = downlink_rates(problem, start.precoder, 0 * start.uplink_precoder)
+    uplink = uplink_rates(problem, own_leak(problem, beams.precoder), beams.uplink_precoder)
+    return beams, weighted(problem, downlink, uplink)

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from fdlink.arrays import Complex
-from fdlink.design.problem import Beams, Problem
+from fdlink.arrays import Complex, Real
+from fdlink.design.problem import Beams, Problem, free_beams
 from fdlink.design.reception import Leak, after_digital, expected_combiner, own_leak, uplink_beams
-from fdlink.linalg import product, row_power
-from fdlink.numerics.compiling import compiled
+from fdlink.numerics.algebra import adjoint, row_powers, side_by_side
+from fdlink.numerics.batches import choose
 from fdlink.qam import half_spacing
 
 EXACT_PEAK_STREAMS = 8
@@ -19,45 +19,49 @@ EXACT_PEAK_STREAMS = 8
 MARGIN = 1e-6
 
 
-def assess(
-    problem: Problem,
-    precoder: Complex,
-    uplink_precoder: Complex | None = None,
-    combiner: Complex | None = None,
-) -> Beams:
-    """Test V_k against the thresholds. Unless they are given, V_m is water-filled and U_k is MMSE."""
-    if uplink_precoder is None:
-        uplink_precoder = uplink_beams(problem, precoder)
-    if problem.rules.average_only:
-        load = worst_chain(problem.residual, precoder) / problem.threshold
+def assess(problem: Problem, precoder: Complex, fixed: Beams | None = None) -> Beams:
+    """Test V_k against the thresholds. V_m is water-filled and U_k is MMSE, but where `fixed` is not NaN."""
+    rules, leak = problem.rules, own_leak(problem, precoder)
+    beams = free_beams(problem, precoder, uplink_beams(problem, leak))
+    if fixed:
+        uplink_precoder = unless_free(fixed.uplink_precoder, beams.uplink_precoder)
+        beams = beams._replace(uplink_precoder=uplink_precoder, combiner=fixed.combiner)
+    if rules.peak:
+        load = _peak(leak, problem.bits) / problem.threshold
     else:
-        load = _load(problem, own_leak(problem, precoder), uplink_precoder, combiner)
-    return Beams(precoder, uplink_precoder, load <= 1, load, combiner)
+        load = row_powers(side_by_side(*leak)).mean(axis=1).max(axis=-1) / problem.threshold
+    if rules.digital_threshold < math.inf:
+        combiner = unless_free(beams.combiner, expected_combiner(problem, leak, beams.uplink_precoder))
+        combined = Leak(*(combiner @ part for part in after_digital(problem, leak)))
+        load = np.maximum(load, _peak(combined, problem.bits) / rules.digital_threshold)
+    return beams._replace(load=load)
 
 
-def back_off(
-    problem: Problem,
-    precoder: Complex,
-    uplink_precoder: Complex | None = None,
-    combiner: Complex | None = None,
-) -> Beams:
+def unless_free(fixed: Complex, otherwise: Complex) -> Complex:
+    return np.where(np.isnan(fixed), otherwise, fixed)
+
+
+def back_off(problem: Problem, precoder: Complex, fixed: Beams | None = None) -> Beams:
     """`assess`, with the node's power lowered until the thresholds hold."""
 
-    def at(share: float) -> Beams:
-        return assess(problem, math.sqrt(share) * precoder, uplink_precoder, combiner)
+    def at(share: Real) -> Beams:
+        return assess(problem, np.sqrt(share)[:, None, None, None] * precoder, fixed)
 
-    beams, share, too_high, margin = at(1.0), 1.0, 1.0, MARGIN
+    share = too_high = np.ones(len(precoder))
+    beams, margin = at(share), MARGIN
     # One step is enough where the load follows the power. With an amplifier that compresses or a
     # combiner that adapts it may fall more slowly, so the margin grows; or faster, so bisection climbs back.
-    while beams.load > 1:
-        too_high, share = share, share / (beams.load * (1 + margin))
+    while (over := beams.load > 1).any():
+        too_high, share = (
+            np.where(over, share, too_high),
+            share / np.where(over, beams.load * (1 + margin), 1),
+        )
         beams, margin = at(share), max(1e-3, 2 * margin)
-    while beams.load < 0.99 and too_high > 1.01 * share > 0:
-        middle = math.sqrt(too_high * share)
-        if (louder := at(middle)).feasible:
-            beams, share = louder, middle
-        else:
-            too_high = middle
+    while (slack := (beams.load < 0.99) & (too_high > 1.01 * share) & (share > 0)).any():
+        louder = at(middle := np.sqrt(too_high * share))
+        fits = slack & louder.feasible
+        beams, share = choose(fits, louder, beams), np.where(fits, middle, share)
+        too_high = np.where(slack & ~fits, middle, too_high)
     return beams
 
 
@@ -70,56 +74,30 @@ def corner_power(bits: int) -> float:
     return 2 * ((2 ** (bits // 2) - 1) * half_spacing(bits)) ** 2
 
 
-def peak_power(gains: Complex, bits: int) -> float:
-    """The largest ‖G s‖² over vectors s of QAM symbols; above EXACT_PEAK_STREAMS streams, an upper bound.
+def peak_power(gains: Complex, bits: int) -> Real:
+    """The largest ‖G s‖² over vectors s of QAM symbols, (...); above EXACT_PEAK_STREAMS, an upper bound.
 
     A convex function peaks at a corner, so only the four corners of each constellation are tried.
     """
-    streams = gains.shape[1]
-    if streams == 0:
-        return 0.0
-    if streams <= EXACT_PEAK_STREAMS:
-        outputs = gains @ _corners(streams)
-        return corner_power(bits) * float((outputs.real**2 + outputs.imag**2).sum(axis=0).max())
-    gram = gains.conj().T @ gains
-    by_entries = np.maximum(np.abs(gram.real), np.abs(gram.imag)).sum()
-    return corner_power(bits) * float(min(by_entries, streams * np.linalg.eigvalsh(gram)[-1]))
+    counts, peaks = gains.any(axis=-2).sum(axis=-1), np.zeros(gains.shape[:-2])
+    for streams in set(counts.ravel().tolist()) - {0}:
+        sent = gains[counts == streams][..., :streams]
+        if streams <= EXACT_PEAK_STREAMS:
+            peaks[counts == streams] = row_powers(_corners(streams) @ sent.mT).max(axis=-1)
+        else:
+            gram = adjoint(sent) @ sent
+            by_entries = np.maximum(abs(gram.real), abs(gram.imag)).sum(axis=(-2, -1))
+            peaks[counts == streams] = np.minimum(by_entries, streams * np.linalg.eigvalsh(gram)[..., -1])
+    return corner_power(bits) * peaks
 
 
 @cache
 def _corners(streams: int) -> Complex:
-    """Every vector of unit-power corners, up to a common phase, (streams, 4^(streams − 1))."""
-    return np.array(
-        [(1, *rest) for rest in itertools.product((1, 1j, -1, -1j), repeat=streams - 1)], complex
-    ).T
+    """Every vector of unit-power corners, up to a common phase, (4^(streams − 1), streams)."""
+    return np.array([(1, *rest) for rest in itertools.product((1, 1j, -1, -1j), repeat=streams - 1)], complex)
 
 
-def _load(problem: Problem, leak: Leak, uplink_precoder: Complex, combiner: Complex | None) -> float:
-    """The larger of the analog and the digital interference, each over its threshold."""
-    rules = problem.rules
-    if rules.peak:
-        load = _peak(leak, problem.bits) / problem.threshold
-    else:
-        load = float(np.sum(np.abs(np.hstack(leak)) ** 2, axis=1).max()) / problem.threshold
-    if rules.digital_threshold is None:
-        return load
-    if combiner is None:
-        combiner = expected_combiner(problem, leak, uplink_precoder)
-    combined = Leak(*(combiner @ part for part in after_digital(problem, leak)))
-    return max(load, _peak(combined, problem.bits) / rules.digital_threshold)
-
-
-def _peak(leak: Leak, bits: int) -> float:
-    """Noise has no peak, so the transmitter's faults count at their mean power."""
-    faults = np.vdot(leak.distortion, leak.distortion) + np.vdot(leak.noise, leak.noise)
-    return peak_power(leak.linear, bits) + float(faults.real)
-
-
-@compiled
-def worst_chain(residual: Complex, precoder: Complex) -> float:
-    """The largest mean power of H̃ V_k s on any RX chain."""
-    leak = product(residual, precoder)
-    worst = 0.0
-    for chain in range(len(leak)):
-        worst = max(worst, row_power(leak, chain))
-    return worst
+def _peak(leak: Leak, bits: int) -> Real:
+    """Noise has no peak, so the transmitter's impairments count at their mean power."""
+    impairments = row_powers(side_by_side(leak.distortion, leak.noise)).sum(axis=-1)
+    return (peak_power(leak.linear, bits) + impairments).mean(axis=1)

@@ -1,1 +1,1 @@
-"""The analog canceller, the ADC and the transmitter."""
+"""One small model for each part: taps, amplifier and converters, and the chains that they make."""

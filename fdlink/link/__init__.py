@@ -1,1 +1,1 @@
-"""One cell's two links: training, equalisers, and what a slot of data comes to."""
+"""What comes of training, designing and transmitting, each written once, for batches of slots and trials."""

@@ -1,51 +1,95 @@
-"""How much of the node's own signal is left after each defence."""
+"""What the report draws of the node's own signal: what each defence leaves of it, and how that ages."""
 
 import math
 
 import numpy as np
 
-from fdlink.analysis.averages import gains_at
-from fdlink.arrays import Complex
-from fdlink.link.course import Course
-from fdlink.link.faults import distortion, with_amplifiers, with_digital_canceller
-from fdlink.link.flow import USUAL_BITS
-from fdlink.link.hardware import Hardware
-from fdlink.link.model import streams_heard
-from fdlink.link.tuning import Tuning
+from fdlink.analysis.ageing import aged_residual
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.channel.fading import scattered_share
+from fdlink.link.extended import LinearSystem
+from fdlink.link.slots import Slots
+from fdlink.numerics.algebra import powers, row_powers, side_by_side
+from fdlink.numerics.batches import firsts, take
 from fdlink.units import to_db
+from fdlink.waveform.modem import ErrorCounts
 
 
-def interference_budget(
-    tuning: Tuning, si: Complex, course: Course, noise: float, hardware: Hardware, tracked: float
-) -> dict[str, float]:
-    """Mean power on an RX chain in dBm, the transmitter's faults included from the precoder on.
+def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> dict[str, float]:
+    """Mean power on an RX chain in dBm, in the middle of a slot's first piece of data.
 
-    Up to the taps, the power is taken as spread evenly over the TX chains. tracked: what a tracking canceller
-    leaves of the linear leak. It is known after the combiner, and taken as the same on each chain.
+    Up to the taps, the power is taken as spread evenly over the TX chains. From the precoder on, the
+    transmitter's impairments count. What a tracker leaves is known after the combiner, and taken for each chain.
     """
-    emission = tuning.emission
-    chains, down = emission.chains, emission.precoder.shape[1]
-    heard = streams_heard(tuning, course)
-    power = float(np.linalg.norm(emission.precoder) ** 2)
-    model = distortion(tuning, hardware, (USUAL_BITS,) * down)
-    analog = with_amplifiers(course.gains, heard, down, model)
-    digital = with_digital_canceller(analog, heard, down, model)
-    if hardware.tracking:
-        digital[..., :down] = 0
+    layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
+    chains, down, interval = layout.chains, layout.down, slots.pieces.interval[piece]
+    canceller, precoder, _ = take(slots.data.beamformers.precoders, interval)
+    si = _self_interference(slots, interval, slots.pieces.start[[piece]] + slots.pieces.length[[piece]] // 2)[
+        0
+    ]
+    combiner = slots.equaliser[piece, :, down:, :chains]
+    sizes, live, tracked = row_powers(combiner), combiner.any(axis=-1), 0.0
+    if counts and layout.hardware.tracking and live.any():
+        tracked = (
+            counts.leak_left[slot, :, down:][live] / (slots.symbols[slot, :, down:] * sizes)[live]
+        ).mean()
 
-    def left(gains: Complex, combiner: Complex, more: float = 0.0) -> float:
-        own = np.delete(gains_at(gains, 0, 0.0)[:chains], np.s_[down:heard], axis=1)
-        outputs = (abs(combiner @ own) ** 2).sum(axis=1) + abs(combiner) ** 2 @ course.own_noise
-        return to_db(float(outputs.mean()) + more) if len(outputs) else math.nan
+    def left(system: LinearSystem, first: int, rows: Complex) -> Real:
+        gains = system.gains[piece, 0, :, :chains]
+        own = (
+            gains[..., first:down],
+            gains[..., slots.channel.gains.shape[-1] :],
+            system.errors[piece, :, :chains],
+        )
+        return row_powers(rows @ side_by_side(*own)) + powers(rows) @ slots.channel.own_noise[piece]
 
-    each_chain = np.eye(chains, dtype=complex)
+    power, each_chain, first = (
+        row_powers(precoder).sum(axis=-1).mean(),
+        np.eye(chains),
+        down * layout.hardware.tracking,
+    )
+    digital = left(extension.extended, first, each_chain).mean() + tracked
+    combined = left(extension.extended, first, combiner)[live] / sizes[live]
     return {
         "transmit_dbm": to_db(power),
-        "antenna_dbm": to_db(power * float(np.mean(abs(si) ** 2))),
-        "taps_dbm": to_db(power * float(np.mean(abs(si + emission.canceller.matrix) ** 2))),
-        "precoder_dbm": left(analog, each_chain),
-        "digital_dbm": left(digital, each_chain, tracked) if hardware.order else math.nan,
-        "combiner_dbm": left(digital, tuning.combiner, tracked),
-        "noise_dbm": to_db(noise),
-        "threshold_dbm": to_db(hardware.threshold),
+        "antenna_dbm": to_db(power * powers(si).mean()),
+        "taps_dbm": to_db(power * powers(si + canceller).mean()),
+        "precoder_dbm": to_db(left(extension.radiated, 0, each_chain).mean()),
+        "digital_dbm": to_db(digital) if layout.hardware.order else math.nan,
+        "combiner_dbm": to_db(combined.mean() + tracked) if live.any() else math.nan,
+        "noise_dbm": layout.node.noise_dbm,
+        "threshold_dbm": to_db(layout.configuration.threshold),
     }
+
+
+def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str, float]]:
+    """The mean residual on an RX chain at some shares of an interval, beside its closed form. It needs Jakes."""
+    data, configuration, cell = slots.data, slots.layout.configuration, slots.data.cells.radios[interval, :1]
+    doppler, within = configuration.changes(cell[0], cell[0]).doppler, slots.pieces.interval == interval
+    if not doppler:
+        return []
+    symbols = slots.pieces.start[within][0] + np.ceil(places * slots.pieces.length[within].sum()).astype(int)
+    canceller, precoder, _ = take(data.beamformers.precoders, interval)
+    si = _self_interference(slots, interval, np.append(data.designed_at[interval], symbols))
+    residual, ages = (
+        row_powers((si + canceller) @ precoder).mean(axis=(1, 2)),
+        symbols - data.designed_at[interval],
+    )
+    gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell)
+    scattered = (
+        gain * scattered_share(slots.layout.node.self_interference) * row_powers(precoder).sum(axis=-1).mean()
+    )
+    columns = (
+        ages / configuration.symbol_rate,
+        residual[1:],
+        aged_residual(residual[0], scattered, doppler * ages),
+    )
+    return [
+        dict(zip(("age_s", "residual_mw", "predicted_mw"), row, strict=True))
+        for row in np.transpose(columns).tolist()
+    ]
+
+
+def _self_interference(slots: Slots, interval: int, symbols: Integer) -> Complex:
+    cells, layout = take(slots.data.cells, np.full(len(symbols), interval)), slots.layout
+    return cells.medium.channels(cells, cells, symbols)[:, 0, :, : layout.chains, : layout.tx]

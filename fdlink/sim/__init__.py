@@ -1,1 +1,1 @@
-"""The SimPy processes: coherence, reconfiguration, slots, arrivals and scripts."""
+"""The SimPy processes, which decide when and who, and the runner that batches their orders."""

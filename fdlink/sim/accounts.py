@@ -1,59 +1,99 @@
-"""From the cells' ledgers to the totals that a trial hands back."""
+"""From the cells' sums to the totals that a trial hands back."""
 
 import math
-from operator import itemgetter
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fdlink.arrays import Real
-from fdlink.link import ledger as fields
-from fdlink.link.ledger import CELL, LINK_FIELDS
-from fdlink.sim.totals import COUNTS, FIGURES, TOTALS
+from fdlink.link.configuration import Configuration
+from fdlink.link.medium import snapshots_played
+from fdlink.mac.delivery import SLOT_SUMS
+from fdlink.sim.station import Activity
+from fdlink.sim.totals import COUNTS, FIGURES, TOTALS, WITHOUT_TIME, TrialResult
 
-_LINK_NAMES = [f"{link}_{name}" for link in ("dl", "ul") for name in LINK_FIELDS]
-_IN_ORDER = itemgetter(*TOTALS)
-_RATES = {"dl_rate": (0, fields.RATE), "ul_rate": (1, fields.RATE), "dl_rate_linear": (0, fields.RATE_LINEAR)}
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
+
+_ACTIVITIES = [field.name for field in fields(Activity)]
+_SINGLE_PRECISION_DB = 125  # above the noise, where float32 costs 0.05 dB
+_FINEST_ADC_BITS = 20  # whose own noise hides that rounding
+_FEW_SYMBOLS = 50
 
 
-def named_totals(ledgers: list[Real], symbol_rate: float) -> dict[str, float]:
-    """Every name in TOTALS, from one ledger for each cell."""
-    summed = sum(ledgers[1:], ledgers[0])
-    totals = dict(zip(_LINK_NAMES, summed[:CELL].ravel().tolist(), strict=True))
-    cell = summed[CELL].tolist()
-    elapsed, data = cell[fields.ELAPSED], cell[fields.DATA]
-    if len(ledgers) > 1:  # each cell's rate is a mean over its own data time, and those means are summed
-        sending = [ledger for ledger in ledgers if ledger[CELL, fields.DATA]]
-        for name, place in _RATES.items():
-            totals[name] = (
-                sum(ledger[place] / ledger[CELL, fields.DATA] for ledger in sending) * data / len(ledgers)
-            )
+def named_totals(configuration: Configuration, cells: list[tuple[Real, Activity]]) -> dict[str, float]:
+    """Every name in TOTALS, from each cell's sums and activity."""
+    totals = dict(zip(SLOT_SUMS, sum(sums for sums, _ in cells).tolist(), strict=True))  # type: ignore[union-attr]
+    totals |= {name: sum(getattr(activity, name) for _, activity in cells) for name in _ACTIVITIES}
+    elapsed, data = totals["elapsed"], totals["data"]
+    for name in ("dl_rate", "ul_rate", "dl_rate_linear") if len(cells) > 1 else ():
+        # Each cell's rate is a mean over its own data time, and those means are summed.
+        means = [sums[SLOT_SUMS.index(name)] / activity.data for sums, activity in cells if activity.data]
+        totals[name] = sum(means) * data / len(cells)
     return totals | {
-        "elapsed": elapsed / len(ledgers),
-        "data": data / len(ledgers),
+        "elapsed": elapsed / len(cells),
+        "uses": elapsed / len(cells) * configuration.slot_uses / configuration.settings.run.slot_symbols,
+        "data": data / len(cells),
         "cell_elapsed": elapsed,
-        "cell_elapsed_s": elapsed / symbol_rate,
-        "cell_data": data,
+        "cell_elapsed_s": elapsed / configuration.symbol_rate,
         "overhead": elapsed - data,
         "fd_rate": totals["dl_rate"] + totals["ul_rate"],
         "fd_delivered": totals["dl_delivered"] + totals["ul_delivered"],
-        "si_ok": max(data - cell[fields.SI_OVER], 0.0),
-        "si_dbm": cell[fields.SI_DBM],
-        "si_symbols": cell[fields.SI_SYMBOLS],
-        "clipped": cell[fields.CLIPPED],
-        "adc_samples": cell[fields.ADC_SAMPLES],
-        "reconfigurations": cell[fields.RECONFIGURATIONS],
-        "retunes": cell[fields.RETUNES],
     }
-
-
-def as_vector(totals: dict[str, float]) -> Real:
-    return np.array(_IN_ORDER(totals))
 
 
 def slot_figures(totals: dict[str, float]) -> dict[str, float]:
     """The summary's figures and counts, NaN where not measured."""
     row = {
-        name: totals[top] / totals[bottom] if totals[bottom] else math.nan
+        name: totals[top] / totals[bottom] if totals[bottom] else WITHOUT_TIME.get(name, math.nan)
         for name, (top, bottom) in FIGURES.items()
     }
     return row | {name: int(totals[name]) if totals[f"{name[:2]}_bits"] else math.nan for name in COUNTS}
+
+
+def trial_result(trial: "Trial") -> TrialResult:
+    configuration, rate = trial.configuration, trial.configuration.symbol_rate
+    totals = named_totals(configuration, [(station.sums, station.total) for station in trial.stations])
+    users = []
+    delays: dict[tuple[int, float], int] = {}
+    for index, (radio, user) in enumerate(configuration.users.items()):
+        queue, slots = (
+            trial.queues[radio],
+            (configuration.settings.run.slots, trial.stations[user.cell].scheduled[radio]),
+        )
+        bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
+        users.append(
+            (totals["elapsed"] / rate, *slots, *bits, queue.delays.total(), queue.total_delay / rate)
+        )
+        for delay, packets in queue.delays.items():
+            key = index, float(f"{delay / rate:.3g}")
+            delays[key] = delays.get(key, 0) + packets
+    notes = frozenset([*trial.notes, *_warnings(configuration, totals, trial.number)])
+    return TrialResult(
+        np.array([totals[name] for name in TOTALS], float), np.array(users, float), delays, notes
+    )
+
+
+def _warnings(configuration: Configuration, totals: dict[str, float], trial: int) -> Iterator[str]:
+    run = configuration.settings.run
+    if not totals["data"]:
+        yield "no data flows in a trial: training and retuning fill all the time between reconfigurations"
+    levels = [totals[f"{link}_sinr_hardware_db"] / max(totals[f"{link}_symbols"], 1) for link in ("dl", "ul")]
+    if configuration.hardware.adc.bits > _FINEST_ADC_BITS and totals["si_symbols"]:
+        levels.append(totals["si_dbm"] / totals["si_symbols"] - configuration.point.cells[0].noise_dbm)
+    if run.mode == "symbols" and max(levels) > _SINGLE_PRECISION_DB:
+        yield (
+            f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
+            "where rounding in the single-precision symbols lowers the measured SINR"
+        )
+    if run.mode == "symbols" and run.slot_symbols < _FEW_SYMBOLS:
+        yield "measured SINRs read high, by about 2 dB divided by the data symbols in a slot"
+    for owner, channel in enumerate(configuration.channels):
+        held = 0 if channel.snapshots is None else len(channel.snapshots)
+        if trial and 1 < held < (trial + 1) * (used := snapshots_played(configuration, owner)):
+            yield (
+                f"trials share snapshots, so they are not independent and the intervals are too tight: "
+                f"a file holds {held} and each trial plays {used}"
+            )

@@ -1,137 +1,130 @@
 """Rows about single slots: every slot's with `record`, and a few early ones' for the report's pictures."""
 
 import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdlink.analysis.ageing import aged_residual
-from fdlink.arrays import Real
-from fdlink.channel.fading import scattered_share
-from fdlink.link.budget import interference_budget
-from fdlink.link.symbols import SymbolSender
-from fdlink.link.tuning import Tuning
-from fdlink.network.plan import Plan
+from fdlink.link.budget import interference_budget, residual_by_age
+from fdlink.link.slots import Slots
+from fdlink.link.transmit import Signals
+from fdlink.mac.delivery import SLOT_SUMS
+from fdlink.qam import half_spacing
 from fdlink.sim.accounts import named_totals, slot_figures
-from fdlink.sim.cell import Cell, Span
-from fdlink.sim.world import World
+from fdlink.sim.station import ClosedSlot
+from fdlink.sim.totals import Sink
+from fdlink.waveform.modem import ErrorCounts
+
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
 
 SAMPLED_SLOTS = 200  # of a point, counted on through its trials
 _BUDGET_EVERY = 25
 _PICTURE_SLOTS = 4  # room for training to end, and for both turns of half duplex
+_PICTURE_SYMBOLS = 500
 _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_db", "ul_sinr_measured_db")
 
 
-def detailed_slots(plan: Plan, trial: int) -> int:
-    """How many of a trial's first slots give rows."""
-    run = plan.settings.run
-    return run.slots if run.record else min(max(SAMPLED_SLOTS - trial * run.slots, 0), run.slots)
+class Watcher:
+    """Looks on as one slot of the first cell is worked out. number: the slot's among those that are sampled.
+
+    rows: as (table, row). pictures: by link, the bits per symbol and some equalised symbols of its first stream.
+    """
+
+    def __init__(self, number: int, wants_signals: bool) -> None:
+        self._number, self.wants_signals = number, wants_signals
+        self.rows: list[tuple[str, dict[str, Any]]] = []
+        self.pictures: dict[str, tuple[int, list[complex]]] = {}
+
+    def see_signals(self, slots: Slots, row: int, signals: Signals) -> None:
+        down, windows = (
+            slots.layout.down,
+            np.flatnonzero(slots.data.slot[signals.chain.windows.interval] == row),
+        )
+        for link, stream in (("dl", 0),) * bool(down) + (("ul", down),) * bool(slots.layout.up):
+            bits, points = self.pictures.get(link, (int(slots.bits[row, stream]), []))
+            for window in windows if self.wants_signals else ():
+                # On a coded link, only the symbols of that constellation. Padding belongs to none.
+                shown = abs(signals.sent[window, stream].real / half_spacing(bits) % 2 - 1) < 1e-3
+                points += signals.equalised[window, stream][shown][: _PICTURE_SYMBOLS - len(points)].tolist()
+            if points:
+                self.pictures[link] = bits, points
+
+    def see_slot(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
+        intervals = np.flatnonzero(slots.data.slot == row)
+        if not (slots.layout.up and slots.live[intervals, :, : slots.layout.down].any(axis=(1, 2)).all()):
+            return
+        if self._number % _BUDGET_EVERY == 0:
+            self.rows.append(("budget", interference_budget(slots, row, counts)))
+        places = np.array(
+            [1, math.fmod(self._number * 0.618, 1) ** 2]
+        )  # the end, and a spread of earlier ages
+        self.rows += [
+            ("ageing", each) for each in residual_by_age(slots, intervals[len(intervals) // 2], places)
+        ]
 
 
 class Details:
-    def __init__(self, world: World) -> None:
-        self._world, self._first = world, world.trial * world.plan.settings.run.slots
-        self.slots = 0 if world.dry else detailed_slots(world.plan, world.trial)
-        self._pictured: set[int] = set()
-        if world.trial == 0:
+    def __init__(self, trial: "Trial", sink: Sink) -> None:
+        self._trial, self._sink, self._first = (
+            trial,
+            sink,
+            trial.number * trial.configuration.settings.run.slots,
+        )
+        self._pictured: set[str] = set()
+
+    def before_slots(self, slots: list[ClosedSlot]) -> None:
+        if slots[0].number >= 0 and (number := self._first + slots[0].number) < SAMPLED_SLOTS:
+            for order in slots[0].orders:
+                order.watcher = Watcher(number, self._first == 0 and number < _PICTURE_SLOTS)
+
+    def after_slot(self, slot: ClosedSlot) -> None:
+        trial, number = self._trial, self._first + slot.number
+        if slot.number < 0 or not (number < SAMPLED_SLOTS or trial.log):
+            return
+        configuration = trial.configuration
+        if number == slot.station.cell == 0:
             self._map()
-
-    def before_slot(self, cell: Cell, sender: SymbolSender | None) -> None:
-        if sender and self._first == 0 and cell.number == 0 and cell.slot <= _PICTURE_SLOTS:
-            sender.pictures = {} if len(self._pictured) < 2 and cell.slot < _PICTURE_SLOTS else None
-
-    def after_slot(self, cell: Cell, sender: SymbolSender | None, start: int, ledger: Real) -> None:
-        world, number = self._world, self._first + cell.slot
-        plan, totals = world.plan, named_totals([ledger], world.plan.symbol_rate)
-        names = ["" if user is None else plan.names[user] for user in cell.pair]
-        row = {"trial": world.trial, "time_s": start / plan.symbol_rate, "cell": cell.name}
-        row |= {"dl_user": names[0], "ul_user": names[1]}
-        figures = slot_figures(totals)
-        if world.log:
-            world.sink("slots", row | figures)
-            self._log_spans(cell)
-        if number >= SAMPLED_SLOTS:
-            return
-        row |= {"dl_symbols": totals["dl_symbols"], "ul_symbols": totals["ul_symbols"]}
-        world.sink("samples", row | {name: figures[name] for name in _SINRS})
-        if sender and sender.pictures:
-            self._constellations(sender)
-        duplex = [span for span in cell.spans if _is_duplex(span)]
-        if duplex and cell.number == 0:
-            if number % _BUDGET_EVERY == 0:
-                self._budget(duplex[0], sender.leak_left() if sender else 0.0)
-            self._ageing(duplex[len(duplex) // 2], number)
-
-    def _log_spans(self, cell: Cell) -> None:
-        for span in cell.spans:
-            end = span.end or 0
-            if span.refreshed is not None and min(span.start, end) > span.refreshed:
-                cell.note_event(span.refreshed, min(span.start, end), "slot_pilots")
-            if span.tuning and end > span.start:
-                cell.note_event(span.start, end, "data")
-
-    def _map(self) -> None:
-        plan, positions = self._world.plan, self._world.air.channels.geometry.positions
-        if all(positions[radio] is None for radio in plan.users):
-            return
-        for radio, position in enumerate(positions):
-            if position is not None:
-                user = plan.users.get(radio)
-                kind, cell = (user.direction, user.cell) if user else ("cell", radio)
-                row = {"name": plan.names[radio], "kind": kind, "cell": plan.names[cell]}
-                self._world.sink("map", {**row, "x_m": float(position[0]), "y_m": float(position[1])})
-
-    def _constellations(self, sender: SymbolSender) -> None:
-        for link, (bits, points) in (sender.pictures or {}).items():
-            if link not in self._pictured:
+        sums = sum((order.batch.sums[order.row] for order in slot.orders), np.zeros(len(SLOT_SUMS)))
+        totals = named_totals(configuration, [(sums, slot.activity)])
+        names = [",".join(configuration.names[user] for user in users) for users in slot.served]
+        row = {"trial": trial.number, "time_s": (slot.start - trial.origin) / configuration.symbol_rate}
+        row, figures = (
+            row | {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]},
+            slot_figures(totals),
+        )
+        if trial.log:
+            self._sink("slots", row | figures)
+        if number < SAMPLED_SLOTS:
+            row |= {"dl_symbols": totals["dl_symbols"], "ul_symbols": totals["ul_symbols"]}
+            self._sink("samples", row | {name: figures[name] for name in _SINRS})
+        for watcher in (order.watcher for order in slot.orders if order.watcher):
+            for table, each in watcher.rows:
+                self._sink(table, each)
+            for link in sorted(watcher.pictures.keys() - self._pictured):
                 self._pictured.add(link)
-                for point in points.tolist():
-                    row = {"link": ("dl", "ul")[link], "bits": bits}
-                    self._world.sink(
-                        "constellations", {**row, "i": round(point.real, 4), "q": round(point.imag, 4)}
+                bits, points = watcher.pictures[link]
+                for point in points:
+                    self._sink(
+                        "constellations",
+                        {"link": link, "bits": bits, "i": round(point.real, 4), "q": round(point.imag, 4)},
                     )
 
-    def _budget(self, span: Span, tracked: float) -> None:
-        """In the middle of the span, so that it shows the ageing too."""
-        world, tuning = self._world, _tuning(span)
-        middle = (span.start + (span.end or 0)) // 2
-        si = world.air.channels.between(0, 0).at(middle)
-        course = world.air.course(tuning.emission, middle, 1)
-        world.sink(
-            "budget",
-            interference_budget(tuning, si, course, world.plan.noise[0], world.plan.hardware, tracked),
+    def _map(self) -> None:
+        configuration = self._trial.configuration.first
+        positions, users = (
+            self._trial.media(configuration).positions[self._trial.place].tolist(),
+            configuration.users,
         )
-
-    def _ageing(self, span: Span, number: int) -> None:
-        world, tuning = self._world, _tuning(span)
-        si, keys = world.air.channels.between(0, 0), world.plan.point.cells[0].self_interference
-        if not si.doppler:
-            return
-        emission = tuning.emission
-        scattered = (
-            world.air.channels.mean_gain(0, 0)
-            * scattered_share(keys)
-            * np.linalg.norm(emission.precoder) ** 2
-        )
-
-        def residual(symbol: int) -> float:
-            leak = (si.at(symbol) + emission.canceller.matrix) @ emission.precoder
-            return float(np.linalg.norm(leak) ** 2 / len(leak))
-
-        fresh, length = residual(tuning.designed_at), (span.end or 0) - span.start
-        for place in (1.0, math.fmod(number * 0.618, 1) ** 2):  # the span's end, and a spread of earlier ages
-            symbol = span.start + math.ceil(place * length)
-            age = symbol - tuning.designed_at
-            row = {"age_s": age / world.plan.symbol_rate, "residual_mw": residual(symbol)}
-            world.sink(
-                "ageing", {**row, "predicted_mw": aged_residual(fresh, float(scattered), si.doppler * age)}
-            )
-
-
-def _is_duplex(span: Span) -> bool:
-    emission = span.tuning.emission if span.tuning else None
-    return bool(emission and emission.chains and emission.precoder.size and (span.end or 0) > span.start)
-
-
-def _tuning(span: Span) -> Tuning:
-    assert span.tuning is not None
-    return span.tuning
+        for radio, (x_m, y_m) in enumerate(
+            positions if any(user.position_m or user.radius_m for user in users.values()) else ()
+        ):
+            if not math.isnan(x_m):
+                kind, cell = (
+                    users[radio].direction if radio in users else "cell",
+                    configuration.names[configuration.homes[radio]],
+                )
+                self._sink(
+                    "map",
+                    {"name": configuration.names[radio], "kind": kind, "cell": cell, "x_m": x_m, "y_m": y_m},
+                )

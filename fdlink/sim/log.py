@@ -1,8 +1,16 @@
 """The rows of events.csv, handed on in order of time."""
 
+import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from fdlink.channel.coherence import Coherence
+from fdlink.sim.clock import CHANGE, Process
 from fdlink.sim.totals import Sink
+
+if TYPE_CHECKING:
+    from fdlink.sim.data_orders import DataInterval
+    from fdlink.sim.trial import Trial
 
 
 @dataclass(slots=True)
@@ -16,24 +24,64 @@ class Entry:
 
 
 class EventLog:
-    def __init__(self, trial: int, symbol_rate: float, sink: Sink) -> None:
-        self._trial, self._rate, self._sink = trial, symbol_rate, sink
+    def __init__(self, trial: "Trial", sink: Sink) -> None:
+        self._trial, self._sink = trial, sink
         self._entries: list[Entry] = []
+        self._watched: dict[str, dict[str, Coherence]] = {}
+        self._marked: set[tuple[str, float]] = set()
 
     def add(self, start: float, end: float | None, cell: str, event: str) -> Entry:
         self._entries.append(Entry(start, end, cell, event))
         return self._entries[-1]
 
+    def add_data(self, cell: str, intervals: "list[DataInterval]") -> None:
+        """A slot's data, and the pilots before it or within it."""
+        for interval in intervals:
+            now = interval.start
+            for start, end in (*interval.pilots, (interval.end, interval.end)):
+                if now < start:
+                    self.add(now, start, cell, "data")
+                if start < min(end, interval.end):
+                    self.add(start, min(end, interval.end), cell, "slot_pilots")
+                now = max(now, end)
+
+    def watch(self, cell: str, coherences: dict[str, Coherence]) -> None:
+        """Have the end of each coherence time noted, for the channels that a cell now uses."""
+        self._watched[cell] = coherences
+        for coherence in coherences.values():
+            if (cell, coherence.period) not in self._marked and self._trial.sends:
+                self._marked.add((cell, coherence.period))
+                self._trial.clock.start(self._changes(cell, coherence))
+
+    def _changes(self, cell: str, coherence: Coherence) -> Process:
+        """Channels with the same coherence time share this process."""
+        clock, names = self._trial.clock, True
+        while names:
+            yield clock.at(edge := coherence.edge(clock.symbol), CHANGE)
+            names = [
+                name
+                for name, own in self._watched[cell].items()
+                if (own.period, own.edge(edge - 1)) == (coherence.period, edge)
+            ]  # type: ignore[assignment]
+            for name in names:  # type: ignore[attr-defined]
+                self.add(edge, edge, cell, f"change {name}")
+        self._marked.remove((cell, coherence.period))
+
     def flush(self, now: int, last: bool) -> None:
-        """Hand on what has ended, up to the first entry that has not. The trial's end cuts the rest short."""
+        """Hand on what has ended, up to the first entry that has not. The trial's two ends cut the rest short."""
+        trial, done = self._trial, 0
         self._entries.sort(key=lambda entry: entry.start)
-        done = 0
         for entry in self._entries:
-            if not last and (entry.end is None or entry.end > now):
+            end = math.inf if entry.end is None else entry.end
+            if end > now and not last:
                 break
-            end = now if entry.end is None else min(entry.end, now)
-            row = {"trial": self._trial, "time_s": entry.start / self._rate}
-            row["duration_s"] = (end - entry.start) / self._rate
-            self._sink("events", {**row, "cell": entry.cell, "event": entry.event})
-            done += 1
+            start, end, done = max(entry.start, trial.origin), min(end, now), done + 1
+            if entry.start >= trial.origin or end > start:
+                rate = trial.configuration.symbol_rate
+                row = {
+                    "trial": trial.number,
+                    "time_s": (start - trial.origin) / rate,
+                    "duration_s": (end - start) / rate,
+                }
+                self._sink("events", {**row, "cell": entry.cell, "event": entry.event})
         del self._entries[:done]

@@ -1,98 +1,281 @@
-"""A reconfiguration: train, retune, design, and wait for the result."""
+"""A reconfiguration: train, retune, design, and wait for the result. Also when its settings run out."""
 
-from fdlink.channel.pace import STILL
-from fdlink.link.tuning import Tuning
-from fdlink.network.plan import Plan
-from fdlink.sim.cell import Cell, Pair, TapState
-from fdlink.sim.changes import outdated
-from fdlink.sim.clock import Process
-from fdlink.sim.designing import design_duplex, design_one_way, sketch
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import simpy
+
+from fdlink.channel.coherence import STILL, Coherence
+from fdlink.link.configuration import Allocation, Configuration, Users
+from fdlink.mac.schedulers import Served
+from fdlink.sim.clock import LISTEN, RECONFIGURE, Process
 from fdlink.sim.log import Entry
-from fdlink.sim.policy import expiry
-from fdlink.sim.training import learn_links, learn_residual
+from fdlink.sim.orders import BeamPilots, Combine, Live, OnAir, Pilots, Precode, Retune
+
+if TYPE_CHECKING:
+    from fdlink.sim.station import BaseStation
 
 
-def reconfigure(cell: Cell) -> Process:
-    world, pair = cell.world, cell.pair
-    clock, plan, start = world.clock, world.plan, world.clock.symbol
-    entry = world.log.add(start, None, cell.name, "reconfiguration") if world.log else None
-    expires = expiry(plan, cell.scene(pair).distinct_paces, start)
-    cell.reconfigurations += 1
-    cell.training = True
-    cell.stop_data(start)
+@dataclass(slots=True)
+class Settings:
+    """A design for some users, with its taps. designed_at: the symbol at which the channels were last read for it.
 
-    if plan.pilots:
-        downlinks, uplinks = ([] if user is None else [user] for user in pair)
-        yield from learn_links(cell, downlinks, uplinks, "link_pilots")
-    if None in pair:
-        tuning = yield from design_one_way(cell, pair)
-    else:
-        designer, links = plan.designers[cell.number], None
-        if designer.uses_taps and (not cell.taps or cell.taps.due(pair[0], start)):
-            links = yield from _retune(cell, pair, start)
-        canceller = cell.taps.canceller if cell.taps else designer.no_canceller
-        if plan.pilots:
-            yield from learn_residual(cell, canceller, "residual_pilots")
-        if world.dry:
-            tuning = sketch(cell, pair)
-        else:
-            links = cell.links(pair) if plan.pilots or links is None else links
-            tuning = yield from design_duplex(cell, pair, links, canceller)
-    tuning.expires = expires
+    live: which streams it sends; all, unless pilots had to wait for that. expires: when the policy wants another.
+    fresh_db: each link's SINR at the first refresh, for the trigger. on_air: its data, as other cells hear it.
+    halves: the downlink's and the uplink's settings, when the design falls back on half duplex.
+    """
 
-    if plan.computing and pair in cell.tunings:  # the taps were left alone, so data flows on the old settings
-        cell.note_event(clock.symbol, clock.symbol + plan.computing, "compute")
-        cell.computing = True
-        clock.after(plan.computing).callbacks.append(
-            lambda _: _install(cell, pair, tuning, plan, start, entry)
-        )
-    else:
-        if plan.computing:
-            yield cell.spend(plan.computing, "compute")
-        _install(cell, pair, tuning, plan, start, entry)
-    cell.training = False
+    served: Served
+    design: Combine
+    taps: Retune | None
+    live: Live
+    designed_at: int
+    expires: float = math.inf
+    fresh_db: list[float] | None = None
+    on_air: OnAir | None = None
+    halves: tuple["Settings", ...] = ()
 
 
-def _retune(cell: Cell, pair: Pair, start: int) -> Process:
-    """Set the taps, and return the `Links` that they were placed on."""
-    world, clock, plan = cell.world, cell.world.clock, cell.world.plan
-    designer = plan.designers[cell.number]
-    for users in list(cell.tunings):
-        if None not in users:
-            del cell.tunings[users]
-    if plan.pilots:
-        yield from learn_residual(cell, designer.no_canceller, "si_pilots")
-    cell.retunes += 1
-    if plan.settling:
-        yield cell.spend(plan.settling, "retune")
-    elif world.log:
-        cell.note_event(clock.symbol, clock.symbol, "retune")
+@dataclass(slots=True)
+class TapState:
+    """The taps as set. They are due again once the policy finds them stale, and `taps_period_s` allows.
 
-    plan, paces = world.plan, cell.scene(pair).paces  # an event may have changed them meanwhile
-    links = None if world.dry else cell.links(pair)
-    cell.taps = TapState(
-        designer.set_taps(links, cell.tap_key, cell.taps_set) if links else designer.no_canceller,
-        clock.symbol,
-        expiry(plan, [paces.get("self_interference", STILL)], start),
-        plan.taps_period.next_edge(start) if plan.taps_period else 0,
+    Taps placed for one downlink are also due for any other users, and when that channel changes.
+    """
+
+    order: Retune
+    stale_at: float
+    allowed_at: float
+    downlink: Users = ()
+    downlink_changes_at: float = math.inf
+
+    def due(self, downlink: Users, now: int) -> bool:
+        if self.downlink and (downlink != self.downlink or now >= self.downlink_changes_at):
+            return True
+        return now >= self.stale_at and now >= self.allowed_at
+
+
+class Computing(NamedTuple):
+    """Settings that come into force at `ready`. They were begun at `start`, under that configuration."""
+
+    served: Served
+    settings: Settings
+    configuration: Configuration
+    start: int
+    ready: int
+    entry: Entry | None
+
+
+def reconfigure(station: "BaseStation") -> Process:
+    trial, served = station.trial, station.served
+    clock, configuration, start = trial.clock, trial.configuration, trial.clock.symbol
+    entry = trial.log.add(start, None, station.name, "reconfiguration") if trial.log else None
+    expires = _expiry(configuration, configuration.allocation(station.cell, *served).layout.coherences, start)
+    station.activity.reconfigurations += 1
+    station.training = True
+
+    links = (yield from learn_links(station, *served, "link_pilots")) if configuration.pilots else []
+    taps, residual = None, []
+    if all(served):
+        if configuration.point.cells[station.cell].taps and (
+            not station.taps or station.taps.due(served[0], start)
+        ):
+            yield from _retune(station, served, links, start)
+        taps = station.taps.order if station.taps else None
+        if configuration.pilots:
+            residual = [(yield from _learn_residual(station, taps, "residual_pilots"))]
+    settings = yield from _design(station, served, links, residual, taps)
+    settings.expires = expires
+
+    computing = Computing(
+        served, settings, configuration, start, clock.symbol + configuration.computing, entry
     )
-    cell.taps_set += 1
-    if designer.taps_follow_downlink:
-        cell.taps.downlink = pair[0]
-        cell.taps.downlink_changes_at = paces.get("downlink", STILL).next_edge(start)
-    return links
+    if (
+        configuration.computing and served in station.settings
+    ):  # the taps stayed, so data flows on the old settings
+        station.computing = computing
+        if trial.log:
+            trial.log.add(clock.symbol, computing.ready, station.name, "compute")
+    else:
+        if configuration.computing:
+            yield _spend(station, configuration.computing, "compute")
+        install(station, computing)
+    station.training = False
 
 
-def _install(cell: Cell, pair: Pair, tuning: Tuning, plan: Plan, start: int, entry: Entry | None) -> None:
-    """Put in force what a reconfiguration has designed, which began at `start` under `plan`."""
-    world, now = cell.world, cell.world.clock.symbol
-    if world.plan is not plan and outdated(plan, world.plan, cell.number, pair):
-        tuning.expires = now
-    cell.tunings[pair] = tuning
-    if cell.computing:
-        cell.computing = False
-        cell.alarm.ring()
-    if entry:
-        entry.end = now
-    if now - start >= plan.period.period:
-        world.notes.add("a reconfiguration outlasts period_s, so the next one starts as soon as it ends")
+def install(station: "BaseStation", done: Computing) -> None:
+    """Put in force what a reconfiguration has designed."""
+    trial, now = station.trial, station.trial.clock.symbol
+    if trial.configuration is not done.configuration and _outdated(
+        done.configuration, trial.configuration, station.cell, done.served
+    ):
+        done.settings.expires = now
+    station.settings[done.served], station.computing = done.settings, None
+    if done.entry:
+        done.entry.end = now
+    if now - done.start >= done.configuration.period.period:
+        trial.notes.add("a reconfiguration outlasts period_s, so the next one starts as soon as it ends")
+
+
+def _spend(station: "BaseStation", symbols: int, event: str, on_air: OnAir | None = None) -> simpy.Event:
+    """A step that stops the data. The other cells hear its pilots, or silence."""
+    trial, station.step_start = station.trial, station.trial.clock.symbol
+    if trial.log:
+        trial.log.add(station.step_start, station.step_start + symbols, station.name, event)
+    if trial.configuration.several_cells:
+        trial.air.radiate(station.cell, on_air, station.step_start)
+    return trial.clock.at(station.step_start + symbols, RECONFIGURE)
+
+
+def _pilots(
+    station: "BaseStation", allocation: Allocation, taps: list[Retune], each: int, event: str
+) -> Process:
+    """Send `each` pilots for every input. They are heard afterwards, when it is known what other cells sent."""
+    trial, start, symbols = station.trial, station.trial.clock.symbol, each * allocation.layout.inputs
+    several = trial.configuration.several_cells
+    yield _spend(
+        station,
+        symbols,
+        event,
+        OnAir(trial, allocation, start, start, 0, taps, ("pilots", bool(taps))) if several else None,
+    )
+    pilots = Pilots(trial, allocation, start, start + symbols, taps)
+    if station.scheduler.reads_channels():
+        station.scheduler.outlook.unread.append(pilots)
+    return pilots
+
+
+def learn_links(station: "BaseStation", downlink: Users, uplink: Users, event: str) -> Process:
+    """The node sends link pilots, then each uplink user. Every downlink user listens. Returns their orders."""
+    trial, cell, found = station.trial, station.cell, []
+    each = trial.configuration.settings.training.link_pilots
+    if downlink:
+        found.append(
+            (yield from _pilots(station, trial.configuration.allocation(cell, downlink, ()), [], each, event))
+        )
+    for sender in uplink:
+        listeners = tuple([user for user in downlink if trial.configuration.exists(user, sender)])
+        allocation = trial.configuration.allocation(cell, listeners, (sender,), "listens")
+        found.append((yield from _pilots(station, allocation, [], each, event)))
+    return found
+
+
+def _learn_residual(station: "BaseStation", taps: Retune | None, event: str) -> Process:
+    """Pilots from each TX chain, through the taps if they are on, give H̃ and so H_kk."""
+    configuration = station.trial.configuration
+    allocation, each = (
+        configuration.allocation(station.cell, (), (), "both"),
+        configuration.settings.training.si_pilots,
+    )
+    return (yield from _pilots(station, allocation, [taps] if taps else [], each, event))
+
+
+def _retune(station: "BaseStation", served: Served, links: list[Pilots], start: int) -> Process:
+    trial = station.trial
+    station.settings = {users: settings for users, settings in station.settings.items() if not all(users)}
+    if trial.configuration.pilots:
+        links = [*links, (yield from _learn_residual(station, None, "si_pilots"))]
+    station.activity.retunes += 1
+    if trial.configuration.settling:
+        yield _spend(station, trial.configuration.settling, "retune")
+    elif trial.log:
+        trial.log.add(trial.clock.symbol, trial.clock.symbol, station.name, "retune")
+
+    configuration, now = trial.configuration, trial.clock.symbol  # an event may have changed it meanwhile
+    allocation = configuration.allocation(station.cell, *served)
+    station.taps = TapState(
+        Retune(trial, allocation, now, now, trial.tap_keys[station.cell] + station.taps_set, links),
+        _expiry(configuration, [allocation.coherences.get("self_interference", STILL)], start),
+        configuration.taps_period.edge(start) if configuration.taps_period else -math.inf,
+    )
+    station.taps_set += 1
+    if configuration.taps_follow_downlink:
+        station.taps.downlink = served[0]
+        station.taps.downlink_changes_at = allocation.coherences.get("downlink", STILL).edge(start)
+
+
+def _design(
+    station: "BaseStation", served: Served, links: list[Pilots], residual: list[Pilots], taps: Retune | None
+) -> Process:
+    """Returns the `Settings`. It waits for the precoders only where the timeline hangs on them."""
+    trial, configuration, now = station.trial, station.trial.configuration, station.trial.clock.symbol
+    allocation = configuration.allocation(station.cell, *served)
+    layout, inputs = allocation.layout, [*links, *residual, *([taps] if taps else [])]
+    precode, live = Precode(trial, allocation, now, now, 0, inputs, len(inputs)), (True,) * len(layout.bits)
+    may_fall_back = configuration.settings.design.on_infeasible == "half_duplex" and all(served)
+    if may_fall_back or (configuration.pilots and not layout.fixed_streams):
+        yield trial.wait_for([precode])
+        live = precode.live()
+    if may_fall_back and not precode.batch.beams.feasible[precode.row]:
+        downlink = yield from _design(station, (served[0], ()), links[:1], [], None)
+        uplink = yield from _design(station, ((), served[1]), links[1:], [], None)
+        return Settings(served, downlink.design, None, live, now, halves=(downlink, uplink))
+
+    if configuration.several_cells:  # every cell that designs now sets its precoders, before any its combiner
+        trial.air.announced[station.cell] = OnAir(
+            trial, allocation, now, now, 0, [precode], ("announced", True)
+        )
+        yield trial.clock.at(now, LISTEN)
+    pilots, streams = [], sum(live[: layout.down])
+    if residual and streams:
+        symbols = streams * configuration.settings.training.si_pilots
+        on_air = (
+            OnAir(trial, allocation, now, now, 0, [precode], ("beams", True))
+            if configuration.several_cells
+            else None
+        )
+        yield _spend(station, symbols, "beam_pilots", on_air)
+        pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))
+    return Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
+
+
+def _expiry(configuration: Configuration, coherences: Iterable[Coherence], start: int) -> float:
+    """When the policy wants to replace what was designed at `start`, for channels with these coherence times."""
+    if configuration.settings.reconfiguration.policy != "coherence":
+        return configuration.period.edge(start)
+    return min([coherence.edge(start) for coherence in coherences], default=math.inf)
+
+
+def review(station: "BaseStation", old: Configuration, new: Configuration, now: int) -> None:
+    """Let whatever a change has outdated expire now."""
+    for served, settings in station.settings.items():
+        settings.on_air = None
+        if _outdated(old, new, station.cell, served):
+            settings.expires = now
+    if taps := station.taps:
+        if old.settings.reconfiguration != new.settings.reconfiguration:
+            taps.stale_at = taps.allowed_at = now
+        elif _channels(old, [station.cell]) != _channels(new, [station.cell]) and _follows_channels(new):
+            taps.stale_at = now
+        if _channels(old, [station.cell, *taps.downlink]) != _channels(new, [station.cell, *taps.downlink]):
+            taps.downlink_changes_at = now
+
+
+def _outdated(old: Configuration, new: Configuration, cell: int, served: Served) -> bool:
+    """A new power, noise level or policy calls for a new design. A changed channel does under `coherence`."""
+    radios = [cell, *served[0], *served[1]]
+    if old.settings.reconfiguration != new.settings.reconfiguration:
+        return True
+    if (old.power[radios] != new.power[radios]).any() or (old.noise[radios] != new.noise[radios]).any():
+        return True
+    if new.settings.design.threshold == "peak" and any(
+        old.bits[user] != new.bits[user] for user in served[0]
+    ):
+        return True
+    return _follows_channels(new) and _channels(old, [*radios, -1]) != _channels(new, [*radios, -1])
+
+
+def _follows_channels(configuration: Configuration) -> bool:
+    return configuration.settings.reconfiguration.policy == "coherence"
+
+
+def _channels(configuration: Configuration, owners: list[int]) -> list[object]:
+    """All that an event can change of these owners' channels. A speed counts, and not how it was written."""
+    places = [radio.position_m for radio in (*configuration.point.cells, *configuration.point.users)] + [None]  # type: ignore[attr-defined]
+    channels = configuration.channels
+    return [
+        (places[owner], channels[owner].path_loss_db, configuration.coherences[owner].period)
+        for owner in owners
+    ]

@@ -1,148 +1,139 @@
-"""Choosing a cell's pair for a slot, and the history that the choice rests on."""
+"""Choosing a cell's users for a slot, and the history that the choice rests on."""
 
 import math
-from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from fdlink.arrays import Real
 from fdlink.errors import FdlinkError
-from fdlink.linalg import row_powers
-from fdlink.link.flow import Flow
-from fdlink.network.forecast import Forecast
-from fdlink.network.plan import Plan
-from fdlink.network.schedulers import choose_pair
-from fdlink.network.view import CellView
-from fdlink.sim.cell import NOBODY, Cell, Pair
-from fdlink.sim.policy import watch
+from fdlink.mac.schedulers import NOBODY, Grid, Served, choose_users, expected_rates
+from fdlink.mac.view import CellView
+from fdlink.sim.clock import Process
+from fdlink.sim.forecasts import Forecasts, Outlook
+from fdlink.sim.runner import carry_out
 
-_NEVER = -1, 0.0
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
 
 
 class Scheduler:
-    """custom: the user's scheduling function, in place of the scenario's policy.
+    """One cell's. It is the `Backlog` that the built-in schedulers read."""
 
-    flows: of the pair served, by link.
-    """
-
-    def __init__(self, cell: Cell, custom: Callable[[CellView], Any] | None) -> None:
-        self._cell, self._world, self._custom = cell, cell.world, custom
-        self.flows: dict[int, Flow] = {}
-        self._history: dict[int, tuple[int, float]] = {}  # each user's last slot, and its mean rate then
-        self._plan: Plan | None = None
-        self._no_choice = False  # the pair is the only one, and always busy
-        self._keep, self._slot_end, self._next_sounding = 0.0, 0, 0
+    def __init__(self, trial: "Trial", cell: int) -> None:
+        self._trial, self._cell, self.outlook = trial, cell, Outlook(trial, cell)
+        self.last_slots: dict[int, int] = {}
+        self._means: dict[
+            int, tuple[int, float]
+        ] = {}  # each user's mean throughput, and the slot that it is as of
+        self._never = trial.slot - 1
         # Odd trials start with the uplink, so that an odd number of slots favours neither link.
-        self._uplink_next = cell.world.trial % 2 == 1
+        self._uplink_next = trial.number % 2 == 1
 
-    def open_slot(self, start: int, end: int) -> None:
-        """A cell that is still training keeps its pair. One that is due to sound chooses afterwards."""
-        cell, plan, self._slot_end = self._cell, self._world.plan, end
-        if self._no_choice and plan is self._plan:
-            for flow in self.flows.values():
-                flow.queue.serve(start, end)
-            return
-        self._no_choice = False
-        if cell.training:
-            active = all(user is None or plan.users[user].active for user in cell.pair)
-            self._serve(cell.pair if active else NOBODY)
-        elif plan.pilots and cell.slot >= self._next_sounding and self._reads_channels():
-            cell.sounding_due, self._next_sounding = True, cell.slot + plan.settings.scheduler.sounding_slots
-            self._serve(NOBODY)
-        else:
-            self.choose()
-
-    def choose(self) -> None:
-        world, rules = self._world, self._world.plan.settings.scheduler
-        downlinks, uplinks = (
-            [user for user in members if world.queues[user].saturated or world.queues[user].queued_bits]
-            for members in world.plan.members[self._cell.number]
-        )
-        if not self._custom and rules.duplex == "full" and len(downlinks) <= 1 and len(uplinks) <= 1:
-            pair = downlinks[0] if downlinks else None, uplinks[0] if uplinks else None
-            members = world.plan.members[self._cell.number]
-            self._no_choice = all(world.queues[user].saturated for link in members for user in link)
-        else:
-            numbers = {world.plan.names[user]: user for user in downlinks + uplinks}
-            view = self._view(downlinks, uplinks, numbers)
-            if self._custom:
-                names = _checked(self._custom(view), view, "returned")
-            else:
-                names = choose_pair(view, rules.policy, rules.pairing, rules.duplex, self._uplink_next)
-            pair = numbers.get(names[0] or ""), numbers.get(names[1] or "")
-        if None in pair and pair != NOBODY:
-            self._uplink_next = pair[1] is None
-        self._serve(pair)
-
-    def close_slot(self, user: int, rate: float) -> None:
-        """A served user's throughput in the slot, in bit/s/Hz."""
-        self._history[user] = self._cell.slot, self._mean(user) * self._keep + rate * (1 - self._keep)
-
-    def _serve(self, pair: Pair) -> None:
-        cell, world = self._cell, self._world
-        if pair != cell.pair or world.plan is not self._plan:
-            cell.pair, self._plan = pair, world.plan
-            self._keep = 1 - 1 / world.plan.settings.scheduler.fairness_slots
-            self.flows = {link: world.flow(user) for link, user in enumerate(pair) if user is not None}
-            watch(cell)
-        for flow in self.flows.values():
-            flow.queue.serve(world.clock.symbol, self._slot_end)
-
-    def _reads_channels(self) -> bool:
+    def reads_channels(self) -> bool:
         """Whether the choice may rest on channels of users that are not being served."""
-        rules = self._world.plan.settings.scheduler
-        sizes = [len(members) for members in self._world.plan.members[self._cell.number]]
-        if self._custom or (rules.duplex == "hybrid" and min(sizes) > 0):
+        configuration = self._trial.configuration
+        rules, sizes = (
+            configuration.settings.scheduler,
+            [len(users) for users in configuration.members[self._cell]],
+        )
+        if self._trial.hooks.scheduler or (rules.duplex == "hybrid" and min(sizes) > 0):
             return sum(sizes) > 0
         return rules.policy != "round_robin" and max(sizes) > 1
 
-    def _mean(self, user: int) -> float:
-        slot, mean = self._history.get(user, _NEVER)
-        return mean * self._keep ** (self._cell.slot - slot - 1)
+    def choose(self) -> Process:
+        """Returns who is served, after waiting for any forecasts."""
+        trial, rules = self._trial, self._trial.configuration.settings.scheduler
+        downlink, uplink = trial.configuration.members[self._cell]
+        if trial.reactive:
+            downlink, uplink = (
+                [user for user in way if trial.queues[user].busy] for way in (downlink, uplink)
+            )
+        if trial.hooks.scheduler:
+            served = self._ask_custom(downlink, uplink)
+        elif rules.duplex == "full" and len(downlink) <= 1 and len(uplink) <= 1:
+            served = tuple(downlink), tuple(uplink)
+        else:
+            self.outlook.begin_slot()
+            choosing, rates = choose_users(rules, self, downlink, uplink, self._uplink_next), None
+            try:
+                while True:
+                    forecasts = Forecasts(self.outlook, choosing.send(rates))  # type: ignore[arg-type]
+                    yield trial.wait_for(forecasts.orders)
+                    rates = forecasts.rates()
+            except StopIteration as chosen:
+                served = chosen.value
+        if bool(served[0]) != bool(served[1]):
+            self._uplink_next = not served[1]
+        return served
 
-    def _view(self, downlinks: list[int], uplinks: list[int], numbers: dict[str, int]) -> CellView:
-        cell, world, plan = self._cell, self._world, self._world.plan
+    def note_throughput(self, user: int, slot: int, rate: float) -> None:
+        """A served user's, in bit/s/Hz."""
+        share = 1 / self._trial.configuration.settings.scheduler.fairness_slots
+        self._means[user] = slot, self.mean_bps_hz(user, slot) * (1 - share) + rate * share
+
+    def mean_bps_hz(self, user: int, slot: int | None = None) -> float:
+        since, mean = self._means.get(user, (self._never, 0.0))
+        kept = 1 - 1 / self._trial.configuration.settings.scheduler.fairness_slots
+        return mean * kept ** ((self._trial.slot if slot is None else slot) - since - 1)
+
+    def last_slot(self, user: int) -> int:
+        return self.last_slots.get(user, self._never)
+
+    def queued_bits(self, user: int) -> int:
+        queue, keys = self._trial.queues[user], self._trial.configuration.users[user]
+        return keys.queue_packets * keys.packet_bits if queue.saturated else queue.queued_bits
+
+    def needed_bps_hz(self, user: int) -> float:
+        queue = self._trial.queues[user]
+        return math.inf if queue.saturated else queue.queued_bits / self._trial.configuration.slot_uses
+
+    def _ask_custom(self, downlink: list[int], uplink: list[int]) -> Served:
+        trial, names = self._trial, self._trial.configuration.names
+        numbers = {names[user]: user for user in downlink + uplink}
+        self.outlook.begin_slot()
 
         @cache
-        def forecast() -> Forecast:
-            return Forecast(plan, cell.number, uplinks, cell.known, cache(self._noise), cell.tap_key ^ 1)
+        def grid(down: bool, up: bool) -> Real:
+            """A function cannot wait, so the orders are carried out at once: for all such candidates together."""
+            sides = (
+                [(user,) for user in users] if on else NOBODY
+                for users, on in ((downlink, down), (uplink, up))
+            )
+            asking, rates = expected_rates(Grid(*sides)), None
+            try:
+                while True:
+                    forecasts = Forecasts(self.outlook, asking.send(rates))  # type: ignore[arg-type]
+                    carry_out(forecasts.orders)
+                    rates = forecasts.rates()
+            except StopIteration as answer:
+                return answer.value
 
-        def rates(downlink: str | None, uplink: str | None) -> tuple[float, float]:
-            if self._custom:
-                _checked((downlink, uplink), view, "asked for the rates of")
-            return forecast().rates(numbers.get(downlink or ""), numbers.get(uplink or ""))
+        def rates(down: str | None, up: str | None) -> tuple[float, float]:
+            served = _checked((down, up), view, numbers, "asked for the rates of")
+            if served == ((), ()):
+                return 0.0, 0.0
+            place = tuple(
+                users.index(own[0]) if own else 0
+                for users, own in zip((downlink, uplink), served, strict=True)
+            )
+            found = grid(*map(bool, served))[place].tolist()
+            return float(sum(found[: len(served[0])])), float(sum(found[len(served[0]) :]))
 
-        def backlog(user: int) -> int:
-            queue, keys = world.queues[user], plan.users[user]
-            return keys.queue_packets * keys.packet_bits if queue.saturated else queue.queued_bits
-
-        def needed(user: int) -> float:
-            queue = world.queues[user]
-            return math.inf if queue.saturated else queue.queued_bits / plan.settings.run.slot_symbols
-
+        facts = (self.queued_bits, self.needed_bps_hz, self.mean_bps_hz, self.last_slot)
         view = CellView(
-            cell.name,
-            cell.slot,
-            world.clock.now / plan.symbol_rate,
-            tuple(plan.names[user] for user in downlinks),
-            tuple(plan.names[user] for user in uplinks),
-            {name: backlog(user) for name, user in numbers.items()},
-            {name: needed(user) for name, user in numbers.items()},
-            {name: self._mean(user) for name, user in numbers.items()},
-            {name: self._history.get(user, _NEVER)[0] for name, user in numbers.items()},
-            rates,
+            names[self._cell],
+            trial.slot,
+            trial.time_s,
+            tuple(names[user] for user in downlink),
+            tuple(names[user] for user in uplink),
+            *({name: fact(user) for name, user in numbers.items()} for fact in facts),  # type: ignore[arg-type]
+            rates=rates,  # type: ignore[misc]
         )
-        return view
-
-    def _noise(self, receiver: int) -> float:
-        """A radio's noise, with the mean interference from the other cells' latest data."""
-        air, noise = self._world.air, self._world.plan.noise[receiver]
-        for other in air.expected(self._cell.number):
-            power = sum(row_powers(other.precoder).tolist())
-            noise += power * air.channels.mean_gain(receiver, other.radio)
-        return noise
+        assert trial.hooks.scheduler is not None
+        return _checked(trial.hooks.scheduler(view), view, numbers, "returned")
 
 
-def _checked(pair: Any, view: CellView, did: str) -> tuple[str | None, str | None]:
+def _checked(pair: Any, view: CellView, numbers: dict[str, int], did: str) -> Served:
     where = f"the scheduler {did} {pair!r} in slot {view.slot} of {view.cell!r}"
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise FdlinkError(f"{where}. A pair is (downlink user, uplink user), each a name or None.")
@@ -152,4 +143,5 @@ def _checked(pair: Any, view: CellView, did: str) -> tuple[str | None, str | Non
             raise FdlinkError(
                 f"{where}, but {user!r} is not an active {link} user with data there. Use one of: {choices}."
             )
-    return pair[0], pair[1]
+    downlink, uplink = (() if user is None else (numbers[user],) for user in pair)
+    return downlink, uplink

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Generator, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import simpy
 
 from fdlink.errors import FdlinkError
-from fdlink.network.plan import Plan
 from fdlink.sim.arrivals import Arrivals
 from fdlink.sim.clock import SCRIPT, Process
-from fdlink.sim.world import World
 from fdlink.wording import did_you_mean
+
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
 
 
 class UserState(NamedTuple):
@@ -32,24 +33,22 @@ class UserState(NamedTuple):
 class Network:
     """What a script is given. A script is a generator, started afresh in each trial."""
 
-    def __init__(
-        self, world: World, arrivals: Arrivals, change: Callable[[Plan, dict[str, Any]], Plan]
-    ) -> None:
-        self._world, self._arrivals, self._change = world, arrivals, change
+    def __init__(self, trial: "Trial", arrivals: Arrivals) -> None:
+        self._trial, self._arrivals = trial, arrivals
 
     @property
     def time_s(self) -> float:
-        return self._world.clock.now / self._world.plan.symbol_rate
+        return self._trial.time_s
 
     @property
     def users(self) -> dict[str, UserState]:
         """Every user, by name."""
-        return {user.name: self._state(radio) for radio, user in self._world.wanted.users.items()}
+        return {user.name: self._state(index) for index, user in enumerate(self._trial.wanted.users)}
 
     def user(self, name: str) -> UserState:
-        for radio, user in self._world.wanted.users.items():
+        for index, user in enumerate(self._trial.wanted.users):
             if user.name == name:
-                return self._state(radio)
+                return self._state(index)
         raise FdlinkError(
             f"the script asks for the user {name!r}, and there is none.{did_you_mean(name, self.users)}"
         )
@@ -60,33 +59,37 @@ class Network:
             raise FdlinkError(
                 f"the script waits for {seconds!r}. Give a finite number of seconds, 0 or more."
             )
-        clock = self._world.clock
-        return clock.near(clock.now + float(seconds) * self._world.plan.symbol_rate, SCRIPT)
+        clock = self._trial.clock
+        return clock.at(clock.time + float(seconds) * self._trial.configuration.symbol_rate, SCRIPT)
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change dotted keys, as an event does: traffic at once, and the radios from the next slot."""
-        world, old = self._world, self._world.wanted
-        world.wanted = self._change(old, dict(changes))
+        trial, old = self._trial, self._trial.wanted
+        trial.wanted = trial.simulator.changed(old, dict(changes))
         self._arrivals.follow(old.users)
-        if world.log:
+        if trial.log:
             for key in changes:
-                world.log.add(world.clock.now, world.clock.now, "", f"set {key}")
+                trial.log.add(trial.clock.time, trial.clock.time, "", f"set {key}")
 
-    def _state(self, radio: int) -> UserState:
-        world = self._world
-        user, queue = world.wanted.users[radio], world.queues[radio]
-        position = user.position_m or world.air.channels.geometry.positions[radio]
+    def _state(self, index: int) -> UserState:
+        trial, radio = self._trial, len(self._trial.wanted.cells) + index
+        user, queue = trial.wanted.users[index], trial.queues[radio]
+        x, y = user.position_m or trial.media(trial.configuration).positions[trial.place, radio].tolist()
         bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
-        return UserState(user.name, user.direction, world.plan.names[user.cell], user.active, position, *bits)
+        cell = trial.wanted.cells[user.cell].name
+        return UserState(
+            user.name, user.direction, cell, user.active, None if math.isnan(x) else (x, y), *bits
+        )
 
 
-def scripted_events(world: World, network: Network) -> Process:
-    for event in sorted(world.plan.settings.events, key=lambda event: event.at_s):
-        yield world.clock.near(event.at_s * world.plan.symbol_rate, SCRIPT)
+def scripted_events(trial: "Trial", network: Network) -> Process:
+    for event in trial.configuration.settings.events:
+        yield trial.clock.at(trial.origin + event.at_s * trial.configuration.symbol_rate, SCRIPT)
         network.set(event.set)
 
 
-def user_script(script: Callable[[Network], Any], network: Network) -> Process:
+def user_script(trial: "Trial", script: Callable[[Network], Any], network: Network) -> Process:
+    yield trial.clock.at(trial.origin, SCRIPT)
     steps = script(network)
     if not isinstance(steps, Generator):
         raise FdlinkError("a script must be a generator function: have it `yield network.wait(seconds)`.")

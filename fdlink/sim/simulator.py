@@ -1,108 +1,81 @@
 """One point of a scenario, ready to run any of its trials."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from fdlink.network.plan import Plan
+from fdlink.link.configuration import Configuration
+from fdlink.link.medium import Medium
 from fdlink.scenario import Point
-from fdlink.sim.accounts import as_vector, named_totals
-from fdlink.sim.arrivals import Arrivals
-from fdlink.sim.cell import Cell
-from fdlink.sim.control import controlling
-from fdlink.sim.details import detailed_slots
+from fdlink.sim import runner, start
+from fdlink.sim.accounts import trial_result
 from fdlink.sim.hooks import Hooks
-from fdlink.sim.replay import Replay, can_replay, is_worth_replaying
-from fdlink.sim.scheduling import Scheduler
-from fdlink.sim.script import Network, scripted_events, user_script
-from fdlink.sim.sending import Station, sending
 from fdlink.sim.totals import Sink, TrialResult
-from fdlink.sim.world import World
+from fdlink.sim.trial import Trial
 
+# These bound memory, and change no result: the trials that run side by side, the pairs of radios in all of those,
+# and the slots whose recorded rows wait for an earlier trial's.
+MOST_TRIALS = 128
+_MOST_PAIRS = 2**20
+_MOST_RECORDED = 4096
 _MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
-_SINGLE_PRECISION_DB = 125  # above the noise, where float32 costs 0.05 dB
-_FINEST_ADC_BITS = 20  # whose own noise hides that rounding
-_FEW_SYMBOLS = 50
 
 
 class Simulator:
-    """replay: None if every trial runs on the clock."""
-
     def __init__(self, point: Point, hooks: Hooks) -> None:
-        self._hooks = hooks
-        self._plan = Plan(point, hooks.design, hooks.objective)
-        self._changed: dict[tuple[Plan, str], Plan] = {}
-        self.replay = (
-            Replay(self._plan) if can_replay(self._plan, hooks) and is_worth_replaying(self._plan) else None
+        self.hooks, self.configuration = hooks, Configuration(point, hooks.design, hooks.objective)
+        settings, full_buffers = point.settings, all(user.traffic == "full_buffer" for user in point.users)
+        steered = settings.events or hooks.script or hooks.scheduler
+        self.reactive = bool(steered) or not full_buffers or settings.scheduler.policy == "proportional_fair"
+        self._cycles = start.cycles(self.configuration) if settings.run.start == "steady" else set()
+        self._remembered: dict[Hashable, tuple[Any, Any]] = {}
+
+    def run(self, trials: range, sink: Sink) -> Iterator[TrialResult]:
+        """The results in order. `sink` gets each trial's rows before the next one's."""
+        configuration, run = self.configuration, self.configuration.settings.run
+        size = min(
+            MOST_TRIALS, _MOST_PAIRS // (len(configuration.names) ** 2 * configuration.waveform.subcarriers)
+        )
+        size = max(
+            min(size, _MOST_RECORDED // (run.slots * len(configuration.members))) if run.record else size, 1
+        )
+        for first in range(0, len(trials), size):
+            yield from self._run_group(list(trials[first : first + size]), sink)
+
+    def _run_group(self, numbers: list[int], sink: Sink) -> list[TrialResult]:
+        origins = [start.origin(self.configuration, self._cycles, number) for number in numbers]
+        media = lru_cache(maxsize=16)(lambda configuration: Medium(configuration, numbers, origins))
+        held: list[list[tuple[str, dict[str, Any]]]] = [[] for _ in numbers]
+        trials = []
+        for place, (number, origin, rows) in enumerate(zip(numbers, origins, held, strict=True)):
+            slots = start.slots(self.configuration, self._cycles, origin)
+            own_sink = (lambda *row, rows=rows: rows.append(row)) if place else sink
+            trials.append(Trial(self, number, place, media, origin, slots, own_sink))
+        runner.run(trials)
+        for table, row in (row for rows in held for row in rows):
+            sink(table, row)
+        return [trial_result(trial) for trial in trials]
+
+    def changed(self, point: Point, changes: dict[str, Any]) -> Point:
+        """The point after an event or a script has set these keys."""
+        key = id(point), repr(changes)
+        return (
+            self._remembered[key][1]
+            if key in self._remembered
+            else self._remember(key, point, point.changed(changes))
         )
 
-    def run_trial(self, trial: int, sink: Sink) -> TrialResult:
-        slots, detailed = self._plan.settings.run.slots, detailed_slots(self._plan, trial)
-        if not self.replay or detailed == slots:
-            return _result(*self._on_the_clock(trial, sink, slots))
-        if detailed:  # a replay gives no rows about single slots
-            self._on_the_clock(trial, sink, detailed)
-        world, stations = self._set_up(trial, sink)
-        self.replay.play(stations[0])
-        return _result(world, stations)
+    def following(self, old: Configuration, point: Point, now: int) -> Configuration:
+        """The configuration that takes over now. Trials share it, unless a channel's speed changes at another time."""
+        for key in ((old, id(point)), (old, id(point), now)):
+            if key in self._remembered:
+                return self._remembered[key][1]
+        new = Configuration(point, self.hooks.design, self.hooks.objective, old, now)
+        return self._remember(key[:2] if new.coherences == old.coherences else key, point, new)
 
-    def _set_up(self, trial: int, sink: Sink) -> tuple[World, list[Station]]:
-        world = World(self._plan, trial, sink)
-        cells = [Cell(number, world) for number in range(len(self._plan.point.cells))]
-        return world, [Station(cell, Scheduler(cell, self._hooks.scheduler)) for cell in cells]
-
-    def _on_the_clock(self, trial: int, sink: Sink, slots: int) -> tuple[World, list[Station]]:
-        """Run a trial's processes through its first slots."""
-        world, stations = self._set_up(trial, sink)
-        clock = world.clock
-        for station in stations:
-            clock.process(controlling(station.cell, station.scheduler.choose))
-        network = Network(world, Arrivals(world), self._change)
-        if self._plan.settings.events:
-            clock.process(scripted_events(world, network))
-        if self._hooks.script:
-            clock.process(user_script(self._hooks.script, network))
-        clock.run(until=clock.process(sending(world, stations, slots)))
-        return world, stations
-
-    def _change(self, plan: Plan, changes: dict[str, Any]) -> Plan:
-        key = plan, repr(changes)
-        if key not in self._changed:
-            if len(self._changed) >= _MOST_CHANGES:
-                self._changed.clear()
-            self._changed[key] = Plan(plan.point.changed(changes), self._hooks.design, self._hooks.objective)
-        return self._changed[key]
-
-
-def _result(world: World, stations: list[Station]) -> TrialResult:
-    plan, rate = world.plan, world.plan.symbol_rate
-    totals = named_totals([station.ledger for station in stations], rate)
-    world.notes.update(_warnings(plan, totals))
-    users = []
-    delays: dict[tuple[int, float], int] = {}
-    for index, (radio, user) in enumerate(plan.users.items()):
-        queue, slots = world.queues[radio], (plan.settings.run.slots, stations[user.cell].served[radio])
-        bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
-        users.append(
-            (totals["elapsed"] / rate, *slots, *bits, queue.delays.total(), queue.total_delay / rate)
-        )
-        for delay, packets in queue.delays.items():
-            key = index, float(f"{delay / rate:.3g}")
-            delays[key] = delays.get(key, 0) + packets
-    return TrialResult(as_vector(totals), np.array(users, float), delays, frozenset(world.notes))
-
-
-def _warnings(plan: Plan, totals: dict[str, float]) -> Iterator[str]:
-    if not totals["data"]:
-        yield "no data flows in a trial: training and retuning fill all the time between reconfigurations"
-    levels = [totals[f"{link}_sinr_hardware_db"] / max(totals[f"{link}_symbols"], 1) for link in ("dl", "ul")]
-    if plan.hardware.adc.bits > _FINEST_ADC_BITS and totals["si_symbols"]:
-        levels.append(totals["si_dbm"] / totals["si_symbols"] - plan.point.cells[0].noise_dbm)
-    if plan.settings.run.mode == "symbols" and max(levels) > _SINGLE_PRECISION_DB:
-        yield (
-            f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
-            "where rounding in the single-precision symbols lowers the measured SINR"
-        )
-    if plan.settings.run.mode == "symbols" and plan.settings.run.slot_symbols < _FEW_SYMBOLS:
-        yield "measured SINRs read high, by about 2 dB divided by the data symbols in a slot"
+    def _remember(self, key: Hashable, point: Point, value: Any) -> Any:
+        """The point is kept too, so that no other can take its id."""
+        if len(self._remembered) >= _MOST_CHANGES:
+            self._remembered.clear()
+        self._remembered[key] = point, value
+        return value

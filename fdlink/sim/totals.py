@@ -30,16 +30,20 @@ FIGURES = {
     "ul_bler": ("ul_block_errors", "ul_blocks"),
     "dl_residual_bler": ("dl_lost_blocks", "dl_ended_blocks"),
     "ul_residual_bler": ("ul_lost_blocks", "ul_ended_blocks"),
-    "dl_throughput_bps_hz": ("dl_delivered", "elapsed"),
-    "ul_throughput_bps_hz": ("ul_delivered", "elapsed"),
-    "fd_throughput_bps_hz": ("fd_delivered", "elapsed"),
-    "si_ok_fraction": ("si_ok", "cell_data"),
+    "dl_throughput_bps_hz": ("dl_delivered", "uses"),
+    "ul_throughput_bps_hz": ("ul_delivered", "uses"),
+    "fd_throughput_bps_hz": ("fd_delivered", "uses"),
+    "si_ok_fraction": ("si_ok", "duplex"),
     "si_dbm": ("si_dbm", "si_symbols"),
     "adc_clip_fraction": ("clipped", "adc_samples"),
     "overhead_fraction": ("overhead", "cell_elapsed"),
     "reconfigurations_per_s": ("reconfigurations", "cell_elapsed_s"),
     "retunes_per_s": ("retunes", "cell_elapsed_s"),
+    "dl_streams": ("dl_symbols", "dl_sending"),
+    "ul_streams": ("ul_symbols", "ul_sending"),
 }
+# A node that never sends and listens at once never breaks its threshold.
+WITHOUT_TIME = {"si_ok_fraction": 1.0}
 
 # Columns that are plain sums. They are not measured where their link's `bits` is 0.
 COUNTS = ("dl_bits", "dl_bit_errors", "ul_bits", "ul_bit_errors")

@@ -5,7 +5,7 @@ import pytest
 
 from fdlink.analysis import averages
 from fdlink.analysis.rates import capacity, linear_rate, mmse_receiver
-from fdlink.linalg import covariance_root
+from fdlink.numerics.algebra import covariance_root
 
 CHAINS, ANTENNAS, DOWN, UP, SOURCES = 3, 5, 2, 2, 6
 EDGES = np.array([0, 700, 2000])

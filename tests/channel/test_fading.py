@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from fdlink.channel.pace import Pace
 from scipy.special import j0
 
 import fdlink
 from fdlink.channel.fading import draw_fading
-from fdlink.channel.pace import Pace
 
 COHERENCE = 4230.0  # symbols, so that f_D is 1e-4 cycles a symbol
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from fdlink.design.modes import right_singular_vectors, water_fill
+
 from tests.design.draws import gaussian, log_det_rate, water_filled_rate
 
 SHAPES = [(1, 1), (1, 4), (4, 1), (2, 5), (5, 2), (4, 4), (9, 9), (12, 16)]

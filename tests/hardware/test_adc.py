@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from fdlink.hardware.adc import Adc
 
 

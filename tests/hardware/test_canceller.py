@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import scipy.stats
-
 from fdlink.hardware.canceller import Tuner
+
 from fdlink.scenario import load
 
 SI = 0.01 * np.random.default_rng(0).normal(size=(60, 50, 2)) @ [1, 1j]

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from fdlink.hardware.transmitter import Transmitter
 
 PRECODER = np.array([[3 + 4j], [1j]])

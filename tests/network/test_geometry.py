@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from fdlink.network.geometry import Geometry, radio_labels
 
 import fdlink
-from fdlink.network.geometry import Geometry, radio_labels
 
 
 def geometry(user, **propagation):

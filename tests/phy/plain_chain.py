@@ -5,12 +5,12 @@ and sine. It decides by searching CommPy's constellation.
 """
 
 import numpy as np
-
 from fdlink.phy.counts import BIT_ERRORS, CLIPPED, ERROR_POWER, FIELDS, SYMBOLS
 from fdlink.phy.regressors import regressors
 from fdlink.phy.stretch import DOWNLINK, UPLINK
+
+from fdlink.numerics.randomness import subkey
 from fdlink.qam import constellation, half_spacing
-from fdlink.randomness import subkey
 
 TILE, LANES = 256, 64
 

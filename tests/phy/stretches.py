@@ -1,11 +1,11 @@
 """Stretches for the symbol chain's tests, and a bench that holds the arrays a send fills."""
 
 import numpy as np
-
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.chain import SymbolChain
 from fdlink.phy.counts import ERROR_POWER, FIELDS, SYMBOLS
 from fdlink.phy.stretch import Stretch
+
 from fdlink.qam import constellation
 
 ALL = 10**9  # symbols to keep

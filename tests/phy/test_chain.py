@@ -2,11 +2,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.counts import BIT_ERRORS, CLIPPED, ERROR_POWER, SYMBOLS
 from fdlink.phy.regressors import regressors
 from fdlink.phy.stretch import DOWNLINK, UPLINK, Stretch
+
 from tests.phy import plain_chain
 from tests.phy.stretches import ALL, IDEAL, KEY, Bench, complex_normal, given_symbols, wired
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from fdlink.hardware.transmitter import Transmitter
 from fdlink.phy.counts import CLIPPED, ERROR_POWER
 from fdlink.phy.stretch import DOWNLINK, UPLINK
+from scipy import stats
+
 from tests.phy.stretches import ALL, Bench, given_symbols, wired
 
 LENGTH = 200_000

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from commpy.modulation import QAMModem
-from scipy import stats
-
 from fdlink.phy.counts import BIT_ERRORS
-from fdlink.phy.modem import bit_errors
 from fdlink.phy.stretch import DOWNLINK, UPLINK
 from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
+from scipy import stats
+
 from fdlink.qam import BITS_PER_SYMBOL, constellation, half_spacing
+from fdlink.waveform.modem import bit_errors
 from tests.phy.stretches import ALL, Bench, complex_normal, wired
 
 ORDERS = list(BITS_PER_SYMBOL.values())

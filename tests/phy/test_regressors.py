@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from fdlink.phy.regressors import regressors
+
 from tests.phy.stretches import complex_normal
 
 

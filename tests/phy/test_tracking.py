@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-
 from fdlink.phy.counts import BIT_ERRORS, LEAK_LEFT, SYMBOLS
 from fdlink.phy.stretch import DOWNLINK, UPLINK
+
 from tests.phy.plain_chain import gains_by_symbol
 from tests.phy.stretches import Bench, complex_normal, given_symbols, wired
 

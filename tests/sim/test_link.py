@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from fdlink.link.steady import SteadySlots
 
 import fdlink
-from fdlink.link.steady import SteadySlots
 
 DESIGNS = {
     "subspace_8": {},

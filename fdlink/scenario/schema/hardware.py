@@ -66,6 +66,9 @@ class Design(Table):
     analog_threshold_dbm: Annotated[
         float, DECIBELS_OR_INF, "λ_A: the most self-interference allowed before the ADCs."
     ] = -60.0
+    margin_db: Annotated[
+        float, Number(0, 100), "Designs aim this far under the thresholds, to leave room for drift."
+    ] = 0.0
     digital_threshold_dbm: Annotated[
         float, DECIBELS_OR_INF, "λ_D: the most self-interference allowed after the combiner."
     ] = inf

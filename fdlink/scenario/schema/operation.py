@@ -46,6 +46,11 @@ class Reconfiguration(Table):
     trigger_loss_db: Annotated[
         float, Number(0, 300), 'For `"triggered"`: the fall in measured SINR since the last design.'
     ] = 3.0
+    combiner: Annotated[
+        str,
+        Choice("held", "each_slot"),
+        "Whether U_k changes only in a reconfiguration, or is designed again from each slot's pilots.",
+    ] = "held"
     retune_s: Annotated[float, SECONDS, "Dead time while the taps settle."] = 0.0
     compute_s: Annotated[float, SECONDS, "Delay from the end of training to the new settings."] = 0.0
 

@@ -43,6 +43,8 @@ METRICS = (
     "overhead_fraction",
     "reconfigurations_per_s",
     "retunes_per_s",
+    "dl_streams",
+    "ul_streams",
 )
 
 
@@ -51,6 +53,14 @@ class Run(Table):
 
     trials: Annotated[int, Whole(1, limits.TRIALS), "Independent runs of the clock, at each point."] = 100
     slots: Annotated[int, Whole(1, limits.SLOTS), "Slots in each trial."] = 10
+    start: Annotated[
+        str,
+        Choice("fresh", "steady"),
+        "Start each trial on a new design, or at a random slot in the cycle of reconfigurations.",
+    ] = "fresh"
+    warmup_slots: Annotated[
+        int, Whole(0, limits.SLOTS), "Slots run before time 0, for queues, link adaptation and the trigger."
+    ] = 0
     slot_symbols: Annotated[int, Whole(1, limits.SLOT_SYMBOLS), "Length of a slot."] = 1000
     symbol_rate_hz: Annotated[float, Number(1e-3, 1e12), "Symbols a second."] = 1e6
     mode: Annotated[

@@ -1,0 +1,69 @@
+"""An MCS: the code, the modulation and the length with which a block is sent."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdlink.arrays import Bits, Integer, Single
+from fdlink.coding import modem
+from fdlink.coding.code import Code, choose_graph, lifted_code
+from fdlink.coding.decoder import LARGEST_LLR, decode
+from fdlink.coding.encoder import encode, random_bits
+from fdlink.coding.rate_matching import VERSION_ORDER, sent_positions
+
+WHOLE = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class Mcs:
+    """`symbols` symbols of `bits` bits each, for every transmission of a block. Transmissions count from 0."""
+
+    code: Code
+    bits: int
+    symbols: int
+
+    @classmethod
+    def at_rate(cls, block_bits: int, bits: int, rate: float, graph: int | None = None) -> "Mcs":
+        """block_bits / rate coded bits, rounded up to whole symbols. The standard picks the graph."""
+        symbols = math.ceil(round(block_bits / rate / bits, 6))
+        return cls(lifted_code(block_bits, graph or choose_graph(block_bits, rate)), bits, symbols)
+
+    @property
+    def rate(self) -> float:
+        return self.code.block_bits / (self.symbols * self.bits)
+
+    @cached_property
+    def _positions(self) -> list[Integer]:
+        return [sent_positions(self.code, self.symbols, self.bits, version) for version in VERSION_ORDER]
+
+    def positions(self, transmission: int) -> Integer:
+        """The place in the codeword of each bit of each symbol, (symbols, bits)."""
+        return self._positions[transmission % len(VERSION_ORDER)]
+
+    def modulate(self, word: Bits, transmission: int = 0, part: slice = WHOLE) -> modem.Symbols:
+        """The symbols that carry a codeword, or a part of them."""
+        return modem.modulate(word, self.positions(transmission)[part])
+
+    def demap(
+        self, equalised: modem.Symbols, noise: float, llrs: Single, transmission: int = 0, part: slice = WHOLE
+    ) -> None:
+        """Add to a codeword's `llrs` what is learnt from those symbols."""
+        modem.demap(equalised, noise, self.positions(transmission)[part], llrs)
+
+    def is_decodable(self, iterations: int) -> bool:
+        """Whether a first transmission decodes with no noise at all.
+
+        Some blocks of under 200 bits, at rates above 0.9, send too few parity bits for the decoder
+        to recover the two columns that are never sent. Others do, but take several iterations over it.
+        """
+        sent = self.positions(0)
+        # A bit that stays unknown is decided the same way each time, so it is wrong in one of these.
+        coin_tosses = random_bits(0, self.code.block_bits)
+        for information in (coin_tosses, 1 - coin_tosses):
+            llrs = np.zeros(self.code.length, np.float32)
+            llrs[sent] = np.where(encode(self.code, information)[sent], -LARGEST_LLR, LARGEST_LLR)
+            if not np.array_equal(decode(self.code, llrs, iterations), information):
+                return False
+        return True

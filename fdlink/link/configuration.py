@@ -1,0 +1,287 @@
+"""A point in the engine's own terms: numbered radios, linear powers, and time in symbols.
+
+Radios go by number: the cells first, then the users, each in the order of the scenario.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdlink.channel.coherence import STILL, Coherence, first_symbol
+from fdlink.channel.fading import scattered_share
+from fdlink.design.designer import FOLLOW_DOWNLINK
+from fdlink.design.problem import Receiver, Rules
+from fdlink.hardware.chains import Hardware
+from fdlink.link.chain import radiation
+from fdlink.qam import BITS_PER_SYMBOL
+from fdlink.scenario import Channel, Point, User
+from fdlink.units import from_db
+from fdlink.waveform.single_carrier import SingleCarrier
+
+BETWEEN_USERS = (
+    -1
+)  # owns the channels of [inter_node], as a cell owns its self-interference and a user its link
+_MOST_ALLOCATIONS = 20_000  # remembered
+
+Users = tuple[int, ...]
+
+
+class Allocation(NamedTuple):
+    """Who sends and who listens in a cell. radios: the cell, its downlink users, and then its uplink users.
+
+    coherences: of the channels between them that change, by name.
+    """
+
+    radios: Users
+    downlink: Users
+    uplink: Users
+    layout: "Layout"
+    coherences: dict[str, Coherence]
+
+
+class Configuration:
+    """What every trial of a point shares, until an event changes it. Arrays and lists go by radio number.
+
+    before, now: the configuration that this one follows, and when. Its channels carry on from those.
+    settling, computing: `retune_s` and `compute_s`, rounded up to whole symbols.
+    """
+
+    def __init__(
+        self,
+        point: Point,
+        design: Callable[..., Any] | None = None,
+        objective: Callable[..., Any] | None = None,
+        before: "Configuration | None" = None,
+        now: int = 0,
+    ) -> None:
+        self.point, self.settings, self.design, self.objective = point, point.settings, design, objective
+        settings, cells, users = point.settings, point.cells, point.users
+        self.hardware, self.waveform = Hardware.from_settings(settings), SingleCarrier()
+        self.symbol_rate, self.pilots = float(settings.run.symbol_rate_hz), settings.training.csi == "pilots"
+        self.slot_uses = settings.run.slot_symbols  # seconds times hertz, in a slot
+        self.threshold = from_db(settings.design.analog_threshold_dbm)
+        self.several_cells = len(cells) > 1
+        # Each other cell has room for the most streams and errors that one can send.
+        sending = max((user.antennas for user in users if user.direction == "uplink"), default=0)
+        self.sources_per_cell = (
+            max(cell.tx_antennas for cell in cells) * (1 + self.hardware.impaired) + sending
+        )
+        self.inter_cell_sources = (len(cells) - 1) * self.sources_per_cell
+        self.first: Configuration = before.first if before else self
+
+        timing = settings.reconfiguration
+        periodic = timing.period_s and timing.policy == "periodic"
+        self.period = Coherence(timing.period_s * self.symbol_rate) if timing.period_s and periodic else STILL
+        self.taps_period = (
+            Coherence(timing.taps_period_s * self.symbol_rate) if timing.taps_period_s else None
+        )
+        self.settling = first_symbol(timing.retune_s * self.symbol_rate)
+        self.computing = first_symbol(timing.compute_s * self.symbol_rate)
+        self.taps_follow_downlink = design is not None or settings.canceller.placement in FOLLOW_DOWNLINK
+
+        self.users: dict[int, User] = dict(enumerate(users, start=len(cells)))
+        self.names = [cell.name for cell in cells] + [user.name for user in users]
+        self.homes = np.array([*range(len(cells)), *(user.cell for user in users)])
+        self.senders = [cell.tx_antennas for cell in cells] + [user.antennas for user in users]
+        self.listeners = [cell.rx_antennas for cell in cells] + [user.antennas for user in users]
+        self.power = np.array([from_db(radio.power_dbm) for radio in (*cells, *users)])  # type: ignore[attr-defined]
+        self.noise = np.array([from_db(radio.noise_dbm or 0) for radio in (*cells, *users)])  # type: ignore[attr-defined]
+        self.bits = [0] * len(cells) + [BITS_PER_SYMBOL.get(user.modulation, 0) for user in users]
+
+        # What keys a radio's random numbers: its role and its rank in that, so that a new name changes no draw.
+        roles = np.array([0] * len(cells) + [1 + (user.direction == "uplink") for user in users])
+        self.labels = roles + 3 * (
+            (roles[:, None] == np.arange(3)).cumsum(axis=0)[np.arange(len(roles)), roles] - 1
+        )
+
+        # By cell: its active downlink users, and its active uplink users.
+        self.members: list[tuple[list[int], list[int]]] = [([], []) for _ in cells]
+        for radio, user in self.users.items():
+            if user.active:
+                self.members[user.cell][user.direction == "uplink"].append(radio)
+
+        # Where each radio's antennas and inputs lie, in one matrix of all the channels within its cell.
+        self.antenna_offsets, self.input_offsets = np.zeros((2, len(self.names)), int)
+        ends = [[cell.rx_antennas, cell.tx_antennas] for cell in cells]
+        for radio, user in self.users.items():
+            sends = user.direction == "uplink"
+            (self.input_offsets if sends else self.antenna_offsets)[radio] = ends[user.cell][sends]
+            ends[user.cell][sends] += user.antennas
+        self.known_shape = self.waveform.subcarriers, *np.max(ends, axis=0).tolist()
+
+        # By owner, with BETWEEN_USERS last.
+        self.channels = [cell.self_interference for cell in cells] + [user.channel for user in users]
+        self.channels.append(point.inter_node)
+        self.coherences: list[Coherence] = [
+            self._coherence(channel, before.coherences[owner] if before else None, now)
+            for owner, channel in enumerate(self.channels)
+        ]
+        self._kinds: dict[Hashable, int] = {}
+        self.kinds = [self._kinds.setdefault(self._kind(radio), radio) for radio in range(len(self.names))]
+        self._layouts: dict[Hashable, Layout] = {}
+        self._allocations: dict[Hashable, Allocation] = {}
+
+    def owner(self, receiver: int, sender: int) -> int:
+        """Whose keys describe the channel between two radios."""
+        cell, user = (receiver, sender) if receiver < sender else (sender, receiver)
+        return user if self.homes[user] == cell else BETWEEN_USERS
+
+    def exists(self, receiver: int, sender: int) -> bool:
+        """Whether there is a channel at all. Nobody estimates one that the scenario removes."""
+        owner = self.owner(receiver, sender)
+        users = [self.users.get(radio) for radio in (receiver, sender)]
+        placed = owner == BETWEEN_USERS and all(
+            not user or user.position_m or user.radius_m for user in users
+        )
+        return placed or self.channels[owner].path_loss_db != math.inf
+
+    def changes(self, receiver: int, sender: int) -> Coherence:
+        """A channel's coherence times, or STILL if nothing about it ever changes."""
+        owner = self.owner(receiver, sender)
+        snapshots = self.channels[owner].snapshots
+        fades = scattered_share(self.channels[owner]) if snapshots is None else len(snapshots) > 1
+        return self.coherences[owner] if fades and self.exists(receiver, sender) else STILL
+
+    def allocation(self, cell: int, downlink: Users, uplink: Users, node: str = "") -> Allocation:
+        """node: whether it "sends", "listens" or does "both". Left out, it serves whichever users there are."""
+        found = self._allocations.get(key := (cell, downlink, uplink, node))
+        if found is None:
+            sends = node in ("sends", "both") if node else bool(downlink)
+            listens = node in ("listens", "both") if node else bool(uplink)
+            between = [(user, other) for user in downlink for other in uplink]
+            paths = {
+                "self_interference": [(cell, cell)] * (sends and listens),
+                "downlink": [(user, cell) for user in downlink if sends],
+                "uplink": [(cell, user) for user in uplink if listens],
+                "inter_node": between + [(cell, int(not cell))] * self.several_cells,
+            }
+            named = [(name, self.changes(*path)) for name, each in paths.items() for path in each]
+            named = [(name, coherence) for name, coherence in named if coherence.period < math.inf]
+            kinds = self.kinds[cell], *(tuple(self.kinds[user] for user in way) for way in (downlink, uplink))
+            if (kinds, sends, listens) not in self._layouts:
+                changing = {coherence for _, coherence in named}
+                self._layouts[kinds, sends, listens] = Layout(
+                    self, cell, downlink, uplink, sends, listens, changing
+                )
+            if len(self._allocations) >= _MOST_ALLOCATIONS:
+                self._allocations.clear()
+            soonest = dict(sorted(named, key=lambda item: (list(paths).index(item[0]), -item[1].period)))
+            layout = self._layouts[kinds, sends, listens]
+            found = self._allocations[key] = Allocation(
+                (cell, *downlink, *uplink), downlink, uplink, layout, soonest
+            )
+        return found
+
+    def _coherence(self, channel: Channel, before: Coherence | None, now: int) -> Coherence:
+        period, drifts = channel.coherence_s * self.symbol_rate, channel.variation == "jakes"
+        return (
+            before.changed(period, drifts, now)
+            if before
+            else Coherence(period, drifts_from=0 if drifts else None)
+        )
+
+    def _kind(self, radio: int) -> Hashable:
+        """Radios of one kind share a batch. They differ only in place, and users in loss, power and noise."""
+        channel = self.channels[radio]
+        if radio not in self.users:
+            return replace(self.point.cells[radio], name="", position_m=None)
+        user = self.users[radio]
+        if channel.measurement is None and channel.path_loss_db != math.inf:
+            channel = replace(channel, path_loss_db=None)
+        placed = bool(user.position_m or user.radius_m)
+        return user.direction, user.antennas, user.modulation, placed, channel, self.coherences[radio]
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+class Layout:
+    """The shapes that like allocations share, which lets them go in one batch.
+
+    Antennas are the node's RX chains, if it listens, and then each downlink user's. Inputs are its TX chains,
+    if it sends, and then each uplink user's antennas. Streams are the `down` of the downlink, then the `up`.
+
+    receivers, senders: each radio's place in `Allocation.radios`, and its antennas or inputs.
+    antenna_places, input_places: the same places, for each antenna and input. entries: its matrices' size.
+    users: each user's streams, in the same order. bits: each stream's in a symbol, 0 if they adapt.
+    learns: whether link adaptation goes by how the SINR fell in earlier slots.
+    fixed_streams: whether every design sends all of them, so that nobody need wait to learn how many.
+    """
+
+    def __init__(
+        self,
+        configuration: Configuration,
+        cell: int,
+        downlink: Users,
+        uplink: Users,
+        sends: bool,
+        listens: bool,
+        coherences: set[Coherence],
+    ) -> None:
+        self.configuration, self.node, self.coherences = (
+            configuration,
+            configuration.point.cells[cell],
+            coherences,
+        )
+        self.hardware, self.waveform, node = configuration.hardware, configuration.waveform, self.node
+        self.drifts = any(coherence.doppler for coherence in coherences)
+        self.chains, self.tx = node.rx_antennas * listens, node.tx_antennas * sends
+        heard, sent = ([configuration.listeners[user] for user in way] for way in (downlink, uplink))
+        self.antennas, self.inputs = self.chains + sum(heard), self.tx + sum(sent)
+        places = range(1, 1 + len(heard)), range(1 + len(heard), 1 + len(heard) + len(sent))
+        self.receivers = list(zip([0, *places[0]], _slices([self.chains, *heard]), strict=True))[
+            not listens :
+        ]
+        self.senders = list(zip([0, *places[1]], _slices([self.tx, *sent]), strict=True))[not sends :]
+        self.antenna_places = np.repeat([0, *places[0]], [self.chains, *heard]).astype(int)
+        self.input_places = np.repeat([0, *places[1]], [self.tx, *sent]).astype(int)
+        self.entries = self.antennas * (2 * self.inputs + configuration.inter_cell_sources)
+
+        design = configuration.settings.design
+        alphas = (
+            range(node.tx_antennas, 0, -1) if node.alpha == "search" else range(int(node.alpha), 0, -1)[:1]
+        )
+        # A single antenna gets maximum ratio, and open loop sends no more streams than a user has antennas.
+        open_loop = design.precoding == "open_loop" and len(heard) == 1 and heard[0] > 1
+        alphas = range(min(alphas[0], heard[0]), alphas[-1] - 1, -1) if open_loop else alphas
+        by_subspace = (
+            bool(uplink) and design.method not in ("optimal", "sum_rate") and not configuration.design
+        )
+        most = alphas[0] if by_subspace else self.tx
+        down = [min(heard[0], most)] if len(heard) == 1 else [1] * len(heard)
+        up = [min(sent[0], self.chains)] if len(sent) == 1 else [1] * len(sent)
+        self.down, self.up, self.users = sum(down), sum(up), _slices(down + up)
+        self.bits = np.repeat([configuration.bits[user] for user in (*downlink, *uplink)], down + up).astype(
+            int
+        )
+        adapts = configuration.settings.coding.scheme != "none" or not self.bits.all()
+        self.learns = configuration.pilots and self.drifts and adapts
+        all_down = max(down, default=1) == 1 or (by_subspace and open_loop and len(alphas) == 1)
+        free = bool(downlink and uplink) and bool(design.method == "sum_rate" or configuration.design)
+        self.fixed_streams = all_down and max(up, default=1) == 1 and not free
+
+        self.rules = Rules(
+            method=design.method,
+            placement=configuration.settings.canceller.placement,
+            alphas=alphas,
+            open_loop=open_loop,
+            peak=design.threshold == "peak",
+            digital_threshold=from_db(design.digital_threshold_dbm - design.margin_db),
+            downlink_weight=design.downlink_weight,
+            backs_off=design.on_infeasible == "back_off",
+            downlinks=tuple(map(Receiver, _slices(heard), _slices(down))),
+            uplinks=tuple(map(Receiver, _slices(sent), _slices(up))),
+            down=self.down,
+            up=self.up,
+            hardware=self.hardware,
+            aware=design.hardware_aware,
+            radiate=partial(radiation, self.waveform, self.hardware),
+            design=configuration.design,
+            objective=configuration.objective,
+        )

@@ -1,0 +1,156 @@
+"""A reconfiguration's designs: from what the node knows to the settings that it puts in force."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.analysis.rates import capacity
+from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.design import designer
+from fdlink.design.problem import Beams, Problem, live_streams
+from fdlink.design.reception import chain_noise
+from fdlink.link.chain import own_probe
+from fdlink.link.configuration import Layout
+from fdlink.link.medium import Cells, Emission, Precoders
+from fdlink.link.train import PilotObservation
+from fdlink.numerics.algebra import covariance_root, padded, row_powers, side_by_side
+from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
+from fdlink.units import from_db
+from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
+from fdlink.waveform.modem import GAUSSIAN
+
+# A design that promises the threshold stays this many standard errors of its beam pilots under it.
+_CAUTION = 3.0
+
+
+class Beamformers(NamedTuple):
+    """The settings that a batch of designs puts in force.
+
+    combiner: U_k, (rows, subcarriers, d_m, M_k). held: (rows,), whether it stays as it is at a refresh.
+    hardware_noise: (rows, subcarriers, M_k, any), the hardware's errors that the combiner allows for.
+    """
+
+    precoders: Precoders
+    digital: DigitalCanceller
+    combiner: Complex
+    held: Flags
+    hardware_noise: Complex
+
+
+class LeakEstimate(NamedTuple):
+    """What the beam pilots show. gains: H̃ V_k. load: the worst RX chain's power over the threshold, at most."""
+
+    gains: Complex
+    digital: DigitalCanceller
+    load: Real
+
+
+def pose(cells: Cells, channels: Complex) -> Problem:
+    """The problem of channels as they are known, (rows, subcarriers, antennas, inputs)."""
+    layout, configuration = cells.layout, cells.layout.configuration
+    at_node, at_users, tx = channels[..., : layout.chains, :], channels[..., layout.chains :, :], layout.tx
+    return Problem(
+        si=at_node[..., :tx],
+        downlink=at_users[..., :tx],
+        uplink=at_node[..., tx:],
+        inter_node=at_users[..., tx:],
+        downlink_noise=cells.noise[:, None, layout.chains :],
+        uplink_power=configuration.power[cells.radios[:, 1 + len(layout.rules.downlinks) :]],
+        bits=max(
+            bits or max(BITS_PER_SYMBOL.values()) for bits in layout.bits[: max(layout.down, 1)].tolist()
+        ),
+        power=from_db(layout.node.power_dbm),
+        noise=from_db(layout.node.noise_dbm),
+        threshold=configuration.threshold / from_db(configuration.settings.design.margin_db),
+        taps=layout.node.taps,
+        rules=layout.rules,
+    )
+
+
+def estimate_leak(
+    layout: Layout, problem: Problem, precoder: Complex, heard: PilotObservation
+) -> LeakEstimate:
+    """From the node's pilots through V_k at full power, with the uplink silent."""
+    gains, inputs, drive = heard.gains(), heard.sources[:, : layout.down], unit_drive(precoder)
+    weights = gains[..., : layout.down * layout.hardware.order]
+    if layout.hardware.order > 1:
+        inputs = np.concatenate([inputs, heard.chain.regressors(drive, heard.sources)], axis=1)
+        weights = layout.waveform.fit(inputs[..., : heard.received.shape[-1]], heard.received)
+    # What is left unexplained gives the estimate's error. Beyond the noise, it is the transmitter's.
+    unexplained = row_powers(heard.misfit(gains)).mean(axis=1)
+    error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.received[0, 0].size))
+    power = (np.sqrt(row_powers(gains).mean(axis=1)) + _CAUTION * error) ** 2
+    power += layout.rules.aware * layout.hardware.impaired * np.maximum(unexplained - problem.noise, 0)
+    digital = DigitalCanceller(weights[..., : layout.down], weights[..., layout.down :], drive)
+    return LeakEstimate(gains, digital, power.max(axis=1) / problem.threshold)
+
+
+def complete(
+    layout: Layout, problem: Problem, beams: Beams, leak: LeakEstimate | None, others: Complex
+) -> Beamformers:
+    """The digital canceller and the combiner for these beams. leak: None with no beam pilots.
+
+    A design that promises the threshold is first turned down, if its beam pilots show it to be over.
+    others: what the node expects of other cells, (rows, subcarriers, M_k, sources).
+    """
+    rules, gains = layout.rules, None
+    if leak:
+        promised = rules.backs_off or rules.method in ("optimal", "sum_rate")
+        scale = 1 / np.sqrt(np.maximum(leak.load * promised, 1))[:, None, None, None]
+        beams, gains = beams._replace(precoder=scale * beams.precoder), scale * leak.gains
+        digital = leak.digital._replace(linear=scale * leak.digital.linear, drive=scale * leak.digital.drive)
+    else:
+        digital = _ideal_digital(layout, problem, beams.precoder)
+    combiner, errors = beams.combiner, others[..., :0]
+    if layout.chains:
+        combiner, errors = designer.combine(problem, beams, gains, others)
+    adapts = not layout.tx or layout.configuration.settings.reconfiguration.combiner == "each_slot"
+    held = ~(np.isnan(beams.combiner).any(axis=(1, 2, 3)) & adapts)
+    return Beamformers(
+        Precoders(problem.canceller, beams.precoder, beams.uplink_precoder), digital, combiner, held, errors
+    )
+
+
+def _ideal_digital(layout: Layout, problem: Problem, precoder: Complex) -> DigitalCanceller:
+    """The weights that endless training would give."""
+    hardware, drive = layout.hardware, unit_drive(precoder)
+    linear = (problem.residual @ precoder)[..., : layout.down * hardware.order]
+    if not linear.size or (hardware.order == 1 and not hardware.transmitter):
+        return DigitalCanceller(linear, linear[..., :0], drive)
+    chain, inputs = own_probe(layout.waveform, hardware, precoder, layout.bits[0] or USUAL_BITS)
+    path = problem.si if hardware.tuner.auxiliary else problem.residual
+    errors = chain.fixed(path, chain.transmitter_errors(precoder, inputs, noisy=False))
+    if hardware.order > 1:
+        inputs = np.concatenate([inputs, chain.regressors(drive, inputs)], axis=1)
+    weights = layout.waveform.fit(inputs, errors)
+    return DigitalCanceller(linear + weights[..., : layout.down], weights[..., layout.down :], drive)
+
+
+def lacks_room(problem: Problem, beams: Beams) -> Flags:
+    """Whether the combiner has too few dimensions to null the leak, and that halves the uplink's SINR."""
+    down, up = (live_streams(precoder).sum(axis=1) for precoder in (beams.precoder, beams.uplink_precoder))
+    room, rules = problem.si.shape[-2] - up, problem.rules
+    if rules.hardware.order or rules.method == "sum_rate" or not rules.up or (down <= room).all():
+        return np.zeros(len(down), bool)
+    signal, leak = problem.uplink @ beams.uplink_precoder, problem.residual @ beams.precoder
+    fewer = leak * (np.arange(rules.down) < room[:, None])[:, None, None]
+    rates = [
+        capacity(side_by_side(signal, part), problem.noise, slice(rules.up)).mean(axis=1)
+        for part in (leak, fewer)
+    ]
+    return rates[0] < rates[1] - up
+
+
+def emission(cells: Cells, precoders: Precoders, bits: Integer) -> Emission:
+    """What other cells hear: each stream, and Gaussian sources for the node's distortion and noise."""
+    layout, downlink = cells.layout, precoders.downlink
+    down, errors = downlink.shape[-1], downlink[..., :0]
+    if layout.tx and layout.hardware.impaired:
+        downlink, distortion = layout.rules.radiate(downlink, bits[0])
+        noise = row_powers(chain_noise(layout.hardware.noise, precoders.downlink))
+        errors = covariance_root(noise, distortion)
+    own = side_by_side(downlink, errors)
+    theirs = side_by_side(np.zeros((*precoders.uplink.shape[:-1], own.shape[-1])), precoders.uplink)
+    precoder = np.concatenate([padded(own, theirs.shape[-1]), theirs], axis=-2)
+    bits = np.concatenate([bits[:down], np.full(errors.shape[-1], GAUSSIAN), bits[down:]])
+    return Emission(cells, precoder, bits * live_streams(precoder))

@@ -1,0 +1,72 @@
+"""The rates that a cell expects of any users together, from the channels as it knows them."""
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.design import designer
+from fdlink.design.problem import Problem, with_awareness, with_taps
+from fdlink.design.reception import (
+    Leak,
+    downlink_rates,
+    expected_combiner,
+    own_leak,
+    uplink_beams,
+    uplink_rates,
+)
+from fdlink.link.design import pose
+from fdlink.link.medium import Cells
+from fdlink.numerics.algebra import row_powers
+from fdlink.numerics.batches import firsts, take
+
+
+def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys: Integer) -> Real:
+    """Each user's rate in bit/s/Hz, (candidates, users). It is NaN where a design would fall back on half duplex.
+
+    noise: (candidates, antennas), with the mean interference from other cells.
+    design: which design each candidate shares, counted up from 0. Those with the same downlink users share
+    one, made for the strongest of their uplinks. keys: for tap errors that stand in for the real ones.
+    """
+    layout, rules, problem = cells.layout, cells.layout.rules, pose(cells, channels)
+    # Designs allow for thermal noise alone. Scaling what the node hears stands for the rest of its noise.
+    quiet = np.sqrt(problem.noise / noise[:, None, : min(layout.chains, 1), None])
+    if not rules.uplinks or not rules.downlinks:
+        beams, problem = designer.precode(problem), with_taps(problem, None)
+        precoder, uplink_precoder, leak = (
+            beams.precoder,
+            beams.uplink_precoder,
+            own_leak(problem, beams.precoder),
+        )
+        feasible = beams.feasible
+    else:
+        strength = row_powers(problem.uplink @ uplink_beams(problem)).sum(axis=(1, 2))
+        strongest = np.lexsort((-strength, design))[firsts(design)]
+        shared = take(problem, strongest)._replace(inter_node=0 * problem.inter_node[strongest])
+        shared = with_taps(shared, designer.set_taps(shared, keys[strongest]))
+        beams = designer.precode(shared)
+        leak = take(own_leak(with_awareness(shared, True), beams.precoder), design)
+        precoder, uplink_precoder, feasible = (
+            beams.precoder[design],
+            uplink_beams(problem),
+            beams.feasible[design],
+        )
+
+    heard = with_awareness(problem, False)._replace(downlink_noise=noise[:, None, layout.chains :])
+    rates = [downlink_rates(heard, precoder, uplink_precoder)]
+    if rules.uplinks:
+        rates.append(
+            _uplink(heard._replace(uplink=quiet * problem.uplink), leak, quiet, uplink_precoder, rules.aware)
+        )
+    falls_back = layout.configuration.settings.design.on_infeasible == "half_duplex"
+    return np.where((feasible | (not falls_back))[:, None], np.hstack(rates), np.nan)
+
+
+def _uplink(problem: Problem, leak: Leak, quiet: Real, uplink_precoder: Complex, aware: bool) -> Real:
+    """The node hears its transmitter's impairments and its ADC's noise, whether or not U_k allows for them."""
+    leak, real = (
+        leak._make(quiet * part for part in leak),
+        with_awareness(problem, bool(problem.rules.downlinks)),
+    )
+    seen = leak if aware else leak._replace(distortion=leak.linear[..., :0], noise=leak.linear[..., :0])
+    return uplink_rates(
+        real, leak, uplink_precoder, expected_combiner(real if aware else problem, seen, uplink_precoder)
+    )

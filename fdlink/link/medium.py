@@ -1,0 +1,218 @@
+"""The channels of a group of trials, and the effective channel that a cell's settings make of them."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.channel.coherence import first_symbol
+from fdlink.channel.fading import fading
+from fdlink.channel.path_loss import path_gain, positions
+from fdlink.design.reception import chain_noise
+from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
+from fdlink.numerics.algebra import row_powers
+from fdlink.numerics.batches import firsts, take
+from fdlink.numerics.randomness import random_key, subkeys
+from fdlink.units import from_db
+from fdlink.waveform.pieces import Pieces, as_terms, cut
+
+_TABULATED = 100  # Up to this many radios, the gains between all of them are worked out at once.
+
+
+class Cells(NamedTuple):
+    """A batch of allocations with one layout. trials: each row's place in the medium. radios: (rows, radios)."""
+
+    medium: "Medium"
+    layout: Layout
+    trials: Integer
+    radios: Integer
+
+    @property
+    def noise(self) -> Real:
+        """The thermal noise on each antenna, (rows, antennas)."""
+        return self.layout.configuration.noise[self.radios[:, self.layout.antenna_places]]
+
+
+class Precoders(NamedTuple):
+    """How a batch of cells sends. canceller: the taps' gains, (rows, delays, M_k, N_k).
+
+    downlink: V_k, (rows, subcarriers, N_k, d_k). uplink: V_m, (rows, subcarriers, N_m, d_m). Both are in √mW.
+    """
+
+    canceller: Complex
+    downlink: Complex
+    uplink: Complex
+
+
+class Emission(NamedTuple):
+    """What other cells hear of a batch: gains from sources to its inputs, and the sources' bits per symbol."""
+
+    cells: Cells
+    precoder: Complex
+    bits: Integer
+
+
+class Interferer(NamedTuple):
+    """For each of its rows: the segment that hears it, and the first of the sources that it is there."""
+
+    segment: Integer
+    source: Integer
+    emission: Emission
+
+
+class Segments(NamedTuple):
+    """Runs of symbols through which the other cells send the same. interval: the row that each belongs to."""
+
+    interval: Integer
+    start: Integer
+    end: Integer
+    interferers: list[Interferer]
+
+
+class EffectiveChannel(NamedTuple):
+    """y = G s + path · e + n, from every source to every antenna of a cell, piece by piece.
+
+    gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's streams,
+        the uplink's, and then those of other cells, which have `inter_cell_bits` a symbol in each interval.
+    path: (pieces, terms, subcarriers, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
+    noise: (pieces, antennas), in mW. own_noise: the part that auxiliary transmitters add to the RX chains.
+    """
+
+    pieces: Pieces
+    gains: Complex
+    path: Complex
+    noise: Real
+    own_noise: Real
+    inter_cell_bits: Integer
+
+
+def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) -> EffectiveChannel:
+    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k."""
+    layout, medium = cells.layout, cells.medium
+    chains, tx, hardware = layout.chains, layout.tx, layout.hardware
+    pieces = cut(segments.start, segments.end, layout.coherences, layout.waveform.cycles_per_piece)
+    of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
+    cells, (canceller, downlink, uplink) = take(cells, pieces.interval), take(precoders, pieces.interval)
+    later = pieces.length[:, None] * np.array([0, 0.5, 1] if layout.drifts else [0.0])
+
+    channels = as_terms(medium.channels(cells, cells, pieces.start, later))
+    untapped = channels[..., : tx * hardware.impaired].copy()
+    channels[:, 0, :, :chains, :tx] += canceller
+    # Taps sample the amplifiers' output. Auxiliary transmitters never see it.
+    path = untapped if hardware.tuner.auxiliary else channels[..., : untapped.shape[-1]]
+    others, bits = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
+    own = channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]
+
+    noise, own_noise = cells.noise, np.zeros((len(later), chains))
+    if hardware.tuner.auxiliary and hardware.noise:
+        own_noise = row_powers(chain_noise(hardware.noise, canceller @ downlink))[:, 0]
+        noise[:, :chains] += own_noise
+    densest, gaussian = (
+        extreme.reduceat(bits, firsts(pieces.interval)) for extreme in (np.maximum, np.minimum)
+    )
+    bits = np.where(densest > 0, densest, gaussian)
+    return EffectiveChannel(
+        pieces, np.concatenate([*own, as_terms(others)], axis=-1), path, noise, own_noise, bits
+    )
+
+
+def inter_cell(
+    cells: Cells, interferers: list[Interferer], segments: Integer, symbols: Integer, later: Real
+) -> tuple[Complex, Integer]:
+    """The gains from other cells' sources, (rows, instants, subcarriers, antennas, sources), and their bits.
+
+    segments: the one that each row lies in.
+    """
+    layout, medium = cells.layout, cells.medium
+    width = medium.configuration.inter_cell_sources
+    gains = np.zeros((*later.shape, layout.waveform.subcarriers, layout.antennas, width), complex)
+    bits = np.zeros((len(later), width), np.int64)
+    for segment, source, emission in interferers:
+        first, counts = firsts(segments)[segment], np.bincount(segments)[segment]
+        heard = np.arange(len(segment)).repeat(counts)
+        rows = first[heard] + np.arange(len(heard)) - firsts(heard)[heard]
+        other, sources = take(emission, heard), source[heard, None] + np.arange(emission.bits.shape[1])
+        paths = medium.channels(take(cells, rows), other.cells, symbols[rows], later[rows])
+        gains[rows[:, None], ..., sources] = np.moveaxis(paths @ other.precoder[:, None], -1, 1)
+        bits[rows[:, None], sources] = other.bits
+    return gains, bits
+
+
+class Medium:
+    """Any channel of some trials, at any instant. One that nobody reads costs nothing.
+
+    numbers: of the trials. origins: the symbol on each one's clock from which it counts.
+    """
+
+    def __init__(self, configuration: Configuration, numbers: list[int], origins: list[int]) -> None:
+        self.configuration, self._numbers, self._origins = configuration, np.array(numbers), np.array(origins)
+        point, labels = configuration.point, configuration.labels
+        keys = np.array(
+            [[random_key(point.settings.seed, number, "medium")] * len(labels) for number in numbers]
+        )
+        self._keys, self._shadow_keys = subkeys(keys, 0, labels), subkeys(keys, 1, labels) >> 1
+        self.positions = positions(point, subkeys(keys, 2, labels))
+        losses = [channel.path_loss_db for channel in configuration.channels]
+        self._stated = np.array([math.nan if loss is None else from_db(-loss) for loss in losses])
+
+    def channels(
+        self, listening: Cells, sending: Cells, symbols: Integer, later: Real | None = None
+    ) -> Complex:
+        """H from the inputs of one batch to the antennas of another, (rows, instants, subcarriers, ...).
+
+        symbols: (rows,), at whose start they are read. later: (rows, instants), symbols of drift to add.
+        """
+        later = np.zeros((len(symbols), 1)) if later is None else later
+        layout = listening.layout
+        matrices = np.zeros(
+            (*later.shape, layout.waveform.subcarriers, layout.antennas, sending.layout.inputs), complex
+        )
+        for receiver, antennas in layout.receivers:
+            for sender, inputs in sending.layout.senders:
+                radios = listening.radios[:, receiver], sending.radios[:, sender]
+                if self.configuration.exists(radios[0].item(0), radios[1].item(0)):
+                    matrices[..., antennas, inputs] = self._between(listening.trials, *radios, symbols, later)
+        return matrices
+
+    def mean_gain(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
+        """The mean power of one entry of each channel: a stated loss of its own, or else what positions give."""
+        if len(self.configuration.names) <= _TABULATED:
+            return self._all_gains[trials, receivers, senders]
+        return self._gains(trials, receivers, senders)
+
+    @cached_property
+    def _all_gains(self) -> Real:
+        return self._gains(*np.indices((len(self._keys), *self._keys.shape[1:] * 2)))
+
+    def _gains(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
+        cell, user = np.minimum(receivers, senders), np.maximum(receivers, senders)
+        own = np.where(self.configuration.homes[user] == cell, self._stated[user], math.nan)
+        keys = self._shadow_keys[trials, cell] + self._shadow_keys[trials, user]
+        law = self.configuration.settings.propagation
+        placed = path_gain(law, self.positions[trials, cell], self.positions[trials, user], keys)
+        return np.where(np.isnan(own), np.where(np.isnan(placed), self._stated[BETWEEN_USERS], placed), own)
+
+    def _between(
+        self, trials: Integer, receivers: Integer, senders: Integer, symbols: Integer, later: Real
+    ) -> Complex:
+        """One channel of each row. The rows' radios are of one kind, so the first row's keys stand for all."""
+        configuration, receiver, sender = self.configuration, receivers.item(0), senders.item(0)
+        owner = configuration.owner(receiver, sender)
+        channel, coherence = configuration.channels[owner], configuration.coherences[owner]
+        if channel.snapshots is not None:  # played on from where the trial before this one ends
+            first = self._numbers[trials] * snapshots_played(configuration, owner) - coherence.blocks(
+                self._origins[trials]
+            )
+            return channel.snapshots[(first + coherence.blocks(symbols)) % len(channel.snapshots), None, None]
+        keys = self._keys[trials, receivers] + configuration.labels[senders]
+        shape = configuration.listeners[receiver], configuration.senders[sender]
+        amplitudes = np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]
+        return amplitudes * fading(channel, shape, coherence, keys, symbols, later)
+
+
+def snapshots_played(configuration: Configuration, owner: int) -> int:
+    """How many of a file's snapshots one trial goes through, at the coherence time that it starts with."""
+    run = configuration.settings.run
+    return max(first_symbol(run.slots * run.slot_symbols / configuration.first.coherences[owner].period), 1)

@@ -1,0 +1,172 @@
+"""A batch of slots as linear systems: their equalisers, and the SINRs that the two formulas give after those."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.analysis.sinr import StreamPowers, floor_after, instant_powers, mean_powers
+from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.link.design import Beamformers
+from fdlink.link.equaliser import adaptive_combiner, downlink_rows, unbiased
+from fdlink.link.extended import Extension, LinearSystem, extend
+from fdlink.link.medium import Cells, EffectiveChannel, Segments, effective_channel
+from fdlink.link.train import ReceiverEstimate
+from fdlink.numerics.algebra import padded, row_powers, side_by_side
+from fdlink.numerics.batches import choose, firsts, sum_by
+from fdlink.qam import USUAL_BITS
+from fdlink.waveform.pieces import values_at
+
+PARTS = 8  # of a slot, in each of which link adaptation reckons with one SINR
+
+
+class DataIntervals(NamedTuple):
+    """Runs of data, each under one design and one refresh of the equalisers. Each field has a row for each.
+
+    estimate: None with perfect knowledge. slot: which of the batch's it is in, counted from 0.
+    designed_at, refreshed_at: the symbols at which the channels were last read for its design and its refresh.
+    """
+
+    cells: Cells
+    beamformers: Beamformers
+    estimate: ReceiverEstimate | None
+    segments: Segments
+    slot: Integer
+    keys: Integer
+    designed_at: Integer
+    refreshed_at: Integer
+
+
+class Equalised(NamedTuple):
+    """A system after an equaliser W. outputs: the terms of W G. floor: `floor_after`. powers: each piece's."""
+
+    system: LinearSystem
+    equaliser: Complex
+    outputs: Complex
+    floor: Real
+    powers: StreamPowers
+
+
+class Slots:
+    """Everything is worked out when it is first asked for.
+
+    bits: (slots, streams), the constellations that the hardware acts on. Streams that adapt start as 64-QAM.
+    live: (intervals, subcarriers, streams), where each stream is sent. slot: of each piece.
+    symbols: (slots, subcarriers, streams), how many each stream sends.
+    """
+
+    def __init__(self, data: DataIntervals) -> None:
+        self.data, self.layout, precoders = data, data.cells.layout, data.beamformers.precoders
+        self.channel: EffectiveChannel = effective_channel(data.cells, precoders, data.segments)
+        self.pieces = self.channel.pieces
+        self.slot = data.slot[self.pieces.interval]
+        self.live: Flags = np.concatenate(
+            [precoders.downlink.any(axis=-2), precoders.uplink.any(axis=-2)], axis=-1
+        )
+        self.weights = self.pieces.weights * self.live[self.pieces.interval]
+        self.symbols = sum_by(self.slot, self.weights)
+        self.bits = np.tile(np.where(self.layout.bits, self.layout.bits, USUAL_BITS), (len(self.symbols), 1))
+
+    def modulate(self, streams: slice, bits: Integer) -> None:
+        """Set some streams' constellations, and forget whatever hung on the old ones."""
+        if "extension" in vars(self) and self.extension.probed and (self.bits[:, streams] != bits).any():
+            for name in ("extension", "known", "extended", "formula", "met", "equaliser", "believed"):
+                vars(self).pop(name, None)
+        self.bits[:, streams] = bits
+
+    @cached_property
+    def extension(self) -> Extension:
+        bits = self.bits[self.data.slot] * self.live.any(axis=1)
+        return extend(self.layout, self.channel, self.data.beamformers, self.data.slot, bits)
+
+    @cached_property
+    def known(self) -> Complex:
+        """The gains that the receivers go by in each piece: their estimate, or with perfect knowledge the truth."""
+        if self.data.estimate:
+            return self.data.estimate.gains[self.pieces.interval]
+        gains, errors, _ = self.extension.extended
+        return side_by_side(self.layout.waveform.held(gains, self.pieces), errors)
+
+    @cached_property
+    def equaliser(self) -> Complex:
+        """W as it is in use, (pieces, subcarriers, streams, antennas). It is unbiased as far as it knows."""
+        return self._equaliser(self.known, self.channel.noise)
+
+    @cached_property
+    def extended(self) -> Equalised:
+        """The formula with the hardware, which fills `ul_sinr_hardware_db`."""
+        return self._equalised(self.extension.extended, self.equaliser)
+
+    @cached_property
+    def formula(self) -> Equalised:
+        """The paper's formula, which fills `dl_sinr_db` and `ul_sinr_db`.
+
+        The uplink has the U_k in force. A link in half duplex, and any downlink, has MMSE for the true channel.
+        """
+        system, layout = self.extension.formula, self.layout
+        if not self.data.estimate and system.gains is self.extension.extended.gains:
+            return self._equalised(system, self.equaliser)
+        true = layout.waveform.held(system.gains, self.pieces)
+        if not layout.tx:
+            return self._equalised(system, self._equaliser(true, system.noise))
+        rows = downlink_rows(layout, true, system.noise), self.equaliser[..., layout.down :, :]
+        return self._equalised(system, np.concatenate(rows, axis=-2))
+
+    def slot_powers(self, equalised: Equalised) -> StreamPowers:
+        """The powers summed over each slot's symbols, (slots, subcarriers, streams)."""
+        return StreamPowers(*(sum_by(self.slot, self.weights * part) for part in equalised.powers))
+
+    @cached_property
+    def believed(self) -> Real:
+        """Each stream's SINR as its receiver reckons it, (pieces, subcarriers, streams).
+
+        With pilots it takes the larger of the noise that it knows, and what the fit to its pilots leaves.
+        """
+        estimate, down, tracking = self.data.estimate, self.layout.down, self.layout.hardware.tracking
+        if not estimate:
+            return self.extended.powers.decision_sinr(tracking)
+        streams, equaliser = self.equaliser.shape[-2], self.equaliser
+        floor = floor_after(equaliser, self.channel.noise, self.known[..., streams:])
+        floor = np.maximum(floor, row_powers(equaliser @ estimate.misfit[self.pieces.interval]))
+        return instant_powers(equaliser @ self.known[..., :streams], down, floor).decision_sinr(tracking)
+
+    @cached_property
+    def parts(self) -> tuple[Integer, Real]:
+        """The piece and the x of the middle of each part of each slot's data, both (slots, PARTS)."""
+        first, lengths = self.pieces.offsets[firsts(self.slot)], sum_by(self.slot, self.pieces.length)
+        return self.pieces.locate(
+            first[:, None] + lengths[:, None] * (2 * np.arange(PARTS) + 1) // (2 * PARTS)
+        )
+
+    @cached_property
+    def met(self) -> Real:
+        """The SINR that decisions meet in each part, (slots, PARTS, subcarriers, streams)."""
+        (piece, x), extended, tracking = self.parts, self.extended, self.layout.hardware.tracking
+        if not self.layout.drifts:
+            return extended.powers.decision_sinr(tracking)[piece]
+        outputs = values_at(extended.outputs[piece.ravel()], x.reshape(-1, 1))[:, 0]
+        sinrs = instant_powers(outputs, self.layout.down, extended.floor[piece.ravel()]).decision_sinr(
+            tracking
+        )
+        return sinrs.reshape(*piece.shape, *sinrs.shape[1:])
+
+    def _equaliser(self, known: Complex, noise: Real) -> Complex:
+        layout, beamformers, interval = self.layout, self.data.beamformers, self.pieces.interval
+        combiner, at_node = (
+            beamformers.combiner[interval],
+            known[..., : layout.chains, : self.channel.gains.shape[-1]],
+        )
+        if layout.up and not beamformers.held.all():
+            fresh = adaptive_combiner(
+                layout, side_by_side(at_node, beamformers.hardware_noise[interval]), noise
+            )
+            combiner = choose(beamformers.held[interval], combiner, fresh)
+        uplink = unbiased(combiner, at_node[..., layout.down : layout.down + layout.up])
+        return np.concatenate([downlink_rows(layout, known, noise), padded(uplink, layout.antennas)], axis=-2)
+
+    def _equalised(self, system: LinearSystem, equaliser: Complex) -> Equalised:
+        outputs, floor = (
+            equaliser[:, None] @ system.gains,
+            floor_after(equaliser, system.noise, system.errors),
+        )
+        return Equalised(system, equaliser, outputs, floor, mean_powers(outputs, self.layout.down, floor))

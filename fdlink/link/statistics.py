@@ -1,0 +1,121 @@
+"""The sums that a batch of slots leaves, from which the summary's figures are ratios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.analysis.ber import bit_error_rate
+from fdlink.analysis.rates import capacity
+from fdlink.analysis.sinr import instant_powers
+from fdlink.arrays import Integer, Real
+from fdlink.link.slots import Equalised, Slots
+from fdlink.numerics.algebra import adjoint, row_powers, side_by_side
+from fdlink.numerics.batches import sum_by
+from fdlink.waveform.modem import ErrorCounts
+from fdlink.waveform.pieces import legendre, values_at
+
+ORDERS = np.arange(2, 11, 2)  # bits in a symbol
+_RESIDUAL_PLACES = legendre((2 * np.arange(64) + 1) / 64 - 1)
+
+
+class Rates(NamedTuple):
+    """In bit/s/Hz, summed over each slot's symbols. Both are (slots, streams).
+
+    linear: log2(1 + SINR) after the equaliser.
+    best: the same in the uplink. A downlink user's first stream has its log2 det(I + Eᴴ R⁻¹ E).
+    """
+
+    linear: Real
+    best: Real
+
+
+def rates(slots: Slots, equalised: Equalised, counts: ErrorCounts | None = None) -> Rates:
+    """The time averages of the instantaneous rates. With counts, the leak is what their tracker has left."""
+    layout, (gains, errors, noise) = slots.layout, equalised.system
+    x, weights = layout.waveform.rule if layout.drifts else (np.zeros(1), np.ones(1))
+    powers = instant_powers(values_at(equalised.outputs, x), layout.down, equalised.floor[:, None])
+    if counts and layout.hardware.tracking:
+        powers = powers._replace(leak=(counts.leak_left / np.maximum(slots.symbols, 1))[slots.slot, None])
+    linear = np.log2(1 + powers.sinr).mean(axis=2)
+    best, chains = linear.copy(), layout.chains
+    for antennas, streams in layout.rules.downlinks:
+        own = slice(chains + antennas.start, chains + antennas.stop)
+        heard = side_by_side(values_at(gains[..., own, :], x), errors[:, None, :, own].repeat(len(x), axis=1))
+        best[..., streams] = 0
+        best[..., streams.start] = capacity(heard, noise[:, None, None, own], streams).mean(axis=2)
+    return Rates(
+        *(sum_by(slots.slot, slots.pieces.symbols[:, None] * (weights @ rate)) for rate in (linear, best))
+    )
+
+
+def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dict[str, Real]:
+    """Sums for each slot and stream. SINRs are in dB, summed over symbols. A stream with no gain is left out.
+
+    orders: (slots, streams, ORDERS), the share of each stream's symbols that had each number of bits.
+    """
+    formula, extended = slots.slot_powers(slots.formula), slots.slot_powers(slots.extended)
+    if counts and slots.layout.hardware.tracking:
+        formula, extended = (powers._replace(leak=counts.leak_left) for powers in (formula, extended))
+    sinrs, rate = np.array([formula.sinr, extended.sinr]), rates(slots, slots.formula, counts)
+    symbols = slots.symbols * (sinrs[0] > 0)
+    bits = symbols[..., None] * (orders * ORDERS)[:, None]
+    expected = (bits * bit_error_rate(ORDERS * (bits > 0), sinrs[..., None])).sum(axis=-1).sum(axis=2)
+    levels, sent = (symbols * _decibels(sinrs)).mean(axis=2), bits.sum(axis=-1).sum(axis=1)
+    totals = {
+        "rate": rate.best,
+        "rate_linear": rate.linear,
+        "symbols": symbols.mean(axis=1),
+        "sinr_db": levels[0],
+        "sinr_hardware_db": levels[1],
+        "sent_bits": sent,
+        "expected_errors": expected[0],
+        "expected_errors_hardware": expected[1],
+    }
+    if counts:
+        # An equaliser from noisy pilots shrinks signal and noise alike, so its true gain is counted.
+        measured = _decibels(extended.signal) - _decibels(counts.error_power)
+        totals["sinr_measured_db"], totals["measured_symbols"] = (
+            (symbols * measured).mean(axis=1),
+            totals["symbols"],
+        )
+        totals["bits"], totals["bit_errors"] = sent.round(), counts.bit_errors * (sent > 0)
+    return totals
+
+
+def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | Integer]:
+    """Sums for each slot: the time in which each link sends, and what the node's RX chains meet."""
+    layout, live = slots.layout, slots.weights > 0
+    sends = [part.any(axis=2) for part in (live[..., : layout.down], live[..., layout.down :])]
+    by_piece = {"dl_sending": sends[0].mean(axis=1), "ul_sending": sends[1].mean(axis=1)}
+    if layout.down and layout.chains:
+        worst = residual(slots).max(axis=-1)
+        by_piece["duplex"] = sends[0].any(axis=1) * 1.0
+        # A design may sit on the threshold, to rounding.
+        by_piece["si_ok"] = by_piece["duplex"] * (worst <= layout.configuration.threshold * (1 + 1e-9)).mean(
+            axis=1
+        )
+        by_piece["si_symbols"] = (worst > 0).mean(axis=1)
+        by_piece["si_dbm"] = ((worst > 0) * _decibels(worst)).mean(axis=1)
+    summed = sum_by(slots.slot, np.array(list(by_piece.values())).T * slots.pieces.symbols[:, None])
+    totals: dict[str, Real | Integer] = dict(zip(by_piece, summed.T, strict=True))
+    if counts:
+        totals["clipped"] = counts.clipped
+        totals["adc_samples"] = layout.chains * sum_by(slots.slot, slots.pieces.symbols)
+    return totals
+
+
+def residual(slots: Slots) -> Real:
+    """‖row i of H̃ V_k‖² with the transmitter's impairments, over the whole band: (pieces, instants, chains)."""
+    layout, (gains, errors, _) = slots.layout, slots.extension.radiated
+    at_node, sources = gains[..., : layout.chains, :], slots.channel.gains.shape[-1]
+    own = np.moveaxis(side_by_side(at_node[..., : layout.down], at_node[..., sources:]), 3, 1)
+    own = own.reshape(*own.shape[:3], -1)
+    places = _RESIDUAL_PLACES if layout.drifts else np.ones((1, 1))
+    moving = ((places @ (own @ adjoint(own)).real) * places).sum(axis=-1).mT / gains.shape[2]
+    return (
+        moving + (row_powers(errors[:, :, : layout.chains]).mean(axis=1) + slots.channel.own_noise)[:, None]
+    )
+
+
+def _decibels(power: Real) -> Real:
+    return 10 * np.log10(np.maximum(power, 1e-30))

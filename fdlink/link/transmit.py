@@ -1,0 +1,124 @@
+"""Sending a batch of slots' symbols through the chain, and counting what becomes of them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.arrays import Bits, Complex, Integer, Single, Symbols
+from fdlink.link.chain import Chain
+from fdlink.link.slots import Slots
+from fdlink.numerics.batches import firsts, take
+from fdlink.waveform.modem import ErrorCounts, count_errors, draw_symbols
+
+# So many samples of all signals go through the chain at once: few enough to stay in the processor's cache.
+_SAMPLES = 2**18
+
+
+class Payload(NamedTuple):
+    """Symbols to send in place of random ones, each (slots, streams, n). The last two fields are filled in.
+
+    bits: in each symbol. noise: its power after the equaliser, as the receiver reckons it.
+    """
+
+    symbols: Symbols
+    bits: Bits
+    equalised: Symbols
+    noise: Single
+
+
+class Signals(NamedTuple):
+    """Some windows as they went by. sent: every source. heard: the RX chains' output. equalised: the streams."""
+
+    chain: Chain
+    sent: Symbols
+    heard: Symbols
+    equalised: Symbols
+
+
+def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], None] | None) -> ErrorCounts:
+    """Sources, the chain, the equalisers, any tracking canceller, and decisions.
+
+    With a payload nothing is decided: the decoder does that. watch: is shown the signals as they go by.
+    """
+    data, layout, channel, pieces = slots.data, slots.layout, slots.channel, slots.pieces
+    waveform, chains, down, streams = layout.waveform, layout.chains, layout.down, layout.down + layout.up
+    block_bits, equaliser = layout.configuration.settings.coding.block_bits, slots.equaliser[:, None]
+    blocks = 0 if payload else int(slots.symbols.sum(axis=1).max()) * 10 // block_bits + 1
+    counts = ErrorCounts(
+        *np.zeros((2, *slots.bits.shape), np.int64),
+        np.zeros((*slots.bits.shape, blocks), np.uint8),
+        *np.zeros((2, *slots.symbols.shape)),
+        np.zeros(len(slots.bits), np.int64),
+    )
+    live, leak = slots.live.any(axis=1), None
+    bits = np.hstack([slots.bits[data.slot] * live, channel.inter_cell_bits])
+    if layout.hardware.tracking and down and layout.up:  # it starts from what the refresh shows
+        leak = (slots.equaliser @ slots.known[..., :down])[firsts(pieces.interval), 0, down:].copy()
+
+    every = waveform.windows(pieces, data.keys)
+    at_once = max(_SAMPLES // (waveform.width(every) * (bits.shape[1] + layout.antennas + streams)), 1)
+    for first in range(0, len(every.keys), at_once):
+        windows = take(every, slice(first, first + at_once))
+        chain, slot = Chain(waveform, layout.hardware, pieces, windows), data.slot[windows.interval]
+        lengths = windows.samples[:, None] * live[windows.interval]
+        sources = draw_symbols(bits[windows.interval], windows.samples, windows.keys, waveform.width(windows))
+        places = _places(counts, slot, lengths) if payload else []
+        for window, stream, place in places:
+            sources[window, stream, : lengths[window, stream]] = payload.symbols[place]  # type: ignore[union-attr]
+
+        node, users = chain.hear(channel, data.beamformers.precoders.downlink, sources)
+        node, clipped = chain.digitise(node, slots.extension.chain_power[slot])
+        heard = node.copy() if watch else node
+        chain.cancel(node, data.beamformers.digital, sources)
+        uplink = chain.mix(equaliser[..., down:, :chains], node)
+        if leak is not None:
+            sizes = np.repeat(
+                bits[windows.interval, down:streams, None].astype(np.uint8), sources.shape[2], axis=2
+            )
+            for window, stream, place in places:
+                if stream >= down:
+                    sizes[window, stream - down, : lengths[window, stream]] = payload.bits[place]  # type: ignore[union-attr]
+            _track(slots, chain, sources, uplink, sizes, leak, counts)
+        equalised = np.concatenate([chain.mix(equaliser[..., :down, chains:], users), uplink], axis=1)
+
+        np.add.at(counts.clipped, slot, clipped)
+        waveform.add_error_power(sources, equalised, windows, slot, counts.error_power)
+        if payload:
+            for window, stream, place in places:
+                payload.equalised[place] = equalised[window, stream, : lengths[window, stream]]
+                payload.noise[place] = 1 / max(slots.believed[windows.piece[window], 0, stream], 1e-12)
+        else:
+            count_errors(sources, equalised, lengths, slot, slots.bits, block_bits, counts)
+        if watch:
+            watch(Signals(chain, sources, heard, equalised))
+    return counts
+
+
+def _places(
+    counts: ErrorCounts, slots: Integer, lengths: Integer
+) -> list[tuple[int, int, tuple[int, int, slice]]]:
+    """Where each window's streams lie in the payload. They are counted as sent."""
+    places = []
+    for window, (slot, row) in enumerate(zip(slots.tolist(), lengths.tolist(), strict=True)):
+        for stream, (before, length) in enumerate(zip(counts.symbols[slot].tolist(), row, strict=True)):
+            places.append((window, stream, (slot, stream, slice(before, before + length))))
+        counts.symbols[slot] += row
+    return places
+
+
+def _track(
+    slots: Slots,
+    chain: Chain,
+    sources: Symbols,
+    uplink: Symbols,
+    sizes: Bits,
+    leak: Complex,
+    counts: ErrorCounts,
+) -> None:
+    from fdlink.waveform.tracking import leak_left, track
+
+    windows, down = chain.windows, slots.layout.down
+    fits = track(sources, uplink, sizes, windows, slots.live[windows.interval, 0, :down].sum(axis=1), leak)
+    left = leak_left(slots.extended.outputs[..., down:, :down], slots.pieces, windows, fits)
+    np.add.at(counts.leak_left[..., down:], slots.data.slot[windows.interval], left)

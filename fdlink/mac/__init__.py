@@ -1,0 +1,1 @@
+"""Queues, traffic, schedulers, link adaptation and HARQ."""

@@ -1,0 +1,87 @@
+"""What SINR a sender expects in each part of a slot, and the uncoded QAM order that suits it.
+
+Slot pilots show the SINR at the refresh. From there on the noise against the signal grows, since the settings
+leave a drift in proportion to their age squared, and a held equaliser one in proportion to its own:
+
+    1 / SINR(t) = 1 / SINR(refresh) + a · (age(t)² − age(refresh)²) + b · (t − refresh)²
+
+Each stream learns a and b by least squares, from how the SINR that its receiver reports has fallen in past slots.
+"""
+
+import numpy as np
+
+from fdlink.analysis.ber import rail_error_rate
+from fdlink.arrays import Integer, Real
+from fdlink.link.slots import PARTS, Slots
+from fdlink.link.statistics import ORDERS
+
+MEMORY = 0.8  # the share of the sums that a stream keeps from one of its slots to the next
+SUMS = 2, 3  # each of the two terms times each of them, and times the noise
+
+
+def _ageing(slots: Slots) -> Real:
+    """The two terms in each part of each slot, (slots, PARTS, 2), with time in slots."""
+    (piece, x), pieces, data = slots.parts, slots.pieces, slots.data
+    time, interval = pieces.start[piece] + (x + 1) / 2 * pieces.length[piece], pieces.interval[piece]
+    first = interval[:, :1]
+    age, refreshed = time - data.designed_at[interval], (data.refreshed_at - data.designed_at)[first]
+    terms = np.stack([age**2 - refreshed**2.0, (time - data.refreshed_at[interval]) ** 2], axis=-1)
+    return terms / slots.layout.configuration.settings.run.slot_symbols**2
+
+
+def _noise(sinrs: Real) -> Real:
+    """1 / SINR as a geometric mean over the subcarriers in use, (..., streams). It is 1 if there are none."""
+    logs = np.log(np.where(sinrs > 0, sinrs, 1)).sum(axis=-2)
+    return np.exp(-logs / np.maximum((sinrs > 0).sum(axis=-2), 1))
+
+
+def expected_sinrs(slots: Slots, sums: Real) -> Real:
+    """(slots, PARTS, subcarriers, streams). With perfect knowledge, the truth. sums: (slots, streams, *SUMS)."""
+    if not slots.data.estimate:
+        return slots.met
+    later = slots.believed[slots.parts[0]]  # only for a stream that the slot's first design does not have
+    believed = np.where(later[:, :1] > 0, later[:, :1], later)
+    growth, noise = np.maximum(_ageing(slots) @ _fitted(sums).mT, 0), _noise(believed)
+    return believed * (noise / (noise + growth))[:, :, None]
+
+
+def _fitted(sums: Real) -> Real:
+    """The best a and b that are not negative, (slots, streams, 2)."""
+    squares, cross, targets = sums.diagonal(0, -2, -1), sums[..., 0, 1:2], sums[..., 2]
+    alone = np.maximum(targets, 0) / np.maximum(squares, 1e-300)
+    # Within one slot the terms are nearly alike. A light ridge shares the growth until other ages tell them apart.
+    squares = squares * (1 + 1e-3)
+    both = (squares[..., ::-1] * targets - cross * targets[..., ::-1]) / np.maximum(
+        squares.prod(-1, keepdims=True) - cross**2, 1e-300
+    )
+    better = np.arange(2) == (alone * targets).argmax(axis=-1)[..., None]
+    return np.where((both > 0).all(axis=-1, keepdims=True), both, alone * better)
+
+
+def learn(slots: Slots, sums: Real) -> Real:
+    """The sums with these slots in them. Only the fall within a slot's first interval counts, against its level."""
+    noise, terms, piece = _noise(slots.met).mT, _ageing(slots), slots.parts[0]
+    counted = slots.pieces.interval[piece] == slots.pieces.interval[piece[:, :1]]
+    weights = (counted[:, None] & slots.met.any(axis=2).mT)[..., None]
+    rows = np.concatenate([terms[:, None].repeat(noise.shape[1], axis=1), noise[..., None]], axis=-1)
+    means = (weights * rows).sum(axis=2, keepdims=True) / np.maximum(weights.sum(axis=2, keepdims=True), 1)
+    rows = weights * (rows - rows[:, :, :1]) / np.maximum(means[..., 2:], 1e-300)
+    return MEMORY * sums + rows[..., :2].mT @ rows
+
+
+def best_orders(sinrs: Real, symbols: Real, block_bits: int) -> Integer:
+    """The bits per symbol that deliver most in error-free blocks, (slots, streams).
+
+    sinrs: as `expected_sinrs` gives them. symbols: (slots, streams), how many each stream sends.
+    """
+    used = (sinrs > 0)[..., None]
+    survival = np.log1p(-rail_error_rate(ORDERS, sinrs[..., None]))
+    survival = np.moveaxis((used * survival).sum(axis=2) / np.maximum(used.sum(axis=2), 1), 1, -1)
+    lengths = np.minimum(block_bits / ORDERS, symbols[..., None])[..., None]  # of a block, in symbols
+    block = (np.arange(PARTS) + 0.5) / PARTS * symbols[..., None, None] // np.maximum(lengths, 1e-9)
+    together = 1.0 * (block[..., None] == block[..., None, :])
+    arrives = np.exp(2 * lengths * (together @ survival[..., None])[..., 0] / together.sum(axis=-1))
+    # Where no block ever survives, the lowest order at least gives the best BER.
+    return ORDERS[
+        np.maximum(ORDERS * arrives.mean(axis=-1) * sinrs.any(axis=(1, 2))[..., None], 1e-21).argmax(axis=-1)
+    ]

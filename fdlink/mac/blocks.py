@@ -1,0 +1,76 @@
+"""A block on its way, with what the receiver has gathered of it over slots and over HARQ's transmissions."""
+
+from abc import ABC, abstractmethod
+from statistics import NormalDist
+
+import numpy as np
+
+from fdlink.arrays import Symbols
+from fdlink.coding.curves import bler_curve
+from fdlink.coding.decoder import decode
+from fdlink.coding.encoder import encode, random_bits
+from fdlink.coding.information import bit_information
+from fdlink.mac.outer_loop import Choice
+from fdlink.mac.queue import Parcel
+from fdlink.numerics.randomness import uniform
+
+_normal_quantile = NormalDist().inv_cdf
+
+
+class Block(ABC):
+    """What the link keeps track of. `key` decides all that is random about the block.
+
+    transmission: 0 for the first, and one more for each retransmission. All have the same MCS.
+    sent: symbols of this transmission that have gone out.
+    """
+
+    def __init__(self, parcel: Parcel, choice: Choice, key: int) -> None:
+        self.parcel = parcel
+        self.choice = choice
+        self.mcs = choice.mcs
+        self.transmission = 0
+        self.sent = 0
+
+    @abstractmethod
+    def decodes(self, iterations: int) -> bool:
+        """Whether all that has arrived is enough to get every information bit right."""
+
+
+class SentBlock(Block):
+    """A block of random bits that is really encoded, and decoded from the sum of its LLRs."""
+
+    def __init__(self, parcel: Parcel, choice: Choice, key: int) -> None:
+        super().__init__(parcel, choice, key)
+        self._information = random_bits(key, self.mcs.code.block_bits)
+        self._word = encode(self.mcs.code, self._information)
+        self._llrs = np.zeros(self.mcs.code.length, np.float32)
+
+    def symbols(self, first: int, count: int) -> Symbols:
+        """Part of this transmission."""
+        return self.mcs.modulate(self._word, self.transmission, slice(first, first + count))
+
+    def hear(self, first: int, equalised: Symbols, noise: float) -> None:
+        """Take in that part, which met noise of that power."""
+        self.mcs.demap(equalised, noise, self._llrs, self.transmission, slice(first, first + len(equalised)))
+
+    def decodes(self, iterations: int) -> bool:
+        return decode(self.mcs.code, self._llrs, iterations).tobytes() == self._information.tobytes()
+
+
+class PredictedBlock(Block):
+    """A block that decodes if its mean mutual information reaches a threshold drawn from the BLER curve.
+
+    One draw serves all its transmissions, so the chance that it is still lost after each is that curve's.
+    """
+
+    def __init__(self, parcel: Parcel, choice: Choice, key: int) -> None:
+        super().__init__(parcel, choice, key)
+        self._deviations = _normal_quantile(uniform(key, 0))
+        self.information = 0.0  # summed over the symbols heard
+
+    def decodes(self, iterations: int) -> bool:
+        transmissions = self.transmission + 1
+        needed_db = bler_curve(self.mcs, iterations, transmissions).needed_db(self._deviations)
+        return self.information >= transmissions * self.mcs.symbols * bit_information(
+            self.mcs.bits, needed_db
+        )

@@ -1,0 +1,180 @@
+"""One user's coded link: blocks laid end to end on each stream, each with an MCS of its own, and HARQ."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdlink.arrays import Bits, Real, Single, Symbols
+from fdlink.coding.decisions import count_bit_errors, noise_level
+from fdlink.coding.information import effective_db, mean_information
+from fdlink.coding.mcs import mcs_table
+from fdlink.coding.modem import random_symbols
+from fdlink.link.statistics import ORDERS
+from fdlink.mac.blocks import Block, PredictedBlock, SentBlock
+from fdlink.mac.outer_loop import Choice, OuterLoop
+from fdlink.mac.queue import Queue
+from fdlink.numerics.randomness import subkey
+from fdlink.scenario.schema.operation import Coding
+from fdlink.units import to_db
+
+
+@dataclass
+class BlockCounts:
+    """What happened on a link in a slot.
+
+    symbols: (streams, ORDERS), those sent with each number of bits, padding included. delivered: in bits.
+    blocks, block_errors: first transmissions that were completed, and those of them that failed.
+    ended_blocks, lost_blocks: blocks that were delivered or given up, and those given up.
+    """
+
+    symbols: Real
+    delivered: int = 0
+    blocks: int = 0
+    block_errors: int = 0
+    ended_blocks: int = 0
+    lost_blocks: int = 0
+
+
+class _Run(NamedTuple):
+    """A block's symbols from number `first`, sent at `place` on a stream. Without a block, padding."""
+
+    block: Any
+    first: int
+    stream: int
+    place: slice
+    bits: int
+
+
+class CodedLink:
+    """Both ends of a link, through one trial.
+
+    Each slot is a `plan`, and then `send` and `receive`, or in analytic mode `predict`. SINRs come as
+    (parts of the slot, subcarriers, streams). A block keeps its MCS to its end, in whichever slot that comes.
+    """
+
+    def __init__(self, coding: Coding, analytic: bool, key: int, queue: Queue) -> None:
+        self.modulation = "adaptive"
+        self._coding, self._key, self._draws, self._queue = coding, key, 0, queue
+        self._kind = PredictedBlock if analytic else SentBlock
+        self._outer_loop = OuterLoop(coding.target_bler)
+        # By stream, the blocks that go before new data: an unfinished one first, then retransmissions.
+        self._lines: defaultdict[int, deque[Block]] = defaultdict(deque)
+        # From streams that are gone. They go next on any stream whose own line is empty.
+        self._displaced: deque[Block] = deque()
+
+    def plan(self, expected: Real, symbols: Real) -> list[int]:
+        """Fill so many symbols of each stream with blocks, and with padding once there are none.
+
+        expected: the SINRs that the sender expects. Returns each stream's commonest bits per symbol.
+        """
+        self._outer_loop.update()
+        self._expected_db, self._symbols = effective_db(expected).tolist(), symbols.astype(int).tolist()
+        self._runs: list[_Run] = []
+        self.counts = BlockCounts(np.zeros((len(symbols), len(ORDERS))))
+        for gone in [stream for stream in self._lines if not symbols[stream : stream + 1].any()]:
+            self._displaced += self._lines.pop(gone)
+        for stream, count in enumerate(self._symbols):
+            line, place = self._lines[stream], 0
+            while place < count:
+                block = line.popleft() if line else self._next_block(stream, place)
+                if block is None:
+                    first, length, bits = 0, count - place, self._choose(stream, place).mcs.bits
+                else:
+                    first, length, bits = (
+                        block.sent,
+                        min(block.mcs.symbols - block.sent, count - place),
+                        block.mcs.bits,
+                    )
+                    block.sent += length
+                    if block.sent < block.mcs.symbols:
+                        line.appendleft(block)
+                self._runs.append(_Run(block, first, stream, slice(place, place + length), bits))
+                self.counts.symbols[stream, bits // 2 - 1] += length
+                place += length
+        return ORDERS[self.counts.symbols.argmax(axis=1)].tolist()
+
+    def send(self, symbols: Symbols, sizes: Bits) -> None:
+        """Fill in the planned symbols, and the bits in each: both (streams, n)."""
+        for block, first, stream, place, bits in self._runs:
+            length, sizes[stream, place] = place.stop - place.start, bits
+            symbols[stream, place] = (
+                block.symbols(first, length) if block else random_symbols(self._next_key(), length, bits)
+            )
+
+    def receive(self, sent: Symbols, equalised: Symbols, noise: Single) -> list[int]:
+        """Take those in, with the noise that each is reckoned to meet. Returns each stream's raw bit errors."""
+        errors = [0] * len(sent)
+        for run in self._runs:
+            heard = equalised[run.stream, run.place]
+            errors[run.stream] += count_bit_errors(heard, sent[run.stream, run.place], run.bits)
+            if run.block:
+                level = noise_level(heard, run.bits, noise.item(run.stream, run.place.start))
+                run.block.hear(run.first, heard, level)
+                self._conclude(run, -to_db(level))
+        return errors
+
+    def predict(self, met: Real) -> None:
+        """Stand in for `send` and `receive`, given the SINRs that the symbols would meet."""
+        information, met_db = mean_information(met).tolist(), effective_db(met).tolist()
+        for run in self._runs:
+            if run.block:
+                parts = information[run.stream][run.bits // 2 - 1]
+                size, start, stop = self._symbols[run.stream] / len(parts), run.place.start, run.place.stop
+                shares = (
+                    min(stop, (part + 1) * size) - max(start, part * size) for part in range(len(parts))
+                )
+                run.block.information += sum(
+                    share * each for share, each in zip(shares, parts, strict=True) if share > 0
+                )
+                self._conclude(run, self._at(met_db, run.stream, run.bits, (start + stop) // 2))
+
+    def _at(self, levels_db: list[Any], stream: int, bits: int, place: int) -> float:
+        parts = levels_db[stream][bits // 2 - 1]
+        return parts[min(place * len(parts) // self._symbols[stream], len(parts) - 1)]
+
+    def _choose(self, stream: int, place: int) -> Choice:
+        """The MCS for the SINR in the middle of a block that starts here, whose length hangs on that MCS."""
+        coding, bits, middle = self._coding, 6, place
+        table = mcs_table(
+            coding.block_bits, self.modulation, coding.rate, coding.iterations, coding.target_bler
+        )
+        expected_db = None
+        for _ in range(3):
+            before, expected_db = expected_db, self._at(self._expected_db, stream, bits, middle)
+            if expected_db != before:
+                choice = self._outer_loop.choose(table, expected_db)
+                bits, middle = choice.mcs.bits, place + choice.mcs.symbols // 2
+        return choice
+
+    def _next_block(self, stream: int, place: int) -> Block | None:
+        if self._displaced:
+            return self._displaced.popleft()
+        parcel = self._queue.take(self._coding.block_bits)
+        return self._kind(parcel, self._choose(stream, place), self._next_key()) if parcel.bits else None
+
+    def _conclude(self, run: _Run, met_db: float) -> None:
+        """Learn from a run. If it completes a transmission: deliver the block, send it again, or give it up."""
+        block, counts, length = run.block, self.counts, run.place.stop - run.place.start
+        expected_db = self._at(self._expected_db, run.stream, run.bits, run.place.start + length // 2)
+        self._outer_loop.margin.observe(expected_db, met_db, length)
+        if run.first + length < block.mcs.symbols:
+            return
+        failed = not block.decodes(self._coding.iterations)
+        if block.transmission == 0:
+            counts.blocks += 1
+            counts.block_errors += failed
+            self._outer_loop.report(block.choice, failed)
+        if failed and block.transmission < self._coding.max_retransmissions:
+            block.transmission, block.sent = block.transmission + 1, 0
+            self._lines[run.stream].append(block)  # for the next slot, when the sender has learnt of it
+            return
+        counts.ended_blocks += 1
+        counts.lost_blocks += failed
+        counts.delivered += 0 if failed else block.parcel.bits
+        (self._queue.restore if failed else self._queue.deliver)(block.parcel)
+
+    def _next_key(self) -> int:
+        self._draws += 1
+        return subkey(self._key, self._draws)

@@ -1,0 +1,108 @@
+"""Link adaptation: an MCS for each believed SINR, and the outer loop that corrects the belief."""
+
+import math
+from bisect import bisect
+from statistics import NormalDist
+from typing import NamedTuple
+
+from fdlink.coding.mcs import McsTable
+from fdlink.coding.scheme import Mcs
+
+# The trim is KNEE_DB · sinh(level). So its steps are fine while it is small, and grow with it.
+KNEE_DB = 2.0
+# The gain starts high, to settle within a short trial, and falls as 1 / √updates to its floor.
+FIRST_GAIN, LEAST_GAIN = 0.8, 0.1
+# The top MCS counts as a step this high, like the others.
+TOP_STEP_DB = 1.0
+# Running means forget over this many slots.
+MEMORY_SLOTS = 50
+# The most that one slot can say a belief was out by.
+LARGEST_MISS_DB = 30.0
+# The share of the normal quantile that the margin takes. The table's steps and the slope of each
+# BLER curve provide the rest. Found by trial, over fading, noisy and biased beliefs.
+QUANTILE_SHARE = 0.7
+
+
+class Choice(NamedTuple):
+    """An MCS, and whether the corrected SINR lay below or above the whole table."""
+
+    mcs: Mcs
+    below: bool
+    above: bool
+
+
+class Margin:
+    """What to take off a believed SINR, going by the mean and spread of its recent misses in dB."""
+
+    def __init__(self, target: float) -> None:
+        self.db = 0.0
+        self._deviations = -QUANTILE_SHARE * NormalDist().inv_cdf(target)
+        self._symbols = self._sum = self._sum_of_squares = 0.0
+
+    def observe(self, believed_db: float, met_db: float, symbols: int) -> None:
+        """Take note of the SINR that some symbols met, by the receiver's measurement."""
+        miss_db = believed_db - met_db
+        if math.isfinite(miss_db):
+            miss_db = min(max(miss_db, -LARGEST_MISS_DB), LARGEST_MISS_DB)
+            self._symbols += symbols
+            self._sum += symbols * miss_db
+            self._sum_of_squares += symbols * miss_db**2
+
+    def update(self) -> None:
+        """Act on the observations so far, and let them age by a slot."""
+        if self._symbols > 1:
+            mean = self._sum / self._symbols
+            variance = max(self._sum_of_squares / self._symbols - mean**2, 0)
+            self.db = mean + self._deviations * math.sqrt(variance)
+            kept = 1 - 1 / MEMORY_SLOTS
+            self._symbols *= kept
+            self._sum *= kept
+            self._sum_of_squares *= kept
+
+
+class OuterLoop:
+    """Backs off from the believed SINR until the share of first transmissions that fail is `target`.
+
+    The margin finds most of the back-off within a slot or two. A trim, driven by the failures alone,
+    makes up for what the margin gets wrong. It moves once a slot, by the failures in excess of the target
+    over the usual number of blocks in a slot: those tend to fail together, so are hardly more news than one.
+    """
+
+    def __init__(self, target: float) -> None:
+        self.margin = Margin(target)
+        self._target = target
+        self._level = 0.0
+        self._updates = 0
+        self._usual_blocks = 0.0
+        self._blocks = 0
+        self._excess = 0.0
+        self._excess_past_the_ends = 0.0
+
+    def choose(self, table: McsTable, believed_db: float) -> Choice:
+        """The fastest MCS that should meet the target, or else the slowest."""
+        sinr_db = believed_db - self.margin.db - KNEE_DB * math.sinh(self._level)
+        index = bisect(table.needed_db, sinr_db) - 1
+        return Choice(table.entries[max(index, 0)], index < 0, sinr_db > table.needed_db[-1] + TOP_STEP_DB)
+
+    def report(self, choice: Choice, failed: bool) -> None:
+        """Take note of how a first transmission went."""
+        self._blocks += 1
+        if choice.below if failed else choice.above:
+            self._excess_past_the_ends += failed - self._target
+        else:
+            self._excess += failed - self._target
+
+    def update(self) -> None:
+        """Act on the reports since the last update."""
+        self.margin.update()
+        if not self._blocks:
+            return
+        self._updates += 1
+        self._usual_blocks += (self._blocks - self._usual_blocks) / min(self._updates, MEMORY_SLOTS)
+        gain = max(FIRST_GAIN / math.sqrt(self._updates), LEAST_GAIN)
+        step = gain / max(self._usual_blocks, self._blocks / 3)
+        level = self._level + step * self._excess
+        # Where there is no MCS left to move to, the trim may unwind, but never wind up.
+        lowest, highest = min(level, 0), max(level, 0)
+        self._level = min(max(level + step * self._excess_past_the_ends, lowest), highest)
+        self._blocks, self._excess, self._excess_past_the_ends = 0, 0.0, 0.0

@@ -1,1 +1,0 @@
-"""Geometry, queues, traffic and schedulers."""

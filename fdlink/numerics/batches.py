@@ -1,0 +1,60 @@
+"""Records whose arrays share a leading batch axis. A field that is no array, or record, belongs to all rows."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fdlink.arrays import Flags, Integer, Real
+
+Batch = TypeVar("Batch")
+
+
+def _combine(operation: Callable[..., Any], first: Any, *others: Any) -> Any:
+    if isinstance(first, np.ndarray):
+        return operation(first, *others)
+    if hasattr(first, "_make"):
+        return first._make([_combine(operation, *fields) for fields in zip(first, *others, strict=True)])
+    return first
+
+
+def take(batch: Batch, rows: Any) -> Batch:
+    """Some rows of a batch: any index that NumPy takes."""
+    return _combine(lambda array: array[rows], batch)
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """One batch with the rows of several."""
+    return _combine(lambda *arrays: np.concatenate(arrays), *batches)
+
+
+def choose(mask: Flags, chosen: Batch, other: Batch) -> Batch:
+    """Each row from `chosen` where the mask holds, and otherwise from `other`."""
+    return _combine(
+        lambda one, two: np.where(mask.reshape(-1, *[1] * (one.ndim - 1)), one, two), chosen, other
+    )
+
+
+def replaced(batch: Batch, rows: Integer, update: Batch) -> Batch:
+    """A copy in which these rows are those of `update`."""
+
+    def assign(array: Any, values: Any) -> Any:
+        array = array.copy()
+        array[rows] = values
+        return array
+
+    return _combine(assign, batch, update)
+
+
+def firsts(owners: Integer) -> Integer:
+    """Where each owner's rows begin. Owners count up from 0, and each has a row.
+
+    >>> firsts(np.array([0, 0, 1, 2, 2]))
+    array([0, 2, 3])
+    """
+    return owners.searchsorted(np.arange(owners[-1] + 1))
+
+
+def sum_by(owners: Integer, values: Real) -> Real:
+    """The sum of each owner's rows."""
+    return values if owners[-1] + 1 == len(owners) else np.add.reduceat(values, firsts(owners))

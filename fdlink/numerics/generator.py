@@ -1,0 +1,113 @@
+"""Random bits and Gaussian noise, a tile at a time.
+
+There are 64 SFC64 generators, the lanes, which step together as vectors.
+A lane gives the words that `numpy.random.SFC64` gives from the same state.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fdlink.arrays import Integer, Real, Symbols
+from fdlink.numerics.compiling import compiled, compiled_in_place
+from fdlink.numerics.instructions import fused, polynomial
+from fdlink.numerics.randomness import subkey
+
+LANES = 64
+TILE = 256  # samples from one step of the generator
+# a, b, c and counter are SFC64's state, and `words` the latest output: four steps of every lane.
+LANES_RECORD = np.dtype(
+    [("words", np.uint64, TILE), *((name, np.uint64, LANES) for name in "abc"), ("counter", np.uint64)],
+    align=True,
+)
+Lanes = Any
+
+WARM_UP_STEPS = 12
+
+# Chebyshev interpolants, highest power first, each within 1e-5: ln(1 + f) / f for √½ ≤ 1 + f ≤ √2,
+# and sin(πt) / t and cos(πt) in powers of t² for |t| ≤ ½.
+LOG = tuple(
+    np.array([-0.140216233, 0.219657085, -0.254333564, 0.332659058, -0.499894802, 1.00000374], np.float32)
+)
+SINE = tuple(np.array([-0.559435001, 2.54400022, -5.16740577, 3.14159026], np.float32))
+COSINE = tuple(np.array([-1.22193646, 4.04121234, -4.93393131, 0.999993202], np.float32))
+ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
+
+
+@compiled_in_place
+def seed(lanes: Lanes, key: int) -> None:
+    """Start every lane afresh from a key."""
+    for lane in range(LANES):
+        lanes.a[lane] = subkey(key, lane)
+        lanes.b[lane] = subkey(key, lane + LANES)
+        lanes.c[lane] = subkey(key, lane + 2 * LANES)
+    lanes.counter = 1
+    for _ in range(WARM_UP_STEPS * LANES // TILE):
+        advance(lanes)
+
+
+@compiled_in_place
+def advance(lanes: Lanes) -> None:
+    """Fill `words` with new random bits."""
+    counter = lanes.counter
+    for lane in range(LANES):
+        a, b, c = lanes.a[lane], lanes.b[lane], lanes.c[lane]
+        for step in range(TILE // LANES):
+            lanes.words[step * LANES + lane] = word = a + b + counter + np.uint64(step)
+            rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+            a, b, c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
+        lanes.a[lane], lanes.b[lane], lanes.c[lane] = a, b, c
+    lanes.counter = counter + np.uint64(TILE // LANES)
+
+
+def new_lanes() -> Lanes:
+    """Room for the generator, which compiled code takes as a bare pointer."""
+    return np.empty(1, LANES_RECORD)
+
+
+def add_noise(samples: Symbols, lengths: Integer, power: Real, keys: Integer) -> None:
+    """Add CN(0, power) to the first `lengths` samples of each signal, in place.
+
+    samples: (windows, signals, n). power: (windows, signals). lengths, keys: (windows,).
+    """
+    _add_noise(samples, lengths, np.sqrt(power, order="C"), keys, new_lanes())
+
+
+@compiled_in_place
+def _add_noise(samples: Symbols, lengths: Integer, rms: Real, keys: Integer, room: Lanes) -> None:
+    lanes = room[0]
+    for window in range(len(samples)):
+        seed(lanes, keys[window])
+        for signal in range(samples.shape[1]):
+            for first in range(0, lengths[window], TILE):
+                advance(lanes)
+                tile = samples[window, signal, first : min(first + TILE, lengths[window])]
+                box_muller(lanes, rms[window, signal], tile)
+
+
+@compiled_in_place
+def box_muller(lanes: Lanes, rms: float, tile: Symbols) -> None:
+    """Turn the latest random bits into samples of CN(0, rms²), and add them to a tile.
+
+    Read as 32-bit integers, the first TILE give the radii and their signs, and the rest give angles within
+    ±90°. A radius has 31 bits, so it ends at 6.66 standard deviations of a rail. The true tail holds 2e-10
+    beyond that circle.
+    """
+    halves, rails, count = lanes.words.view(np.int32), tile.view(np.float32), len(tile)
+    for n in range(count):
+        signed = np.float32(halves[n]) + np.float32(0.5)
+        radius = math.copysign(np.float32(rms) * math.sqrt(_minus_log(abs(signed))), signed)
+        t = np.float32(halves[TILE + n]) * np.float32(2.0**-32)
+        # The two normals are independent, so any two rails can have them.
+        rails[n] = fused(radius, polynomial(COSINE, t * t), rails[n])
+        rails[count + n] = fused(radius * t, polynomial(SINE, t * t), rails[count + n])
+
+
+@compiled
+def _minus_log(value: np.float32) -> np.float32:
+    """−ln(value / 2³¹), from the float's exponent and a polynomial in its mantissa. Never negative."""
+    pattern = np.float32(value).view(np.int32)
+    exponent = np.int32(pattern - ROOT_HALF_BITS) >> 23
+    f = np.int32(pattern - (exponent << 23)).view(np.float32) - np.float32(1)
+    return np.float32(fused(np.int32(31 - exponent), math.log(2), -f * polynomial(LOG, f)))

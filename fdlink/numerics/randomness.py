@@ -1,0 +1,75 @@
+"""Random numbers that depend only on what they are for.
+
+A key stands for (seed, trial, purpose), and any draw under it can be read without making the ones
+before. So cases and sweep points see the same channels, and a channel that nobody reads costs nothing.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from fdlink.arrays import Integer, Real
+from fdlink.numerics.compiling import compiled, compiled_in_place
+
+
+def random_key(seed: int, trial: int, *purpose: str | int) -> int:
+    """A key for one purpose in one trial. It has 62 bits, so that a count or a time can be added to it."""
+    digest = hashlib.blake2b(repr((seed, trial, *purpose)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 2
+
+
+@compiled
+def subkey(key: int, index: int) -> int:
+    """Output `index` of the SplitMix64 generator seeded with `key`, cut to 63 bits."""
+    z = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+
+
+@compiled
+def uniform(key: int, index: int) -> float:
+    """Draw `index` under `key`, uniform on the open interval (0, 1)."""
+    return ((subkey(key, index) >> 11) + 0.5) * 2.0**-52
+
+
+@compiled
+def complex_normal(key: int, index: int) -> complex:
+    """Draw `index` under `key`, from CN(0, 1), by Marsaglia's polar method."""
+    own = subkey(key, index)
+    attempt = 0
+    while True:
+        x, y = 2 * uniform(own, attempt) - 1, 2 * uniform(own, attempt + 1) - 1
+        square = x * x + y * y
+        if square < 1:
+            return complex(x, y) * math.sqrt(-math.log(square) / square)
+        attempt += 2
+
+
+def uniforms(keys: Integer, indices: Integer) -> Real:
+    """`uniform` for every key and every index, (*keys.shape, *indices.shape)."""
+    draws = np.empty((keys.size, indices.size))
+    _fill_uniforms(keys.flatten(), indices.flatten(), draws)
+    return draws.reshape(keys.shape + indices.shape)
+
+
+def subkeys(keys: Integer, *indices: Integer | int) -> Integer:
+    """`subkey` for each key, with each of the indices in turn."""
+    keys = keys.copy()
+    for index in indices:
+        _advance_keys(keys.reshape(-1), (np.zeros_like(keys) + index).reshape(-1))
+    return keys
+
+
+@compiled_in_place
+def _fill_uniforms(keys: Integer, indices: Integer, draws: Real) -> None:
+    for row in range(len(keys)):
+        for column in range(len(indices)):
+            draws[row, column] = uniform(subkey(keys[row], 0), indices[column])
+
+
+@compiled_in_place
+def _advance_keys(keys: Integer, indices: Integer) -> None:
+    for row in range(len(keys)):
+        keys[row] = subkey(keys[row], indices[row])

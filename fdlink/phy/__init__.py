@@ -1,1 +1,0 @@
-"""The modem, the symbol chain, training, the digital canceller and coding."""

@@ -1,0 +1,139 @@
+"""The orders of a slot: refresh the receivers, check their SINR, and transmit."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fdlink.arrays import Real
+from fdlink.link.configuration import Allocation
+from fdlink.link.slots import DataIntervals, Slots
+from fdlink.link.train import ReceiverEstimate, refresh
+from fdlink.mac.delivery import Flow, SlotStatistics, deliver
+from fdlink.numerics.batches import take
+from fdlink.sim.air import Segment, emissions
+from fdlink.sim.orders import Combine, Listening, heard_by, inputs_of
+from fdlink.sim.runner import Order, gather, unpack
+
+if TYPE_CHECKING:
+    from fdlink.sim.details import Watcher
+    from fdlink.sim.trial import Trial
+
+
+class Refresh(Listening):
+    """A slot's pilots on the live streams. Input: the design."""
+
+    stage = 7
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> ReceiverEstimate:
+        (cells, _, _, keys), settings = unpack(orders), inputs_of(orders)
+        heard = heard_by(orders, [order.heard for order in orders])
+        return refresh(cells, settings.precoders, heard, np.array(orders[0].live), keys, settings.digital)
+
+
+@dataclass(slots=True)
+class DataInterval:
+    """Data from `start` to before `end`, under one design. refresh: None with perfect knowledge.
+
+    pilots: the runs of symbols that its refresh took, if that is its own.
+    """
+
+    design: Combine
+    designed_at: int
+    refresh: Refresh | None
+    refreshed_at: int
+    start: int
+    end: int
+    pilots: tuple[tuple[int, int], ...] = ()
+    heard: list[Segment] = field(default_factory=list)
+
+
+class Receiving(Order):
+    """An order about the data intervals of one slot."""
+
+    stage = 8
+
+    def __init__(
+        self, trial: "Trial", allocation: Allocation, intervals: list[DataInterval], after: list[Order]
+    ) -> None:
+        self.intervals, cell = intervals, allocation.radios[0]
+        for interval in intervals:
+            interval.heard = trial.air.heard(cell, interval.start, interval.end)
+            after += (interval.design, interval.refresh) if interval.refresh else (interval.design,)
+            after += emissions(interval.heard)
+        super().__init__(
+            trial, allocation, intervals[0].start, intervals[-1].end, trial.symbol_keys[cell], after
+        )
+
+
+def as_slots(orders: "list[Check] | list[Transmit]") -> Slots:
+    cells, _, _, keys = unpack(orders)
+    intervals = [interval for order in orders for interval in order.intervals]
+    slot = np.arange(len(orders)).repeat([len(order.intervals) for order in orders])
+    start, designed_at, refreshed_at = np.array(
+        [(each.start, each.designed_at, each.refreshed_at) for each in intervals]
+    ).T
+    estimate = gather([each.refresh for each in intervals if each.refresh]) if intervals[0].refresh else None
+    designs, segments = (
+        gather([each.design for each in intervals]),
+        heard_by(orders, [each.heard for each in intervals]),
+    )
+    return Slots(
+        DataIntervals(
+            take(cells, slot),
+            designs,
+            estimate,
+            segments,
+            slot,
+            keys[slot] + start,
+            designed_at,
+            refreshed_at,
+        )
+    )
+
+
+class Check(Receiving):
+    """Each link's SINR as its receivers reckon it at a refresh, in dB over its streams: −inf if it has none."""
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Real:
+        slots = as_slots(orders)  # type: ignore[arg-type]
+        levels = []
+        for sinrs in np.split(slots.believed, [slots.layout.down], axis=-1):
+            total, count = (
+                np.log10(np.where(sinrs > 0, sinrs, 1)).sum(axis=(1, 2)),
+                (sinrs > 0).sum(axis=(1, 2)),
+            )
+            levels.append(np.where(count, 10 * total / np.maximum(count, 1), -np.inf))
+        return np.transpose(levels)
+
+
+class Transmit(Receiving):
+    """flows: of the allocation's users. watcher: gathers rows about the slot, if any are wanted."""
+
+    flows: list[Flow]
+    watcher: "Watcher | None" = None
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> SlotStatistics:
+        slots = as_slots(orders)  # type: ignore[arg-type]
+        watchers = [(row, order.watcher) for row, order in enumerate(orders) if order.watcher]
+
+        def watch(signals: Any) -> None:
+            for row, watcher in watchers:
+                watcher.see_signals(slots, row, signals)
+
+        wanted = any(watcher.wants_signals for _, watcher in watchers)
+        statistics, counts = deliver(slots, [order.flows for order in orders], watch if wanted else None)
+        for row, watcher in watchers:
+            watcher.see_slot(slots, row, counts)
+        return statistics
+
+    def entries(self) -> float:
+        """A coded link holds a whole slot's symbols."""
+        layout, symbols = self.allocation.layout, self.numbers[2] - self.numbers[1]
+        return (
+            super().entries()
+            + bool(self.flows[0].coded) * symbols * len(layout.bits) * layout.waveform.subcarriers
+        )

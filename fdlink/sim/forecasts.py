@@ -1,0 +1,155 @@
+"""The order for a scheduler's forecasts, and what a cell knows of the users that it is not serving."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.link.configuration import Layout, Users
+from fdlink.link.forecast import forecast
+from fdlink.link.medium import Medium
+from fdlink.mac.schedulers import Grid
+from fdlink.numerics.algebra import row_powers
+from fdlink.numerics.batches import take
+from fdlink.sim.orders import Pilots
+from fdlink.sim.runner import Order, unpack
+
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
+
+
+class Outlook:
+    """A cell's knowledge between forecasts. With pilots, a channel that was never sounded counts as zero.
+
+    unread: the pilots since the last forecast. expected: the other cells' data, as this slot's forecasts take it.
+    """
+
+    def __init__(self, trial: "Trial", cell: int) -> None:
+        self.trial, self.cell = trial, cell
+        self.unread: list[Pilots] = []
+        self.expected: list[Order] = []
+        self._channels: Complex | None = None
+        self._noise: Real | None = None
+
+    def begin_slot(self) -> None:
+        self.expected, self._noise = [order for order in self.trial.air.expected(self.cell) if order], None
+
+    def channels(self) -> Complex:
+        """Ĥ between all the radios of the cell, at their `Configuration.antenna_offsets` and `input_offsets`."""
+        if self._channels is None:
+            self._channels = np.zeros(self.trial.configuration.known_shape, complex)
+        for pilots in self.unread:
+            rows, columns = _places(pilots.allocation.layout, np.array(pilots.allocation.radios))
+            self._channels[:, rows, columns] = pilots.batch[pilots.row]
+        self.unread.clear()
+        return self._channels
+
+    def noise(self, medium: Medium) -> Real:
+        """Each radio's noise. This cell's have the mean interference from the other cells' latest data added."""
+        if self._noise is None:
+            self._noise = medium.configuration.noise.copy()
+            if self.expected:
+                sent = [(each.batch.cells, each.row, each.batch.precoder[each.row]) for each in self.expected]
+                senders = np.concatenate(
+                    [cells.radios[row, cells.layout.input_places] for cells, row, _ in sent]
+                )
+                powers = np.concatenate([row_powers(precoder).mean(axis=0) for _, _, precoder in sent])
+                own = np.flatnonzero(medium.configuration.homes == self.cell)
+                self._noise[own] += (
+                    medium.mean_gain(np.array(self.trial.place), own[:, None], senders) @ powers
+                )
+        return self._noise
+
+
+def _places(layout: Layout, radios: Integer) -> tuple[Integer, Integer]:
+    """The rows and the columns of some allocations' channels in their cell's matrix, ready to index it."""
+    configuration, sides = layout.configuration, []
+    for offsets, places in (
+        (configuration.antenna_offsets, layout.antenna_places),
+        (configuration.input_offsets, layout.input_places),
+    ):
+        sides.append(offsets[radios[..., places]] + np.arange(len(places)) - places.searchsorted(places))
+    return sides[0][..., :, None], sides[1][..., None, :]
+
+
+class Forecast(Order):
+    """The rates of each of a grid's downlinks with each of its uplinks, all of one layout."""
+
+    stage = 2
+
+    def __init__(self, outlook: Outlook, grid: Grid) -> None:
+        trial, now, self.outlook, self.grid = outlook.trial, outlook.trial.clock.symbol, outlook, grid
+        allocation = trial.configuration.allocation(outlook.cell, grid.downlinks[0], grid.uplinks[0])
+        super().__init__(
+            trial,
+            allocation,
+            now,
+            now,
+            trial.tap_keys[outlook.cell] - 1,
+            [*outlook.unread, *outlook.expected],
+        )
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> list[Real]:
+        cells, symbols, _, keys = unpack(orders)
+        users, layout = [order.grid.users() for order in orders], cells.layout
+        sizes = [each.shape[0] * each.shape[1] for each in users]
+        row = np.arange(len(orders)).repeat(sizes)
+        radios = np.hstack(
+            [cells.radios[row, :1], np.concatenate([each.reshape(-1, each.shape[2]) for each in users])]
+        )
+        cells = take(cells, row)._replace(radios=radios)
+        if layout.configuration.pilots:
+            known = np.array([order.outlook.channels() for order in orders])
+            rows, columns = _places(layout, radios)
+            channels = np.moveaxis(known[row[:, None, None], :, rows, columns], -1, 1)
+        else:
+            channels = cells.medium.channels(cells, cells, symbols[row])[:, 0]
+        noise = np.array([order.outlook.noise(cells.medium) for order in orders])[
+            row[:, None], radios[:, layout.antenna_places]
+        ]
+        widths = [each.shape[1] for each in users for _ in range(len(each))]
+        rates = forecast(cells, channels, noise, np.arange(len(widths)).repeat(widths), keys[row])
+        return [
+            part.reshape(each.shape)
+            for part, each in zip(np.split(rates, np.cumsum(sizes[:-1], dtype=int)), users, strict=True)
+        ]
+
+    def entries(self) -> float:
+        return super().entries() * len(self.grid.downlinks) * len(self.grid.uplinks)
+
+
+class Forecasts:
+    """The orders for a grid, whose users may be of several kinds."""
+
+    def __init__(self, outlook: Outlook, grid: Grid) -> None:
+        self._shape, kinds = grid.shape, outlook.trial.configuration.kinds
+        self._parts = [
+            (rows, columns)
+            for rows in _alike(grid.downlinks, kinds)
+            for columns in _alike(grid.uplinks, kinds)
+        ]
+        self.orders = [
+            Forecast(
+                outlook,
+                Grid([grid.downlinks[row] for row in rows], [grid.uplinks[column] for column in columns]),
+            )
+            for rows, columns in self._parts
+        ]
+
+    def rates(self) -> Real:
+        if len(self.orders) == 1:
+            return self.orders[0].batch[self.orders[0].row]
+        rates = np.empty(self._shape)
+        for part, order in zip(self._parts, self.orders, strict=True):
+            rates[np.ix_(*part)] = order.batch[order.row]
+        return rates
+
+
+def _alike(choices: list[Users], kinds: list[int]) -> list[list[int]]:
+    found: defaultdict[Hashable, list[int]] = defaultdict(list)
+    for index, users in enumerate(choices):
+        found[tuple([kinds[user] for user in users])].append(index)
+    return list(found.values())

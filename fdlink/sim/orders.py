@@ -1,0 +1,219 @@
+"""The orders of a reconfiguration. Each gathers its inputs into a batch, and hands that to link/."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer
+from fdlink.design import designer
+from fdlink.design.problem import Beams, Problem, live_streams, with_taps
+from fdlink.hardware.taps import Taps
+from fdlink.link.configuration import Allocation
+from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, estimate_leak, lacks_room, pose
+from fdlink.link.medium import Cells, Emission, Precoders, Segments, inter_cell
+from fdlink.link.train import each_antenna, estimate_channels, send_pilots
+from fdlink.qam import USUAL_BITS
+from fdlink.sim.air import Segment, emissions, gather_segments
+from fdlink.sim.runner import Order, gather, unpack
+
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
+
+Live = tuple[bool, ...]  # for each stream that a layout has room for, whether it is sent
+
+_NO_ROOM = (
+    "the combiner has no room to null the residual (M_k − d_k < d_m), which costs the uplink: "
+    "send fewer downlink streams, or use a digital canceller"
+)
+
+
+class Listening(Order):
+    """An order for pilots that have gone by. Its first inputs are its own, and the rest the other cells'."""
+
+    def __init__(
+        self,
+        trial: "Trial",
+        allocation: Allocation,
+        start: int,
+        end: int,
+        inputs: Sequence[Order],
+        live: Live = (),
+    ) -> None:
+        cell = allocation.radios[0]
+        self.heard, self.live = trial.air.heard(cell, start, end), live
+        variant = end - start, len(inputs), live
+        super().__init__(
+            trial,
+            allocation,
+            start,
+            end,
+            trial.noise_keys[cell] + start,
+            [*inputs, *emissions(self.heard)],
+            variant,
+        )
+
+
+def heard_by(orders: Sequence[Order], intervals: list[list[Segment]]) -> Segments:
+    """The segments of these orders' intervals. The lists are emptied, which lets go of the other cells' orders."""
+    segments = gather_segments(intervals, orders[0].allocation.layout.configuration.sources_per_cell)
+    for own in intervals:
+        own.clear()
+    return segments
+
+
+def inputs_of(orders: Sequence[Order], place: int = 0) -> Any:
+    """The results of each order's input at one place, as a batch."""
+    return gather([order.inputs[place] for order in orders])
+
+
+class Pilots(Listening):
+    """From every input of an allocation to every antenna. Input: the taps, if any are on. Result: Ĥ."""
+
+    stage = 0
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Complex:
+        cells, starts, _, keys = unpack(orders)
+        canceller = inputs_of(orders).gains if orders[0].variant[1] else None
+        heard = heard_by(orders, [order.heard for order in orders])
+        return estimate_channels(cells, each_antenna(cells, canceller, starts), heard, keys)
+
+
+def known_channels(cells: Cells, orders: Sequence[Order], symbols: Integer) -> Complex:
+    """What the nodes know of their channels: what the `Pilots` among the inputs showed, or else the truth."""
+    layout, radios = cells.layout, orders[0].allocation.radios
+    if not layout.configuration.pilots:
+        return cells.medium.channels(cells, cells, symbols)[:, 0]
+    channels = np.zeros((len(orders), layout.waveform.subcarriers, layout.antennas, layout.inputs), complex)
+    antennas, inputs = (
+        {radios[place]: own for place, own in side} for side in (layout.receivers, layout.senders)
+    )
+    for index, pilots in enumerate(orders[0].inputs):
+        if isinstance(pilots, Pilots):
+            estimate, (among, _, _, theirs, _) = inputs_of(orders, index), pilots.allocation
+            for receiver, rows in theirs.receivers:
+                for sender, columns in theirs.senders if among[receiver] in antennas else ():
+                    channels[..., antennas[among[receiver]], inputs[among[sender]]] = estimate[
+                        ..., rows, columns
+                    ]
+    return channels
+
+
+class Retune(Order):
+    """Place and set the taps. Inputs: the pilots so far."""
+
+    stage = 1
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Taps:
+        cells, symbols, _, keys = unpack(orders)
+        return designer.set_taps(pose(cells, known_channels(cells, orders, symbols)), keys)
+
+
+class Precoded(NamedTuple):
+    problem: Problem
+    beams: Beams
+
+    def precoders(self) -> Precoders:
+        return Precoders(self.problem.canceller, self.beams.precoder, self.beams.uplink_precoder)
+
+
+class Precode(Order):
+    """Design V_k and V_m. Inputs: the pilots, and last the taps if there are any."""
+
+    stage = 3
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Precoded:
+        cells, symbols, _, _ = unpack(orders)
+        problem, inputs = pose(cells, known_channels(cells, orders, symbols)), orders[0].inputs
+        problem = with_taps(
+            problem, inputs_of(orders, -1) if inputs and isinstance(inputs[-1], Retune) else None
+        )
+        beams = designer.precode(problem)
+        for row in np.flatnonzero(lacks_room(problem, beams)):
+            orders[row].trial.notes.add(_NO_ROOM)
+        return Precoded(problem, beams)
+
+    def live(self) -> Live:
+        beams = self.batch.beams
+        precoders = beams.precoder[self.row, None], beams.uplink_precoder[self.row, None]
+        return tuple(sent for precoder in precoders for sent in live_streams(precoder)[0].tolist())
+
+
+def _alone(orders: Sequence[Order]) -> tuple[Cells, Precoded, Precoders, Integer]:
+    """For beam pilots: the nodes with no user, their designs, the precoders with no uplink, and the keys."""
+    first = orders[0].allocation
+    cells, _, _, keys = unpack(
+        orders, first.layout.configuration.allocation(first.radios[0], (), (), "both").layout
+    )
+    precoded = inputs_of(orders)
+    return (
+        cells,
+        precoded,
+        precoded.precoders()._replace(uplink=precoded.beams.uplink_precoder[..., :0, :0]),
+        keys,
+    )
+
+
+class BeamPilots(Listening):
+    """The node's pilots through V_k at full power. Input: the `Precode`."""
+
+    stage = 5
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> LeakEstimate:
+        cells, precoded, precoders, keys = _alone(orders)
+        heard = send_pilots(
+            cells,
+            precoders,
+            heard_by(orders, [order.heard for order in orders]),
+            np.array(orders[0].live),
+            keys,
+        )
+        return estimate_leak(orders[0].allocation.layout, precoded.problem, precoders.downlink, heard)
+
+
+class Combine(Order):
+    """Fit the digital canceller and design U_k. Inputs: the `Precode`, any beam pilots, and the other cells' data."""
+
+    stage = 6
+
+    def __init__(self, trial: "Trial", precode: Precode, pilots: Sequence[BeamPilots]) -> None:
+        now, allocation = trial.clock.symbol, precode.allocation
+        self.expected = [Segment(now, now + 1, trial.air.expected(allocation.radios[0]))]
+        super().__init__(
+            trial, allocation, now, now, 0, [precode, *pilots, *emissions(self.expected)], len(pilots)
+        )
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Beamformers:
+        cells, symbols, _, _ = unpack(orders)
+        (problem, beams), leak = inputs_of(orders), inputs_of(orders, 1) if orders[0].variant else None
+        interferers = heard_by(orders, [order.expected for order in orders]).interferers
+        others, _ = inter_cell(
+            cells, interferers, np.arange(len(orders)), symbols, np.zeros((len(orders), 1))
+        )
+        return complete(cells.layout, problem, beams, leak, others[:, 0, :, : cells.layout.chains])
+
+
+class OnAir(Order):
+    """What other cells hear of a cell. Its variant is what is sent: "pilots", "beams", "announced" or "data".
+
+    Input: any taps for pilots, the `Combine` for data, and otherwise the `Precode`.
+    """
+
+    stage = 4
+
+    @classmethod
+    def carry_out(cls, orders: list[Self]) -> Emission:
+        (cells, symbols, _, _), (what, has_input) = unpack(orders), orders[0].variant
+        if what == "pilots":
+            precoders = each_antenna(cells, inputs_of(orders).gains if has_input else None, symbols)
+            return emission(cells, precoders, np.full(cells.layout.inputs, USUAL_BITS))
+        if what == "beams":
+            cells, _, precoders, _ = _alone(orders)
+            return emission(cells, precoders, np.full(precoders.downlink.shape[-1], USUAL_BITS))
+        precoders = inputs_of(orders).precoders if what == "data" else inputs_of(orders).precoders()
+        return emission(cells, precoders, np.where(cells.layout.bits, cells.layout.bits, USUAL_BITS))

@@ -1,0 +1,233 @@
+"""A cell's base station: whom it serves, the settings that it holds, and the process that keeps it sending."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fdlink.mac.delivery import SLOT_SUMS
+from fdlink.mac.schedulers import Served
+from fdlink.sim.clock import RECONFIGURE, REFRESH, SCHEDULE, Process
+from fdlink.sim.data_orders import Check, DataInterval, Refresh, Transmit
+from fdlink.sim.orders import OnAir
+from fdlink.sim.reconfiguration import Computing, Settings, TapState, install, learn_links, reconfigure
+from fdlink.sim.runner import Order
+from fdlink.sim.scheduling import Scheduler
+
+if TYPE_CHECKING:
+    from fdlink.sim.trial import Trial
+
+IDLE: Served = (), ()
+
+
+@dataclass(slots=True)
+class Activity:
+    """What a cell did in a slot, or in all of them. Time is in symbols, and what was delivered in bits."""
+
+    elapsed: int = 0
+    data: int = 0
+    reconfigurations: int = 0
+    retunes: int = 0
+    dl_delivered: int = 0
+    ul_delivered: int = 0
+
+
+class ClosedSlot(NamedTuple):
+    """A slot whose data may have yet to be worked out."""
+
+    station: "BaseStation"
+    number: int
+    start: int
+    served: Served
+    activity: Activity
+    orders: list[Transmit]
+
+
+class BaseStation:
+    """training: no data can flow, and the users are kept. computing: new settings that are on their way.
+
+    settings: by the users that they serve, for as long as the taps that they were designed on stay.
+    activity: in this slot. total, sums, scheduled: over the slots that count; the last is each user's slots.
+    """
+
+    def __init__(self, trial: "Trial", cell: int) -> None:
+        self.trial, self.cell, self.name = trial, cell, trial.configuration.names[cell]
+        self.scheduler, self.served = Scheduler(trial, cell), IDLE
+        self.training, self.step_start, self.taps_set = False, 0, 0
+        self.computing: Computing | None = None
+        self.taps: TapState | None = None
+        self.settings: dict[Served, Settings] = {}
+        self.activity, self.total, self.sums = Activity(), Activity(), np.zeros(len(SLOT_SUMS))
+        self.scheduled: Counter[int] = Counter()
+        self._intervals: list[tuple[Settings, DataInterval]] = []
+        self._last_transmit: list[Order] = []
+        self._last_sent: dict[int, int] = {}  # each user's last slot, while a design fell back on half duplex
+        self._next_sounding = trial.slot
+
+    def serving(self) -> Process:
+        """In each slot: sound the users if that is due, choose among them, reconfigure as needed, and send."""
+        trial, clock = self.trial, self.trial.clock
+        while True:
+            yield clock.at(trial.opens, SCHEDULE)
+            configuration = trial.configuration
+            if configuration.pilots and trial.slot >= self._next_sounding and self.scheduler.reads_channels():
+                self._next_sounding = trial.slot + configuration.settings.scheduler.sounding_slots
+                self.served, self.training = IDLE, True
+                yield from learn_links(self, *map(tuple, configuration.members[self.cell]), "sounding")
+                self.training = False
+            self.serve((yield from self.scheduler.choose()))
+            if configuration.several_cells:
+                yield clock.at(clock.symbol, RECONFIGURE)
+            while (now := clock.symbol) < trial.closes:
+                if self.computing and now >= self.computing.ready:
+                    install(self, self.computing)
+                settings = self.settings.get(self.served)
+                if (
+                    self.served != IDLE
+                    and not self.computing
+                    and (settings is None or now >= settings.expires)
+                ):
+                    yield from reconfigure(self)
+                elif (end := (yield from self._send(settings, now))) < trial.closes:
+                    yield clock.at(end, RECONFIGURE)
+                else:
+                    break
+
+    def serve(self, served: Served) -> None:
+        trial, self.served = self.trial, served
+        if trial.reactive:
+            for user in served[0] + served[1]:
+                trial.queues[user].serve(trial.clock.symbol, trial.closes)
+        if trial.log:
+            trial.log.watch(
+                self.name,
+                trial.configuration.allocation(self.cell, *served).coherences if served != IDLE else {},
+            )
+
+    def _send(self, held: Settings | None, now: int) -> Process:
+        """Have data flow on the settings in force, and return until when. A cell with nobody to serve idles."""
+        trial, configuration = self.trial, self.trial.configuration
+        end = min(
+            trial.closes, self.computing.ready if self.computing else held.expires if held else math.inf
+        )
+        settings = held.halves[self._turn()] if held and held.halves else held
+        if configuration.several_cells:
+            yield from self._go_on_air(settings, now)
+        if not held or not settings or not trial.sends:
+            self.activity.data += (end - now) * (self.served == IDLE)  # type: ignore[assignment]
+            return end
+        last = self._intervals[-1][1] if self._intervals and self._intervals[-1][0] is settings else None
+        if last and last.end == now:
+            last.end = end  # type: ignore[assignment]
+            return end
+        interval = DataInterval(settings.design, settings.designed_at, None, now, now, end)  # type: ignore[arg-type]
+        if last and last.end >= last.start:  # it has had its refresh in this slot
+            interval.refresh, interval.refreshed_at = last.refresh, last.refreshed_at
+        elif any(settings.live):
+            allocation = configuration.allocation(self.cell, *settings.served)
+            if configuration.pilots:
+                pilots = sum(settings.live) * configuration.settings.training.slot_pilots
+                interval.pilots, interval.start = configuration.waveform.refresh(now, interval.end, pilots)
+                interval.refresh = Refresh(
+                    trial, allocation, now, now + pilots, [settings.design], settings.live
+                )
+            if configuration.settings.reconfiguration.policy == "triggered":
+                yield from self._check(held, settings, interval)
+        self._intervals.append((settings, interval))
+        return interval.end
+
+    def _go_on_air(self, settings: Settings | None, now: int) -> Process:
+        """Let every cell start sending before any refreshes its receivers."""
+        trial = self.trial
+        if settings and not settings.on_air:
+            allocation = trial.configuration.allocation(self.cell, *settings.served)
+            settings.on_air = OnAir(trial, allocation, now, now, 0, [settings.design], ("data", True))
+        trial.air.announced[self.cell] = settings.on_air if settings else None
+        trial.air.radiate(self.cell, trial.air.announced[self.cell], now)
+        yield trial.clock.at(now, REFRESH)
+
+    def _check(self, held: Settings, settings: Settings, interval: DataInterval) -> Process:
+        """The trigger: end the settings if a receiver finds its SINR `trigger_loss_db` under its first with them."""
+        trial, now = self.trial, interval.refreshed_at
+        instant = DataInterval(interval.design, interval.designed_at, interval.refresh, now, now, now + 1)
+        check = Check(trial, trial.configuration.allocation(self.cell, *settings.served), [instant], [])
+        yield trial.wait_for([check])
+        levels = check.batch[check.row].tolist()
+        settings.fresh_db = settings.fresh_db or levels
+        loss = trial.configuration.settings.reconfiguration.trigger_loss_db
+        if any(level < fresh - loss for level, fresh in zip(levels, settings.fresh_db, strict=True)):
+            held.expires = interval.pilots[-1][1] if interval.pilots else now
+            interval.end = interval.end if self.computing else min(interval.end, held.expires)
+            if self.taps and settings.taps is self.taps.order:
+                self.taps.stale_at = now
+
+    def _turn(self) -> int:
+        """The link that sends when a design falls back on half duplex: whose user has waited longer."""
+        downlink, uplink = (
+            min(self._last_sent.get(user, -math.inf) for user in users) for users in self.served
+        )
+        return int(uplink < downlink) if uplink != downlink else self.trial.number % 2
+
+    def close_slot(self, start: int, end: int) -> ClosedSlot:
+        """Order the slot's data in one go. Nothing within a slot waits on its outcome."""
+        trial, activity, orders = self.trial, self.activity, []
+        for served, run in groupby(self._intervals, key=lambda each: each[0].served):
+            sent = [(settings, each) for settings, each in run if each.end > each.start]
+            activity.data += sum([each.end - each.start for _, each in sent])
+            if intervals := [each for settings, each in sent if any(settings.live)]:
+                orders.append(self._transmit(served, intervals))
+        if trial.log:
+            trial.log.add_data(self.name, [interval for _, interval in self._intervals])
+        self._intervals.clear()
+
+        users, settings = self.served[0] + self.served[1], self.settings.get(self.served)
+        self.scheduler.last_slots.update(dict.fromkeys(users, trial.slot))
+        if settings and settings.halves:
+            self._last_sent.update(dict.fromkeys(users := self.served[self._turn()], trial.slot))
+        for user in users if trial.slot >= 0 else ():
+            self.scheduled[user] += 1
+        activity.elapsed, self.activity = end - start, Activity()
+        return ClosedSlot(self, trial.slot, start, self.served, activity, orders)
+
+    def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
+        """A slot whose links learn from the last, by HARQ or adaptation, is worked out after that."""
+        trial, allocation = self.trial, self.trial.configuration.allocation(self.cell, *served)
+        order = Transmit(trial, allocation, intervals, list(self._last_transmit))
+        order.flows = [trial.flow(user) for user in allocation.radios[1:]]
+        if allocation.layout.learns or order.flows[0].coded:
+            self._last_transmit = [order]
+        return order
+
+    def settle(self, slot: ClosedSlot) -> None:
+        """Take up the outcome of a slot whose orders are done."""
+        activity, counts, configuration = slot.activity, slot.number >= 0, self.trial.configuration
+        delivered = dict.fromkeys(slot.served[0] + slot.served[1], 0)
+        for order in slot.orders:
+            radios, downlink, _, layout, _ = order.allocation
+            if counts:
+                self.sums += order.batch.sums[order.row]
+            for place, flow in enumerate(order.flows):
+                bits = flow.settle(
+                    order.batch,
+                    order.row,
+                    place,
+                    layout.users[place],
+                    configuration.settings.coding.block_bits,
+                )
+                delivered[radios[1 + place]] = delivered.get(radios[1 + place], 0) + bits
+                if place < len(downlink):
+                    activity.dl_delivered += bits
+                else:
+                    activity.ul_delivered += bits
+        for user, bits in delivered.items() if self.trial.reactive else ():
+            self.scheduler.note_throughput(user, slot.number, bits / configuration.slot_uses)
+        if counts:
+            total = self.total
+            total.elapsed, total.data = total.elapsed + activity.elapsed, total.data + activity.data
+            total.reconfigurations += activity.reconfigurations
+            total.retunes += activity.retunes
+            total.dl_delivered += activity.dl_delivered
+            total.ul_delivered += activity.ul_delivered

@@ -1,0 +1,194 @@
+"""One trial: its clock, queues and base stations, and the process that opens and closes its slots."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import TYPE_CHECKING
+
+import simpy
+
+from fdlink.link.configuration import Configuration
+from fdlink.link.medium import Medium
+from fdlink.mac.delivery import Flow, new_flow
+from fdlink.mac.queue import Queue
+from fdlink.numerics.randomness import random_key
+from fdlink.sim.air import Air
+from fdlink.sim.arrivals import Arrivals
+from fdlink.sim.clock import CLOSE, OPEN, Clock, Process
+from fdlink.sim.details import Details
+from fdlink.sim.log import EventLog
+from fdlink.sim.reconfiguration import review
+from fdlink.sim.runner import Order
+from fdlink.sim.script import Network, scripted_events, user_script
+from fdlink.sim.start import Slot
+from fdlink.sim.station import IDLE, BaseStation, ClosedSlot
+from fdlink.sim.totals import Sink
+
+if TYPE_CHECKING:
+    from fdlink.sim.simulator import Simulator
+
+
+class Trial:
+    """number: among the point's trials. place: in its group, whose channels `media` gives. origin: its time 0.
+
+    configuration: what the radios run on. wanted: the point with every change so far, taken up at the next slot.
+    reactive: whether a slot's outcome can change who is served next, so that each slot must be waited for.
+    slot, closes, sends: of the slot that is open. opens: when the next one does.
+    """
+
+    def __init__(
+        self,
+        simulator: "Simulator",
+        number: int,
+        place: int,
+        media: Callable[[Configuration], Medium],
+        origin: int,
+        slots: Iterator[Slot],
+        sink: Sink,
+    ) -> None:
+        self.simulator, self.number, self.place, self.media, self.origin = (
+            simulator,
+            number,
+            place,
+            media,
+            origin,
+        )
+        self.configuration, self.hooks, self.reactive = (
+            simulator.configuration,
+            simulator.hooks,
+            simulator.reactive,
+        )
+        configuration, first = self.configuration, next(slots)
+        self.wanted, settings, cells = (
+            configuration.point,
+            configuration.settings,
+            range(len(configuration.members)),
+        )
+        self.slot, self.opens, self.closes, self.sends = first.number, first.start, first.start, first.sends
+        self.clock, self.air, self.notes = Clock(first.start), Air(len(cells), first.start), set[str]()
+        self.log = EventLog(self, sink) if settings.run.record else None
+        self.tap_keys, self.noise_keys, self.symbol_keys = (
+            [self.key(use, cell) for cell in cells] for use in ("taps", "pilots", "symbols")
+        )
+        self.queues = {
+            radio: Queue(user.traffic == "full_buffer") for radio, user in configuration.users.items()
+        }
+        self.stations, self.details = [BaseStation(self, cell) for cell in cells], Details(self, sink)
+        self._flows: dict[int, Flow] = {}
+
+        self.pending: list[Order] = []
+        self.awaited: list[Order] = []
+        self._waits: list[simpy.Event] = []
+        self._closed: deque[ClosedSlot] = deque()
+        self.ended, self._placed, self._share, self._halt = False, 0, math.inf, math.inf
+
+        for station in self.stations:
+            self.clock.start(station.serving())
+        self.clock.start(self._slots(chain([first], slots)))
+        network = Network(self, Arrivals(self))
+        if settings.events:
+            self.clock.start(scripted_events(self, network))
+        if self.hooks.script:
+            self.clock.start(user_script(self, self.hooks.script, network))
+
+    @property
+    def time_s(self) -> float:
+        return (self.clock.time - self.origin) / self.configuration.symbol_rate
+
+    def key(self, *purpose: str | int) -> int:
+        return random_key(self.configuration.settings.seed, self.number, *purpose)
+
+    def flow(self, user: int) -> Flow:
+        """A user's data, with the modulation now in force."""
+        configuration = self.configuration
+        if user not in self._flows:
+            coding, coded = configuration.settings.coding, None
+            if coding.scheme != "none":
+                from fdlink.mac.harq import CodedLink  # its tables and decoder load only when asked for
+
+                key = self.key("coding", int(configuration.labels[user]))
+                coded = CodedLink(
+                    coding, configuration.settings.run.mode == "analytic", key, self.queues[user]
+                )
+            self._flows[user] = new_flow(self.queues[user], coded, configuration.senders[user])
+        flow = self._flows[user]
+        if flow.coded:
+            flow.coded.modulation = configuration.users[user].modulation
+        return flow
+
+    def place_order(self, order: Order) -> int:
+        """Returns its serial number, by which a batch has each trial's orders together and in turn."""
+        self.pending.append(order)
+        if len(self.pending) >= self._share:
+            self._halt = self.clock.now
+        self._placed += 1
+        return (self.place << 48) + self._placed
+
+    def wait_for(self, orders: Sequence[Order]) -> simpy.Event:
+        """The event to yield. The clock stops once all else of this instant has happened, until they are done."""
+        self.awaited += orders
+        self._waits.append(simpy.Event(self.clock))
+        self._halt = self.clock.now
+        return self._waits[-1]
+
+    def advance(self, share: float) -> None:
+        """Run the clock until a process waits, the trial ends, or it has so many orders pending."""
+        self._share, self._halt, peek, step = share, math.inf, self.clock.peek, self.clock.step
+        while peek() <= self._halt:
+            step()
+
+    def resume(self, all_done: bool) -> None:
+        """Take up the slots whose orders are done, in turn, and wake the processes that waited."""
+        while self._closed and all(order.batch is not None for order in self._closed[0].orders):
+            slot = self._closed.popleft()
+            slot.station.settle(slot)
+            self.details.after_slot(slot)
+        if all_done:
+            self.pending.clear()
+        for event in self._waits:
+            event.succeed()
+        self.awaited, self._waits = [], []
+
+    def _slots(self, slots: Iterator[Slot]) -> Process:
+        clock, scripted = self.clock, self.hooks.script or self.configuration.settings.events
+        for slot, following in pairwise(chain(slots, [Slot(0, 2**80, 0, False)])):
+            if slot.number == 0 and self.slot:
+                yield self.wait_for([order for closed in self._closed for order in closed.orders])
+                for queue in self.queues.values():
+                    queue.start_counting()
+            if scripted or slot.start > clock.symbol:
+                yield clock.at(slot.start, OPEN)
+            self.slot, self.closes, self.sends, self.opens = (
+                slot.number,
+                slot.end,
+                slot.sends,
+                following.start,
+            )
+            if self.wanted is not self.configuration.point:
+                old, self.configuration = (
+                    self.configuration,
+                    self.simulator.following(self.configuration, self.wanted, slot.start),
+                )
+                for station in self.stations:
+                    review(station, old, self.configuration, slot.start)
+            for station in self.stations:
+                if station.training:  # it keeps its users, unless one has left
+                    active = all(
+                        self.configuration.users[user].active for users in station.served for user in users
+                    )
+                    station.serve(station.served if active else IDLE)
+
+            yield clock.at(slot.end, CLOSE)
+            closed = [station.close_slot(slot.start, slot.end) for station in self.stations]
+            self._closed += closed
+            self.details.before_slots(closed)
+            if self.configuration.several_cells:
+                self.air.forget(
+                    min(station.step_start if station.training else slot.end for station in self.stations)
+                )
+            if self.log:
+                self.log.flush(slot.end, last=not following.end and not following.sends)
+            if self.reactive or len(self._closed) >= self._share:
+                yield self.wait_for([order for each in self._closed for order in each.orders])
+        self.ended, self._halt = True, clock.now

@@ -1,0 +1,1 @@
+"""Single carrier and OFDM, the modem, and the digital canceller."""

@@ -1,0 +1,109 @@
+"""Time as the link sees it: pieces, in which every gain is a parabola, and windows of samples.
+
+A gain over a piece is Σ_t term_t · P_t(x), for x from −1 to 1 and the Legendre polynomials P_t at unit mean
+square. So its mean power is Σ_t |term_t|². There are three terms, or one if nothing drifts.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.channel.coherence import Coherence
+
+
+class Pieces(NamedTuple):
+    """interval: which run of symbols each belongs to. start, length: on the clock. symbols: those that count."""
+
+    interval: Integer
+    start: Integer
+    length: Integer
+    symbols: Integer
+
+    @property
+    def offsets(self) -> Integer:
+        """Where each begins, with all of them laid end to end."""
+        return self.length.cumsum() - self.length
+
+    @property
+    def weights(self) -> Real:
+        """`symbols`, shaped to multiply (pieces, subcarriers, streams)."""
+        return 1.0 * self.symbols[:, None, None]
+
+    def locate(self, places: Integer) -> tuple[Integer, Real]:
+        """The piece and the x of symbols, counted as `offsets` are."""
+        offsets = self.offsets
+        piece = offsets.searchsorted(places, "right") - 1
+        return piece, (2 * (places - offsets[piece]) + 1) / self.length[piece] - 1
+
+
+class Windows(NamedTuple):
+    """Runs of samples that go through the chain together, as the rows of a (windows, signals, n) array.
+
+    Sample i of a window lies offset + (i + ½) · stride symbols after the start of its first piece.
+    samples: how many each has. The rest of its row is padding. keys: of their random numbers.
+    """
+
+    interval: Integer
+    piece: Integer
+    last_piece: Integer
+    offset: Integer
+    stride: Real
+    samples: Integer
+    keys: Integer
+
+
+def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles: float) -> Pieces:
+    """Cut intervals wherever a channel jumps, and into runs of at most so many Doppler cycles."""
+    jumps = [coherence for coherence in coherences if coherence.jumps]
+    doppler = max((coherence.doppler for coherence in coherences), default=0.0)
+    longest = max(cycles / doppler, 1) if doppler else math.inf
+    interval, found = np.arange(len(starts)), []
+    while len(interval):
+        edges = np.minimum(ends, starts + longest // 1 if doppler else ends)
+        for coherence in jumps:
+            edges = np.minimum(edges, coherence.next_edges(starts))
+        edges = edges.astype(np.int64)
+        found.append((interval, starts, edges - starts))
+        going = edges < ends
+        interval, starts, ends = interval[going], edges[going], ends[going]
+    columns = np.concatenate(found, axis=1)
+    interval, start, length = columns[:, columns[0].argsort(kind="stable")].copy()
+    return Pieces(interval, start, length, length)
+
+
+def legendre(x: Real) -> Real:
+    """P_0, P_1 and P_2 at x, (..., 3)."""
+    return x[..., None] ** np.arange(3) * (1, math.sqrt(3), 1.5 * math.sqrt(5)) - (0, 0, 0.5 * math.sqrt(5))
+
+
+_FROM_VALUES = np.linalg.inv(legendre(np.array([-1.0, 0.0, 1.0])))
+
+
+def as_terms(values: Complex) -> Complex:
+    """The terms of the parabolas through values at each piece's start, middle and end, (pieces, 3, ...)."""
+    return _weigh(_FROM_VALUES, values) if values.shape[1] > 1 else values
+
+
+def values_at(terms: Complex, x: Real) -> Complex:
+    """(pieces, terms, ...) at the places x, (points,) or (pieces, points): (pieces, points, ...).
+
+    Constant terms stand for every place, and are returned as they are.
+    """
+    return _weigh(legendre(x), terms) if terms.shape[1] > 1 else terms
+
+
+def _weigh(weights: Real, terms: Complex) -> Complex:
+    rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:])).view(float)
+    return (weights @ rails).view(complex).reshape(len(terms), weights.shape[-2], *terms.shape[2:])
+
+
+def gauss_rule(*cuts: float) -> tuple[Real, Real]:
+    """The x and the weights for a mean over a piece, with three Gauss points between each two cuts in [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    widths = np.diff(cuts)[:, None]
+    return 2 * (np.array(cuts[:-1])[:, None] + widths * (nodes + 1) / 2).ravel() - 1, (
+        widths * weights / 2
+    ).ravel()

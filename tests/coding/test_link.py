@@ -1,0 +1,212 @@
+"""CodedLink on its own, over a channel that is only a list of SINRs."""
+
+from dataclasses import astuple
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from fdlink.coding import BlockCounts, CodedLink
+from fdlink.errors import FdlinkError
+from fdlink.scenario.schema.operation import Coding
+
+SLOT = 1000
+both_modes = pytest.mark.parametrize("analytic", [False, True], ids=["symbols", "analytic"])
+
+
+class Parcel(NamedTuple):
+    bits: int
+
+
+class Queue:
+    def __init__(self, bits):
+        self.queued, self.delivered = bits, 0
+
+    def take(self, bits):
+        parcel = Parcel(min(bits, self.queued))
+        self.queued -= parcel.bits
+        return parcel
+
+    def deliver(self, parcel):
+        self.delivered += parcel.bits
+
+    def restore(self, parcel):
+        self.queued += parcel.bits
+
+
+class Bench:
+    def __init__(self, analytic=False, modulation="adaptive", queued=10**12, **coding):
+        self.analytic, self.queue, self.slots = analytic, Queue(queued), 0
+        self.link = CodedLink(Coding(scheme="nr_ldpc", **coding), modulation, 1, self.queue)
+        self.generator = np.random.default_rng(0)
+
+    def slot(self, true_db, believed_db=None, count=SLOT, estimate_over_truth=1):
+        """One slot, with a stream for each of `true_db`."""
+        sinrs = 10 ** (np.atleast_1d(true_db) / 10)
+        self.link.adapt(sinrs if believed_db is None else 10 ** (np.atleast_1d(believed_db) / 10))
+        if self.analytic:
+            self.link.predict(sinrs, count)
+        else:
+            symbols, _ = self.link.send(len(sinrs), count)
+            noise = self.generator.standard_normal((len(sinrs), 2 * count)).view(complex)
+            heard = symbols + noise / np.sqrt(2 * sinrs[:, None])
+            self.link.receive(heard.astype(np.complex64), estimate_over_truth / sinrs)
+        self.slots += 1
+        return self.link.collect()
+
+    def run(self, true_db, believed_db=None, **options):
+        """A slot for each of `true_db`, and the sum of their counts."""
+        beliefs = true_db if believed_db is None else believed_db
+        counts = [astuple(self.slot(*pair, **options)) for pair in zip(true_db, beliefs, strict=True)]
+        return BlockCounts(*map(sum, zip(*counts, strict=True)))
+
+    @property
+    def throughput(self):
+        return self.queue.delivered / (self.slots * SLOT)
+
+
+def bler(counts):
+    return counts.block_errors / counts.blocks
+
+
+def capacity(snr_db):
+    return np.log2(1 + 10 ** (snr_db / 10))
+
+
+@both_modes
+def test_blocks_of_block_bits_over_rate_run_on_across_slots(analytic):
+    bench = Bench(analytic, "16qam", block_bits=1200, rate=0.4)
+    counts = [bench.slot(30, count=500) for _ in range(6)]
+    assert [each.blocks for each in counts] == [0, 1, 1, 0, 1, 1]  # 750 symbols each
+    assert counts[0].symbols.tolist() == [[0, 500, 0, 0, 0]]
+    assert bench.queue.delivered == 4 * 1200
+    assert not bench.link.waiting()
+
+
+@both_modes
+def test_every_bit_is_delivered_once_however_the_streams_change(analytic):
+    bench = Bench(analytic, queued=100_123, block_bits=500, max_retransmissions=1)
+    generator, lost = np.random.default_rng(3), 0
+    for _ in range(600):
+        believed_db = generator.uniform(0, 30, generator.integers(1, 5))
+        true_db = believed_db + generator.normal(0, 5, len(believed_db))
+        lost += bench.slot(true_db, believed_db, count=int(generator.integers(1, 300))).lost_blocks
+    assert lost > 0
+    assert (bench.queue.delivered, bench.queue.queued, bench.link.waiting()) == (100_123, 0, False)
+
+
+def test_a_block_keeps_its_modulation_and_padding_follows_the_last_one():
+    bench = Bench(modulation="qpsk", queued=700, rate=0.5)
+    bench.slot(30, count=600)
+    assert bench.link.waiting()
+    bench.link.modulation = "64qam"
+    bench.link.adapt(np.array([1e3]))
+    symbols, bits = bench.link.send(1, SLOT)
+    assert bits.tolist() == [[2] * 400 + [6] * 600]
+    assert np.mean(np.abs(symbols[0, 400:]) ** 2) == pytest.approx(1, abs=0.1)
+    bench.link.receive(symbols, np.array([1e-3]))
+    assert bench.queue.delivered == 700
+
+
+def test_bit_errors_are_counted_before_decoding():
+    counts = Bench(modulation="qpsk", rate=0.4).run([3] * 20)
+    expected = 0.0789 * 40_000  # Q(√2)
+    assert counts.bit_errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
+    assert counts.block_errors == 0
+
+
+@pytest.mark.parametrize("snr_db", [-5, 0, 10, 20])
+def test_on_awgn_both_modes_agree_and_come_within_5_db_of_capacity(snr_db):
+    symbols, analytic = Bench(), Bench(analytic=True)
+    for bench in (symbols, analytic):
+        bench.run([snr_db] * round(400 / capacity(snr_db)))
+        assert capacity(snr_db - 5) < bench.throughput < capacity(snr_db)
+    assert analytic.throughput == pytest.approx(symbols.throughput, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        {"block_bits": 200},
+        {"block_bits": 6000},
+        {"iterations": 4},
+        {"rate": 0.4},
+        {"max_retransmissions": 3, "target_bler": 0.5},
+    ],
+    ids=str,
+)
+def test_both_modes_agree_when_the_sinr_moves(coding):
+    true_db = 14 + np.random.default_rng(4).normal(0, 2, (200, 2))
+    symbols, analytic = Bench(**coding), Bench(analytic=True, **coding)
+    for bench in (symbols, analytic):
+        bench.run(true_db, np.full_like(true_db, 14))
+    assert analytic.throughput == pytest.approx(symbols.throughput, rel=0.05)
+
+
+@both_modes
+def test_incremental_redundancy_beats_repetition(analytic):
+    # Twice this SNR is 3 dB, and rate 0.8 needs over 3.9 dB. Rate 0.4 needs less than 0 dB.
+    bench = Bench(analytic, "qpsk", rate=0.8, max_retransmissions=1)
+    counts = bench.run([0.3] * 40)
+    assert counts.block_errors == counts.blocks > 0
+    assert counts.ended_blocks > 25
+    assert counts.lost_blocks == 0
+
+
+@both_modes
+def test_a_block_is_given_up_after_its_last_retransmission(analytic):
+    bench = Bench(analytic, "qpsk", queued=1000, rate=0.5, max_retransmissions=2)
+    assert [bench.slot(-20).lost_blocks for _ in range(3)] == [0, 0, 1]
+    assert (bench.queue.queued, bench.link.waiting()) == (1000, False)
+
+
+@pytest.mark.parametrize("snr_db", [0, 20])
+def test_a_noise_estimate_30_db_too_low_costs_little(snr_db):
+    right, wrong = Bench(), Bench()
+    slots = [snr_db] * round(300 / capacity(snr_db))
+    right.run(slots)
+    wrong.run(slots, estimate_over_truth=1e-3)
+    assert wrong.throughput > 0.93 * right.throughput
+
+
+@pytest.mark.parametrize("target", [0.02, 0.1, 0.3])
+@pytest.mark.parametrize(("bias_db", "spread_db"), [(0, 0), (0, 4), (12, 1), (-8, 1)])
+def test_the_outer_loop_holds_the_target_on_a_wrong_belief(target, bias_db, spread_db):
+    true_db = 18 + np.random.default_rng(5).normal(0, spread_db, (round(30 / target), 2))
+    counts = Bench(analytic=True, target_bler=target).run(true_db, np.full_like(true_db, 18 + bias_db))
+    assert target / 1.5 < bler(counts) < target * 1.5
+
+
+@both_modes
+def test_the_outer_loop_corrects_a_belief_15_db_too_high_within_a_few_slots(analytic):
+    bench = Bench(analytic)
+    assert bler(bench.run([15], [30])) == 1
+    before = bench.queue.delivered
+    bench.run([15] * 10, [30] * 10)
+    assert (bench.queue.delivered - before) / (10 * SLOT) > capacity(15 - 6)
+
+
+@pytest.mark.parametrize("spell_db", [-30, 60])
+def test_the_outer_loop_does_not_wind_up_past_the_ends_of_the_table(spell_db):
+    bench = Bench(analytic=True)
+    bench.run([spell_db] * 500)
+    before = bench.queue.delivered
+    bench.run([15] * 25)
+    assert (bench.queue.delivered - before) / (25 * SLOT) > capacity(15 - 6)
+
+
+def test_the_table_ends_at_1024qam_and_rate_948_in_1024():
+    bench = Bench(block_bits=948 * 5)
+    assert bench.slot(60, count=10 * 512).blocks == 10
+    assert bench.queue.delivered == 10 * 948 * 5
+
+
+@both_modes
+def test_a_stream_with_no_signal_delivers_nothing(analytic):
+    bench = Bench(analytic, block_bits=24)
+    assert bler(bench.run([-200] * 5, [-np.inf] * 5)) == 1
+
+
+def test_a_fixed_rate_that_can_never_be_decoded_is_refused():
+    with pytest.raises(FdlinkError, match=r"100 bits.*Lower coding\.rate"):
+        Bench(modulation="qpsk", block_bits=100, rate=0.95).slot(30)
