@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from fdlink.arrays import Integer, Real
+from fdlink.arrays import Integer
 
 # An edge this close to a whole symbol is on it: 1e-3 s at 1e6 symbols a second need not come out as 1000.
 ROUNDING = 1e-6
@@ -39,15 +39,15 @@ class Coherence:
     def jumps(self) -> bool:
         return self.drifts_from is None and self.period < math.inf
 
-    def elapsed(self, time: float | Real) -> Real:
-        """How many intervals have gone by, with the fraction."""
-        return self.passed + (time - self.since) / self.period  # type: ignore[return-value]
-
     def blocks(self, symbols: Integer) -> Integer:
         """Which draw of the channel each symbol meets. One that drifts keeps the draw that it set out from."""
         if self.drifts_from is not None:
-            return np.full(symbols.shape, math.floor(self.drifts_from + ROUNDING / self.period))
+            return np.full(len(symbols), math.floor(self.drifts_from + ROUNDING / self.period))
         return np.floor(self.elapsed(symbols + ROUNDING)).astype(np.int64)
+
+    def elapsed(self, time: Any) -> Any:
+        """How many intervals have gone by, with the fraction."""
+        return self.passed + (time - self.since) / self.period
 
     def edge(self, symbol: float, ahead: int = 1) -> float:
         """The first symbol of the next interval, or inf. With `ahead` 0, that of the symbol's own.
@@ -60,11 +60,6 @@ class Coherence:
         interval = math.floor(self.passed + (symbol + ROUNDING - self.since) / self.period) + ahead
         edge = math.ceil(self.since + (interval - self.passed) * self.period - ROUNDING)
         return edge if edge > symbol or not ahead else symbol + 1
-
-    def next_edges(self, symbols: Integer) -> Real:
-        """`edge` for each symbol, of a channel that jumps."""
-        edges = np.ceil(self.since + (self.blocks(symbols) + 1 - self.passed) * self.period - ROUNDING)
-        return np.maximum(edges, symbols + 1)
 
     def changed(self, period: float, drifts: bool, time: float) -> Self:
         """The coherence that carries on from this one with no jump. A channel that drifts goes on drifting."""

@@ -4,16 +4,25 @@ import math
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real
+from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.channel.coherence import CYCLES_PER_COHERENCE, Coherence
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.generator import add_noise
-from fdlink.numerics.randomness import complex_normal, subkey, subkeys, uniforms
+from fdlink.numerics.generator import Lanes, advance, box_muller, new_lanes, seed
+from fdlink.numerics.instructions import accumulate, polynomial
+from fdlink.numerics.randomness import complex_normal, subkey, uniform
 from fdlink.scenario import Channel
 from fdlink.units import from_db
 
 SINUSOIDS = 64
-_WEIGHTS, _ANGLES = -1, -2  # draws under a block's key; its entries count from 0
+_LINE_OF_SIGHT, _SCATTERED = range(2)  # under a channel's key
+_WEIGHTS, _ANGLES = -1, -2  # under a block's key, where its entries count from 0
+_ANGLES_AT = np.pi / SINUSOIDS * np.arange(SINUSOIDS)
+_COSINES, _SINES = np.cos(_ANGLES_AT), np.sin(_ANGLES_AT)
+# Taylor series of sin(πt) / t and cos(πt) in powers of t², highest first. They are within 1e-12 for |t| ≤ ½.
+_SINE, _COSINE = (
+    tuple((-1) ** k * math.pi ** (2 * k + odd) / math.factorial(2 * k + odd) for k in range(8, -1, -1))
+    for odd in (1, 0)
+)
 
 
 def scattered_share(channel: Channel) -> float:
@@ -37,67 +46,114 @@ def fading(
     later: (rows, instants), symbols of drift to add to that, which bring no new block.
     Returns (rows, instants, subcarriers, rx, tx). An axis along which nothing changes has length 1.
     """
-    share, rx, tx = scattered_share(channel), *shape
-    entries = (np.arange(rx)[:, None] << 20) + np.arange(tx)  # a larger array holds a smaller as its corner
-    matrices = np.zeros((len(keys), 1, 1, rx, tx), complex)
+    share = scattered_share(channel)
+    matrices = math.sqrt(share) * scattered((1, *shape), coherence, keys, symbols, later) if share else 0
     if share < 1:
-        changes, row = _distinct(keys)
-        turns = uniforms(keys[changes], entries) * (channel.los == "random_phase")
-        matrices = math.sqrt(1 - share) * np.exp(2j * np.pi * turns)[row, None, None]
-    if share > 0:
-        scatter = scattered(entries.ravel(), coherence, keys, symbols, later)
-        matrices = matrices + math.sqrt(share) * scatter.reshape(len(keys), -1, 1, rx, tx)
-    return matrices
+        direct = np.ones((len(keys), 1, 1, *shape), complex)
+        if channel.los == "random_phase":
+            _draw_phases(keys, direct)
+        matrices = matrices + math.sqrt(1 - share) * direct
+    return matrices  # type: ignore[return-value]
 
 
 def scattered(
-    entries: Integer, coherence: Coherence, keys: Integer, symbols: Integer, later: Real
+    shape: tuple[int, int, int], coherence: Coherence, keys: Integer, symbols: Integer, later: Real
 ) -> Complex:
-    """Independent CN(0, 1) processes, (rows, instants, entries): a new draw in each block, or Jakes's drift.
+    """Independent CN(0, 1) processes, (rows, instants, paths, rx, tx): a draw for each block, or Jakes's drift.
 
     The drift is a sum of sinusoids with Gaussian weights, whose autocorrelation is J0(2π f_D τ). The weights
     are drawn given their sum, so it sets out from its block's draw. The angles of arrival are evenly spaced
     from a random start, so each trial has the right mean square Doppler shift. That sets the drift over short
     times, on which the self-interference depends.
     """
-    keys = subkeys(keys, 1, coherence.blocks(symbols))
-    changes, row = _distinct(keys)
-    keys, draws = keys[changes], np.empty((len(changes), len(entries)), complex)
-    _draw(keys, entries, draws)
+    draws, blocks = np.empty((len(keys), 1, *shape), complex), np.empty(len(keys), np.int64)
+    _draw_blocks(keys, coherence.blocks(symbols), blocks, draws)
     if coherence.drifts_from is None:
-        return draws[row, None]
-    weights, count = np.zeros((len(keys), 1, SINUSOIDS * len(entries)), np.complex64), np.ones(len(keys), int)
-    add_noise(weights, count * weights.shape[2], count[:, None] / SINUSOIDS, subkeys(keys, _WEIGHTS))
-    shifts = np.cos(np.pi / SINUSOIDS * (np.arange(SINUSOIDS) + uniforms(keys, np.array([_ANGLES]))))
+        return draws
     cycles = CYCLES_PER_COHERENCE * (coherence.elapsed(symbols[:, None] + later) - coherence.drifts_from)
-    spread = weights.reshape(len(keys), SINUSOIDS, -1).astype(complex)
-    spread += ((draws - spread.sum(axis=1)) / SINUSOIDS)[:, None]
-    sums = np.zeros((*cycles.shape, len(entries)), complex)
-    _sum_sinusoids(spread, shifts, row, cycles, sums)
-    return sums
-
-
-def _distinct(keys: Integer) -> tuple[Integer, Integer]:
-    """Where the key changes, and which of those places each row follows. Neighbours often share one."""
-    changes = np.ones(len(keys), bool)
-    changes[1:] = keys[1:] != keys[:-1]
-    return changes.nonzero()[0], changes.cumsum() - 1
+    sums, room = (
+        np.empty((*cycles.shape, math.prod(shape)), complex),
+        np.empty((2 * math.prod(shape) + 3, SINUSOIDS)),
+    )
+    _drift(
+        blocks,
+        draws.reshape(len(keys), -1),
+        cycles,
+        sums,
+        room,
+        np.empty(SINUSOIDS, np.complex64),
+        new_lanes(),
+    )
+    return sums.reshape(*cycles.shape, *shape)
 
 
 @compiled_in_place
-def _draw(keys: Integer, entries: Integer, draws: Complex) -> None:
+def _draw_phases(keys: Integer, direct: Complex) -> None:
+    """An entry's draw does not hang on the array's size. Neighbouring rows often share a key, and so the work."""
     for row in range(len(keys)):
-        for entry in range(len(entries)):
-            draws[row, entry] = complex_normal(subkey(keys[row], 0), entries[entry])
+        for rx in range(direct.shape[3]):
+            for tx in range(direct.shape[4]):
+                if row and keys[row] == keys[row - 1]:
+                    direct[row, 0, 0, rx, tx] = direct[row - 1, 0, 0, rx, tx]
+                else:
+                    angle = 2 * math.pi * uniform(subkey(keys[row], _LINE_OF_SIGHT), (rx << 20) + tx)
+                    direct[row, 0, 0, rx, tx] = complex(math.cos(angle), math.sin(angle))
 
 
 @compiled_in_place
-def _sum_sinusoids(weights: Complex, shifts: Real, channels: Integer, cycles: Real, sums: Complex) -> None:
-    """Add Σ_n weight_n · exp(j2π · cycles · shift_n), with the weights and shifts of each row's channel."""
-    for row, channel in enumerate(channels):
-        for instant in range(sums.shape[1]):
+def _draw_blocks(keys: Integer, numbers: Integer, blocks: Integer, draws: Complex) -> None:
+    """Fill in each row's key for the block of that number, and its draw."""
+    for row in range(len(keys)):
+        blocks[row] = key = subkey(subkey(keys[row], _SCATTERED), numbers[row])
+        for path in range(draws.shape[2]):
+            for rx in range(draws.shape[3]):
+                for tx in range(draws.shape[4]):
+                    if row and key == blocks[row - 1]:
+                        draws[row, 0, path, rx, tx] = draws[row - 1, 0, path, rx, tx]
+                    else:
+                        draws[row, 0, path, rx, tx] = complex_normal(key, (path << 40) + (rx << 20) + tx)
+
+
+@compiled_in_place
+def _drift(
+    keys: Integer, draws: Complex, cycles: Real, sums: Complex, room: Real, noise: Symbols, lanes: Lanes
+) -> None:
+    """Σ_n weight_n · exp(j2π · cycles · shift_n). `room` holds the weights' rails, the shifts and the phasors."""
+    shifts, cosines, sines = room[-3], room[-2], room[-1]
+    for row in range(len(keys)):
+        if not row or keys[row] != keys[row - 1]:
+            _draw_weights(keys[row], draws[row], room, noise, lanes[0])
+        for instant in range(cycles.shape[1]):
             for wave in range(SINUSOIDS):
-                angle = 2 * math.pi * cycles[row, instant] * shifts[channel, wave]
-                phasor = complex(math.cos(angle), math.sin(angle))
-                for entry in range(sums.shape[2]):
-                    sums[row, instant, entry] += weights[channel, wave, entry] * phasor
+                turns = cycles[row, instant] * shifts[wave]
+                half = turns - np.rint(turns)
+                sine, cosine = half * polynomial(_SINE, half * half), polynomial(_COSINE, half * half)
+                cosines[wave], sines[wave] = cosine * cosine - sine * sine, 2 * sine * cosine
+            for entry in range(draws.shape[1]):
+                i, q, real, imag = room[2 * entry], room[2 * entry + 1], 0.0, 0.0
+                for wave in range(SINUSOIDS):
+                    real = accumulate(real, i[wave] * cosines[wave] - q[wave] * sines[wave])
+                    imag = accumulate(imag, i[wave] * sines[wave] + q[wave] * cosines[wave])
+                sums[row, instant, entry] = complex(real, imag)
+
+
+@compiled_in_place
+def _draw_weights(key: int, draws: Complex, room: Real, noise: Symbols, lanes: Lanes) -> None:
+    start = math.pi / SINUSOIDS * uniform(key, _ANGLES)
+    cosine, sine = math.cos(start), math.sin(start)
+    for wave in range(SINUSOIDS):
+        room[-3, wave] = _COSINES[wave] * cosine - _SINES[wave] * sine
+    seed(lanes, subkey(key, _WEIGHTS))
+    for entry in range(len(draws)):
+        noise[:] = 0
+        advance(lanes)
+        box_muller(lanes, 1 / math.sqrt(SINUSOIDS), noise)
+        missing = draws[entry]
+        for wave in range(SINUSOIDS):
+            missing -= noise[wave]
+        missing *= 1 / SINUSOIDS
+        for wave in range(SINUSOIDS):
+            room[2 * entry, wave], room[2 * entry + 1, wave] = (
+                noise[wave].real + missing.real,
+                noise[wave].imag + missing.imag,
+            )

@@ -33,7 +33,7 @@ class Converter:
     def convert(self, samples: Symbols, power: Real, quantise: bool = True) -> Integer:
         """Clip and quantise (windows, chains, n) samples in place. Returns how many clipped in each window."""
         clipped = np.zeros(len(samples), np.int64)
-        if self.bits < math.inf:
+        if self.bits < math.inf and samples.size:
             _convert(samples.view(np.float32), self.full_scale(power), 2.0**self.bits * quantise, clipped)
         return clipped
 

@@ -7,9 +7,8 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.design.problem import Radiation, live_streams
 from fdlink.hardware.chains import Hardware, apply
-from fdlink.numerics.algebra import row_powers
+from fdlink.numerics.algebra import mean, row_powers
 from fdlink.numerics.generator import add_noise
-from fdlink.numerics.randomness import subkeys
 from fdlink.waveform.digital_canceller import DigitalCanceller
 from fdlink.waveform.pieces import Pieces, Windows
 from fdlink.waveform.single_carrier import SingleCarrier
@@ -17,7 +16,7 @@ from fdlink.waveform.single_carrier import SingleCarrier
 if TYPE_CHECKING:
     from fdlink.link.medium import EffectiveChannel
 
-_TRANSMITTER, _NODE, _USERS = range(3)  # the noises under a window's key
+_TRANSMITTER, _NODE, _USERS = 1, 2, 3  # added to a window's key, which is that of its symbols
 
 
 class Received(NamedTuple):
@@ -53,7 +52,7 @@ class Chain(NamedTuple):
         apply(self.hardware.transmitter, errors)
         errors -= sent
         if noisy and self.hardware.noise:
-            power = row_powers(precoder[self.windows.interval]).mean(axis=1)
+            power = mean(row_powers(precoder[self.windows.interval]), axis=1)
             self.add_noise(errors, self.hardware.noise * power, _TRANSMITTER)
         return self.waveform.to_subcarriers(errors)
 
@@ -92,7 +91,7 @@ class Chain(NamedTuple):
 
     def add_noise(self, signals: Symbols, power: Real, purpose: int) -> None:
         if signals.size:
-            add_noise(signals, self.windows.samples, power, subkeys(self.windows.keys, purpose))
+            add_noise(signals, self.windows.samples, power, self.windows.keys + purpose)
 
 
 def own_probe(

@@ -80,6 +80,7 @@ class Configuration:
         self.taps_period = (
             Coherence(timing.taps_period_s * self.symbol_rate) if timing.taps_period_s else None
         )
+        self.triggered = timing.policy == "triggered"
         self.settling = first_symbol(timing.retune_s * self.symbol_rate)
         self.computing = first_symbol(timing.compute_s * self.symbol_rate)
         self.taps_follow_downlink = design is not None or settings.canceller.placement in FOLLOW_DOWNLINK
@@ -87,6 +88,7 @@ class Configuration:
         self.users: dict[int, User] = dict(enumerate(users, start=len(cells)))
         self.names = [cell.name for cell in cells] + [user.name for user in users]
         self.homes = np.array([*range(len(cells)), *(user.cell for user in users)])
+        self.placed = [True] * len(cells) + [bool(user.position_m or user.radius_m) for user in users]
         self.senders = [cell.tx_antennas for cell in cells] + [user.antennas for user in users]
         self.listeners = [cell.rx_antennas for cell in cells] + [user.antennas for user in users]
         self.power = np.array([from_db(radio.power_dbm) for radio in (*cells, *users)])  # type: ignore[attr-defined]
@@ -129,15 +131,12 @@ class Configuration:
     def owner(self, receiver: int, sender: int) -> int:
         """Whose keys describe the channel between two radios."""
         cell, user = (receiver, sender) if receiver < sender else (sender, receiver)
-        return user if self.homes[user] == cell else BETWEEN_USERS
+        return user if self.homes.item(user) == cell else BETWEEN_USERS
 
     def exists(self, receiver: int, sender: int) -> bool:
         """Whether there is a channel at all. Nobody estimates one that the scenario removes."""
         owner = self.owner(receiver, sender)
-        users = [self.users.get(radio) for radio in (receiver, sender)]
-        placed = owner == BETWEEN_USERS and all(
-            not user or user.position_m or user.radius_m for user in users
-        )
+        placed = owner == BETWEEN_USERS and self.placed[receiver] and self.placed[sender]
         return placed or self.channels[owner].path_loss_db != math.inf
 
     def changes(self, receiver: int, sender: int) -> Coherence:
@@ -193,8 +192,14 @@ class Configuration:
         user = self.users[radio]
         if channel.measurement is None and channel.path_loss_db != math.inf:
             channel = replace(channel, path_loss_db=None)
-        placed = bool(user.position_m or user.radius_m)
-        return user.direction, user.antennas, user.modulation, placed, channel, self.coherences[radio]
+        return (
+            user.direction,
+            user.antennas,
+            user.modulation,
+            self.placed[radio],
+            channel,
+            self.coherences[radio],
+        )
 
 
 def _slices(sizes: list[int]) -> list[slice]:

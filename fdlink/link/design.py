@@ -13,7 +13,7 @@ from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
 from fdlink.link.medium import Cells, Emission, Precoders
 from fdlink.link.train import PilotObservation
-from fdlink.numerics.algebra import covariance_root, padded, row_powers, side_by_side
+from fdlink.numerics.algebra import mean, covariance_root, padded, row_powers, side_by_side
 from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
@@ -77,9 +77,9 @@ def estimate_leak(
         inputs = np.concatenate([inputs, heard.chain.regressors(drive, heard.sources)], axis=1)
         weights = layout.waveform.fit(inputs[..., : heard.received.shape[-1]], heard.received)
     # What is left unexplained gives the estimate's error. Beyond the noise, it is the transmitter's.
-    unexplained = row_powers(heard.misfit(gains)).mean(axis=1)
+    unexplained = mean(row_powers(heard.misfit(gains)), axis=1)
     error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.received[0, 0].size))
-    power = (np.sqrt(row_powers(gains).mean(axis=1)) + _CAUTION * error) ** 2
+    power = (np.sqrt(mean(row_powers(gains), axis=1)) + _CAUTION * error) ** 2
     power += layout.rules.aware * layout.hardware.impaired * np.maximum(unexplained - problem.noise, 0)
     digital = DigitalCanceller(weights[..., : layout.down], weights[..., layout.down :], drive)
     return LeakEstimate(gains, digital, power.max(axis=1) / problem.threshold)
@@ -135,7 +135,7 @@ def lacks_room(problem: Problem, beams: Beams) -> Flags:
     signal, leak = problem.uplink @ beams.uplink_precoder, problem.residual @ beams.precoder
     fewer = leak * (np.arange(rules.down) < room[:, None])[:, None, None]
     rates = [
-        capacity(side_by_side(signal, part), problem.noise, slice(rules.up)).mean(axis=1)
+        mean(capacity(side_by_side(signal, part), problem.noise, slice(rules.up)), axis=1)
         for part in (leak, fewer)
     ]
     return rates[0] < rates[1] - up

@@ -16,7 +16,7 @@ from fdlink.link.chain import Chain
 from fdlink.link.configuration import Layout
 from fdlink.link.design import Beamformers
 from fdlink.link.medium import EffectiveChannel
-from fdlink.numerics.algebra import padded, row_powers, side_by_side
+from fdlink.numerics.algebra import mean, padded, row_powers, side_by_side
 from fdlink.numerics.batches import sum_by, take
 from fdlink.waveform.modem import GAUSSIAN
 from fdlink.waveform.pieces import values_at
@@ -91,7 +91,7 @@ def extend(
         samples = chain.mix(linear.gains[pieces, ..., :chains, :], sources)
         total = errors[:, :chains].copy() if distorted else np.zeros_like(samples)
         samples += total
-        chain.add_noise(samples, channel.noise[pieces[chain.windows.piece], :chains], 0)
+        chain.add_noise(samples, channel.noise[pieces[chain.windows.piece], :chains], 1)
         level = power[slots[probed][chain.windows.interval]]
         total += chain.digitise(samples.copy(), level, quantise=False)[0] - samples
         if digital.polynomial.size:
@@ -123,14 +123,14 @@ def _shifted(system: LinearSystem, shift: Complex) -> LinearSystem:
 
 def _chain_powers(system: LinearSystem, chains: int, gains: Complex) -> Real:
     """(pieces, terms or instants, chains), over the whole band. The first has all that is constant as well."""
-    powers = row_powers(gains).mean(axis=2)
-    powers[:, 0] += row_powers(system.errors[:, :, :chains]).mean(axis=1) + system.noise[:, :chains]
+    powers = mean(row_powers(gains), axis=2)
+    powers[:, 0] += mean(row_powers(system.errors[:, :, :chains]), axis=1) + system.noise[:, :chains]
     return powers
 
 
 def _may_clip(layout: Layout, radiated: LinearSystem, power: Real) -> Flags:
     """For each piece: false for the usual back-off on channels that stand still."""
     ends = values_at(radiated.gains[..., : layout.chains, :], np.array([-1.0, 1.0]))
-    peaks = row_powers(ends).mean(axis=2).max(axis=1) + radiated.noise[:, : layout.chains]
+    peaks = mean(row_powers(ends), axis=2).max(axis=1) + radiated.noise[:, : layout.chains]
     adc = layout.hardware.adc
     return (_RARE**2 * peaks / 2 > adc.full_scale(power) ** 2).any(axis=1) & (adc.bits < np.inf)

@@ -13,11 +13,12 @@ from fdlink.channel.path_loss import path_gain, positions
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.numerics.algebra import row_powers
-from fdlink.numerics.batches import firsts, take
+from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
 from fdlink.waveform.pieces import Pieces, as_terms, cut
 
+_NODES = np.array([0, 0.5, 1])  # of a piece, through which its parabola passes
 _TABULATED = 100  # Up to this many radios, the gains between all of them are worked out at once.
 
 
@@ -94,28 +95,29 @@ def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) ->
     chains, tx, hardware = layout.chains, layout.tx, layout.hardware
     pieces = cut(segments.start, segments.end, layout.coherences, layout.waveform.cycles_per_piece)
     of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
-    cells, (canceller, downlink, uplink) = take(cells, pieces.interval), take(precoders, pieces.interval)
-    later = pieces.length[:, None] * np.array([0, 0.5, 1] if layout.drifts else [0.0])
+    cells, (canceller, downlink, uplink) = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
+    later = pieces.length[:, None] * (_NODES if layout.drifts else _NODES[:1])
 
     channels = as_terms(medium.channels(cells, cells, pieces.start, later))
-    untapped = channels[..., : tx * hardware.impaired].copy()
+    path = channels[
+        ..., : tx * hardware.impaired
+    ]  # a view, so it has the taps: they sample the amplifiers' output
+    path = path.copy() if hardware.tuner.auxiliary else path  # which auxiliary transmitters never see
     channels[:, 0, :, :chains, :tx] += canceller
-    # Taps sample the amplifiers' output. Auxiliary transmitters never see it.
-    path = untapped if hardware.tuner.auxiliary else channels[..., : untapped.shape[-1]]
-    others, bits = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
-    own = channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]
+    gains = [channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]]
+    bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
+    if layout.configuration.several_cells:
+        others, each = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
+        densest, gaussian = (
+            extreme.reduceat(each, firsts(pieces.interval)) for extreme in (np.maximum, np.minimum)
+        )
+        gains, bits = [*gains, as_terms(others)], np.where(densest > 0, densest, gaussian)
 
     noise, own_noise = cells.noise, np.zeros((len(later), chains))
     if hardware.tuner.auxiliary and hardware.noise:
         own_noise = row_powers(chain_noise(hardware.noise, canceller @ downlink))[:, 0]
         noise[:, :chains] += own_noise
-    densest, gaussian = (
-        extreme.reduceat(bits, firsts(pieces.interval)) for extreme in (np.maximum, np.minimum)
-    )
-    bits = np.where(densest > 0, densest, gaussian)
-    return EffectiveChannel(
-        pieces, np.concatenate([*own, as_terms(others)], axis=-1), path, noise, own_noise, bits
-    )
+    return EffectiveChannel(pieces, np.concatenate(gains, axis=-1), path, noise, own_noise, bits)
 
 
 def inter_cell(
@@ -149,11 +151,9 @@ class Medium:
     def __init__(self, configuration: Configuration, numbers: list[int], origins: list[int]) -> None:
         self.configuration, self._numbers, self._origins = configuration, np.array(numbers), np.array(origins)
         point, labels = configuration.point, configuration.labels
-        keys = np.array(
-            [[random_key(point.settings.seed, number, "medium")] * len(labels) for number in numbers]
-        )
-        self._keys, self._shadow_keys = subkeys(keys, 0, labels), subkeys(keys, 1, labels) >> 1
-        self.positions = positions(point, subkeys(keys, 2, labels))
+        keys = np.array([random_key(point.settings.seed, number, "medium") for number in numbers])
+        self._keys, self._shadow_keys = subkeys(keys, labels), subkeys(keys + 1, labels) >> 1
+        self.positions = positions(point, subkeys(keys + 2, labels))
         losses = [channel.path_loss_db for channel in configuration.channels]
         self._stated = np.array([math.nan if loss is None else from_db(-loss) for loss in losses])
 
@@ -171,8 +171,10 @@ class Medium:
         )
         for receiver, antennas in layout.receivers:
             for sender, inputs in sending.layout.senders:
-                radios = listening.radios[:, receiver], sending.radios[:, sender]
-                if self.configuration.exists(radios[0].item(0), radios[1].item(0)):
+                if self.configuration.exists(
+                    listening.radios.item(0, receiver), sending.radios.item(0, sender)
+                ):
+                    radios = listening.radios[:, receiver], sending.radios[:, sender]
                     matrices[..., antennas, inputs] = self._between(listening.trials, *radios, symbols, later)
         return matrices
 

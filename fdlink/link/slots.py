@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdlink.analysis.rates import noise_after
 from fdlink.analysis.sinr import StreamPowers, floor_after, instant_powers, mean_powers
 from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.link.design import Beamformers
@@ -141,13 +142,21 @@ class Slots:
     @cached_property
     def met(self) -> Real:
         """The SINR that decisions meet in each part, (slots, PARTS, subcarriers, streams)."""
-        (piece, x), extended, tracking = self.parts, self.extended, self.layout.hardware.tracking
+        return self._in_parts(self.extended.outputs, self.extended.floor)
+
+    @cached_property
+    def drifted(self) -> Real:
+        """The same as receivers with pilots see it fall: their estimate, with the drift of the channel since."""
+        gains, equaliser = self.channel.gains.copy(), self.equaliser
+        gains[:, 0] += self.known - self.layout.waveform.held(gains, self.pieces)
+        return self._in_parts(equaliser[:, None] @ gains, noise_after(equaliser, self.channel.noise[:, None]))
+
+    def _in_parts(self, outputs: Complex, floor: Real) -> Real:
+        (piece, x), down, tracking = self.parts, self.layout.down, self.layout.hardware.tracking
         if not self.layout.drifts:
-            return extended.powers.decision_sinr(tracking)[piece]
-        outputs = values_at(extended.outputs[piece.ravel()], x.reshape(-1, 1))[:, 0]
-        sinrs = instant_powers(outputs, self.layout.down, extended.floor[piece.ravel()]).decision_sinr(
-            tracking
-        )
+            return instant_powers(outputs[:, 0], down, floor).decision_sinr(tracking)[piece]
+        outputs = values_at(outputs[piece.ravel()], x.reshape(-1, 1))[:, 0]
+        sinrs = instant_powers(outputs, down, floor[piece.ravel()]).decision_sinr(tracking)
         return sinrs.reshape(*piece.shape, *sinrs.shape[1:])
 
     def _equaliser(self, known: Complex, noise: Real) -> Complex:

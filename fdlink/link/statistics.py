@@ -9,7 +9,7 @@ from fdlink.analysis.rates import capacity
 from fdlink.analysis.sinr import instant_powers
 from fdlink.arrays import Integer, Real
 from fdlink.link.slots import Equalised, Slots
-from fdlink.numerics.algebra import adjoint, row_powers, side_by_side
+from fdlink.numerics.algebra import mean, adjoint, row_powers, side_by_side
 from fdlink.numerics.batches import sum_by
 from fdlink.waveform.modem import ErrorCounts
 from fdlink.waveform.pieces import legendre, values_at
@@ -36,13 +36,13 @@ def rates(slots: Slots, equalised: Equalised, counts: ErrorCounts | None = None)
     powers = instant_powers(values_at(equalised.outputs, x), layout.down, equalised.floor[:, None])
     if counts and layout.hardware.tracking:
         powers = powers._replace(leak=(counts.leak_left / np.maximum(slots.symbols, 1))[slots.slot, None])
-    linear = np.log2(1 + powers.sinr).mean(axis=2)
+    linear = mean(np.log2(1 + powers.sinr), axis=2)
     best, chains = linear.copy(), layout.chains
     for antennas, streams in layout.rules.downlinks:
         own = slice(chains + antennas.start, chains + antennas.stop)
         heard = side_by_side(values_at(gains[..., own, :], x), errors[:, None, :, own].repeat(len(x), axis=1))
         best[..., streams] = 0
-        best[..., streams.start] = capacity(heard, noise[:, None, None, own], streams).mean(axis=2)
+        best[..., streams.start] = mean(capacity(heard, noise[:, None, None, own], streams), axis=2)
     return Rates(
         *(sum_by(slots.slot, slots.pieces.symbols[:, None] * (weights @ rate)) for rate in (linear, best))
     )
@@ -60,11 +60,11 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
     symbols = slots.symbols * (sinrs[0] > 0)
     bits = symbols[..., None] * (orders * ORDERS)[:, None]
     expected = (bits * bit_error_rate(ORDERS * (bits > 0), sinrs[..., None])).sum(axis=-1).sum(axis=2)
-    levels, sent = (symbols * _decibels(sinrs)).mean(axis=2), bits.sum(axis=-1).sum(axis=1)
+    levels, sent = mean(symbols * _decibels(sinrs), axis=2), bits.sum(axis=-1).sum(axis=1)
     totals = {
         "rate": rate.best,
         "rate_linear": rate.linear,
-        "symbols": symbols.mean(axis=1),
+        "symbols": mean(symbols, axis=1),
         "sinr_db": levels[0],
         "sinr_hardware_db": levels[1],
         "sent_bits": sent,
@@ -75,7 +75,7 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
         # An equaliser from noisy pilots shrinks signal and noise alike, so its true gain is counted.
         measured = _decibels(extended.signal) - _decibels(counts.error_power)
         totals["sinr_measured_db"], totals["measured_symbols"] = (
-            (symbols * measured).mean(axis=1),
+            mean(symbols * measured, axis=1),
             totals["symbols"],
         )
         totals["bits"], totals["bit_errors"] = sent.round(), counts.bit_errors * (sent > 0)
@@ -86,7 +86,7 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
     """Sums for each slot: the time in which each link sends, and what the node's RX chains meet."""
     layout, live = slots.layout, slots.weights > 0
     sends = [part.any(axis=2) for part in (live[..., : layout.down], live[..., layout.down :])]
-    by_piece = {"dl_sending": sends[0].mean(axis=1), "ul_sending": sends[1].mean(axis=1)}
+    by_piece = {"dl_sending": mean(sends[0], axis=1), "ul_sending": mean(sends[1], axis=1)}
     if layout.down and layout.chains:
         worst = residual(slots).max(axis=-1)
         by_piece["duplex"] = sends[0].any(axis=1) * 1.0
@@ -94,8 +94,8 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
         by_piece["si_ok"] = by_piece["duplex"] * (worst <= layout.configuration.threshold * (1 + 1e-9)).mean(
             axis=1
         )
-        by_piece["si_symbols"] = (worst > 0).mean(axis=1)
-        by_piece["si_dbm"] = ((worst > 0) * _decibels(worst)).mean(axis=1)
+        by_piece["si_symbols"] = mean(worst > 0, axis=1)
+        by_piece["si_dbm"] = mean((worst > 0) * _decibels(worst), axis=1)
     summed = sum_by(slots.slot, np.array(list(by_piece.values())).T * slots.pieces.symbols[:, None])
     totals: dict[str, Real | Integer] = dict(zip(by_piece, summed.T, strict=True))
     if counts:
@@ -113,7 +113,7 @@ def residual(slots: Slots) -> Real:
     places = _RESIDUAL_PLACES if layout.drifts else np.ones((1, 1))
     moving = ((places @ (own @ adjoint(own)).real) * places).sum(axis=-1).mT / gains.shape[2]
     return (
-        moving + (row_powers(errors[:, :, : layout.chains]).mean(axis=1) + slots.channel.own_noise)[:, None]
+        moving + (mean(row_powers(errors[:, :, : layout.chains]), axis=1) + slots.channel.own_noise)[:, None]
     )
 
 

@@ -1,14 +1,13 @@
 """Pilots through the same channels and hardware as data, and what least squares makes of them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Flags, Integer, Symbols
+from fdlink.arrays import Complex, Integer, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.medium import Cells, EffectiveChannel, Precoders, Segments, effective_channel
-from fdlink.numerics.algebra import diagonal, row_powers, side_by_side
+from fdlink.numerics.algebra import mean, diagonal, row_powers, side_by_side
 from fdlink.numerics.batches import firsts
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
@@ -47,24 +46,26 @@ def send_pilots(
     cells: Cells,
     precoders: Precoders,
     segments: Segments,
-    live: Flags,
+    live: tuple[bool, ...],
     keys: Integer,
     digital: DigitalCanceller | None = None,
 ) -> PilotObservation:
     """Send pilots on the live streams. Every row has the same ones, and for as long."""
     layout, channel = cells.layout, effective_channel(cells, precoders, segments)
     waveform, pieces = layout.waveform, channel.pieces
-    windows = waveform.windows(pieces, keys, longest=math.inf)
+    windows = waveform.windows(pieces, keys, longest=2**40)
     chain, sent = (
         Chain(waveform, layout.hardware, pieces, windows),
         waveform.pilots(live, windows.samples.item(0)),
     )
-    bits = np.hstack([np.zeros((len(keys), len(sent)), int), channel.inter_cell_bits])
+    bits = np.zeros((len(keys), channel.gains.shape[-1]), np.int64)
+    bits[:, len(sent) :] = channel.inter_cell_bits
     sources = draw_symbols(bits, windows.samples, windows.keys, waveform.width(windows))
     sources[:, : len(sent), : sent.shape[1]] = sent
 
     node, users = chain.hear(channel, precoders.downlink, sources)
-    node, _ = chain.digitise(node, None)
+    if node.size:
+        node, _ = chain.digitise(node, None)
     if digital:
         chain.cancel(node, digital, sources)
     return PilotObservation(
@@ -88,7 +89,7 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     if layout.chains and layout.tx:
         stated = configuration.settings.training.si_pilot_dbm
         residual = cells.medium.channels(cells, cells, symbols)[:, 0] + canceller
-        strongest = np.maximum(row_powers(residual).mean(axis=1).max(axis=1), 1e-300)[:, None, None]
+        strongest = np.maximum(mean(row_powers(residual), axis=1).max(axis=1), 1e-300)[:, None, None]
         powers = np.minimum(
             powers, (configuration.threshold if stated is None else from_db(stated)) / strongest
         )
@@ -101,7 +102,7 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
 def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, keys: Integer) -> Complex:
     """Ĥ from every input to every antenna, from pilots through `each_antenna`. It leaves the taps out."""
     layout = cells.layout
-    gains = send_pilots(cells, precoders, segments, np.ones(layout.inputs, bool), keys).gains()
+    gains = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys).gains()
     amplitudes = side_by_side(precoders.downlink.diagonal(0, -2, -1), precoders.uplink.diagonal(0, -2, -1))
     channels = gains / amplitudes[..., None, :].real
     channels[..., : layout.chains, : layout.tx] -= precoders.canceller
@@ -112,7 +113,7 @@ def refresh(
     cells: Cells,
     precoders: Precoders,
     segments: Segments,
-    live: Flags,
+    live: tuple[bool, ...],
     keys: Integer,
     digital: DigitalCanceller,
 ) -> ReceiverEstimate:

@@ -12,7 +12,7 @@ from fdlink.numerics.batches import firsts, take
 from fdlink.waveform.modem import ErrorCounts, count_errors, draw_symbols
 
 # So many samples of all signals go through the chain at once: few enough to stay in the processor's cache.
-_SAMPLES = 2**18
+_SAMPLES = 2**19
 
 
 class Payload(NamedTuple):

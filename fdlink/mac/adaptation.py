@@ -58,15 +58,15 @@ def _fitted(sums: Real) -> Real:
     return np.where((both > 0).all(axis=-1, keepdims=True), both, alone * better)
 
 
-def learn(slots: Slots, sums: Real) -> Real:
-    """The sums with these slots in them. Only the fall within a slot's first interval counts, against its level."""
-    noise, terms, piece = _noise(slots.met).mT, _ageing(slots), slots.parts[0]
+def learn(slots: Slots) -> Real:
+    """What each slot adds to the sums. Only the fall within a slot's first interval counts, against its level."""
+    noise, terms, piece = _noise(slots.drifted).mT, _ageing(slots), slots.parts[0]
     counted = slots.pieces.interval[piece] == slots.pieces.interval[piece[:, :1]]
-    weights = (counted[:, None] & slots.met.any(axis=2).mT)[..., None]
+    weights = (counted[:, None] & slots.drifted.any(axis=2).mT)[..., None]
     rows = np.concatenate([terms[:, None].repeat(noise.shape[1], axis=1), noise[..., None]], axis=-1)
     means = (weights * rows).sum(axis=2, keepdims=True) / np.maximum(weights.sum(axis=2, keepdims=True), 1)
     rows = weights * (rows - rows[:, :, :1]) / np.maximum(means[..., 2:], 1e-300)
-    return MEMORY * sums + rows[..., :2].mT @ rows
+    return rows[..., :2].mT @ rows
 
 
 def best_orders(sinrs: Real, symbols: Real, block_bits: int) -> Integer:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fdlink.arrays import Bits, Integer, Real
+from fdlink.link.configuration import Layout
 from fdlink.link.slots import Slots
 from fdlink.link.statistics import ORDERS, cell_totals, rates, stream_totals
 from fdlink.link.transmit import Payload, Signals, transmit
-from fdlink.mac.adaptation import SUMS, best_orders, expected_sinrs, learn
+from fdlink.mac.adaptation import MEMORY, SUMS, best_orders, expected_sinrs, learn
 from fdlink.mac.queue import Queue
 from fdlink.waveform.modem import ErrorCounts
 
@@ -57,21 +58,19 @@ class Flow:
     ageing: Real
     fraction: float = 0.0
 
-    def settle(self, slots: SlotStatistics, row: int, user: int, streams: slice, block_bits: int) -> int:
+    def settle(self, slots: SlotStatistics, row: int, user: int, layout: Layout) -> int:
         """Take a slot's arrivals off the queue, as a coded link has done itself. Returns the bits delivered."""
-        # In analytic mode, a fraction of a bit waits for the next slot.
-        bits, self.fraction = divmod(slots.carried.item(row, user) + self.fraction, 1)
-        return (
-            int(bits)
-            if self.coded
-            else self.queue.carry(int(bits), _blocks(slots, row, streams, int(bits), block_bits))
-        )
+        carried = slots.carried.item(row, user) + self.fraction
+        bits = int(carried)
+        self.fraction = carried - bits  # in analytic mode, it waits for the next slot
+        return bits if self.coded else self.queue.carry(bits, _blocks(slots, row, user, layout, bits))
 
 
 def _blocks(
-    slots: SlotStatistics, row: int, streams: slice, carried: int, size: int
+    slots: SlotStatistics, row: int, user: int, layout: Layout, carried: int
 ) -> Iterator[tuple[int, bool]]:
     """Stream after stream, each block's size and whether it arrived."""
+    streams, size = layout.users[user], layout.configuration.settings.coding.block_bits
     if not slots.failed.size:
         yield carried, True
     for total, failed in zip(slots.sent[row, streams].tolist(), slots.failed[row, streams], strict=True):
@@ -86,13 +85,15 @@ def new_flow(queue: Queue, coded: "CodedLink | None", streams: int) -> Flow:
 def deliver(
     slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None
 ) -> tuple[SlotStatistics, ErrorCounts | None]:
-    """flows: each slot's, in the order of its users. Slots with a coded or learning flow in common cannot batch."""
+    """flows: each slot's, in the order of its users. No two slots of a batch share a coded flow."""
     layout, settings = slots.layout, slots.layout.configuration.settings
     coded, symbols = settings.coding.scheme != "none", slots.symbols.sum(axis=1)
-    learns = layout.learns
     ageing = np.zeros((*symbols.shape, *SUMS))
-    for row, _, flow, streams in _each(slots, flows) if learns else ():
-        ageing[row, streams] = flow.ageing[: streams.stop - streams.start]
+    if layout.learns:
+        lessons = learn(slots)
+        for row, _, flow, streams in _each(slots, flows):  # each slot goes by the slots before it
+            ageing[row, streams] = own = flow.ageing[: streams.stop - streams.start]
+            own[:] = MEMORY * own + lessons[row, streams]
 
     for link in (slice(0, layout.down), slice(layout.down, None)):  # the downlink's order sets the distortion
         if coded and len(layout.bits[link]):
@@ -108,11 +109,6 @@ def deliver(
             slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
 
     counts, totals, statistics = (_coded if coded else _uncoded)(slots, flows, watch)
-    if learns:
-        ageing = learn(slots, ageing)
-        for row, _, flow, streams in _each(slots, flows):
-            flow.ageing[: streams.stop - streams.start] = ageing[row, streams]
-
     by_stream = np.array([totals.get(name, 0 * symbols) for name in _LINK_SUMS], float)
     sums = dict(
         zip(

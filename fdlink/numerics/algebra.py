@@ -28,14 +28,26 @@ def row_powers(matrix: Complex) -> Real:
     >>> row_powers(np.array([[3, 4j], [1, 0]]))
     array([25.,  1.])
     """
-    sums = np.empty(matrix.shape[:-1])
-    _sum_powers(np.ascontiguousarray(matrix, complex).reshape(sums.size, matrix.shape[-1]), sums.reshape(-1))
+    sums = np.zeros(matrix.shape[:-1])
+    if matrix.size:
+        _sum_powers(
+            np.ascontiguousarray(matrix, complex).reshape(sums.size, matrix.shape[-1]), sums.reshape(-1)
+        )
     return sums
+
+
+def mean(values: Real, axis: int) -> Real:
+    """The mean along an axis, which most often is that of a single carrier's one subcarrier."""
+    length = values.shape[axis]
+    return values.squeeze(axis) if length == 1 else np.add.reduce(values, axis) / length
 
 
 def diagonal(values: Real | Complex) -> Complex:
     """The diagonal matrices with these entries, (..., n) → (..., n, n)."""
-    return values[..., None] * np.eye(values.shape[-1], dtype=complex)
+    *stack, size = values.shape
+    matrices = np.zeros((*stack, size * size), complex)
+    matrices[..., :: size + 1] = values
+    return matrices.reshape(*stack, size, size)
 
 
 def padded(matrix: Complex, columns: int) -> Complex:

@@ -20,7 +20,16 @@ def _combine(operation: Callable[..., Any], first: Any, *others: Any) -> Any:
 
 def take(batch: Batch, rows: Any) -> Batch:
     """Some rows of a batch: any index that NumPy takes."""
-    return _combine(lambda array: array[rows], batch)
+    if isinstance(batch, np.ndarray):
+        return batch[rows]
+    if not hasattr(batch, "_make"):
+        return batch
+    return batch._make([field[rows] if type(field) is np.ndarray else take(field, rows) for field in batch])  # type: ignore[attr-defined]
+
+
+def repeat(batch: Batch, owners: Integer) -> Batch:
+    """`take`, for owners as `firsts` has them. Where each has one row, it is the batch itself and no copy."""
+    return batch if owners[-1] + 1 == len(owners) else take(batch, owners)
 
 
 def join(batches: Sequence[Batch]) -> Batch:
@@ -52,7 +61,7 @@ def firsts(owners: Integer) -> Integer:
     >>> firsts(np.array([0, 0, 1, 2, 2]))
     array([0, 2, 3])
     """
-    return owners.searchsorted(np.arange(owners[-1] + 1))
+    return owners if owners[-1] + 1 == len(owners) else owners.searchsorted(np.arange(owners[-1] + 1))
 
 
 def sum_by(owners: Integer, values: Real) -> Real:

@@ -52,7 +52,7 @@ def clamp(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
 
 
 @compiled
-def polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+def polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
     """By Horner's rule, highest power first."""
     total = coefficients[0]
     for coefficient in coefficients[1:]:

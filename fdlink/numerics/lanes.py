@@ -55,10 +55,20 @@ def repeated(typing: Any, number: Any) -> Any:
     """One number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return _in_every_lane(builder, arguments[0])
 
     return _lanes(types.float32), generate
+
+
+@intrinsic
+def spread(typing: Any, array: Any, index: Any) -> Any:
+    """array.flat[index] in every lane, of a contiguous float32 array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return _in_every_lane(builder, builder.load(builder.gep(data, [arguments[1]])))
+
+    return _lanes(array, types.intp), generate
 
 
 @intrinsic
@@ -94,6 +104,11 @@ def times_j(typing: Any, value: Any) -> Any:
         return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)))
 
     return _lanes(_lanes), generate
+
+
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -54,12 +54,11 @@ def uniforms(keys: Integer, indices: Integer) -> Real:
     return draws.reshape(keys.shape + indices.shape)
 
 
-def subkeys(keys: Integer, *indices: Integer | int) -> Integer:
-    """`subkey` for each key, with each of the indices in turn."""
-    keys = keys.copy()
-    for index in indices:
-        _advance_keys(keys.reshape(-1), (np.zeros_like(keys) + index).reshape(-1))
-    return keys
+def subkeys(keys: Integer, indices: Integer) -> Integer:
+    """`subkey` for every key and every index, (keys, indices)."""
+    found = np.empty((len(keys), len(indices)), np.int64)
+    _fill_keys(keys, indices, found)
+    return found
 
 
 @compiled_in_place
@@ -70,6 +69,7 @@ def _fill_uniforms(keys: Integer, indices: Integer, draws: Real) -> None:
 
 
 @compiled_in_place
-def _advance_keys(keys: Integer, indices: Integer) -> None:
+def _fill_keys(keys: Integer, indices: Integer, found: Integer) -> None:
     for row in range(len(keys)):
-        keys[row] = subkey(keys[row], indices[row])
+        for column in range(len(indices)):
+            found[row, column] = subkey(keys[row], indices[column])

@@ -47,8 +47,6 @@ class Air:
 
     def heard(self, cell: int, start: int, end: int) -> list[Segment]:
         """What a cell hears of the others. Beyond now, they stay as they are."""
-        if len(self._history) == 1:
-            return [Segment(start, end, ())]
         others = self._history[:cell] + self._history[cell + 1 :]
         edges = sorted({start, *(since for history in others for since, _ in history if start < since < end)})
         return [
@@ -65,15 +63,20 @@ def emissions(segments: list[Segment]) -> list[Order]:
 
 
 def gather_segments(intervals: list[list[Segment]], sources_per_cell: int) -> Segments:
-    """The segments of a batch's intervals, with the other cells' emissions gathered by shape."""
+    """The segments of a batch's intervals, with the other cells' emissions gathered by shape.
+
+    The lists are emptied, which lets go of the other cells' orders.
+    """
     rows = [(interval, start, end) for interval, own in enumerate(intervals) for start, end, _ in own]
     alike: defaultdict[Hashable, list[tuple[int, int, Order]]] = defaultdict(list)
-    for number, segment in enumerate(segment for own in intervals for segment in own if segment.others):
+    for number, segment in enumerate(segment for own in intervals for segment in own):
         for cell, order in enumerate(segment.others):
             if order:
-                alike[order.kind].append((number, cell * sources_per_cell, order))
+                alike[order.group[1:]].append((number, cell * sources_per_cell, order))
     interferers = [
         Interferer(np.array(numbers), np.array(sources), gather(orders))
         for numbers, sources, orders in (zip(*each, strict=True) for each in alike.values())
     ]
+    for own in intervals:
+        own.clear()
     return Segments(*np.array(rows).T.copy(), interferers)

@@ -1,6 +1,8 @@
 """The orders of a slot: refresh the receivers, check their SINR, and transmit."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,7 +12,7 @@ from fdlink.link.configuration import Allocation
 from fdlink.link.slots import DataIntervals, Slots
 from fdlink.link.train import ReceiverEstimate, refresh
 from fdlink.mac.delivery import Flow, SlotStatistics, deliver
-from fdlink.numerics.batches import take
+from fdlink.numerics.batches import repeat
 from fdlink.sim.air import Segment, emissions
 from fdlink.sim.orders import Combine, Listening, heard_by, inputs_of
 from fdlink.sim.runner import Order, gather, unpack
@@ -18,6 +20,8 @@ from fdlink.sim.runner import Order, gather, unpack
 if TYPE_CHECKING:
     from fdlink.sim.details import Watcher
     from fdlink.sim.trial import Trial
+
+_TIMES = [attrgetter(name) for name in ("start", "end", "designed_at", "refreshed_at")]
 
 
 class Refresh(Listening):
@@ -27,9 +31,9 @@ class Refresh(Listening):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> ReceiverEstimate:
-        (cells, _, _, keys), settings = unpack(orders), inputs_of(orders)
-        heard = heard_by(orders, [order.heard for order in orders])
-        return refresh(cells, settings.precoders, heard, np.array(orders[0].live), keys, settings.digital)
+        (cells, starts, ends, keys), settings = unpack(orders), inputs_of(orders)
+        heard = heard_by(cells, orders, starts, ends)
+        return refresh(cells, settings.precoders, heard, orders[0].live, keys, settings.digital)
 
 
 @dataclass(slots=True)
@@ -46,7 +50,7 @@ class DataInterval:
     start: int
     end: int
     pilots: tuple[tuple[int, int], ...] = ()
-    heard: list[Segment] = field(default_factory=list)
+    heard: list[Segment] | None = None
 
 
 class Receiving(Order):
@@ -55,33 +59,34 @@ class Receiving(Order):
     stage = 8
 
     def __init__(
-        self, trial: "Trial", allocation: Allocation, intervals: list[DataInterval], after: list[Order]
+        self,
+        trial: "Trial",
+        allocation: Allocation,
+        intervals: list[DataInterval],
+        inputs: list[Order],
+        after: Order | None = None,
     ) -> None:
         self.intervals, cell = intervals, allocation.radios[0]
         for interval in intervals:
-            interval.heard = trial.air.heard(cell, interval.start, interval.end)
-            after += (interval.design, interval.refresh) if interval.refresh else (interval.design,)
-            after += emissions(interval.heard)
+            inputs += (interval.design, interval.refresh) if interval.refresh else (interval.design,)
+            if trial.air:
+                interval.heard = trial.air.heard(cell, interval.start, interval.end)
+                inputs += emissions(interval.heard)
         super().__init__(
-            trial, allocation, intervals[0].start, intervals[-1].end, trial.symbol_keys[cell], after
+            trial, allocation, intervals[0].start, interval.end, trial.symbol_keys[cell], inputs, None, after
         )
 
 
-def as_slots(orders: "list[Check] | list[Transmit]") -> Slots:
+def as_slots(orders: Sequence[Receiving]) -> Slots:
     cells, _, _, keys = unpack(orders)
     intervals = [interval for order in orders for interval in order.intervals]
     slot = np.arange(len(orders)).repeat([len(order.intervals) for order in orders])
-    start, designed_at, refreshed_at = np.array(
-        [(each.start, each.designed_at, each.refreshed_at) for each in intervals]
-    ).T
+    start, end, designed_at, refreshed_at = np.array([list(map(time, intervals)) for time in _TIMES])
     estimate = gather([each.refresh for each in intervals if each.refresh]) if intervals[0].refresh else None
-    designs, segments = (
-        gather([each.design for each in intervals]),
-        heard_by(orders, [each.heard for each in intervals]),
-    )
+    designs, segments = gather([each.design for each in intervals]), heard_by(cells, intervals, start, end)
     return Slots(
         DataIntervals(
-            take(cells, slot),
+            repeat(cells, slot),
             designs,
             estimate,
             segments,
@@ -98,7 +103,7 @@ class Check(Receiving):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Real:
-        slots = as_slots(orders)  # type: ignore[arg-type]
+        slots = as_slots(orders)
         levels = []
         for sinrs in np.split(slots.believed, [slots.layout.down], axis=-1):
             total, count = (
@@ -117,7 +122,7 @@ class Transmit(Receiving):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> SlotStatistics:
-        slots = as_slots(orders)  # type: ignore[arg-type]
+        slots = as_slots(orders)
         watchers = [(row, order.watcher) for row, order in enumerate(orders) if order.watcher]
 
         def watch(signals: Any) -> None:

@@ -71,6 +71,7 @@ class Details:
             sink,
             trial.number * trial.configuration.settings.run.slots,
         )
+        self.slots = math.inf if trial.log else SAMPLED_SLOTS - self._first  # its first so many give rows
         self._pictured: set[str] = set()
 
     def before_slots(self, slots: list[ClosedSlot]) -> None:
@@ -80,7 +81,7 @@ class Details:
 
     def after_slot(self, slot: ClosedSlot) -> None:
         trial, number = self._trial, self._first + slot.number
-        if slot.number < 0 or not (number < SAMPLED_SLOTS or trial.log):
+        if slot.number < 0:
             return
         configuration = trial.configuration
         if number == slot.station.cell == 0:

@@ -34,7 +34,8 @@ class Outlook:
         self._noise: Real | None = None
 
     def begin_slot(self) -> None:
-        self.expected, self._noise = [order for order in self.trial.air.expected(self.cell) if order], None
+        air, self._noise = self.trial.air, None
+        self.expected = [order for order in air.expected(self.cell) if order] if air else []
 
     def channels(self) -> Complex:
         """Ĥ between all the radios of the cell, at their `Configuration.antenna_offsets` and `input_offsets`."""

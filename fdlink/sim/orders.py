@@ -40,26 +40,26 @@ class Listening(Order):
         inputs: Sequence[Order],
         live: Live = (),
     ) -> None:
-        cell = allocation.radios[0]
-        self.heard, self.live = trial.air.heard(cell, start, end), live
-        variant = end - start, len(inputs), live
+        cell, self.live, self.own_inputs = allocation.radios[0], live, len(inputs)
+        if trial.air:
+            self.heard = trial.air.heard(cell, start, end)
+            inputs = [*inputs, *emissions(self.heard)]
         super().__init__(
             trial,
             allocation,
             start,
             end,
             trial.noise_keys[cell] + start,
-            [*inputs, *emissions(self.heard)],
-            variant,
+            inputs,
+            (end - start, self.own_inputs, live),
         )
 
 
-def heard_by(orders: Sequence[Order], intervals: list[list[Segment]]) -> Segments:
-    """The segments of these orders' intervals. The lists are emptied, which lets go of the other cells' orders."""
-    segments = gather_segments(intervals, orders[0].allocation.layout.configuration.sources_per_cell)
-    for own in intervals:
-        own.clear()
-    return segments
+def heard_by(cells: Cells, hearers: Sequence[Any], starts: Integer, ends: Integer) -> Segments:
+    """The segments of some intervals. With several cells, each of their hearers has a list of them as `heard`."""
+    if not cells.layout.configuration.several_cells:
+        return Segments(np.arange(len(starts)), starts, ends, [])
+    return gather_segments([each.heard for each in hearers], cells.layout.configuration.sources_per_cell)
 
 
 def inputs_of(orders: Sequence[Order], place: int = 0) -> Any:
@@ -74,9 +74,9 @@ class Pilots(Listening):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Complex:
-        cells, starts, _, keys = unpack(orders)
-        canceller = inputs_of(orders).gains if orders[0].variant[1] else None
-        heard = heard_by(orders, [order.heard for order in orders])
+        cells, starts, ends, keys = unpack(orders)
+        canceller = inputs_of(orders).gains if orders[0].own_inputs else None
+        heard = heard_by(cells, orders, starts, ends)
         return estimate_channels(cells, each_antenna(cells, canceller, starts), heard, keys)
 
 
@@ -142,19 +142,12 @@ class Precode(Order):
         return tuple(sent for precoder in precoders for sent in live_streams(precoder)[0].tolist())
 
 
-def _alone(orders: Sequence[Order]) -> tuple[Cells, Precoded, Precoders, Integer]:
-    """For beam pilots: the nodes with no user, their designs, the precoders with no uplink, and the keys."""
+def _alone(orders: Sequence[Order]) -> tuple[Cells, Precoded, Precoders]:
+    """For beam pilots: the nodes with no user, their designs, and the precoders with no uplink."""
     first = orders[0].allocation
-    cells, _, _, keys = unpack(
-        orders, first.layout.configuration.allocation(first.radios[0], (), (), "both").layout
-    )
+    cells, *_ = unpack(orders, first.layout.configuration.allocation(first.radios[0], (), (), "both").layout)
     precoded = inputs_of(orders)
-    return (
-        cells,
-        precoded,
-        precoded.precoders()._replace(uplink=precoded.beams.uplink_precoder[..., :0, :0]),
-        keys,
-    )
+    return cells, precoded, precoded.precoders()._replace(uplink=precoded.beams.uplink_precoder[..., :0, :0])
 
 
 class BeamPilots(Listening):
@@ -164,14 +157,8 @@ class BeamPilots(Listening):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> LeakEstimate:
-        cells, precoded, precoders, keys = _alone(orders)
-        heard = send_pilots(
-            cells,
-            precoders,
-            heard_by(orders, [order.heard for order in orders]),
-            np.array(orders[0].live),
-            keys,
-        )
+        (cells, precoded, precoders), (_, starts, ends, keys) = _alone(orders), unpack(orders)
+        heard = send_pilots(cells, precoders, heard_by(cells, orders, starts, ends), orders[0].live, keys)
         return estimate_leak(orders[0].allocation.layout, precoded.problem, precoders.downlink, heard)
 
 
@@ -181,17 +168,17 @@ class Combine(Order):
     stage = 6
 
     def __init__(self, trial: "Trial", precode: Precode, pilots: Sequence[BeamPilots]) -> None:
-        now, allocation = trial.clock.symbol, precode.allocation
-        self.expected = [Segment(now, now + 1, trial.air.expected(allocation.radios[0]))]
-        super().__init__(
-            trial, allocation, now, now, 0, [precode, *pilots, *emissions(self.expected)], len(pilots)
-        )
+        now, allocation, inputs = trial.clock.symbol, precode.allocation, [precode, *pilots]
+        if trial.air:
+            self.heard = [Segment(now, now + 1, trial.air.expected(allocation.radios[0]))]
+            inputs += emissions(self.heard)
+        super().__init__(trial, allocation, now, now, 0, inputs, len(pilots))
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Beamformers:
         cells, symbols, _, _ = unpack(orders)
         (problem, beams), leak = inputs_of(orders), inputs_of(orders, 1) if orders[0].variant else None
-        interferers = heard_by(orders, [order.expected for order in orders]).interferers
+        interferers = heard_by(cells, orders, symbols, symbols).interferers
         others, _ = inter_cell(
             cells, interferers, np.arange(len(orders)), symbols, np.zeros((len(orders), 1))
         )
@@ -213,7 +200,7 @@ class OnAir(Order):
             precoders = each_antenna(cells, inputs_of(orders).gains if has_input else None, symbols)
             return emission(cells, precoders, np.full(cells.layout.inputs, USUAL_BITS))
         if what == "beams":
-            cells, _, precoders, _ = _alone(orders)
+            cells, _, precoders = _alone(orders)
             return emission(cells, precoders, np.full(precoders.downlink.shape[-1], USUAL_BITS))
         precoders = inputs_of(orders).precoders if what == "data" else inputs_of(orders).precoders()
         return emission(cells, precoders, np.where(cells.layout.bits, cells.layout.bits, USUAL_BITS))

@@ -124,7 +124,7 @@ def _spend(station: "BaseStation", symbols: int, event: str, on_air: OnAir | Non
     trial, station.step_start = station.trial, station.trial.clock.symbol
     if trial.log:
         trial.log.add(station.step_start, station.step_start + symbols, station.name, event)
-    if trial.configuration.several_cells:
+    if trial.air:
         trial.air.radiate(station.cell, on_air, station.step_start)
     return trial.clock.at(station.step_start + symbols, RECONFIGURE)
 
@@ -134,12 +134,11 @@ def _pilots(
 ) -> Process:
     """Send `each` pilots for every input. They are heard afterwards, when it is known what other cells sent."""
     trial, start, symbols = station.trial, station.trial.clock.symbol, each * allocation.layout.inputs
-    several = trial.configuration.several_cells
     yield _spend(
         station,
         symbols,
         event,
-        OnAir(trial, allocation, start, start, 0, taps, ("pilots", bool(taps))) if several else None,
+        OnAir(trial, allocation, start, start, 0, taps, ("pilots", bool(taps))) if trial.air else None,
     )
     pilots = Pilots(trial, allocation, start, start + symbols, taps)
     if station.scheduler.reads_channels():
@@ -213,7 +212,7 @@ def _design(
         uplink = yield from _design(station, ((), served[1]), links[1:], [], None)
         return Settings(served, downlink.design, None, live, now, halves=(downlink, uplink))
 
-    if configuration.several_cells:  # every cell that designs now sets its precoders, before any its combiner
+    if trial.air:  # every cell that designs now sets its precoders, before any its combiner
         trial.air.announced[station.cell] = OnAir(
             trial, allocation, now, now, 0, [precode], ("announced", True)
         )
@@ -221,11 +220,7 @@ def _design(
     pilots, streams = [], sum(live[: layout.down])
     if residual and streams:
         symbols = streams * configuration.settings.training.si_pilots
-        on_air = (
-            OnAir(trial, allocation, now, now, 0, [precode], ("beams", True))
-            if configuration.several_cells
-            else None
-        )
+        on_air = OnAir(trial, allocation, now, now, 0, [precode], ("beams", True)) if trial.air else None
         yield _spend(station, symbols, "beam_pilots", on_air)
         pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))
     return Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)

@@ -3,12 +3,12 @@
 import math
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import simpy
 
 from fdlink.arrays import Integer
 from fdlink.link.configuration import Allocation, Layout
@@ -26,17 +26,21 @@ MOST_ROWS = 512
 MOST_ENTRIES = 2**20
 
 
-class Order(simpy.Event):
+class Order:
     """A request for physics, from symbol `start` to before `end`. It takes no time on the clock.
 
+    A process goes on at once, unless it yields the event that `Trial.wait_for` makes of the order.
+
     inputs: the orders whose results it needs. variant: what else must be alike within a batch.
-    stage: orders of one kind have one, so that they meet in a batch whichever of their inputs are done.
-    batch, row: its result is that row of that record, once it is carried out.
+    after: one that must be carried out first, or earlier in the same batch.
+    group: which it may share a batch with, led by its depth: one more than that of its deepest pending input.
+    stage: the least depth of a kind, so that its orders meet whichever of their inputs are done.
+    batch, row: its result is that row of that record, once it is carried out. peers: the rows of that.
     """
 
     stage: ClassVar[int]
     batch: Any = None
-    row = 0
+    row = peers = 0
 
     def __init__(
         self,
@@ -46,17 +50,22 @@ class Order(simpy.Event):
         end: int,
         key: int = 0,
         inputs: Sequence["Order"] = (),
-        variant: Hashable = None,
+        variant: Any = None,
+        after: "Order | None" = None,
     ) -> None:
-        super().__init__(trial.clock)
-        self.trial, self.allocation, self.inputs = trial, allocation, inputs
-        self.numbers = trial.place, start, end, key, *allocation.radios
-        self.kind = type(self), allocation.layout, variant
-        self.serial, self.depth = trial.place_order(self), self.stage
-
-    @property
-    def variant(self) -> Any:
-        return self.kind[2]
+        self.trial, self.allocation, self.inputs, self.variant = trial, allocation, inputs, variant
+        self.numbers, depth = (trial.place, start, end, key) + allocation.radios, self.stage  # noqa: RUF005
+        for needed in inputs:
+            if needed.batch is None and needed.group[0] >= depth:
+                depth = needed.group[0] + 1
+        if after and after.batch is None:
+            self.inputs, depth = (
+                [*inputs, after],
+                max(depth, after.group[0] + (after.group[2] is not allocation.layout)),
+            )
+        self.group: tuple[int, type, Layout, Any] = depth, type(self), allocation.layout, variant
+        self.serial = trial.placed = trial.placed + 1
+        trial.pending[self.group].append(self)
 
     @classmethod
     @abstractmethod
@@ -73,52 +82,64 @@ class Order(simpy.Event):
         return (pieces * layout.entries + min(symbols, 1024) * layout.antennas) * layout.waveform.subcarriers
 
 
+Pending = defaultdict[tuple[int, type, Layout, Any], list[Order]]
+
+
 def unpack(orders: Sequence[Order], layout: Layout | None = None) -> tuple[Cells, Integer, Integer, Integer]:
     """The cells, starts, ends and keys of some orders. With a layout, the cells' nodes alone."""
-    numbers, own = np.array([order.numbers for order in orders]).T.copy(), orders[0].allocation.layout
-    medium = orders[0].trial.media(own.configuration)
-    return Cells(medium, layout or own, numbers[0], numbers[4 : 5 if layout else None].T), *numbers[1:4]
+    first, rows = orders[0], chain.from_iterable([order.numbers for order in orders])
+    numbers = np.fromiter(rows, np.int64, len(orders) * len(first.numbers)).reshape(len(orders), -1).T.copy()
+    medium, radios = (
+        first.trial.media(first.allocation.layout.configuration),
+        numbers[4 : 5 if layout else None].T,
+    )
+    return (
+        Cells(medium, layout or first.allocation.layout, numbers[0], radios),
+        numbers[1],
+        numbers[2],
+        numbers[3],
+    )
 
 
 def gather(orders: Sequence[Order]) -> Any:
-    """The results of some orders, as one batch."""
+    """The results of some orders, as one batch. It may be the very batch that they share, so leave it as it is."""
+    first, rows = orders[0].batch, [order.row for order in orders]
+    if all([order.batch is first for order in orders]):  # noqa: C419 (a list is quicker)
+        return first if rows == list(range(orders[0].peers)) else take(first, np.array(rows))
     places: defaultdict[int, list[int]] = defaultdict(list)
     for place, order in enumerate(orders):
         places[id(order.batch)].append(place)
-    rows = np.array([order.row for order in orders])
-    if len(places) == 1:
-        return take(orders[0].batch, rows)
-    parts = [take(orders[own[0]].batch, rows[own]) for own in places.values()]
-    return take(join(parts), np.concatenate(list(places.values())).argsort())
+    parts = [take(orders[own[0]].batch, np.array([rows[place] for place in own])) for own in places.values()]
+    return take(join(parts), np.argsort([place for own in places.values() for place in own]))
 
 
 def carry_out(wanted: Iterable[Order]) -> None:
-    """Carry out these orders and all that they need, each kind together as far as their inputs allow."""
-    found, stack = set(), list(wanted)
+    """Carry out these orders and all that they need, and leave the rest pending."""
+    found, stack, groups = set(), list(wanted), Pending(list)
     while stack:
         if (order := stack.pop()).batch is None and order not in found:
             found.add(order)
             stack += order.inputs
-    groups: defaultdict[tuple[int, Hashable], list[Order]] = defaultdict(list)
-    for order in sorted(found, key=attrgetter("serial")):
-        depth = order.stage
-        for needed in order.inputs:
-            if needed.batch is None and needed.depth >= depth:
-                depth = needed.depth + 1
-        order.depth = depth
-        groups[depth, order.kind].append(order)
-    for _, orders in sorted(groups.items(), key=lambda group: group[0][0]):
-        most = min(max(int(MOST_ENTRIES / orders[0].entries()), 1), MOST_ROWS)
+    for order in sorted(found, key=attrgetter("trial.place", "serial")):
+        groups[order.group].append(order)
+    _carry_out_groups(groups)
+
+
+def _carry_out_groups(groups: Pending) -> None:
+    for group in sorted(groups, key=itemgetter(0)):
+        if not (orders := [order for order in groups[group] if order.batch is None]):
+            continue
+        most = min(max(int(MOST_ENTRIES / orders[0].entries()), 1), MOST_ROWS) if len(orders) > 1 else 1
         size = math.ceil(len(orders) / math.ceil(len(orders) / most))
         for first in range(0, len(orders), size):
-            batch = orders[0].carry_out(part := orders[first : first + size])
+            batch, peers = orders[0].carry_out(part := orders[first : first + size]), len(part)
             for row, order in enumerate(part):
                 # Letting go of the inputs keeps any chain of old results out of memory.
-                order.batch, order.row, order.inputs = batch, row, ()
+                order.batch, order.row, order.peers, order.inputs = batch, row, peers, ()
 
 
-def run(trials: list["Trial"]) -> None:
-    """Advance each trial until it waits, ends, or has its share of orders pending. Carry those out, and go on."""
+def run(trials: list["Trial"], pending: Pending) -> None:
+    """Advance each trial until it waits, ends, or has placed its share of orders. Carry those out, and go on."""
     while trials:
         share = MOST_PENDING / len(trials) / trials[0].configuration.waveform.subcarriers ** 0.5
         for trial in trials:
@@ -130,8 +151,11 @@ def run(trials: list["Trial"]) -> None:
                 continue
             raise error  # outside the handler, so that its traceback is the process's alone
         # What nobody waits for is left to gather, so that even a lone trial that waits has large batches.
-        everything = any(len(trial.pending) >= share or trial.ended for trial in trials)
-        carry_out([order for trial in trials for order in (trial.pending if everything else trial.awaited)])
+        if everything := any(trial.full or trial.ended for trial in trials):
+            _carry_out_groups(pending)
+            pending.clear()
+        else:
+            carry_out([order for trial in trials for order in trial.awaited])
         for trial in trials:
             trial.resume(everything)
         trials = [trial for trial in trials if not trial.ended]

@@ -1,6 +1,8 @@
 """One point of a scenario, ready to run any of its trials."""
 
+import gc
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +21,17 @@ MOST_TRIALS = 128
 _MOST_PAIRS = 2**20
 _MOST_RECORDED = 4096
 _MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Thousands of pending orders would set off Python's cycle collector, for as long as the clock itself takes."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 class Simulator:
@@ -46,12 +59,13 @@ class Simulator:
         origins = [start.origin(self.configuration, self._cycles, number) for number in numbers]
         media = lru_cache(maxsize=16)(lambda configuration: Medium(configuration, numbers, origins))
         held: list[list[tuple[str, dict[str, Any]]]] = [[] for _ in numbers]
-        trials = []
+        trials, pending = [], runner.Pending(list)
         for place, (number, origin, rows) in enumerate(zip(numbers, origins, held, strict=True)):
             slots = start.slots(self.configuration, self._cycles, origin)
             own_sink = (lambda *row, rows=rows: rows.append(row)) if place else sink
-            trials.append(Trial(self, number, place, media, origin, slots, own_sink))
-        runner.run(trials)
+            trials.append(Trial(self, number, place, media, origin, slots, pending, own_sink))
+        with _seldom_collecting():
+            runner.run(trials, pending)
         for table, row in (row for rows in held for row in rows):
             sink(table, row)
         return [trial_result(trial) for trial in trials]

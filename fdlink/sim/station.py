@@ -1,20 +1,19 @@
 """A cell's base station: whom it serves, the settings that it holds, and the process that keeps it sending."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.mac.schedulers import Served
+from fdlink.sim.air import Air
 from fdlink.sim.clock import RECONFIGURE, REFRESH, SCHEDULE, Process
 from fdlink.sim.data_orders import Check, DataInterval, Refresh, Transmit
 from fdlink.sim.orders import OnAir
 from fdlink.sim.reconfiguration import Computing, Settings, TapState, install, learn_links, reconfigure
-from fdlink.sim.runner import Order
 from fdlink.sim.scheduling import Scheduler
 
 if TYPE_CHECKING:
@@ -61,9 +60,9 @@ class BaseStation:
         self.taps: TapState | None = None
         self.settings: dict[Served, Settings] = {}
         self.activity, self.total, self.sums = Activity(), Activity(), np.zeros(len(SLOT_SUMS))
-        self.scheduled: Counter[int] = Counter()
+        self.scheduled: defaultdict[int, int] = defaultdict(int)
         self._intervals: list[tuple[Settings, DataInterval]] = []
-        self._last_transmit: list[Order] = []
+        self._last_transmit: Transmit | None = None
         self._last_sent: dict[int, int] = {}  # each user's last slot, while a design fell back on half duplex
         self._next_sounding = trial.slot
 
@@ -79,7 +78,7 @@ class BaseStation:
                 yield from learn_links(self, *map(tuple, configuration.members[self.cell]), "sounding")
                 self.training = False
             self.serve((yield from self.scheduler.choose()))
-            if configuration.several_cells:
+            if trial.air:
                 yield clock.at(clock.symbol, RECONFIGURE)
             while (now := clock.symbol) < trial.closes:
                 if self.computing and now >= self.computing.ready:
@@ -114,8 +113,8 @@ class BaseStation:
             trial.closes, self.computing.ready if self.computing else held.expires if held else math.inf
         )
         settings = held.halves[self._turn()] if held and held.halves else held
-        if configuration.several_cells:
-            yield from self._go_on_air(settings, now)
+        if trial.air:
+            yield from self._go_on_air(trial.air, settings, now)
         if not held or not settings or not trial.sends:
             self.activity.data += (end - now) * (self.served == IDLE)  # type: ignore[assignment]
             return end
@@ -126,7 +125,7 @@ class BaseStation:
         interval = DataInterval(settings.design, settings.designed_at, None, now, now, end)  # type: ignore[arg-type]
         if last and last.end >= last.start:  # it has had its refresh in this slot
             interval.refresh, interval.refreshed_at = last.refresh, last.refreshed_at
-        elif any(settings.live):
+        elif (configuration.pilots or configuration.triggered) and any(settings.live):
             allocation = configuration.allocation(self.cell, *settings.served)
             if configuration.pilots:
                 pilots = sum(settings.live) * configuration.settings.training.slot_pilots
@@ -134,19 +133,19 @@ class BaseStation:
                 interval.refresh = Refresh(
                     trial, allocation, now, now + pilots, [settings.design], settings.live
                 )
-            if configuration.settings.reconfiguration.policy == "triggered":
+            if configuration.triggered:
                 yield from self._check(held, settings, interval)
         self._intervals.append((settings, interval))
         return interval.end
 
-    def _go_on_air(self, settings: Settings | None, now: int) -> Process:
+    def _go_on_air(self, air: Air, settings: Settings | None, now: int) -> Process:
         """Let every cell start sending before any refreshes its receivers."""
         trial = self.trial
         if settings and not settings.on_air:
             allocation = trial.configuration.allocation(self.cell, *settings.served)
             settings.on_air = OnAir(trial, allocation, now, now, 0, [settings.design], ("data", True))
-        trial.air.announced[self.cell] = settings.on_air if settings else None
-        trial.air.radiate(self.cell, trial.air.announced[self.cell], now)
+        air.announced[self.cell] = settings.on_air if settings else None
+        air.radiate(self.cell, air.announced[self.cell], now)
         yield trial.clock.at(now, REFRESH)
 
     def _check(self, held: Settings, settings: Settings, interval: DataInterval) -> Process:
@@ -173,19 +172,21 @@ class BaseStation:
 
     def close_slot(self, start: int, end: int) -> ClosedSlot:
         """Order the slot's data in one go. Nothing within a slot waits on its outcome."""
-        trial, activity, orders = self.trial, self.activity, []
-        for served, run in groupby(self._intervals, key=lambda each: each[0].served):
-            sent = [(settings, each) for settings, each in run if each.end > each.start]
-            activity.data += sum([each.end - each.start for _, each in sent])
-            if intervals := [each for settings, each in sent if any(settings.live)]:
-                orders.append(self._transmit(served, intervals))
+        trial, activity, runs = self.trial, self.activity, dict[Served, list[DataInterval]]()
+        for settings, interval in self._intervals:
+            if interval.end > interval.start:
+                activity.data += interval.end - interval.start
+                if any(settings.live):
+                    runs.setdefault(settings.served, []).append(interval)
+        orders = [self._transmit(*run) for run in runs.items()]
         if trial.log:
             trial.log.add_data(self.name, [interval for _, interval in self._intervals])
         self._intervals.clear()
 
-        users, settings = self.served[0] + self.served[1], self.settings.get(self.served)
-        self.scheduler.last_slots.update(dict.fromkeys(users, trial.slot))
-        if settings and settings.halves:
+        users, held = self.served[0] + self.served[1], self.settings.get(self.served)
+        for user in users:
+            self.scheduler.last_slots[user] = trial.slot
+        if held and held.halves:
             self._last_sent.update(dict.fromkeys(users := self.served[self._turn()], trial.slot))
         for user in users if trial.slot >= 0 else ():
             self.scheduled[user] += 1
@@ -193,40 +194,40 @@ class BaseStation:
         return ClosedSlot(self, trial.slot, start, self.served, activity, orders)
 
     def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
-        """A slot whose links learn from the last, by HARQ or adaptation, is worked out after that."""
-        trial, allocation = self.trial, self.trial.configuration.allocation(self.cell, *served)
-        order = Transmit(trial, allocation, intervals, list(self._last_transmit))
-        order.flows = [trial.flow(user) for user in allocation.radios[1:]]
-        if allocation.layout.learns or order.flows[0].coded:
-            self._last_transmit = [order]
+        """HARQ needs the last slot's outcome. Link adaptation needs only that the last slot has been modelled."""
+        trial, allocation, last = (
+            self.trial,
+            self.trial.configuration.allocation(self.cell, *served),
+            self._last_transmit,
+        )
+        flows = [trial.flow(user) for user in allocation.radios[1:]]
+        order = Transmit(trial, allocation, intervals, [last] if last and flows[0].coded else [], last)
+        order.flows = flows
+        if allocation.layout.learns or flows[0].coded:
+            self._last_transmit = order
         return order
 
     def settle(self, slot: ClosedSlot) -> None:
         """Take up the outcome of a slot whose orders are done."""
-        activity, counts, configuration = slot.activity, slot.number >= 0, self.trial.configuration
-        delivered = dict.fromkeys(slot.served[0] + slot.served[1], 0)
+        activity, total, delivered = slot.activity, self.total, dict[int, int]()
         for order in slot.orders:
             radios, downlink, _, layout, _ = order.allocation
-            if counts:
-                self.sums += order.batch.sums[order.row]
             for place, flow in enumerate(order.flows):
-                bits = flow.settle(
-                    order.batch,
-                    order.row,
-                    place,
-                    layout.users[place],
-                    configuration.settings.coding.block_bits,
-                )
+                bits = flow.settle(order.batch, order.row, place, layout)
                 delivered[radios[1 + place]] = delivered.get(radios[1 + place], 0) + bits
                 if place < len(downlink):
                     activity.dl_delivered += bits
                 else:
                     activity.ul_delivered += bits
-        for user, bits in delivered.items() if self.trial.reactive else ():
-            self.scheduler.note_throughput(user, slot.number, bits / configuration.slot_uses)
-        if counts:
-            total = self.total
-            total.elapsed, total.data = total.elapsed + activity.elapsed, total.data + activity.data
+        for user in slot.served[0] + slot.served[1] if self.trial.reactive else ():
+            self.scheduler.note_throughput(
+                user, slot.number, delivered.get(user, 0) / self.trial.configuration.slot_uses
+            )
+        if slot.number >= 0:
+            for order in slot.orders:
+                self.sums += order.batch.sums[order.row]
+            total.elapsed += activity.elapsed
+            total.data += activity.data
             total.reconfigurations += activity.reconfigurations
             total.retunes += activity.retunes
             total.dl_delivered += activity.dl_delivered

@@ -19,7 +19,7 @@ from fdlink.sim.clock import CLOSE, OPEN, Clock, Process
 from fdlink.sim.details import Details
 from fdlink.sim.log import EventLog
 from fdlink.sim.reconfiguration import review
-from fdlink.sim.runner import Order
+from fdlink.sim.runner import Order, Pending
 from fdlink.sim.script import Network, scripted_events, user_script
 from fdlink.sim.start import Slot
 from fdlink.sim.station import IDLE, BaseStation, ClosedSlot
@@ -34,6 +34,7 @@ class Trial:
 
     configuration: what the radios run on. wanted: the point with every change so far, taken up at the next slot.
     reactive: whether a slot's outcome can change who is served next, so that each slot must be waited for.
+    air: None with one cell. pending: its group's orders. placed: how many it has. full: whether that is enough.
     slot, closes, sends: of the slot that is open. opens: when the next one does.
     """
 
@@ -45,6 +46,7 @@ class Trial:
         media: Callable[[Configuration], Medium],
         origin: int,
         slots: Iterator[Slot],
+        pending: Pending,
         sink: Sink,
     ) -> None:
         self.simulator, self.number, self.place, self.media, self.origin = (
@@ -66,7 +68,11 @@ class Trial:
             range(len(configuration.members)),
         )
         self.slot, self.opens, self.closes, self.sends = first.number, first.start, first.start, first.sends
-        self.clock, self.air, self.notes = Clock(first.start), Air(len(cells), first.start), set[str]()
+        self.clock, self.air, self.notes = (
+            Clock(first.start),
+            Air(len(cells), first.start) if len(cells) > 1 else None,
+            set[str](),
+        )
         self.log = EventLog(self, sink) if settings.run.record else None
         self.tap_keys, self.noise_keys, self.symbol_keys = (
             [self.key(use, cell) for cell in cells] for use in ("taps", "pilots", "symbols")
@@ -77,11 +83,11 @@ class Trial:
         self.stations, self.details = [BaseStation(self, cell) for cell in cells], Details(self, sink)
         self._flows: dict[int, Flow] = {}
 
-        self.pending: list[Order] = []
+        self.pending, self.placed, self._carried_out = pending, 0, 0
         self.awaited: list[Order] = []
         self._waits: list[simpy.Event] = []
         self._closed: deque[ClosedSlot] = deque()
-        self.ended, self._placed, self._share, self._halt = False, 0, math.inf, math.inf
+        self.full, self.ended, self._share, self._halt = False, False, math.inf, math.inf
 
         for station in self.stations:
             self.clock.start(station.serving())
@@ -101,8 +107,8 @@ class Trial:
 
     def flow(self, user: int) -> Flow:
         """A user's data, with the modulation now in force."""
-        configuration = self.configuration
-        if user not in self._flows:
+        configuration, flow = self.configuration, self._flows.get(user)
+        if flow is None:
             coding, coded = configuration.settings.coding, None
             if coding.scheme != "none":
                 from fdlink.mac.harq import CodedLink  # its tables and decoder load only when asked for
@@ -111,19 +117,10 @@ class Trial:
                 coded = CodedLink(
                     coding, configuration.settings.run.mode == "analytic", key, self.queues[user]
                 )
-            self._flows[user] = new_flow(self.queues[user], coded, configuration.senders[user])
-        flow = self._flows[user]
+            flow = self._flows[user] = new_flow(self.queues[user], coded, configuration.senders[user])
         if flow.coded:
             flow.coded.modulation = configuration.users[user].modulation
         return flow
-
-    def place_order(self, order: Order) -> int:
-        """Returns its serial number, by which a batch has each trial's orders together and in turn."""
-        self.pending.append(order)
-        if len(self.pending) >= self._share:
-            self._halt = self.clock.now
-        self._placed += 1
-        return (self.place << 48) + self._placed
 
     def wait_for(self, orders: Sequence[Order]) -> simpy.Event:
         """The event to yield. The clock stops once all else of this instant has happened, until they are done."""
@@ -140,12 +137,13 @@ class Trial:
 
     def resume(self, all_done: bool) -> None:
         """Take up the slots whose orders are done, in turn, and wake the processes that waited."""
-        while self._closed and all(order.batch is not None for order in self._closed[0].orders):
+        while self._closed and (all_done or all(order.batch is not None for order in self._closed[0].orders)):
             slot = self._closed.popleft()
             slot.station.settle(slot)
-            self.details.after_slot(slot)
+            if slot.number < self.details.slots:
+                self.details.after_slot(slot)
         if all_done:
-            self.pending.clear()
+            self.full, self._carried_out = False, self.placed
         for event in self._waits:
             event.succeed()
         self.awaited, self._waits = [], []
@@ -182,13 +180,15 @@ class Trial:
             yield clock.at(slot.end, CLOSE)
             closed = [station.close_slot(slot.start, slot.end) for station in self.stations]
             self._closed += closed
-            self.details.before_slots(closed)
-            if self.configuration.several_cells:
+            if slot.number < self.details.slots:
+                self.details.before_slots(closed)
+            if self.air:
                 self.air.forget(
                     min(station.step_start if station.training else slot.end for station in self.stations)
                 )
             if self.log:
                 self.log.flush(slot.end, last=not following.end and not following.sends)
-            if self.reactive or len(self._closed) >= self._share:
-                yield self.wait_for([order for each in self._closed for order in each.orders])
+            self.full = self.placed - self._carried_out + len(self._closed) >= self._share
+            if self.reactive or self.full:
+                yield self.wait_for([order for each in closed for order in each.orders])
         self.ended, self._halt = True, clock.now

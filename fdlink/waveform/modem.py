@@ -39,8 +39,7 @@ class ErrorCounts(NamedTuple):
 def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> Symbols:
     """Random sources of unit power, (windows, sources, width). bits: (windows, sources)."""
     symbols = np.zeros((*bits.shape, width), np.complex64)
-    _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes())
-    if (bits == GAUSSIAN).any():
+    if _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes()):
         add_noise(symbols, samples, 1.0 * (bits == GAUSSIAN), ~keys)
     return symbols
 
@@ -60,11 +59,13 @@ def count_errors(
 
 
 @compiled_in_place
-def _draw(rails: Single, bits: Integer, samples: Integer, keys: Integer, room: Lanes) -> None:
-    lanes = room[0]
+def _draw(rails: Single, bits: Integer, samples: Integer, keys: Integer, room: Lanes) -> bool:
+    """Draw the QAM sources. Returns whether there are Gaussian ones."""
+    lanes, gaussian = room[0], False
     for window in range(len(rails)):
         seed(lanes, keys[window])
         for source in range(bits.shape[1]):
+            gaussian |= bits[window, source] == GAUSSIAN
             if bits[window, source] > 0:
                 top, half = (
                     np.int32((1 << bits[window, source] // 2) - 1),
@@ -77,6 +78,7 @@ def _draw(rails: Single, bits: Integer, samples: Integer, keys: Integer, room: L
                     tile = rails[window, source, first : min(first + 2 * TILE, 2 * samples[window])]
                     for n in range(len(tile)):
                         tile[n] = fused(np.int32(halves[n] & top), step, lowest)
+    return gaussian
 
 
 @compiled_in_place

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.channel.coherence import Coherence
+from fdlink.channel.coherence import ROUNDING, Coherence
+from fdlink.numerics.compiling import compiled_in_place
 
 
 class Pieces(NamedTuple):
@@ -57,21 +58,35 @@ class Windows(NamedTuple):
 
 def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles: float) -> Pieces:
     """Cut intervals wherever a channel jumps, and into runs of at most so many Doppler cycles."""
-    jumps = [coherence for coherence in coherences if coherence.jumps]
-    doppler = max((coherence.doppler for coherence in coherences), default=0.0)
-    longest = max(cycles / doppler, 1) if doppler else math.inf
-    interval, found = np.arange(len(starts)), []
-    while len(interval):
-        edges = np.minimum(ends, starts + longest // 1 if doppler else ends)
-        for coherence in jumps:
-            edges = np.minimum(edges, coherence.next_edges(starts))
-        edges = edges.astype(np.int64)
-        found.append((interval, starts, edges - starts))
-        going = edges < ends
-        interval, starts, ends = interval[going], edges[going], ends[going]
-    columns = np.concatenate(found, axis=1)
-    interval, start, length = columns[:, columns[0].argsort(kind="stable")].copy()
-    return Pieces(interval, start, length, length)
+    jumps = np.array([(each.period, each.since, each.passed) for each in coherences if each.jumps]).reshape(
+        -1, 3
+    )
+    doppler = max([each.doppler for each in coherences], default=0.0)
+    longest, found = (
+        float(max(cycles // doppler, 1) if doppler else math.inf),
+        np.empty((3, len(starts)), np.int64),
+    )
+    if (count := _cut(starts, ends, jumps, longest, found)) > len(starts):
+        _cut(starts, ends, jumps, longest, found := np.empty((3, count), np.int64))
+    return Pieces(found[0], found[1], found[2], found[2])
+
+
+@compiled_in_place
+def _cut(starts: Integer, ends: Integer, jumps: Real, longest: float, found: Integer) -> int:
+    """Fill in as many pieces as there is room for, and count them all. Edges are those of `Coherence.edge`."""
+    count = 0
+    for interval in range(len(starts)):
+        start = starts[interval]
+        while start < ends[interval]:
+            edge = min(ends[interval], start + longest)
+            for clock in range(len(jumps)):
+                period, since, passed = jumps[clock, 0], jumps[clock, 1], jumps[clock, 2]
+                following = np.floor(passed + (start + ROUNDING - since) / period) + 1
+                edge = min(edge, max(np.ceil(since + (following - passed) * period - ROUNDING), start + 1))
+            if count < found.shape[1]:
+                found[0, count], found[1, count], found[2, count] = interval, start, int(edge) - start
+            start, count = int(edge), count + 1
+    return count
 
 
 def legendre(x: Real) -> Real:

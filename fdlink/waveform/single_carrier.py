@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Flags, Integer, Real, Single, Symbols
+from fdlink.arrays import Complex, Integer, Real, Single, Symbols
 from fdlink.numerics.algebra import adjoint, cholesky
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, store, times_j
-from fdlink.numerics.randomness import subkeys
+from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, spread, store, times_j
+from fdlink.numerics.randomness import subkey
 from fdlink.waveform.bussgang import VECTORS, split_linear, symbol_vectors
 from fdlink.waveform.digital_canceller import least_squares, regressors
 from fdlink.waveform.modem import add_error_power, draw_symbols
 from fdlink.waveform.pieces import Pieces, Windows, gauss_rule, values_at
 
 WINDOW = 1024  # samples at most, in data
-_STEP = LANES // 2  # samples at a time
-_RAMP = np.arange(_STEP, dtype=np.float32).repeat(2)
+_HALF = LANES // 2
+_STEP = 2 * _HALF  # samples at a time: two sets of lanes
+_RAMP = np.arange(_HALF, dtype=np.float32).repeat(2)
 
 
 class Refresh(NamedTuple):
@@ -46,38 +47,27 @@ class SingleCarrier:
         """What receivers with perfect knowledge go by in each piece: the gains as its interval began."""
         return values_at(gains[firsts(pieces.interval)], np.array([-1.0]))[pieces.interval, 0]
 
-    def windows(self, pieces: Pieces, keys: Integer, longest: float = WINDOW) -> Windows:
+    def windows(self, pieces: Pieces, keys: Integer, longest: int = WINDOW) -> Windows:
         """Each interval in equal windows. keys: of the intervals."""
-        lengths, first = sum_by(pieces.interval, pieces.length), firsts(pieces.interval)
-        counts = np.maximum(np.ceil(lengths / longest).astype(int), 1)
-        interval = np.arange(len(lengths)).repeat(counts)
-        number, offsets = np.arange(len(interval)) - firsts(interval)[interval], pieces.offsets
-        begin, end = (lengths[interval] * (number + step) // counts[interval] for step in (0, 1))
-        place = offsets[first[interval]] + begin
-        piece, last = (offsets.searchsorted(at, "right") - 1 for at in (place, place + end - begin - 1))
-        keys = subkeys(keys[interval], number)
-        return Windows(interval, piece, last, place - offsets[piece], np.ones(len(piece)), end - begin, keys)
+        lengths = sum_by(pieces.interval, pieces.length)
+        counts = (lengths + (longest - 1)) // longest
+        found = np.empty((6, counts.sum()), np.int64)
+        _lay_windows(pieces.length, lengths, counts, keys, found)
+        return Windows(found[0], found[1], found[2], found[3], np.ones(found.shape[1]), found[4], found[5])
 
     def width(self, windows: Windows) -> int:
         """Room for the longest window's samples, and for the last step of `mix` to run over."""
-        return (int(windows.samples.max()) // _STEP + 2) * _STEP
+        return (max(windows.samples.tolist()) // _HALF + 3) * _HALF
 
     def mix(self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols) -> Symbols:
         """y[n] = G(t_n) x[n], for as many of the signals as the matrices have columns."""
         mixed = np.empty((len(signals), matrices.shape[-2], signals.shape[2]), np.complex64)
-        used = slice(windows.piece[0], windows.last_piece[-1] + 1)
-        terms = np.ascontiguousarray(matrices[used, :, 0], np.complex64)
-        _mix(
-            terms,
-            pieces.length[used],
-            windows.piece - used.start,
-            windows.offset,
-            windows.stride,
-            windows.samples,
-            signals,
-            mixed,
-            _RAMP,
-        )
+        if mixed.size:
+            _, first, last, offset, stride, samples, _ = windows
+            terms = np.ascontiguousarray(matrices[first[0] : last[-1] + 1, :, 0], np.complex64).view(
+                np.float32
+            )
+            _mix(terms, pieces.length, first, offset, stride, samples, signals, mixed, _RAMP)
         return mixed
 
     def to_samples(self, signals: Symbols) -> Symbols:
@@ -94,15 +84,13 @@ class SingleCarrier:
     ) -> None:
         add_error_power(sent.view(np.float32), equalised.view(np.float32), windows.samples, slots, sums)
 
-    def pilots(self, live: Flags, symbols: int) -> Symbols:
+    def pilots(self, live: tuple[bool, ...], symbols: int) -> Symbols:
         """Orthogonal sequences of unit power on the live streams, (streams, symbols), sent together."""
-        sent = np.zeros((len(live), symbols), np.complex64)
-        sent[live] = _sequences(int(live.sum()), symbols)
-        return sent
+        return _sequences(tuple(live), symbols)
 
     def estimate(self, sent: Symbols, received: Symbols) -> Complex:
         """The least-squares gains, Y Sᴴ / n: (rows, 1, antennas, streams), from (rows, antennas, n)."""
-        return (received.astype(complex) @ (adjoint(sent.astype(complex)) / sent.shape[1]))[:, None]
+        return (received.astype(complex) @ adjoint(sent) * (1 / sent.shape[1]))[:, None]
 
     def misfit(self, sent: Symbols, received: Symbols, gains: Complex) -> Complex:
         """The root of the covariance of what those gains leave unexplained, (rows, 1, antennas, antennas)."""
@@ -137,16 +125,44 @@ class SingleCarrier:
 
 
 @lru_cache(maxsize=64)
-def _sequences(streams: int, count: int) -> Complex:
+def _sequences(live: tuple[bool, ...], count: int) -> Symbols:
     """They fill a square as QAM does, so that an amplifier and the ADC treat them like data."""
-    rails = np.random.default_rng(0).uniform(-1, 1, (2, streams, count))
+    rails, sent = (
+        np.random.default_rng(0).uniform(-1, 1, (2, sum(live), count)),
+        np.zeros((len(live), count), np.complex64),
+    )
     left, _, right = np.linalg.svd(rails[0] + 1j * rails[1], full_matrices=False)
-    return left @ right * math.sqrt(count)
+    sent[list(live)] = left @ right * math.sqrt(count)
+    return sent
+
+
+@compiled_in_place
+def _lay_windows(pieces: Integer, lengths: Integer, counts: Integer, keys: Integer, found: Integer) -> None:
+    """pieces, lengths: how long each piece and each interval is. counts: the windows of each interval."""
+    window = piece = offset = 0
+    for interval in range(len(lengths)):
+        for number in range(counts[interval]):
+            samples = (
+                lengths[interval] * (number + 1) // counts[interval]
+                - lengths[interval] * number // counts[interval]
+            )
+            found[0, window], found[1, window], found[3, window] = interval, piece, offset
+            offset += samples
+            while offset > pieces[piece]:
+                piece, offset = piece + 1, offset - pieces[piece]
+            found[2, window], found[4, window], found[5, window] = (
+                piece,
+                samples,
+                subkey(keys[interval], number),
+            )
+            if offset == pieces[piece]:
+                piece, offset = piece + 1, 0
+            window += 1
 
 
 @compiled_in_place
 def _mix(
-    terms: Symbols,
+    terms: Single,
     lengths: Integer,
     first_pieces: Integer,
     offsets: Integer,
@@ -156,42 +172,58 @@ def _mix(
     mixed: Symbols,
     ramp: Single,
 ) -> None:
-    """A piece's last step may run over into the next piece, or the padding, which is written after it."""
-    _, rows, width = mixed.shape
+    """terms: the rails of the matrices, from the first window's first piece on.
+
+    A piece's last step may run over into the next piece, or the padding, which is written after it.
+    """
+    (_, rows, width), (_, count, _, rails) = mixed.shape, terms.shape
     for window in range(len(mixed)):
         piece, offset, stride, begin = first_pieces[window], offsets[window], strides[window], 0
         while begin < samples[window]:
             end = min(math.ceil((lengths[piece] - offset) / stride - 0.5), samples[window])
-            slope = 2 * stride / lengths[piece]
+            start, slope = (2 * offset + stride) / lengths[piece] - 1, 2 * stride / lengths[piece]
             for row in range(rows):
                 for n in range(begin, end, _STEP):
-                    at = window * signals.shape[1] * width + n
-                    total = _weighted_sum(terms[piece, 0, row], signals, at, width)
-                    if terms.shape[1] > 1:
-                        first = (2 * offset + stride) / lengths[piece] - 1 + n * slope
-                        x = multiply_add(load(ramp, 0), repeated(slope), repeated(first))
-                        curve = multiply_add(x * x, repeated(1.5 * 5**0.5), repeated(-0.5 * 5**0.5))
-                        total = multiply_add(
-                            x * repeated(3**0.5),
-                            _weighted_sum(terms[piece, 1, row], signals, at, width),
-                            total,
-                        )
-                        total = multiply_add(
-                            curve, _weighted_sum(terms[piece, 2, row], signals, at, width), total
-                        )
-                    store(mixed, (window * rows + row) * width + n, total)
+                    left = right = repeated(0)
+                    for term in range(count):
+                        gain = (((piece - first_pieces[0]) * count + term) * rows + row) * rails
+                        at = window * signals.shape[1] * width + n
+                        left_real = left_imag = right_real = right_imag = repeated(0)
+                        for rail in range(gain, gain + rails, 2):
+                            real, imag, one, two = (
+                                spread(terms, rail),
+                                spread(terms, rail + 1),
+                                load(signals, at),
+                                load(signals, at + _HALF),
+                            )
+                            left_real, left_imag = (
+                                multiply_add(real, one, left_real),
+                                multiply_add(imag, one, left_imag),
+                            )
+                            right_real, right_imag = (
+                                multiply_add(real, two, right_real),
+                                multiply_add(imag, two, right_imag),
+                            )
+                            at += width
+                        one, two = left_real + times_j(left_imag), right_real + times_j(right_imag)
+                        if term:  # weighted by its Legendre polynomial
+                            x = multiply_add(load(ramp, 0), repeated(slope), repeated(start + n * slope))
+                            y = x + repeated(_HALF * slope)
+                            scale, shift = (
+                                repeated(3**0.5 if term == 1 else 1.5 * 5**0.5),
+                                repeated(0 if term == 1 else -0.5 * 5**0.5),
+                            )
+                            left = multiply_add(
+                                multiply_add(x if term == 1 else x * x, scale, shift), one, left
+                            )
+                            right = multiply_add(
+                                multiply_add(y if term == 1 else y * y, scale, shift), two, right
+                            )
+                        else:
+                            left, right = one, two
+                    store(mixed, (window * rows + row) * width + n, left)
+                    store(mixed, (window * rows + row) * width + n + _HALF, right)
             piece, offset, begin = piece + 1, offset - lengths[piece], end
         for row in range(rows):
             for n in range(samples[window], width):
                 mixed[window, row, n] = 0
-
-
-@compiled_in_place
-def _weighted_sum(gains: Symbols, signals: Symbols, at: int, width: int) -> object:
-    """Σ_s gains[s] · signals.flat[at + s · width], for one step of samples."""
-    real = imag = repeated(0)
-    for source in range(len(gains)):
-        signal = load(signals, at + source * width)
-        real = multiply_add(repeated(gains[source].real), signal, real)
-        imag = multiply_add(repeated(gains[source].imag), signal, imag)
-    return real + times_j(imag)
