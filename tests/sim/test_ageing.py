@@ -2,7 +2,10 @@
 
 from math import inf
 
+import numpy as np
 import pytest
+
+from tests import paper_model
 
 FIXED_LINKS = {"downlink.coherence_s": inf, "uplink.coherence_s": inf}
 
@@ -11,19 +14,20 @@ def periodic(period_s):
     return {"reconfiguration.policy": "periodic", "reconfiguration.period_s": period_s}
 
 
-@pytest.mark.parametrize(("cycles", "expected"), [(0, 10.57), (1e-4, 9.92), (1e-3, 5.04), (1e-2, 0.56)])
-def test_uplink_rate_against_age_matches_an_independent_model(row, cycles, expected):
+@pytest.mark.parametrize("cycles", [0, 1e-4, 1e-3, 1e-2])
+def test_uplink_rate_against_age_matches_an_independent_model(row, cycles):
     # The computing delay ages the settings by 1 ms, and then one symbol of data is sent.
     changes = {"reconfiguration.policy": "never", "reconfiguration.compute_s": 1e-3}
     changes |= FIXED_LINKS | {"self_interference.doppler_hz": cycles * 1e3}
     found = row(changes, mode="analytic", trials=1500, slots=1, slot_symbols=1001)
-    assert abs(found.ul_rate_bps_hz - expected) < 4 * found.ul_rate_bps_hz_ci95 / 1.96 + 0.02
+    paper_model.assert_agrees(found, "ul_rate_bps_hz", paper_model.link(ages=[cycles]).ul_rate_bps_hz)
 
 
-@pytest.mark.parametrize(("cycles", "expected"), [(0.001, 19.5), (0.01, -0.3), (0.1, -20.1)])
-def test_sinr_over_a_drifting_slot_matches_an_independent_model(row, cycles, expected):
+@pytest.mark.parametrize("cycles", [0.001, 0.01, 0.1])
+def test_sinr_over_a_drifting_slot_matches_an_independent_model(row, cycles):
     found = row(periodic(1e-3) | {"self_interference.doppler_hz": cycles * 1e3}, trials=600, slots=1)
-    assert abs(found.ul_sinr_db - expected) < 4 * found.ul_sinr_db_ci95 / 1.96 + 0.1
+    model = paper_model.link(ages=cycles * (np.arange(16) + 0.5) / 16, draws=5000)
+    paper_model.assert_agrees(found, "ul_sinr_db", model.ul_sinr_db)
     assert found.ul_sinr_measured_db == pytest.approx(found.ul_sinr_db, abs=0.1)
 
 

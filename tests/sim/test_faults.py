@@ -2,18 +2,25 @@
 
 import pytest
 
-AWARE = {"design.hardware_aware": True}
-SIXTEEN = AWARE | {"canceller.taps": 16}
-DIGITAL = AWARE | {"digital_canceller.mode": "static"}
+from tests import paper_model
 
 
 @pytest.mark.parametrize(
-    ("changes", "noise_db", "expected"),
-    [({}, -80, 12.2), ({}, -40, -27.8), (AWARE, -60, 0.8), (SIXTEEN, -40, 28.5), (DIGITAL, -40, 30.5)],
+    ("noise_db", "taps", "aware", "digital"),
+    [
+        (-80, 8, False, False),
+        (-40, 8, False, False),
+        (-60, 8, True, False),
+        (-40, 16, True, False),
+        (-40, 8, True, True),
+    ],
 )
-def test_transmitter_noise_matches_an_independent_model(row, changes, noise_db, expected):
-    found = row(changes | {"transmitter.noise_db": noise_db}, trials=600, slots=1, slot_symbols=500)
-    assert abs(found.ul_sinr_measured_db - expected) < 4 * found.ul_sinr_measured_db_ci95 / 1.96 + 0.1
+def test_transmitter_noise_matches_an_independent_model(row, noise_db, taps, aware, digital):
+    changes = {"transmitter.noise_db": noise_db, "canceller.taps": taps, "design.hardware_aware": aware}
+    changes["digital_canceller.mode"] = "static" if digital else "off"
+    found = row(changes, trials=600, slots=1, slot_symbols=500)
+    model = paper_model.link(taps, noise_db=noise_db, aware=aware, digital=digital)
+    paper_model.assert_agrees(found, "ul_sinr_measured_db", model.ul_sinr_db)
 
 
 @pytest.mark.parametrize(

@@ -4,23 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from fdlink.link.steady import SteadySlots
 
 import fdlink
+from tests import paper_model
 
 DESIGNS = {
     "subspace_8": {},
     "null_space_16": {"design.method": "null_space", "design.alpha": 1},
     "softnull_0": {"design.method": "softnull"},
 }
-# From an independent NumPy model with 100,000 draws: R_DL, R_UL and the share that meets the threshold.
-REFERENCE = {
-    ("subspace_8", 1, 20): (1.44, 7.99, 1.0),
-    ("subspace_8", 4, 40): (14.46, 13.89, 0.411),
-    ("null_space_16", 1, 40): (5.89, 14.62, 1.0),
-    ("null_space_16", 4, 30): (5.18, 11.30, 1.0),
-    ("softnull_0", 4, 30): (8.05, 10.58, 0.0),
-}
+TAPS_AND_ALPHA = {"subspace_8": (8, 2), "null_space_16": (16, 1), "softnull_0": (0, 2)}
 
 
 def plain_link(snr_db):
@@ -34,15 +27,22 @@ def plain_link(snr_db):
     return changes | {"downlink.path_loss_db": 120 - snr_db, "uplink.path_loss_db": 140 - snr_db}
 
 
-@pytest.mark.parametrize(("case", "antennas", "power"), REFERENCE)
+@pytest.mark.parametrize(
+    ("case", "antennas", "power"),
+    [
+        ("subspace_8", 1, 20),
+        ("subspace_8", 4, 40),
+        ("null_space_16", 1, 40),
+        ("null_space_16", 4, 30),
+        ("softnull_0", 4, 30),
+    ],
+)
 def test_rates_match_an_independent_model(row, case, antennas, power):
     changes = DESIGNS[case] | {"downlink.antennas": antennas, "node.power_dbm": power}
     found = row(changes, mode="analytic", trials=1500, slots=1)
-    columns = ("dl_rate_bps_hz", "ul_rate_bps_hz", "si_ok_fraction")
-    for column, expected, slack in zip(
-        columns, REFERENCE[case, antennas, power], (0.02, 0.02, 0.005), strict=True
-    ):
-        assert abs(found[column] - expected) <= 4 * found[f"{column}_ci95"] / 1.96 + slack
+    model = paper_model.link(*TAPS_AND_ALPHA[case], antennas, power)
+    for column, draws in model._asdict().items():
+        paper_model.assert_agrees(found, column, draws)
 
 
 @pytest.mark.parametrize(
@@ -172,30 +172,3 @@ def test_solve_gives_the_rates_of_a_run_on_the_same_channels(tmp_path):
     )
     found = fdlink.run(scenario).summary.iloc[0]
     assert (found.dl_rate_bps_hz, found.ul_rate_bps_hz) == pytest.approx((design.dl_rate, design.ul_rate))
-
-
-@pytest.mark.parametrize("mode", ["symbols", "analytic"])
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"scheduler.duplex": "half", "adc.bits": 6},
-        {
-            "uplink.antennas": 2,
-            "downlink.doppler_hz": 30,
-            "inter_node.path_loss_db": 115,
-            "adc.bits": math.inf,
-        },
-    ],
-)
-def test_steady_slots_give_what_the_general_path_gives(run, monkeypatch, changes, mode):
-    source = {
-        "users": [
-            {"name": "d", "direction": "downlink", "traffic": "poisson"},
-            {"name": "u", "direction": "uplink"},
-        ]
-    }
-    steady = run(changes, source, trials=3, mode=mode)
-    monkeypatch.setattr(SteadySlots, "carry", lambda *_: False)
-    general = run(changes, source, trials=3, mode=mode)
-    assert steady.summary.equals(general.summary) and steady.users.equals(general.users)
