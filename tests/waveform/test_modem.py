@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
 from commpy.modulation import QAMModem
-from fdlink.phy.counts import BIT_ERRORS
-from fdlink.phy.stretch import DOWNLINK, UPLINK
-from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 from scipy import stats
 
 from fdlink.qam import BITS_PER_SYMBOL, constellation, half_spacing
-from fdlink.waveform.modem import bit_errors
-from tests.phy.stretches import ALL, Bench, complex_normal, wired
+from fdlink.waveform.modem import wrong_bits
+from tests.link.bench import DOWNLINK, count, send, sinr_db, wired
+from tests.paper_model import complex_normal
 
 ORDERS = list(BITS_PER_SYMBOL.values())
 
@@ -26,22 +24,21 @@ def exact_ber(bits, snr_db):
 @pytest.mark.parametrize("bits", ORDERS)
 def test_wrong_bits_are_commpys(bits):
     rng, modem = np.random.default_rng(bits), QAMModem(2**bits)
-    tiles, wrong = aligned_records(TILE_RECORD, 2), np.empty(TILE, np.int32)
-    labels = np.resize(np.arange(2**bits), (12, TILE))
+    wrong = np.empty(2 * 256, np.int32)
+    labels = np.resize(np.arange(2**bits), (12, 256))
     for row, noise in zip(labels, np.repeat([0.0, 1.0, 2**bits], 4), strict=True):
         message = (row[:, None] >> np.arange(bits)[::-1] & 1).ravel()
         sent = modem.modulate(message)
-        heard = sent + np.sqrt(noise) * complex_normal(rng, TILE)
-        scaled = np.array([sent, heard]) * half_spacing(bits)
-        tiles["i"], tiles["q"] = scaled.real, scaled.imag
+        heard = sent + np.sqrt(noise) * complex_normal(rng, 256)
+        rails = (np.array([sent, heard]) * half_spacing(bits)).astype(np.complex64).view(np.float32)
         expected = modem.demodulate(heard, "hard") != message
-        assert bit_errors(tiles[0], tiles[1], bits, wrong) == expected.sum()
-        np.testing.assert_array_equal((wrong[:, None] >> np.arange(bits)[::-1] & 1).ravel(), expected)
+        assert wrong_bits(*rails, bits, wrong) == expected.sum()
+        np.testing.assert_array_equal((wrong[:, None] >> np.arange(bits // 2)[::-1] & 1).ravel(), expected)
 
 
 @pytest.mark.parametrize("bits", ORDERS)
 def test_symbols_are_commpys_points_equally_often(bits):
-    sent = Bench(bits).send(wired(10 * 1024, np.inf), keep=ALL)[DOWNLINK]
+    sent = send(wired(200, bits).slots(10 * 1024)).equalised[DOWNLINK].astype(np.complex64)
     distances = abs(sent[:, None] - constellation(bits).astype(np.complex64))
     assert distances.min(axis=1).max() < 1e-6
     assert stats.chisquare(np.bincount(distances.argmin(axis=1), minlength=2**bits)).pvalue > 1e-3
@@ -56,9 +53,7 @@ def test_symbols_are_commpys_points_equally_often(bits):
     ],
 )
 def test_counted_ber_is_exact_gray_qam(bits, snr_db, length):
-    bench = Bench(bits)
-    bench.send(wired(length, snr_db))
+    counts = count(wired(snr_db, bits).slots(length))
     expected = exact_ber(bits, snr_db) * bits * length
-    for link in (DOWNLINK, UPLINK):
-        assert bench.counts[link, 0, BIT_ERRORS] == pytest.approx(expected, abs=4.5 * np.sqrt(expected))
-        assert bench.sinr_db(link) == pytest.approx(snr_db, abs=4.5 * 4.35 / np.sqrt(length))
+    assert counts.bit_errors[0] == pytest.approx([expected] * 2, abs=4.5 * np.sqrt(expected))
+    assert sinr_db(counts) == pytest.approx([snr_db] * 2, abs=4.5 * 4.35 / np.sqrt(length))
