@@ -11,7 +11,9 @@ from fdlink.numerics.algebra import adjoint, covariance_root, row_powers, solve_
 
 
 def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
-    """log2 det(I + Eᴴ R⁻¹ E) in bit/s/Hz, (...). E is the wanted columns, and R covers the rest and the noise.
+    """log2 det(I + Eᴴ R⁻¹ E) in bit/s/Hz, (...).
+
+    E is the wanted columns, and R is the covariance of the others and the noise.
 
     >>> float(capacity(np.array([[3**0.5, 0], [0, 1]]), 1.0, slice(0, 1)).round(9))
     2.0

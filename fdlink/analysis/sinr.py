@@ -17,7 +17,8 @@ from fdlink.numerics.algebra import powers, row_powers
 class StreamPowers(NamedTuple):
     """At an equaliser's outputs, each (..., streams).
 
-    signal: |w_i g_i|². leak: the node's own streams in the uplink. rest: all other interference, and the noise.
+    signal: |w_i g_i|². leak: the node's own streams in the uplink.
+    rest: all other interference, and the noise.
     gain_error: |w_i g_i − 1|², which decisions meet as noise.
     """
 
@@ -39,7 +40,7 @@ class StreamPowers(NamedTuple):
 
 
 def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
-    """The power at each output of white noise, and of errors with these gains: (pieces, subcarriers, streams)."""
+    """What white noise, and errors with these gains, add to each output: (pieces, subcarriers, streams)."""
     floor = noise_after(equaliser, noise[:, None])
     return floor + row_powers(equaliser @ errors) if errors.size else floor
 

@@ -26,14 +26,17 @@ def bit_information(bits: int, sinr_db: float) -> float:
 
 
 def mean_information(sinrs: Real) -> Real:
-    """For each QAM order, over the subcarriers in use: (parts, subcarriers, streams) → (streams, orders, parts)."""
+    """`bit_information` for each QAM order, as a mean over the subcarriers in use.
+
+    sinrs: (parts of a slot, subcarriers, streams). Returns (streams, orders, parts).
+    """
     levels_db, used = 10 * np.log10(np.maximum(sinrs, 1e-30)), sinrs > 0
     each = np.array([np.interp(levels_db, _GRID_DB, _table(bits), left=0) for bits in range(2, 11, 2)])
     return np.moveaxis(each.sum(axis=2) / np.maximum(used.sum(axis=1), 1), -1, 0)
 
 
 def effective_db(sinrs: Real) -> Real:
-    """The one SINR with that same mean information, in the same shape. One subcarrier's is its own."""
+    """The single SINR that gives the same `mean_information`, (streams, orders, parts)."""
     if sinrs.shape[1] == 1:
         return 10 * np.log10(np.maximum(sinrs, 1e-30)).T.repeat(5, axis=1)
     information = mean_information(sinrs)

@@ -1,4 +1,4 @@
-"""The entries that link adaptation chooses among, and the SINR that each needs."""
+"""The MCS table that link adaptation chooses from, and the SINR that each entry needs."""
 
 import math
 from functools import cache
@@ -22,7 +22,7 @@ MCS_RATES = {
 
 
 class McsTable(NamedTuple):
-    """The MCS from the slowest up, and the rising SINRs at which they meet the target BLER."""
+    """The entries from the slowest up, and the rising SINRs at which they meet the target BLER."""
 
     entries: list[Mcs]
     needed_db: list[float]
@@ -32,7 +32,7 @@ class McsTable(NamedTuple):
 def mcs_table(
     block_bits: int, modulation: str, rate: float | str, iterations: int, target: float
 ) -> McsTable:
-    """Every MCS that `modulation` and `rate` allow, less those that need as much as a faster one."""
+    """Every MCS that `modulation` and `rate` allow, less those that need as much SINR as a faster one."""
     orders = list(MCS_RATES) if modulation == "adaptive" else [BITS_PER_SYMBOL[modulation]]
     allowed = [
         Mcs.at_rate(block_bits, bits, each)

@@ -1,4 +1,4 @@
-"""An MCS: the code, the modulation and the length with which a block is sent."""
+"""A modulation and coding scheme (MCS): the code, the QAM order and the length of a block on the air."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ WHOLE = slice(None)
 
 @dataclass(frozen=True, eq=False)
 class Mcs:
-    """`symbols` symbols of `bits` bits each, for every transmission of a block. Transmissions count from 0."""
+    """Each transmission of a block takes `symbols` symbols, of `bits` bits each.
+
+    A block's first transmission is number 0, and its retransmissions follow.
+    """
 
     code: Code
     bits: int

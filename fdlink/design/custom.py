@@ -36,7 +36,7 @@ class Proposal:
 
 
 def custom_taps(problem: Problem) -> Taps | None:
-    """The taps that give the C_k proposed for a batch of one, if it meets C2. None if there is no proposal."""
+    """The taps that give the C_k proposed for a batch of one, if it meets C2. None with no proposal."""
     canceller = _propose(problem).canceller
     if canceller is None:
         return None
@@ -113,15 +113,12 @@ def _propose(problem: Problem) -> Proposal:
 
 
 def _as_given(problem: Problem) -> Problem:
-    """A batch of one without its leading axes. It is a copy, so that custom code cannot change the channels."""
-    matrices = {name: value[0, 0].copy() for name, value in problem._asdict().items() if np.ndim(value) == 4}
-    beams = matrices.pop("matched_beams", np.zeros(0))
-    return problem._replace(
-        **matrices,
-        downlink_noise=problem.downlink_noise.item(0),
-        uplink_power=problem.uplink_power.item(0),
-        matched_beams=beams[:, beams.any(axis=0)] if beams.any() else None,  # type: ignore[arg-type]
-    )
+    """A batch of one without its leading axes. It is a copy, so custom code cannot change the channels."""
+    fields = {name: value[0, 0].copy() for name, value in problem._asdict().items() if np.ndim(value) == 4}
+    beams = fields.get("matched_beams", np.zeros(0))
+    fields["matched_beams"] = beams[:, beams.any(axis=0)] if beams.any() else None
+    fields |= {name: getattr(problem, name).item(0) for name in ("downlink_noise", "uplink_power")}
+    return problem._replace(**fields)
 
 
 def _checked_precoder(field: str, precoder: ArrayLike, channel: Complex, power: float, room: int) -> Complex:

@@ -56,7 +56,7 @@ def set_taps(problem: Problem, keys: Integer) -> Taps:
 
 
 def precode(problem: Problem) -> Beams:
-    """V_k and V_m: for the residual H̃ as it is known, or in half duplex by water-filling in every direction."""
+    """V_k and V_m, for the residual H̃ as it is known. In half duplex they water-fill on the whole channel."""
     rules = problem.rules
     if not rules.downlinks:
         return free_beams(problem, np.zeros((*problem.si.shape[:2], 0, 0), complex), uplink_beams(problem))

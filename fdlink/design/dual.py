@@ -4,8 +4,8 @@ With a multiplier for each limit, their weighted sum is one limit tr(Xᴴ B X) �
 channel whitened by B meets it best, and gives a rate that no feasible precoder beats. The same precoder,
 scaled until every limit holds, is feasible. The multipliers move until the two rates meet.
 
-The unknown is X = V_k / √P_k. `limits` is (rows, subcarriers, limits, any, N_k), and limit c holds if the mean
-of ‖limits[c] X‖² over subcarriers is at most 1. So must that of ‖X‖² be, which is C1.
+The unknown is X = V_k / √P_k. `limits` is (rows, subcarriers, limits, any, N_k), and limit c holds if the
+mean of ‖limits[c] X‖² over subcarriers is at most 1. So must that of ‖X‖² be, which is C1.
 """
 
 import math
@@ -17,7 +17,15 @@ from fdlink.arrays import Complex, Real
 from fdlink.design.problem import Problem
 from fdlink.design.thresholds import corner_power
 from fdlink.design.water_filling import water_shares
-from fdlink.numerics.algebra import adjoint, covariance_root, diagonal, row_powers, solve_adjoint, whiten
+from fdlink.numerics.algebra import (
+    adjoint,
+    covariance_root,
+    diagonal,
+    powers,
+    row_powers,
+    solve_adjoint,
+    whiten,
+)
 from fdlink.numerics.singular import modes
 
 GAP = 1e-3  # bit/s/Hz; below 1 bit/s/Hz, a share of the rate
@@ -25,7 +33,7 @@ MOST_ROUNDS = 300
 
 
 class Optimum(NamedTuple):
-    """shape: X, (rows, subcarriers, N_k, streams). rate: what it gives. bound: what nothing feasible beats."""
+    """shape: X, (rows, subcarriers, N_k, streams). rate: what it gives. bound: no feasible X beats it."""
 
     shape: Complex
     rate: Real
@@ -43,7 +51,7 @@ def analog_limits(problem: Problem) -> Complex:
     if rules.aware and hardware.image:  # which lands on the mirror subcarrier
         parts.append(math.sqrt(hardware.image) * path[:, ::-1, :, None].conj())
     if rules.aware and hardware.noise:
-        parts.append(diagonal(math.sqrt(hardware.noise) * abs(path)))
+        parts.append(diagonal(np.sqrt(hardware.noise * powers(path))))
     limits = math.sqrt(problem.power / problem.threshold) * np.concatenate(parts, axis=-2)
     return limits.reshape(*path.shape[:2], 1, -1, path.shape[-1]) if rules.peak else limits
 
@@ -70,7 +78,8 @@ def maximise_rate(channel: Complex, limits: Complex, streams: int, contest: bool
         going = (bound - best.rate[left] > GAP * np.minimum(1, bound)) & (bound >= contest * best.rate.max())
         if not going.any():
             break
-        # Each multiplier is multiplied by a power of its load, which grows until the load crosses 1, then halves.
+        # Each multiplier is multiplied by a power of its load.
+        # The exponent grows until the load crosses 1, and then halves.
         before, errors = errors[going], np.log(np.maximum(loads[going], 1e-12))
         steps = steps[going] * np.where(errors * before > 0, 1.25, np.where(errors * before < 0, 0.5, 1))
         left, multipliers = left[going], multipliers[going] * np.exp(np.clip(steps * errors, -5, 5))
@@ -81,7 +90,7 @@ def maximise_rate(channel: Complex, limits: Complex, streams: int, contest: bool
 def _relaxed(
     channel: Complex, limits: Complex, multipliers: Real, streams: int
 ) -> tuple[Complex, Real, Real]:
-    """The best X under the limits' weighted sum, the SNRs of its modes, and its load on each limit and on C1."""
+    """The best X under the limits' weighted sum, its modes' SNRs, and its load on each limit and on C1."""
     rows, subcarriers, _, _, antennas = limits.shape
     weighted = (limits * np.sqrt(multipliers[:, None, :-1, None, None])).reshape(
         rows, subcarriers, -1, antennas

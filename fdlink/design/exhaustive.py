@@ -12,7 +12,7 @@ from fdlink.arrays import Flags
 from fdlink.design.dual import GAP, analog_limits, maximise_rate
 from fdlink.design.placements import cancelling
 from fdlink.design.problem import Beams, Problem, with_awareness, with_taps
-from fdlink.design.ranking import ranked
+from fdlink.design.ranking import Ranked, ranked
 from fdlink.design.reception import white_downlink
 from fdlink.hardware.taps import Taps
 from fdlink.numerics.batches import join, take
@@ -43,7 +43,8 @@ def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Bea
         channel = math.sqrt(problem.power) * white_downlink(ideal)
         ceilings = maximise_rate(channel, analog_limits(ideal), problem.rules.down, contest=True).bound
         order, size = np.argsort(-ceilings, kind="stable"), 8
-    winners, scores = [], []
+    winners: list[int] = []
+    scores: list[Ranked] = []
     for indices in np.split(order, range(size, len(order), size)):
         if scores and ceilings[indices[0]] - 2 * GAP <= max(score.merit[0] for score in scores):
             break

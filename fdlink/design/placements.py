@@ -36,7 +36,7 @@ def largest(problem: Problem) -> Taps:
 
 
 def listed(problem: Problem) -> Taps:
-    """Cancel the (rx, tx) pairs that the scenario lists. An auxiliary transmitter clears its pair's RX chain."""
+    """Cancel the (rx, tx) pairs that the scenario lists. An auxiliary transmitter clears a whole row."""
     placed = np.zeros((len(problem.si), 1, *problem.si.shape[2:]), bool)
     for rx, tx in np.array(problem.rules.placement).reshape(-1, 2) - 1:
         placed[:, :, rx, slice(None) if problem.rules.hardware.tuner.auxiliary else tx] = True

@@ -13,7 +13,10 @@ from fdlink.hardware.taps import Taps
 
 
 class Radiation(NamedTuple):
-    """What the TX chains send, by Bussgang's theorem: linear · s + distortion · w, for w white and apart from s."""
+    """What the TX chains send, by Bussgang's theorem: linear · s + distortion · w.
+
+    w is white, and uncorrelated with the symbols s.
+    """
 
     linear: Complex
     distortion: Complex
@@ -129,4 +132,4 @@ def with_awareness(problem: Problem, aware: bool) -> Problem:
 
 def live_streams(precoder: Complex) -> Flags:
     """Which streams are sent on any subcarrier, (rows, streams)."""
-    return precoder.any(axis=(1, 2))
+    return np.asarray(precoder.any(axis=(1, 2)))

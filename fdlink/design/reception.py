@@ -1,4 +1,4 @@
-"""What each receiver hears under a precoder: the leak, the uplink's beams, the combiner and both links' rates."""
+"""What follows from a precoder: the leak, the uplink's beams, the combiner and both links' rates."""
 
 from typing import NamedTuple
 
@@ -44,7 +44,8 @@ def _through(problem: Problem, channel: Complex, path: Complex, precoder: Comple
 def own_leak(problem: Problem, precoder: Complex) -> Leak:
     """The leak on the RX chains, with the transmitter's impairments if the design is hardware aware.
 
-    Taps sample the amplifiers' output. Auxiliary transmitters know only the symbols, and add noise of their own.
+    Taps sample the amplifiers' output. Auxiliary transmitters know only the symbols, and add noise
+    of their own.
     """
     hardware = problem.rules.hardware
     if not hardware.tuner.auxiliary:
@@ -63,7 +64,7 @@ def after_digital(problem: Problem, leak: Leak) -> Leak:
 
 
 def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
-    """Columns for what an aware design expects the hardware to add. `others`: all else that reaches the ADC."""
+    """Columns for what an aware design expects the hardware to add. others: all else at the ADC."""
     left = after_digital(problem, leak)
     if not problem.rules.aware:
         return left.noise
@@ -84,7 +85,7 @@ def mmse_combiner(gains: Complex, noise: float | Real, uplink_precoder: Complex)
     combiner = mmse_receiver(gains, noise, slice(streams))
     lengths = np.sqrt(row_powers(combiner))[..., None]
     # With nothing to hear, any direction will do.
-    spare = np.eye(streams, gains.shape[-2]) * uplink_precoder.any(axis=-2)[..., None]
+    spare = np.eye(streams, gains.shape[-2]) * uplink_precoder.mT.any(axis=-1, keepdims=True)
     return np.where(lengths > 0, combiner / np.where(lengths > 0, lengths, 1), spare)
 
 
@@ -94,7 +95,7 @@ def expected_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) ->
 
 
 def uplink_beams(problem: Problem, leak: Leak | None = None) -> Complex:
-    """V_m: each user water-fills against what the node hears of itself, or against its noise if it is silent."""
+    """V_m: each user water-fills against the node's noise, and its leak if there is one."""
     rules = problem.rules
     beams = np.zeros((*problem.uplink.shape[:2], problem.uplink.shape[-1], rules.up), complex)
     if beams.shape[-2] == len(rules.uplinks):  # one antenna each

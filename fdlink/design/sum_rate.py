@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from fdlink.arrays import Complex, Real
+from fdlink.arrays import Complex, Flags, Real
 from fdlink.design.dual import analog_limits
 from fdlink.design.optimal import by_stream_count
 from fdlink.design.problem import Beams, Problem, free_beams, with_awareness
@@ -31,14 +31,14 @@ def sum_rate(problem: Problem) -> Beams:
     starts = list(_starts(problem))
     winner = reduce(better, (ranked(problem, beams) for beams in starts))
     for start in starts:
-        both = start.precoder.any(axis=(1, 2, 3)) & start.uplink_precoder.any(axis=(1, 2, 3))
+        both = _nonzero(start.precoder) & _nonzero(start.uplink_precoder)
         winner = _turn_down(problem, start, winner, _quieter_downlink, both)
-        winner = _turn_down(problem, start, winner, _quieter_uplink, both & _users_collide(problem))
+        winner = _turn_down(problem, start, winner, _quieter_uplink, both & _nonzero(problem.inter_node))
     return winner.beams._replace(rate_bound=np.full(len(problem.si), math.nan))
 
 
-def _users_collide(problem: Problem) -> Real:
-    return problem.inter_node.any(axis=(1, 2, 3))
+def _nonzero(matrices: Complex) -> Flags:
+    return np.asarray(matrices.any(axis=(1, 2, 3)))
 
 
 def _silence(problem: Problem) -> Complex:
@@ -55,7 +55,7 @@ def _starts(problem: Problem) -> Iterator[Beams]:
     if problem.inter_node.any():
         precoder = next(by_stream_count(problem._replace(inter_node=0 * problem.inter_node), limits)).precoder
         quiet = free_beams(problem, precoder, 0 * uplink_alone.uplink_precoder)
-        yield choose(_users_collide(problem), back_off(problem, precoder, quiet), uplink_alone)
+        yield choose(_nonzero(problem.inter_node), back_off(problem, precoder, quiet), uplink_alone)
 
 
 def _protecting_uplink(problem: Problem, limits: Complex) -> Complex:
@@ -68,7 +68,7 @@ def _protecting_uplink(problem: Problem, limits: Complex) -> Complex:
     return np.concatenate([padded(part.mT, height).mT for part in (extra, limits)], axis=2)
 
 
-def _turn_down(problem: Problem, start: Beams, winner: Ranked, quieter: Quieter, hopeful: Real) -> Ranked:
+def _turn_down(problem: Problem, start: Beams, winner: Ranked, quieter: Quieter, hopeful: Flags) -> Ranked:
     """Step down for as long as the other link could make up for it. A custom objective sees every power."""
     rows = np.flatnonzero(hopeful)
     for share in POWER_STEPS:

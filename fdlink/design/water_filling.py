@@ -21,7 +21,7 @@ def water_shares(gains: Real, total: float | Real) -> Real:
 
 
 def water_fill(channel: Complex, total: float | Real, streams: int) -> Complex:
-    """The best precoder of up to that many streams, (..., n, streams), for (..., m, n) channels with unit noise."""
+    """The best precoder, (..., n, streams), for (..., m, n) channels with unit noise."""
     gains, directions = modes(channel)
     shares = water_shares(gains[..., :streams], total)
     return padded(directions[..., :streams] * np.sqrt(shares)[..., None, :], streams)

@@ -40,7 +40,7 @@ class Hardware:
     """In linear units.
 
     transmitter: the stages of a TX chain. noise, image: what it adds, against its signal's power.
-    order: the digital canceller's, 0 when it is off. tracking: whether that follows the leak through the data.
+    order: the digital canceller's, 0 when it is off. tracking: whether it follows the leak through the data.
     """
 
     transmitter: tuple[Stage, ...] = ()

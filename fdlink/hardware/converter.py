@@ -31,7 +31,7 @@ class Converter:
         return 4.0 ** (1 - self.bits) / 6 * self.full_scale(power) ** 2
 
     def convert(self, samples: Symbols, power: Real, quantise: bool = True) -> Integer:
-        """Clip and quantise (windows, chains, n) samples in place. Returns how many clipped in each window."""
+        """Clip and quantise (windows, chains, n) samples in place. Returns each window's clipped count."""
         clipped = np.zeros(len(samples), np.int64)
         if self.bits < math.inf and samples.size:
             _convert(samples.view(np.float32), self.full_scale(power), 2.0**self.bits * quantise, clipped)

@@ -26,7 +26,7 @@ class Taps(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuner:
-    """How exactly the taps can be set. Steps are in nepers and radians, and the last error is an amplitude."""
+    """How exactly the taps can be set. Steps are in nepers and radians; the last error is an amplitude."""
 
     auxiliary: bool = False
     error: str = "none"
@@ -51,7 +51,7 @@ class Tuner:
         """
         if self.error == "none":
             return gains
-        delay, rx, tx = np.indices(gains.shape[1:])
+        delay, rx, tx = np.meshgrid(*map(np.arange, gains.shape[1:]), indexing="ij")
         if self.auxiliary:
             errors = 1 + self.auxiliary_error * np.exp(2j * np.pi * uniforms(keys, rx[:1, :, :1]))
         elif self.error == "uniform":

@@ -5,7 +5,8 @@ leave a drift in proportion to their age squared, and a held equaliser one in pr
 
     1 / SINR(t) = 1 / SINR(refresh) + a · (age(t)² − age(refresh)²) + b · (t − refresh)²
 
-Each stream learns a and b by least squares, from how the SINR that its receiver reports has fallen in past slots.
+Each stream learns a and b by least squares, from how the SINR that its receiver reports has fallen in
+past slots.
 """
 
 import numpy as np
@@ -36,7 +37,10 @@ def _noise(sinrs: Real) -> Real:
 
 
 def expected_sinrs(slots: Slots, sums: Real) -> Real:
-    """(slots, PARTS, subcarriers, streams). With perfect knowledge, the truth. sums: (slots, streams, *SUMS)."""
+    """The SINRs that the sender expects, (slots, PARTS, subcarriers, streams).
+
+    With perfect knowledge they are the true ones. sums: (slots, streams, *SUMS), from `learn`.
+    """
     if not slots.data.estimate:
         return slots.met
     later = slots.believed[slots.parts[0]]  # only for a stream that the slot's first design does not have
@@ -49,7 +53,8 @@ def _fitted(sums: Real) -> Real:
     """The best a and b that are not negative, (slots, streams, 2)."""
     squares, cross, targets = sums.diagonal(0, -2, -1), sums[..., 0, 1:2], sums[..., 2]
     alone = np.maximum(targets, 0) / np.maximum(squares, 1e-300)
-    # Within one slot the terms are nearly alike. A light ridge shares the growth until other ages tell them apart.
+    # Within one slot the terms are nearly alike.
+    # A light ridge shares the growth until other ages tell them apart.
     squares = squares * (1 + 1e-3)
     both = (squares[..., ::-1] * targets - cross * targets[..., ::-1]) / np.maximum(
         squares.prod(-1, keepdims=True) - cross**2, 1e-300
@@ -82,6 +87,5 @@ def best_orders(sinrs: Real, symbols: Real, block_bits: int) -> Integer:
     together = 1.0 * (block[..., None] == block[..., None, :])
     arrives = np.exp(2 * lengths * (together @ survival[..., None])[..., 0] / together.sum(axis=-1))
     # Where no block ever survives, the lowest order at least gives the best BER.
-    return ORDERS[
-        np.maximum(ORDERS * arrives.mean(axis=-1) * sinrs.any(axis=(1, 2))[..., None], 1e-21).argmax(axis=-1)
-    ]
+    delivered = ORDERS * arrives.mean(axis=-1) * used.any(axis=(1, 2))
+    return ORDERS[np.maximum(delivered, 1e-21).argmax(axis=-1)]

@@ -1,4 +1,4 @@
-"""A block on its way, with what the receiver has gathered of it over slots and over HARQ's transmissions."""
+"""A block on its way, and what the receiver has gathered of it over slots and HARQ retransmissions."""
 
 from abc import ABC, abstractmethod
 from statistics import NormalDist
@@ -46,11 +46,11 @@ class SentBlock(Block):
         self._llrs = np.zeros(self.mcs.code.length, np.float32)
 
     def symbols(self, first: int, count: int) -> Symbols:
-        """Part of this transmission."""
+        """`count` symbols of the current transmission, from number `first` on."""
         return self.mcs.modulate(self._word, self.transmission, slice(first, first + count))
 
     def hear(self, first: int, equalised: Symbols, noise: float) -> None:
-        """Take in that part, which met noise of that power."""
+        """Add the LLRs of the symbols from number `first` on, which met noise of this power."""
         self.mcs.demap(equalised, noise, self._llrs, self.transmission, slice(first, first + len(equalised)))
 
     def decodes(self, iterations: int) -> bool:
@@ -60,7 +60,8 @@ class SentBlock(Block):
 class PredictedBlock(Block):
     """A block that decodes if its mean mutual information reaches a threshold drawn from the BLER curve.
 
-    One draw serves all its transmissions, so the chance that it is still lost after each is that curve's.
+    One draw serves all its transmissions. So after each, it is still lost with the probability that the
+    curve gives for that many.
     """
 
     def __init__(self, parcel: Parcel, choice: Choice, key: int) -> None:

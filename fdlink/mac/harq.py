@@ -104,7 +104,7 @@ class CodedLink:
             )
 
     def receive(self, sent: Symbols, equalised: Symbols, noise: Single) -> list[int]:
-        """Take those in, with the noise that each is reckoned to meet. Returns each stream's raw bit errors."""
+        """Take those in, with the noise estimated for each. Returns each stream's raw bit errors."""
         errors = [0] * len(sent)
         for run in self._runs:
             heard = equalised[run.stream, run.place]
@@ -155,7 +155,7 @@ class CodedLink:
         return self._kind(parcel, self._choose(stream, place), self._next_key()) if parcel.bits else None
 
     def _conclude(self, run: _Run, met_db: float) -> None:
-        """Learn from a run. If it completes a transmission: deliver the block, send it again, or give it up."""
+        """Learn from a run. If it ends a transmission: deliver the block, send it again, or give it up."""
         block, counts, length = run.block, self.counts, run.place.stop - run.place.start
         expected_db = self._at(self._expected_db, run.stream, run.bits, run.place.start + length // 2)
         self._outer_loop.margin.observe(expected_db, met_db, length)

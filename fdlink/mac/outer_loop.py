@@ -12,7 +12,7 @@ from fdlink.coding.scheme import Mcs
 KNEE_DB = 2.0
 # The gain starts high, to settle within a short trial, and falls as 1 / √updates to its floor.
 FIRST_GAIN, LEAST_GAIN = 0.8, 0.1
-# The top MCS counts as a step this high, like the others.
+# An SINR this far over what the fastest MCS needs counts as above the table.
 TOP_STEP_DB = 1.0
 # Running means forget over this many slots.
 MEMORY_SLOTS = 50

@@ -17,7 +17,7 @@ Served = tuple[Users, Users]
 
 
 class Grid(NamedTuple):
-    """Each of these sets of downlink users with each of those of uplink users. A side's sets are of one size."""
+    """Each set of downlink users with each set of uplink users. A side's sets are of one size."""
 
     downlinks: list[Users]
     uplinks: list[Users]
