@@ -12,7 +12,7 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 import fdlink
-from fdlink.design import solve
+from fdlink.link.solution import solve
 
 POWER, THRESHOLD, NOISE = 1e4, 1e-6, 1e-9  # mW
 

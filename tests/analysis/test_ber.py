@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from fdlink.analysis.ber import best_order, bit_error_rate
+from fdlink.analysis.ber import bit_error_rate
+from fdlink.link.slots import PARTS
+from fdlink.mac.adaptation import best_orders
 
 
 def transitions(bits, sinr):
@@ -29,4 +31,5 @@ def test_the_best_order_delivers_most(sinr_db):
     delivered = {
         bits: bits * np.diag(transitions(bits, sinr)).mean() ** (2000 / bits) for bits in range(2, 11, 2)
     }
-    assert best_order(sinr, 1000, 1000.0) == max(delivered, key=delivered.get)
+    found = best_orders(np.full((1, PARTS, 1, 1), sinr), np.array([[1000.0]]), 1000)
+    assert found.item() == max(delivered, key=delivered.get)

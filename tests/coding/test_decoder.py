@@ -70,7 +70,7 @@ def test_bler_is_within_0_15_db_of_sionna(block_bits, bits, rate, snr_db, sionna
     assert block_errors(mcs, snr_db + 0.15, 600) < sionna_errors < block_errors(mcs, snr_db - 0.15, 600)
 
 
-def test_a_format_knows_when_it_sends_too_few_parity_bits():
+def test_an_mcs_knows_when_it_sends_too_few_parity_bits():
     assert not Mcs.at_rate(100, 2, 0.95).is_decodable(50)
     assert Mcs.at_rate(100, 2, 0.9).is_decodable(50)
     assert Mcs.at_rate(1000, 2, 0.95).is_decodable(50)

@@ -86,7 +86,7 @@ def test_bit_errors_are_those_of_the_nearest_point(bits):
     labels, heard = noisy(bits, 500, 10 ** (-WORKING_SNR_DB[bits] / 10))
     nearest = np.abs(heard[:, None] - constellation(bits)).argmin(axis=1)
     sent = constellation(bits)[labels].astype(np.complex64)
-    counted = count_bit_errors(heard[None], sent[None], np.full((1, 500), bits, np.uint8))
+    counted = count_bit_errors(heard, sent, bits)
     assert counted == np.bitwise_count(nearest ^ labels).sum() > 0
 
 

@@ -1,10 +1,17 @@
 """Designs on random channels at the paper's settings, and the model's formulas in plain NumPy."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.design import solve
+from fdlink.design import designer
+from fdlink.design.problem import live_streams, with_awareness, with_taps
+from fdlink.design.reception import downlink_rates, own_leak, uplink_rates
+from fdlink.link.configuration import Configuration
+from fdlink.link.design import pose
+from fdlink.link.medium import Cells, Medium
+from fdlink.numerics.randomness import random_key
 from fdlink.scenario import load
 
 THRESHOLD, NOISE, DOWNLINK_NOISE = 1e-6, 1e-11, 1e-9
@@ -27,12 +34,62 @@ def channels(rng, at):
     return si, 10**-5.5 * gaussian(rng, listener, shape[1]), 10**-5.5 * gaussian(rng, shape[0], talker)
 
 
+def posed(at, draws, downlink=(1,), uplink=(2,)):
+    """One problem with a row for each (H_kk, H_qk, H_km), and no path between the users that it serves."""
+    configuration = Configuration(at)
+    allocation = configuration.allocation(0, downlink, uplink)
+    layout, rows = allocation.layout, len(draws)
+    matrices = np.zeros((rows, 1, layout.antennas, layout.inputs), complex)
+    chains, tx, heard, sent = (
+        layout.chains,
+        layout.tx,
+        layout.antennas - layout.chains,
+        layout.inputs - layout.tx,
+    )
+    for (matrix,), (si, down, up) in zip(matrices, draws, strict=True):
+        matrix[:chains, :tx] = si[:chains, :tx]
+        matrix[chains:, :tx], matrix[:chains, tx:] = down[:heard, :tx], up[:chains, :sent]
+    radios = np.tile(allocation.radios, (rows, 1))
+    return pose(Cells(Medium(configuration, [0], [0]), layout, np.zeros(rows, int), radios), matrices)
+
+
+class Found(NamedTuple):
+    """One row of a batch, under the names that `solve` gives."""
+
+    canceller: np.ndarray
+    precoder: np.ndarray
+    uplink_precoder: np.ndarray
+    combiner: np.ndarray
+    feasible: bool
+    dl_rate: float
+    ul_rate: float
+    dl_rate_bound: float
+
+
 def designs(count, **tables):
     """(design, H̃, H_qk, H_km) for each of `count` draws, which depend only on the antennas."""
     at, rng = point(**tables), np.random.default_rng(1)
-    for trial in range(count):
-        si, downlink, uplink = channels(rng, at)
-        design = solve(at, si, downlink, uplink, trial=trial)
+    draws = [channels(rng, at) for _ in range(count)]
+    keys = np.array([random_key(at.settings.seed, trial, "taps", 0) for trial in range(count)])
+    problem = posed(at, draws)
+    problem = with_taps(problem, designer.set_taps(problem, keys))
+    beams = designer.precode(problem)
+    combiner, _ = designer.combine(problem, beams, None, problem.si[..., :0])
+    ideal = with_awareness(problem, False)
+    dl_rates = downlink_rates(ideal, beams.precoder, beams.uplink_precoder)
+    ul_rates = uplink_rates(ideal, own_leak(ideal, beams.precoder), beams.uplink_precoder, combiner)
+    down, up = live_streams(beams.precoder), live_streams(beams.uplink_precoder)
+    for row, (si, downlink, uplink) in enumerate(draws):
+        design = Found(
+            canceller=problem.canceller[row, 0],
+            precoder=beams.precoder[row, 0][:, down[row]],
+            uplink_precoder=beams.uplink_precoder[row, 0][:, up[row]],
+            combiner=combiner[row, 0][up[row]],
+            feasible=bool(beams.feasible[row]),
+            dl_rate=dl_rates.item(row),
+            ul_rate=ul_rates.item(row),
+            dl_rate_bound=beams.rate_bound.item(row),
+        )
         yield design, si + design.canceller, downlink, uplink
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from fdlink.design import Proposal, solve
+from fdlink.design.custom import Proposal
 from fdlink.errors import FdlinkError
+from fdlink.link.solution import solve
 from tests.design.draws import THRESHOLD, channels, point, row_powers
 
 PAPER = point(design={"alpha": 2})

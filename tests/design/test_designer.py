@@ -1,22 +1,25 @@
 import numpy as np
 import pytest
 
-from fdlink.design import Designer, Links, solve
+from fdlink.design import designer
+from fdlink.design.problem import live_streams, with_taps
 from fdlink.errors import FdlinkError
-from tests.design.draws import DOWNLINK_NOISE, THRESHOLD, channels, gaussian, point, row_powers
+from fdlink.link.configuration import Configuration
+from fdlink.link.solution import solve
+from tests.design.draws import THRESHOLD, channels, designs, gaussian, point, posed, row_powers
 
 SI, DOWNLINK, UPLINK = DRAW = channels(np.random.default_rng(0), point())
 METHODS = ["subspace", "optimal", "sum_rate"]
+STRICT = {
+    "threshold": "peak",
+    "digital_threshold_dbm": -115,
+    "on_infeasible": "back_off",
+    "hardware_aware": True,
+}
 
 
-def designer(**tables):
-    at = point(**tables)
-    return Designer(at.settings, at.cells[0])
-
-
-def links(si=SI, downlink=DOWNLINK, uplink=UPLINK):
-    inter_node = np.zeros((len(downlink), uplink.shape[1]), complex)
-    return Links(si, downlink.copy(), uplink.copy(), inter_node, DOWNLINK_NOISE, 1e3, 4)
+def tapped(problem):
+    return with_taps(problem, designer.set_taps(problem, np.array([0])))
 
 
 @pytest.mark.parametrize(
@@ -28,8 +31,33 @@ def links(si=SI, downlink=DOWNLINK, uplink=UPLINK):
     ],
 )
 def test_it_says_when_taps_need_setting(canceller, uses, follows):
-    ours = designer(canceller=canceller)
-    assert (ours.uses_taps, ours.taps_follow_downlink) == (uses, follows)
+    at = point(canceller=canceller)
+    assert tapped(posed(at, [DRAW])).canceller.any() == uses
+    assert (uses and Configuration(at).taps_follow_downlink) == follows
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("placement", "keys"), [("first_rows", STRICT), ("matched", {}), ("exhaustive", {})])
+def test_a_row_of_a_batch_has_the_bytes_that_solve_gives_it_alone(method, placement, keys):
+    tables = {
+        "design": {"method": method} | keys,
+        "canceller": {"placement": placement, "taps": 14 if placement == "exhaustive" else 8},
+        "transmitter": {"image_db": -60, "noise_db": -80},
+        "uplink": {"antennas": 2},
+    }
+    at, rng = point(**tables), np.random.default_rng(1)
+    for trial, (batched, *_) in enumerate(designs(3, **tables)):
+        alone = solve(at, *channels(rng, at), trial=trial)
+        for name in (
+            "canceller",
+            "precoder",
+            "uplink_precoder",
+            "combiner",
+            "feasible",
+            "dl_rate",
+            "ul_rate",
+        ):
+            assert np.array_equal(getattr(batched, name), getattr(alone, name)), name
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -40,38 +68,31 @@ def test_estimates_70_db_good_keep_the_true_leak_near_the_threshold(method, plac
     def estimate(channel):
         return channel + 10**-3.5 * np.abs(channel).max() * gaussian(rng, *channel.shape)
 
-    ours, known = designer(design={"method": method}, canceller={"placement": placement}), links(estimate(SI))
-    canceller = ours.set_taps(known, 0, 0)
-    beams = ours.precode(known, canceller, estimate(SI + canceller.matrix))
-    assert beams.feasible
-    assert beams.precoder.shape[1] == 2
-    assert row_powers((SI + canceller.matrix) @ beams.precoder).max() < 2 * THRESHOLD
+    at = point(design={"method": method}, canceller={"placement": placement})
+    problem = tapped(posed(at, [(estimate(SI), DOWNLINK, UPLINK)]))
+    residual = SI + problem.canceller[0, 0]
+    beams = designer.precode(problem._replace(residual=estimate(residual)[None, None]))
+    assert beams.feasible.all()
+    assert live_streams(beams.precoder).sum() == 2
+    assert row_powers(residual @ beams.precoder[0, 0]).max() < 2 * THRESHOLD
 
 
 def test_matched_beams_are_dropped_once_the_channel_has_moved():
-    ours = designer(canceller={"placement": "matched", "taps": 4}, design={"alpha": 2})
-    canceller = ours.set_taps(links(), 0, 0)
-    residual = SI + canceller.matrix
-    turned = residual @ np.linalg.qr(gaussian(np.random.default_rng(2), 4, 4))[0]
-    assert row_powers(turned @ ours.precode(links(), canceller, turned).precoder).max() <= THRESHOLD
+    problem = tapped(posed(point(canceller={"placement": "matched", "taps": 4}, design={"alpha": 2}), [DRAW]))
+    turned = problem.residual @ np.linalg.qr(gaussian(np.random.default_rng(2), 4, 4))[0]
+    precoder = designer.precode(problem._replace(residual=turned)).precoder
+    assert row_powers((turned @ precoder)[0, 0]).max() <= THRESHOLD
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("placement", ["first_rows", "matched", "exhaustive"])
-def test_either_user_may_be_missing(method, placement):
+def test_either_user_may_be_missing(method):
     keys = {"method": method, "digital_threshold_dbm": -110, "hardware_aware": True}
-    ours = designer(design=keys, canceller={"placement": placement, "taps": 14})
-    for known, streams in [
-        (links(downlink=DOWNLINK[:0]), (False, 1)),
-        (links(uplink=UPLINK[:, :0]), (True, 0)),
-    ]:
-        canceller = ours.set_taps(known, 0, 0)
-        residual = SI + canceller.matrix
-        beams = ours.precode(known, canceller, residual)
-        combiner = ours.combine(
-            known, canceller, residual, beams, residual @ beams.precoder, SI[:, :0].copy()
-        )
-        assert (beams.precoder.any(), len(combiner)) == streams
+    at = point(design=keys)
+    for users, streams in [({"downlink": ()}, (False, 1)), ({"uplink": ()}, (True, 0))]:
+        problem = with_taps(posed(at, [DRAW], **users), None)
+        beams = designer.precode(problem)
+        combiner, _ = designer.combine(problem, beams, None, problem.si[..., :0])
+        assert (beams.precoder.any(), combiner.shape[-2]) == streams
 
 
 def test_the_trial_keys_the_tap_errors():

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from fdlink.design import solve
+from fdlink.link.solution import solve
 from tests.design.draws import THRESHOLD, agrees, channels, designs, point, rates, row_powers
 
 SI = np.array([[1, 2, 3], [9, 4, 5], [6, 8, 7]]) * 1e-3

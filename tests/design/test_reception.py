@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from fdlink.design import Designer, Links, solve
+from fdlink.design import designer
+from fdlink.design.problem import with_taps
+from fdlink.link.solution import solve
 from tests.design.draws import (
     DOWNLINK_NOISE,
     NOISE,
@@ -13,6 +15,7 @@ from tests.design.draws import (
     gaussian,
     log_det_rate,
     point,
+    posed,
     row_powers,
     water_filled_rate,
 )
@@ -52,23 +55,23 @@ def test_the_downlink_water_fills_against_the_uplink_user():
 
 def test_half_duplex_water_fills_for_whichever_user_is_there():
     at = point(uplink={"antennas": 2})
-    designer, rng = Designer(at.settings, at.cells[0]), np.random.default_rng(0)
-    si, downlink, uplink = channels(rng, at)
-    nothing, other_cell = np.zeros((4, 0), complex), 1e-4 * gaussian(rng, 4, 1)
+    rng = np.random.default_rng(0)
+    _, downlink, uplink = draw = channels(rng, at)
+    other_cell = 1e-4 * gaussian(rng, 4, 1)
 
-    beams = designer.one_way(Links(si, downlink, nothing, nothing, DOWNLINK_NOISE, 0.0, 4))
-    rate = log_det_rate(downlink @ beams.precoder, DOWNLINK_NOISE * np.eye(4))
+    beams = designer.precode(with_taps(posed(at, [draw], uplink=()), None))
+    rate = log_det_rate(downlink @ beams.precoder[0, 0], DOWNLINK_NOISE * np.eye(4))
     assert rate == pytest.approx(water_filled_rate(downlink / DOWNLINK_NOISE**0.5, 1e3))
     assert beams.uplink_precoder.size == 0
 
-    links = Links(si, np.zeros((0, 4), complex), uplink, np.zeros((0, 2), complex), 0.0, 1e3, 4)
-    beams = designer.one_way(links)
-    signal = uplink @ beams.uplink_precoder
-    assert beams.precoder.shape == (4, 0)
+    problem = with_taps(posed(at, [draw], downlink=()), None)
+    beams = designer.precode(problem)
+    signal = uplink @ beams.uplink_precoder[0, 0]
+    assert beams.precoder.size == 0
     assert log_det_rate(signal, NOISE * np.eye(4)) == pytest.approx(
         water_filled_rate(uplink / NOISE**0.5, 1e3)
     )
-    combiner = designer.combine(links, designer.no_canceller, si, beams, nothing, other_cell)
+    combiner = designer.combine(problem, beams, None, other_cell[None, None])[0][0, 0]
     rest = covariance(NOISE, np.hstack([other_cell, signal[:, 1:]]))
     assert alignment(combiner[:1], signal[:, :1], rest) == pytest.approx(1)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdlink.design import solve
+from fdlink.link.solution import solve
 from tests.design.draws import (
     DOWNLINK_NOISE,
     NOISE,

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fdlink.design import solve
 from fdlink.design.thresholds import peak_power
+from fdlink.link.solution import solve
 from tests.design.draws import QAM16, THRESHOLD, designs, gaussian, peak, point, row_powers
 
 QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)

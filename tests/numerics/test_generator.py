@@ -1,43 +1,56 @@
 import numpy as np
 import pytest
-from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 from scipy import stats
 
-from fdlink.numerics.generator import LANES, LANES_RECORD, advance, box_muller, draw_noise, seed
-from tests.phy.plain_chain import PlainLanes
+from fdlink.numerics.generator import LANES, TILE, add_noise, advance, box_muller, new_lanes, seed
+from fdlink.numerics.randomness import subkey
 
 
 def seeded(key):
-    lanes = aligned_records(LANES_RECORD, 1)[0]
+    lanes = new_lanes()[0]
     seed(lanes, key)
     return lanes
 
 
 def transform(first, second):
     """The samples that these 32-bit integers become."""
-    lanes, tile = seeded(0), aligned_records(TILE_RECORD, 1)[0]
-    samples = []
+    lanes, samples = seeded(0), []
     for halves in np.hstack([first.reshape(-1, TILE), second.reshape(-1, TILE)]):
-        lanes["words"] = halves.astype(np.int32).view(np.uint64)
+        lanes["words"], tile = halves.astype(np.int32).view(np.uint64), np.zeros(TILE, np.complex64)
         box_muller(lanes, 1.0, tile)
-        samples.append(tile["i"] + 1j * tile["q"].astype(float))
+        cosines, sines = tile.view(np.float32).astype(float).reshape(2, TILE)
+        samples.append(cosines + 1j * sines)
     return np.concatenate(samples)
 
 
 @pytest.fixture(scope="module")
 def rails():
-    """(tiles, 2 · TILE) samples of N(0, 1): the I rails, then the Q rails."""
-    lanes, tiles = seeded(7), aligned_records(TILE_RECORD, 16_000)
-    for tile in tiles:
-        draw_noise(lanes, np.sqrt(2), tile)
-    return np.hstack([tiles["i"], tiles["q"]]).astype(float)
+    """(tiles, 2 · TILE) samples of N(0, 1): those from cosines, then those from sines."""
+    samples = np.zeros((1, 1, 16_000 * TILE), np.complex64)
+    add_noise(samples, np.array([samples.size]), np.array([[2.0]]), np.array([7]))
+    return samples.view(np.float32).reshape(-1, 2 * TILE).astype(float)
 
 
 def test_lanes_are_numpys_sfc64():
-    lanes, plain = seeded(5), PlainLanes(5)
+    lanes, plain = seeded(5), [np.random.SFC64() for _ in range(LANES)]
+    for lane, generator in enumerate(plain):
+        state = generator.state
+        state["state"]["state"][:] = [*(subkey(5, lane + word * LANES) for word in range(3)), 1]
+        generator.state = state
+        generator.random_raw(12)
     for _ in range(20):
         advance(lanes)
-        np.testing.assert_array_equal(lanes["words"], plain.words())
+        words = np.array([generator.random_raw(TILE // LANES) for generator in plain])
+        np.testing.assert_array_equal(lanes["words"], words.T.ravel())
+
+
+def test_a_window_has_the_same_noise_in_any_batch_and_none_in_its_padding():
+    lengths, keys, power = np.array([700, 300, 5]), np.arange(3), np.arange(1.0, 7).reshape(3, 2)
+    together, alone = np.zeros((3, 2, 700), np.complex64), np.zeros((1, 2, 300), np.complex64)
+    add_noise(together, lengths, power, keys)
+    add_noise(alone, lengths[1:2], power[1:2], keys[1:2])
+    assert together[1, :, :300].tobytes() == alone.tobytes()
+    assert np.count_nonzero(together, axis=2).tolist() == [[700, 700], [300, 300], [5, 5]]
 
 
 def test_moments(rails):

@@ -1,13 +1,13 @@
 """CodedLink on its own, over a channel that is only a list of SINRs."""
 
-from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from fdlink.coding import BlockCounts, CodedLink
 from fdlink.errors import FdlinkError
+from fdlink.link.slots import PARTS
+from fdlink.mac.harq import BlockCounts, CodedLink
 from fdlink.scenario.schema.operation import Coding
 
 SLOT = 1000
@@ -20,44 +20,60 @@ class Parcel(NamedTuple):
 
 class Queue:
     def __init__(self, bits):
-        self.queued, self.delivered = bits, 0
+        self.queued, self.delivered, self.under_way = bits, 0, 0
 
     def take(self, bits):
         parcel = Parcel(min(bits, self.queued))
         self.queued -= parcel.bits
+        self.under_way += parcel.bits
         return parcel
 
     def deliver(self, parcel):
         self.delivered += parcel.bits
+        self.under_way -= parcel.bits
 
     def restore(self, parcel):
         self.queued += parcel.bits
+        self.under_way -= parcel.bits
+
+
+def levels(sinrs_db):
+    """(PARTS, one subcarrier, streams), for SINRs that hold through a slot."""
+    return np.tile(10 ** (np.atleast_1d(sinrs_db) / 10), (PARTS, 1, 1))
 
 
 class Bench:
     def __init__(self, analytic=False, modulation="adaptive", queued=10**12, **coding):
         self.analytic, self.queue, self.slots = analytic, Queue(queued), 0
-        self.link = CodedLink(Coding(scheme="nr_ldpc", **coding), modulation, 1, self.queue)
+        self.link = CodedLink(Coding(scheme="nr_ldpc", **coding), analytic, 1, self.queue)
+        self.link.modulation, self.bit_errors = modulation, 0
         self.generator = np.random.default_rng(0)
 
     def slot(self, true_db, believed_db=None, count=SLOT, estimate_over_truth=1):
         """One slot, with a stream for each of `true_db`."""
-        sinrs = 10 ** (np.atleast_1d(true_db) / 10)
-        self.link.adapt(sinrs if believed_db is None else 10 ** (np.atleast_1d(believed_db) / 10))
+        true, believed = levels(true_db), levels(true_db if believed_db is None else believed_db)
+        sinrs = true[0].T
+        self.link.plan(believed, np.full(len(sinrs), count))
         if self.analytic:
-            self.link.predict(sinrs, count)
+            self.link.predict(true)
         else:
-            symbols, _ = self.link.send(len(sinrs), count)
+            symbols, _ = self.send(len(sinrs), count)
             noise = self.generator.standard_normal((len(sinrs), 2 * count)).view(complex)
-            heard = symbols + noise / np.sqrt(2 * sinrs[:, None])
-            self.link.receive(heard.astype(np.complex64), estimate_over_truth / sinrs)
+            heard = (symbols + noise / np.sqrt(2 * sinrs)).astype(np.complex64)
+            estimate = np.broadcast_to(estimate_over_truth / sinrs, heard.shape).astype(np.float32)
+            self.bit_errors += sum(self.link.receive(symbols, heard, estimate))
         self.slots += 1
-        return self.link.collect()
+        return self.link.counts
+
+    def send(self, streams, count):
+        symbols, bits = np.zeros((streams, count), np.complex64), np.zeros((streams, count), np.uint8)
+        self.link.send(symbols, bits)
+        return symbols, bits
 
     def run(self, true_db, believed_db=None, **options):
         """A slot for each of `true_db`, and the sum of their counts."""
         beliefs = true_db if believed_db is None else believed_db
-        counts = [astuple(self.slot(*pair, **options)) for pair in zip(true_db, beliefs, strict=True)]
+        counts = [vars(self.slot(*pair, **options)).values() for pair in zip(true_db, beliefs, strict=True)]
         return BlockCounts(*map(sum, zip(*counts, strict=True)))
 
     @property
@@ -80,7 +96,7 @@ def test_blocks_of_block_bits_over_rate_run_on_across_slots(analytic):
     assert [each.blocks for each in counts] == [0, 1, 1, 0, 1, 1]  # 750 symbols each
     assert counts[0].symbols.tolist() == [[0, 500, 0, 0, 0]]
     assert bench.queue.delivered == 4 * 1200
-    assert not bench.link.waiting()
+    assert not bench.queue.under_way
 
 
 @both_modes
@@ -92,26 +108,27 @@ def test_every_bit_is_delivered_once_however_the_streams_change(analytic):
         true_db = believed_db + generator.normal(0, 5, len(believed_db))
         lost += bench.slot(true_db, believed_db, count=int(generator.integers(1, 300))).lost_blocks
     assert lost > 0
-    assert (bench.queue.delivered, bench.queue.queued, bench.link.waiting()) == (100_123, 0, False)
+    assert (bench.queue.delivered, bench.queue.queued, bench.queue.under_way) == (100_123, 0, 0)
 
 
 def test_a_block_keeps_its_modulation_and_padding_follows_the_last_one():
     bench = Bench(modulation="qpsk", queued=700, rate=0.5)
     bench.slot(30, count=600)
-    assert bench.link.waiting()
+    assert bench.queue.under_way
     bench.link.modulation = "64qam"
-    bench.link.adapt(np.array([1e3]))
-    symbols, bits = bench.link.send(1, SLOT)
+    bench.link.plan(levels(30), np.array([SLOT]))
+    symbols, bits = bench.send(1, SLOT)
     assert bits.tolist() == [[2] * 400 + [6] * 600]
     assert np.mean(np.abs(symbols[0, 400:]) ** 2) == pytest.approx(1, abs=0.1)
-    bench.link.receive(symbols, np.array([1e-3]))
+    bench.link.receive(symbols, symbols, np.full(symbols.shape, 1e-3, np.float32))
     assert bench.queue.delivered == 700
 
 
 def test_bit_errors_are_counted_before_decoding():
-    counts = Bench(modulation="qpsk", rate=0.4).run([3] * 20)
+    bench = Bench(modulation="qpsk", rate=0.4)
+    counts = bench.run([3] * 20)
     expected = 0.0789 * 40_000  # Q(√2)
-    assert counts.bit_errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
+    assert bench.bit_errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
     assert counts.block_errors == 0
 
 
@@ -157,7 +174,7 @@ def test_incremental_redundancy_beats_repetition(analytic):
 def test_a_block_is_given_up_after_its_last_retransmission(analytic):
     bench = Bench(analytic, "qpsk", queued=1000, rate=0.5, max_retransmissions=2)
     assert [bench.slot(-20).lost_blocks for _ in range(3)] == [0, 0, 1]
-    assert (bench.queue.queued, bench.link.waiting()) == (1000, False)
+    assert (bench.queue.queued, bench.queue.under_way) == (1000, 0)
 
 
 @pytest.mark.parametrize("snr_db", [0, 20])

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from fdlink.numerics import algebra
+from fdlink.numerics.algebra import adjoint, cholesky, covariance_root, row_powers, solve_adjoint, whiten
+from tests.design.draws import gaussian
+
+every_shape = pytest.mark.parametrize("shape", [(1, 1), (4, 0), (4, 2), (3, 7), (12, 12)])
+
+
+def stack(*shape):
+    return gaussian(np.random.default_rng(0), *shape)
+
+
+def covariance(noise, columns):
+    return np.eye(columns.shape[-2]) * np.atleast_1d(noise)[..., None] + columns @ columns.conj().mT
+
+
+@every_shape
+def test_powers_are_squared_norms_in_any_memory_order(shape):
+    matrices = stack(2, 3, *shape)
+    for each in (matrices, matrices.mT, matrices[:, ::2], matrices[:0], matrices.real):
+        np.testing.assert_allclose(row_powers(each), (abs(each) ** 2).sum(axis=-1), rtol=1e-13)
+        np.testing.assert_allclose(algebra.powers(each), abs(each) ** 2, rtol=1e-13)
+
+
+def test_matrices_are_built_and_joined_along_their_last_axis():
+    matrix = np.array([[[1, 2j]]])
+    assert adjoint(matrix).tolist() == [[[1], [-2j]]]
+    assert algebra.diagonal(matrix[0]).tolist() == [[[1, 0], [0, 2j]]]
+    assert algebra.padded(matrix, 3).tolist() == [[[1, 2j, 0]]]
+    assert algebra.side_by_side(matrix, matrix[..., :0], -matrix).tolist() == [[[1, 2j, -1, -2j]]]
+
+
+@every_shape
+def test_roots_are_numpys_cholesky_factors(shape):
+    columns = stack(2, 3, *shape)
+    for noise in (0.5, np.random.default_rng(1).uniform(0.1, 2, (2, 1, shape[0]))):
+        expected = np.linalg.cholesky(covariance(noise, columns))
+        np.testing.assert_allclose(covariance_root(noise, columns), expected, atol=1e-12)
+        np.testing.assert_allclose(cholesky(covariance(noise, columns), 0.0), expected, atol=1e-12)
+
+
+@every_shape
+def test_substitution_solves_as_numpy_does_and_leaves_its_input_alone(shape):
+    matrices = stack(2, 3, *shape)
+    root, before = np.linalg.cholesky(covariance(1.0, stack(2, 3, shape[0], 3))), matrices.copy()
+    np.testing.assert_allclose(whiten(root, matrices), np.linalg.solve(root, before), atol=1e-12)
+    np.testing.assert_allclose(
+        solve_adjoint(root, matrices), np.linalg.solve(root.conj().mT, before), atol=1e-12
+    )
+    assert np.array_equal(matrices, before)
+
+
+def test_a_root_keeps_noise_200_db_under_the_interference():
+    basis = np.linalg.qr(stack(4, 4))[0]
+    root = covariance_root(1.0, 1e10 * basis[:, :1])
+    assert np.linalg.norm(whiten(root, basis), axis=0) == pytest.approx([1e-10, 1, 1, 1], rel=1e-5)
+
+
+def test_a_singular_covariance_has_a_finite_root_and_finite_solutions():
+    columns = stack(50, 4, 2) * [[1], [0], [1], [1]]
+    singular = covariance(0.0, columns)
+    for root in (cholesky(singular, 1e-14), covariance_root(0.0, columns)):
+        np.testing.assert_allclose(root @ root.conj().mT, singular, atol=1e-9)
+        assert np.isfinite(solve_adjoint(root, whiten(root, columns))).all()
+
+
+@every_shape
+@pytest.mark.parametrize("size", [1, 3, 64])
+def test_a_row_has_the_same_bytes_at_any_batch_size(shape, size):
+    def results(columns):
+        root = covariance_root(1e-3, columns)
+        square = root @ adjoint(root)
+        return (
+            row_powers(columns),
+            root,
+            whiten(root, columns),
+            solve_adjoint(root, columns),
+            cholesky(square, 0.0),
+        )
+
+    matrices = stack(200, 2, *shape)
+    parts = [results(matrices[first : first + size]) for first in range(0, 200, size)]
+    for whole, *pieces in zip(results(matrices), *parts, strict=True):
+        assert whole.tobytes() == np.concatenate(pieces).tobytes()
