@@ -71,10 +71,8 @@ def scattered(
     if coherence.drifts_from is None:
         return draws
     cycles = CYCLES_PER_COHERENCE * (coherence.elapsed(symbols[:, None] + later) - coherence.drifts_from)
-    sums, room = (
-        np.empty((*cycles.shape, math.prod(shape)), complex),
-        np.empty((2 * math.prod(shape) + 3, SINUSOIDS)),
-    )
+    sums = np.empty((*cycles.shape, math.prod(shape)), complex)
+    room = np.empty((2 * math.prod(shape) + 3, SINUSOIDS))
     _drift(
         blocks,
         draws.reshape(len(keys), -1),
@@ -153,7 +151,5 @@ def _draw_weights(key: int, draws: Complex, room: Real, noise: Symbols, lanes: L
             missing -= noise[wave]
         missing *= 1 / SINUSOIDS
         for wave in range(SINUSOIDS):
-            room[2 * entry, wave], room[2 * entry + 1, wave] = (
-                noise[wave].real + missing.real,
-                noise[wave].imag + missing.imag,
-            )
+            room[2 * entry, wave] = noise[wave].real + missing.real
+            room[2 * entry + 1, wave] = noise[wave].imag + missing.imag

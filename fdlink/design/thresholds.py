@@ -53,10 +53,8 @@ def back_off(problem: Problem, precoder: Complex, fixed: Beams | None = None) ->
     # combiner that adapts it may fall more slowly, so the margin grows; or faster, so bisection climbs back.
     # The second margin is still small, since a first step may miss by the probe's single precision alone.
     while (over := beams.load > 1).any():
-        too_high, share = (
-            np.where(over, share, too_high),
-            share / np.where(over, beams.load * (1 + margin), 1),
-        )
+        too_high = np.where(over, share, too_high)
+        share = share / np.where(over, beams.load * (1 + margin), 1)
         beams, margin = at(share), max(1e-4, 4 * margin)
     while (slack := (beams.load < 0.99) & (too_high > 1.01 * share) & (share > 0)).any():
         louder = at(middle := np.sqrt(too_high * share))

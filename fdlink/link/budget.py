@@ -43,11 +43,9 @@ def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> 
         )
         return row_powers(rows @ side_by_side(*own)) + powers(rows) @ slots.channel.own_noise[piece]
 
-    power, each_chain, first = (
-        row_powers(precoder).sum(axis=-1).mean(),
-        np.eye(chains),
-        down * layout.hardware.tracking,
-    )
+    power = row_powers(precoder).sum(axis=-1).mean()
+    each_chain = np.eye(chains)
+    first = down * layout.hardware.tracking
     digital = left(extension.extended, first, each_chain).mean() + tracked
     combined = left(extension.extended, first, combiner)[live] / sizes[live]
     return {
@@ -71,10 +69,8 @@ def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str,
     symbols = slots.pieces.start[within][0] + np.ceil(places * slots.pieces.length[within].sum()).astype(int)
     canceller, precoder, _ = take(data.beamformers.precoders, interval)
     si = _self_interference(slots, interval, np.append(data.designed_at[interval], symbols))
-    residual, ages = (
-        row_powers((si + canceller) @ precoder).mean(axis=(1, 2)),
-        symbols - data.designed_at[interval],
-    )
+    residual = row_powers((si + canceller) @ precoder).mean(axis=(1, 2))
+    ages = symbols - data.designed_at[interval]
     gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell)
     scattered = (
         gain * scattered_share(slots.layout.node.self_interference) * row_powers(precoder).sum(axis=-1).mean()

@@ -229,11 +229,9 @@ class Layout:
         listens: bool,
         coherences: set[Coherence],
     ) -> None:
-        self.configuration, self.node, self.coherences = (
-            configuration,
-            configuration.point.cells[cell],
-            coherences,
-        )
+        self.configuration = configuration
+        self.node = configuration.point.cells[cell]
+        self.coherences = coherences
         self.hardware, self.waveform, node = configuration.hardware, configuration.waveform, self.node
         self.drifts = any(coherence.doppler for coherence in coherences)
         self.chains, self.tx = node.rx_antennas * listens, node.tx_antennas * sends

@@ -13,7 +13,7 @@ from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
 from fdlink.link.medium import Cells, Emission, Precoders
 from fdlink.link.train import PilotObservation
-from fdlink.numerics.algebra import mean, covariance_root, padded, row_powers, side_by_side
+from fdlink.numerics.algebra import covariance_root, mean, padded, row_powers, side_by_side
 from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive

@@ -31,11 +31,9 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
     quiet = np.sqrt(problem.noise / noise[:, None, : min(layout.chains, 1), None])
     if not rules.uplinks or not rules.downlinks:
         beams, problem = designer.precode(problem), with_taps(problem, None)
-        precoder, uplink_precoder, leak = (
-            beams.precoder,
-            beams.uplink_precoder,
-            own_leak(problem, beams.precoder),
-        )
+        precoder = beams.precoder
+        uplink_precoder = beams.uplink_precoder
+        leak = own_leak(problem, beams.precoder)
         feasible = beams.feasible
     else:
         strength = row_powers(problem.uplink @ uplink_beams(problem)).sum(axis=(1, 2))
@@ -44,11 +42,9 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
         shared = with_taps(shared, designer.set_taps(shared, keys[strongest]))
         beams = designer.precode(shared)
         leak = take(own_leak(with_awareness(shared, True), beams.precoder), design)
-        precoder, uplink_precoder, feasible = (
-            beams.precoder[design],
-            uplink_beams(problem),
-            beams.feasible[design],
-        )
+        precoder = beams.precoder[design]
+        uplink_precoder = uplink_beams(problem)
+        feasible = beams.feasible[design]
 
     heard = with_awareness(problem, False)._replace(downlink_noise=noise[:, None, layout.chains :])
     rates = [downlink_rates(heard, precoder, uplink_precoder)]
@@ -62,10 +58,8 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
 
 def _uplink(problem: Problem, leak: Leak, quiet: Real, uplink_precoder: Complex, aware: bool) -> Real:
     """The node hears its transmitter's impairments and its ADC's noise, whether or not U_k allows for them."""
-    leak, real = (
-        leak._make(quiet * part for part in leak),
-        with_awareness(problem, bool(problem.rules.downlinks)),
-    )
+    leak = leak._make(quiet * part for part in leak)
+    real = with_awareness(problem, bool(problem.rules.downlinks))
     seen = leak if aware else leak._replace(distortion=leak.linear[..., :0], noise=leak.linear[..., :0])
     return uplink_rates(
         real, leak, uplink_precoder, expected_combiner(real if aware else problem, seen, uplink_precoder)

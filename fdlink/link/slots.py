@@ -161,10 +161,8 @@ class Slots:
 
     def _equaliser(self, known: Complex, noise: Real) -> Complex:
         layout, beamformers, interval = self.layout, self.data.beamformers, self.pieces.interval
-        combiner, at_node = (
-            beamformers.combiner[interval],
-            known[..., : layout.chains, : self.channel.gains.shape[-1]],
-        )
+        combiner = beamformers.combiner[interval]
+        at_node = known[..., : layout.chains, : self.channel.gains.shape[-1]]
         if layout.up and not beamformers.held.all():
             fresh = adaptive_combiner(
                 layout, side_by_side(at_node, beamformers.hardware_noise[interval]), noise
@@ -174,8 +172,6 @@ class Slots:
         return np.concatenate([downlink_rows(layout, known, noise), padded(uplink, layout.antennas)], axis=-2)
 
     def _equalised(self, system: LinearSystem, equaliser: Complex) -> Equalised:
-        outputs, floor = (
-            equaliser[:, None] @ system.gains,
-            floor_after(equaliser, system.noise, system.errors),
-        )
+        outputs = equaliser[:, None] @ system.gains
+        floor = floor_after(equaliser, system.noise, system.errors)
         return Equalised(system, equaliser, outputs, floor, mean_powers(outputs, self.layout.down, floor))

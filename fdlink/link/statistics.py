@@ -9,7 +9,7 @@ from fdlink.analysis.rates import capacity
 from fdlink.analysis.sinr import instant_powers
 from fdlink.arrays import Integer, Real
 from fdlink.link.slots import Equalised, Slots
-from fdlink.numerics.algebra import mean, adjoint, row_powers, side_by_side
+from fdlink.numerics.algebra import adjoint, mean, row_powers, side_by_side
 from fdlink.numerics.batches import sum_by
 from fdlink.waveform.modem import ErrorCounts
 from fdlink.waveform.pieces import legendre, values_at

@@ -7,7 +7,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.medium import Cells, EffectiveChannel, Precoders, Segments, effective_channel
-from fdlink.numerics.algebra import mean, diagonal, row_powers, side_by_side
+from fdlink.numerics.algebra import diagonal, mean, row_powers, side_by_side
 from fdlink.numerics.batches import firsts
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
@@ -54,10 +54,8 @@ def send_pilots(
     layout, channel = cells.layout, effective_channel(cells, precoders, segments)
     waveform, pieces = layout.waveform, channel.pieces
     windows = waveform.windows(pieces, keys, longest=2**40)
-    chain, sent = (
-        Chain(waveform, layout.hardware, pieces, windows),
-        waveform.pilots(live, windows.samples.item(0)),
-    )
+    chain = Chain(waveform, layout.hardware, pieces, windows)
+    sent = waveform.pilots(live, windows.samples.item(0))
     bits = np.zeros((len(keys), channel.gains.shape[-1]), np.int64)
     bits[:, len(sent) :] = channel.inter_cell_bits
     sources = draw_symbols(bits, windows.samples, windows.keys, waveform.width(windows))

@@ -151,10 +151,8 @@ def _uncoded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], N
         )
     size, sent = settings.coding.block_bits, totals["bits"].astype(np.int64)
     sizes = np.clip(sent[..., None] - size * np.arange(counts.failed.shape[-1]), 0, size)
-    totals["blocks"], totals["block_errors"] = (
-        (sizes > 0).sum(axis=-1),
-        (counts.failed * (sizes > 0)).sum(axis=-1),
-    )
+    totals["blocks"] = (sizes > 0).sum(axis=-1)
+    totals["block_errors"] = (counts.failed * (sizes > 0)).sum(axis=-1)
     carried = np.add.reduceat((sizes * (counts.failed == 0)).sum(axis=-1), starts, axis=1)
     return counts, totals, SlotStatistics(carried, carried, sent, counts.failed)
 

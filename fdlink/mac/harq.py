@@ -82,11 +82,9 @@ class CodedLink:
                 if block is None:
                     first, length, bits = 0, count - place, self._choose(stream, place).mcs.bits
                 else:
-                    first, length, bits = (
-                        block.sent,
-                        min(block.mcs.symbols - block.sent, count - place),
-                        block.mcs.bits,
-                    )
+                    first = block.sent
+                    length = min(block.mcs.symbols - block.sent, count - place)
+                    bits = block.mcs.bits
                     block.sent += length
                     if block.sent < block.mcs.symbols:
                         line.appendleft(block)

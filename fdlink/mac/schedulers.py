@@ -78,10 +78,8 @@ def choose_users(
             return grids[0].downlinks[0], grids[0].uplinks[0]
         winners = []
         for grid in grids:
-            rates, (weights, needed) = (
-                (yield from expected_rates(grid)),
-                np.moveaxis(terms[grid.users()], -1, 0),
-            )
+            rates = yield from expected_rates(grid)
+            weights, needed = np.moveaxis(terms[grid.users()], -1, 0)
             useful, spare = (
                 (weights * each).sum(axis=-1).ravel() for each in (np.minimum(rates, needed), rates)
             )

@@ -59,10 +59,8 @@ def trial_result(trial: "Trial") -> TrialResult:
     users = []
     delays: dict[tuple[int, float], int] = {}
     for index, (radio, user) in enumerate(configuration.users.items()):
-        queue, slots = (
-            trial.queues[radio],
-            (configuration.settings.run.slots, trial.stations[user.cell].scheduled[radio]),
-        )
+        queue = trial.queues[radio]
+        slots = (configuration.settings.run.slots, trial.stations[user.cell].scheduled[radio])
         bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
         users.append(
             (totals["elapsed"] / rate, *slots, *bits, queue.delays.total(), queue.total_delay / rate)

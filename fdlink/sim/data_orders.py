@@ -106,10 +106,8 @@ class Check(Receiving):
         slots = as_slots(orders)
         levels = []
         for sinrs in np.split(slots.believed, [slots.layout.down], axis=-1):
-            total, count = (
-                np.log10(np.where(sinrs > 0, sinrs, 1)).sum(axis=(1, 2)),
-                (sinrs > 0).sum(axis=(1, 2)),
-            )
+            total = np.log10(np.where(sinrs > 0, sinrs, 1)).sum(axis=(1, 2))
+            count = (sinrs > 0).sum(axis=(1, 2))
             levels.append(np.where(count, 10 * total / np.maximum(count, 1), -np.inf))
         return np.transpose(levels)
 

@@ -37,10 +37,8 @@ class Watcher:
         self.pictures: dict[str, tuple[int, list[complex]]] = {}
 
     def see_signals(self, slots: Slots, row: int, signals: Signals) -> None:
-        down, windows = (
-            slots.layout.down,
-            np.flatnonzero(slots.data.slot[signals.chain.windows.interval] == row),
-        )
+        down = slots.layout.down
+        windows = np.flatnonzero(slots.data.slot[signals.chain.windows.interval] == row)
         for link, stream in (("dl", 0),) * bool(down) + (("ul", down),) * bool(slots.layout.up):
             bits, points = self.pictures.get(link, (int(slots.bits[row, stream]), []))
             for window in windows if self.wants_signals else ():
@@ -66,11 +64,9 @@ class Watcher:
 
 class Details:
     def __init__(self, trial: "Trial", sink: Sink) -> None:
-        self._trial, self._sink, self._first = (
-            trial,
-            sink,
-            trial.number * trial.configuration.settings.run.slots,
-        )
+        self._trial = trial
+        self._sink = sink
+        self._first = trial.number * trial.configuration.settings.run.slots
         self.slots = math.inf if trial.log else SAMPLED_SLOTS - self._first  # its first so many give rows
         self._pictured: set[str] = set()
 
@@ -90,10 +86,8 @@ class Details:
         totals = named_totals(configuration, [(sums, slot.activity)])
         names = [",".join(configuration.names[user] for user in users) for users in slot.served]
         row = {"trial": trial.number, "time_s": (slot.start - trial.origin) / configuration.symbol_rate}
-        row, figures = (
-            row | {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]},
-            slot_figures(totals),
-        )
+        row = row | {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]}
+        figures = slot_figures(totals)
         if trial.log:
             self._sink("slots", row | figures)
         if number < SAMPLED_SLOTS:
@@ -113,18 +107,14 @@ class Details:
 
     def _map(self) -> None:
         configuration = self._trial.configuration.first
-        positions, users = (
-            self._trial.media(configuration).positions[self._trial.place].tolist(),
-            configuration.users,
-        )
+        positions = self._trial.media(configuration).positions[self._trial.place].tolist()
+        users = configuration.users
         for radio, (x_m, y_m) in enumerate(
             positions if any(user.position_m or user.radius_m for user in users.values()) else ()
         ):
             if not math.isnan(x_m):
-                kind, cell = (
-                    users[radio].direction if radio in users else "cell",
-                    configuration.names[configuration.homes[radio]],
-                )
+                kind = users[radio].direction if radio in users else "cell"
+                cell = configuration.names[configuration.homes[radio]]
                 self._sink(
                     "map",
                     {"name": configuration.names[radio], "kind": kind, "cell": cell, "x_m": x_m, "y_m": y_m},

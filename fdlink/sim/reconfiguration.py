@@ -164,10 +164,8 @@ def learn_links(station: "BaseStation", downlink: Users, uplink: Users, event: s
 def _learn_residual(station: "BaseStation", taps: Retune | None, event: str) -> Process:
     """Pilots from each TX chain, through the taps if they are on, give H̃ and so H_kk."""
     configuration = station.trial.configuration
-    allocation, each = (
-        configuration.allocation(station.cell, (), (), "both"),
-        configuration.settings.training.si_pilots,
-    )
+    allocation = configuration.allocation(station.cell, (), (), "both")
+    each = configuration.settings.training.si_pilots
     return (yield from _pilots(station, allocation, [taps] if taps else [], each, event))
 
 

@@ -59,10 +59,8 @@ class Order:
             if needed.batch is None and needed.group[0] >= depth:
                 depth = needed.group[0] + 1
         if after and after.batch is None:
-            self.inputs, depth = (
-                [*inputs, after],
-                max(depth, after.group[0] + (after.group[2] is not allocation.layout)),
-            )
+            self.inputs = [*inputs, after]
+            depth = max(depth, after.group[0] + (after.group[2] is not allocation.layout))
         self.group: tuple[int, type, Layout, Any] = depth, type(self), allocation.layout, variant
         self.serial = trial.placed = trial.placed + 1
         trial.pending[self.group].append(self)
@@ -89,10 +87,8 @@ def unpack(orders: Sequence[Order], layout: Layout | None = None) -> tuple[Cells
     """The cells, starts, ends and keys of some orders. With a layout, the cells' nodes alone."""
     first, rows = orders[0], chain.from_iterable([order.numbers for order in orders])
     numbers = np.fromiter(rows, np.int64, len(orders) * len(first.numbers)).reshape(len(orders), -1).T.copy()
-    medium, radios = (
-        first.trial.media(first.allocation.layout.configuration),
-        numbers[4 : 5 if layout else None].T,
-    )
+    medium = first.trial.media(first.allocation.layout.configuration)
+    radios = numbers[4 : 5 if layout else None].T
     return (
         Cells(medium, layout or first.allocation.layout, numbers[0], radios),
         numbers[1],

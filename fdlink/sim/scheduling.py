@@ -32,10 +32,8 @@ class Scheduler:
     def reads_channels(self) -> bool:
         """Whether the choice may rest on channels of users that are not being served."""
         configuration = self._trial.configuration
-        rules, sizes = (
-            configuration.settings.scheduler,
-            [len(users) for users in configuration.members[self._cell]],
-        )
+        rules = configuration.settings.scheduler
+        sizes = [len(users) for users in configuration.members[self._cell]]
         if self._trial.hooks.scheduler or (rules.duplex == "hybrid" and min(sizes) > 0):
             return sum(sizes) > 0
         return rules.policy != "round_robin" and max(sizes) > 1

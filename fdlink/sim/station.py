@@ -195,11 +195,9 @@ class BaseStation:
 
     def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
         """HARQ needs the last slot's outcome. Link adaptation needs only that the last slot has been modelled."""
-        trial, allocation, last = (
-            self.trial,
-            self.trial.configuration.allocation(self.cell, *served),
-            self._last_transmit,
-        )
+        trial = self.trial
+        allocation = self.trial.configuration.allocation(self.cell, *served)
+        last = self._last_transmit
         flows = [trial.flow(user) for user in allocation.radios[1:]]
         order = Transmit(trial, allocation, intervals, [last] if last and flows[0].coded else [], last)
         order.flows = flows

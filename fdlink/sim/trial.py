@@ -49,30 +49,22 @@ class Trial:
         pending: Pending,
         sink: Sink,
     ) -> None:
-        self.simulator, self.number, self.place, self.media, self.origin = (
-            simulator,
-            number,
-            place,
-            media,
-            origin,
-        )
-        self.configuration, self.hooks, self.reactive = (
-            simulator.configuration,
-            simulator.hooks,
-            simulator.reactive,
-        )
+        self.simulator = simulator
+        self.number = number
+        self.place = place
+        self.media = media
+        self.origin = origin
+        self.configuration = simulator.configuration
+        self.hooks = simulator.hooks
+        self.reactive = simulator.reactive
         configuration, first = self.configuration, next(slots)
-        self.wanted, settings, cells = (
-            configuration.point,
-            configuration.settings,
-            range(len(configuration.members)),
-        )
+        self.wanted = configuration.point
+        settings = configuration.settings
+        cells = range(len(configuration.members))
         self.slot, self.opens, self.closes, self.sends = first.number, first.start, first.start, first.sends
-        self.clock, self.air, self.notes = (
-            Clock(first.start),
-            Air(len(cells), first.start) if len(cells) > 1 else None,
-            set[str](),
-        )
+        self.clock = Clock(first.start)
+        self.air = Air(len(cells), first.start) if len(cells) > 1 else None
+        self.notes = set[str]()
         self.log = EventLog(self, sink) if settings.run.record else None
         self.tap_keys, self.noise_keys, self.symbol_keys = (
             [self.key(use, cell) for cell in cells] for use in ("taps", "pilots", "symbols")
@@ -157,17 +149,13 @@ class Trial:
                     queue.start_counting()
             if scripted or slot.start > clock.symbol:
                 yield clock.at(slot.start, OPEN)
-            self.slot, self.closes, self.sends, self.opens = (
-                slot.number,
-                slot.end,
-                slot.sends,
-                following.start,
-            )
+            self.slot = slot.number
+            self.closes = slot.end
+            self.sends = slot.sends
+            self.opens = following.start
             if self.wanted is not self.configuration.point:
-                old, self.configuration = (
-                    self.configuration,
-                    self.simulator.following(self.configuration, self.wanted, slot.start),
-                )
+                old = self.configuration
+                self.configuration = self.simulator.following(self.configuration, self.wanted, slot.start)
                 for station in self.stations:
                     review(station, old, self.configuration, slot.start)
             for station in self.stations:

@@ -67,10 +67,8 @@ def _draw(rails: Single, bits: Integer, samples: Integer, keys: Integer, room: L
         for source in range(bits.shape[1]):
             gaussian |= bits[window, source] == GAUSSIAN
             if bits[window, source] > 0:
-                top, half = (
-                    np.int32((1 << bits[window, source] // 2) - 1),
-                    HALF_SPACINGS[bits[window, source]],
-                )
+                top = np.int32((1 << bits[window, source] // 2) - 1)
+                half = HALF_SPACINGS[bits[window, source]]
                 step, lowest = np.float32(2 * half), np.float32(-half * top)
                 for first in range(0, 2 * samples[window], 2 * TILE):
                     advance(lanes)

@@ -62,10 +62,8 @@ def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles:
         -1, 3
     )
     doppler = max([each.doppler for each in coherences], default=0.0)
-    longest, found = (
-        float(max(cycles // doppler, 1) if doppler else math.inf),
-        np.empty((3, len(starts)), np.int64),
-    )
+    longest = float(max(cycles // doppler, 1) if doppler else math.inf)
+    found = np.empty((3, len(starts)), np.int64)
     if (count := _cut(starts, ends, jumps, longest, found)) > len(starts):
         _cut(starts, ends, jumps, longest, found := np.empty((3, count), np.int64))
     return Pieces(found[0], found[1], found[2], found[2])

@@ -127,10 +127,8 @@ class SingleCarrier:
 @lru_cache(maxsize=64)
 def _sequences(live: tuple[bool, ...], count: int) -> Symbols:
     """They fill a square as QAM does, so that an amplifier and the ADC treat them like data."""
-    rails, sent = (
-        np.random.default_rng(0).uniform(-1, 1, (2, sum(live), count)),
-        np.zeros((len(live), count), np.complex64),
-    )
+    rails = np.random.default_rng(0).uniform(-1, 1, (2, sum(live), count))
+    sent = np.zeros((len(live), count), np.complex64)
     left, _, right = np.linalg.svd(rails[0] + 1j * rails[1], full_matrices=False)
     sent[list(live)] = left @ right * math.sqrt(count)
     return sent
@@ -150,11 +148,9 @@ def _lay_windows(pieces: Integer, lengths: Integer, counts: Integer, keys: Integ
             offset += samples
             while offset > pieces[piece]:
                 piece, offset = piece + 1, offset - pieces[piece]
-            found[2, window], found[4, window], found[5, window] = (
-                piece,
-                samples,
-                subkey(keys[interval], number),
-            )
+            found[2, window] = piece
+            found[4, window] = samples
+            found[5, window] = subkey(keys[interval], number)
             if offset == pieces[piece]:
                 piece, offset = piece + 1, 0
             window += 1
@@ -190,29 +186,21 @@ def _mix(
                         at = window * signals.shape[1] * width + n
                         left_real = left_imag = right_real = right_imag = repeated(0)
                         for rail in range(gain, gain + rails, 2):
-                            real, imag, one, two = (
-                                spread(terms, rail),
-                                spread(terms, rail + 1),
-                                load(signals, at),
-                                load(signals, at + _HALF),
-                            )
-                            left_real, left_imag = (
-                                multiply_add(real, one, left_real),
-                                multiply_add(imag, one, left_imag),
-                            )
-                            right_real, right_imag = (
-                                multiply_add(real, two, right_real),
-                                multiply_add(imag, two, right_imag),
-                            )
+                            real = spread(terms, rail)
+                            imag = spread(terms, rail + 1)
+                            one = load(signals, at)
+                            two = load(signals, at + _HALF)
+                            left_real = multiply_add(real, one, left_real)
+                            left_imag = multiply_add(imag, one, left_imag)
+                            right_real = multiply_add(real, two, right_real)
+                            right_imag = multiply_add(imag, two, right_imag)
                             at += width
                         one, two = left_real + times_j(left_imag), right_real + times_j(right_imag)
                         if term:  # weighted by its Legendre polynomial
                             x = multiply_add(load(ramp, 0), repeated(slope), repeated(start + n * slope))
                             y = x + repeated(_HALF * slope)
-                            scale, shift = (
-                                repeated(3**0.5 if term == 1 else 1.5 * 5**0.5),
-                                repeated(0 if term == 1 else -0.5 * 5**0.5),
-                            )
+                            scale = repeated(3**0.5 if term == 1 else 1.5 * 5**0.5)
+                            shift = repeated(0 if term == 1 else -0.5 * 5**0.5)
                             left = multiply_add(
                                 multiply_add(x if term == 1 else x * x, scale, shift), one, left
                             )
