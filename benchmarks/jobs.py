@@ -58,7 +58,8 @@ def unpacked_release() -> Path:
     folder = Path(tempfile.gettempdir()) / f"fdlink-{RELEASE}"
     if not (folder / "pyproject.toml").exists():
         archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=True)
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
     return folder
 
 

@@ -21,6 +21,9 @@ def half_spacing(bits: int) -> float:
     return math.sqrt(1.5 / (2**bits - 1))
 
 
+HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
+
+
 @cache
 def constellation(bits: int) -> Complex:
     """The points, indexed by label."""

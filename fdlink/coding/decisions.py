@@ -7,12 +7,11 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from fdlink.arrays import Single, Symbols
+from fdlink.arrays import Integer, Single, Symbols
 from fdlink.coding.modem import bounded
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.instructions import accumulate, clamp
-from fdlink.qam import half_spacing
-from fdlink.waveform.modem import HALF_SPACINGS, wrong_bits
+from fdlink.numerics.instructions import accumulate, clamp, fused, ones
+from fdlink.qam import HALF_SPACINGS, half_spacing
 
 # How many standard errors the symbols may stray from the receiver's estimate before it is overruled.
 DOUBT = 2.0
@@ -67,3 +66,17 @@ def _decision_error(rails: Single, bits: int) -> float:
         gap = level - clamp(np.floor(level) + half, -outermost, outermost)
         total = accumulate(total, gap * gap)
     return 2 * float(total * step * step) / len(rails)
+
+
+@compiled_in_place
+def wrong_bits(sent: Single, equalised: Single, bits: int, wrong: Integer) -> int:
+    """Decide each rail, and count the wrong bits. `wrong` gets the sent label XOR the decided one."""
+    levels, per_step = np.float32(1 << bits // 2), np.float32(0.5 / HALF_SPACINGS[bits])
+    middle, top, total = levels * np.float32(0.5), levels - np.float32(1), np.int32(0)
+    for n in range(len(sent)):
+        decided = np.int32(clamp(fused(equalised[n], per_step, middle), np.float32(0), top))
+        difference = np.int32(decided ^ np.int32(fused(sent[n], per_step, middle)))
+        # The XOR of two levels' Gray codes is the Gray code of their XOR.
+        wrong[n] = label = np.int32(difference ^ np.int32(difference >> 1))
+        total = np.int32(total + ones(label))
+    return int(total)

@@ -7,7 +7,7 @@ import numpy as np
 from fdlink.arrays import Bits, Integer, Single, Symbols
 from fdlink.numerics.compiling import compiled
 from fdlink.numerics.randomness import subkey
-from fdlink.waveform.modem import HALF_SPACINGS
+from fdlink.qam import HALF_SPACINGS
 
 # Together these keep every likelihood inside float32. At such levels no decision hangs on them.
 LEAST_NOISE = 1e-12

@@ -16,3 +16,5 @@ SCENARIO_BYTES = 2_000_000
 VALUES = 200_000  # in one scenario, counting every item of every list
 KEYS = 5_000  # outside lists, in one scenario, case or event
 NESTING = 12
+SUBCARRIERS = 16_384
+DELAYS = 64

@@ -58,6 +58,9 @@ class Scenario:
     def document(self) -> dict[str, Any]:
         """As nested dicts, with the overrides in it, and every default but those that follow another key."""
         document = self._base.spelled_out()
+        if any(point.settings.waveform.is_ofdm for point in self.points):  # which has a clock of its own
+            for name in {"slot_symbols", "symbol_rate_hz"} - self._base.run.model_fields_set:
+                del document["run"][name]
         for name in CHANNEL_TABLES:
             if self._usual_loss_applies(name):
                 document[name] = {"path_loss_db": getattr(self._base, name).usual_loss_db, **document[name]}

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Bits, Integer, Real, Single, Symbols
+from fdlink.coding.decisions import wrong_bits
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.generator import TILE, Lanes, add_noise, advance, new_lanes, seed
-from fdlink.numerics.instructions import accumulate, clamp, fused, ones
-from fdlink.qam import half_spacing
+from fdlink.numerics.instructions import accumulate, fused
+from fdlink.qam import HALF_SPACINGS
 
 GAUSSIAN = -1  # in place of a source's bits per symbol. With 0 it is silent.
-HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11)])
 
 
 class ErrorCounts(NamedTuple):
@@ -89,20 +89,6 @@ def add_error_power(sent: Single, equalised: Single, samples: Integer, slots: In
                 error = equalised[window, stream, n] - sent[window, stream, n]
                 total = accumulate(total, error * error)
             sums[slots[window], 0, stream] += total
-
-
-@compiled_in_place
-def wrong_bits(sent: Single, equalised: Single, bits: int, wrong: Integer) -> int:
-    """Decide each rail, and count the wrong bits. `wrong` gets the sent label XOR the decided one."""
-    levels, per_step = np.float32(1 << bits // 2), np.float32(0.5 / HALF_SPACINGS[bits])
-    middle, top, total = levels * np.float32(0.5), levels - np.float32(1), np.int32(0)
-    for n in range(len(sent)):
-        decided = np.int32(clamp(fused(equalised[n], per_step, middle), np.float32(0), top))
-        difference = np.int32(decided ^ np.int32(fused(sent[n], per_step, middle)))
-        # The XOR of two levels' Gray codes is the Gray code of their XOR.
-        wrong[n] = label = np.int32(difference ^ np.int32(difference >> 1))
-        total = np.int32(total + ones(label))
-    return int(total)
 
 
 @compiled_in_place

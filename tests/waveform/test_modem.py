@@ -3,8 +3,8 @@ import pytest
 from commpy.modulation import QAMModem
 from scipy import stats
 
+from fdlink.coding.decisions import wrong_bits
 from fdlink.qam import BITS_PER_SYMBOL, constellation, half_spacing
-from fdlink.waveform.modem import wrong_bits
 from tests.link.bench import DOWNLINK, count, send, sinr_db, wired
 from tests.paper_model import complex_normal
 

@@ -9,7 +9,7 @@ from fdlink.scenario.schema.table import ANTENNAS, DECIBELS, DECIBELS_OR_INF, DE
 
 PAIRS = limits.ANTENNAS**2
 PLACEMENT = Either(
-    Choice("first_rows", "rows", "columns", "largest", "exhaustive", "matched"),
+    Choice("first_rows", "rows", "columns", "largest", "exhaustive", "matched", "greedy"),
     ListOf(ListOf(ANTENNAS, "", 2, 2), "a list of [rx, tx] pairs counted from 1", 0, PAIRS),
 )
 
@@ -25,13 +25,19 @@ class Canceller(Table):
     ] = "taps"
     taps: Annotated[
         int | None,
-        Whole(0, PAIRS),
+        Whole(0, PAIRS * limits.DELAYS),
         'Taps, or auxiliary transmitters. Left out: those that `placement` lists; all for `"null_space"`; '
-        'none for `"softnull"`; otherwise half the antenna pairs, or half the RX chains, rounded down.',
+        'none for `"softnull"`; otherwise half the antenna pairs, or half the RX chains, rounded down. '
+        "Those counts of taps are for each of `delays_s`.",
     ] = None
     placement: Annotated[
         str | tuple[tuple[int, int], ...], PLACEMENT, "Which antenna pairs get the taps."
     ] = "first_rows"
+    delays_s: Annotated[
+        tuple[float, ...],
+        ListOf(Number(0, 1), "a list of delays in seconds, such as [0, 25e-9]", 1, limits.DELAYS),
+        "The taps' fixed delays, taken in turn. Under OFDM a pair may have one tap of each.",
+    ] = (0.0,)
     attenuation_step_db: Annotated[float, Number(0, 20), "Step of a tap's attenuator."] = 0.02
     phase_step_deg: Annotated[float, Number(0, 360), "Step of a tap's phase shifter."] = 0.13
     error: Annotated[
@@ -63,6 +69,9 @@ class Design(Table):
     precoding: Annotated[
         str, Choice("open_loop", "water_filling"), "How the power is shared among those directions."
     ] = "open_loop"
+    multi_user: Annotated[
+        str, Choice("regularised", "zero_forcing"), "How those directions are shared among several users."
+    ] = "regularised"
     analog_threshold_dbm: Annotated[
         float, DECIBELS_OR_INF, "λ_A: the most self-interference allowed before the ADCs."
     ] = -60.0
@@ -85,7 +94,9 @@ class Design(Table):
     downlink_weight: Annotated[
         float, Number(0, 1), 'For `"sum_rate"`: the downlink\'s weight. The uplink has the rest.'
     ] = 0.5
-    hardware_aware: Annotated[bool, Flag(), "Allow for `[transmitter]` and `[adc]` in the design."] = False
+    hardware_aware: Annotated[bool, Flag(), "Allow for the faults of the node's chains in the design."] = (
+        False
+    )
 
 
 class Adc(Table):
@@ -109,6 +120,21 @@ class Transmitter(Table):
         float, DECIBELS_OR_INF, "Output power at which the Rapp amplifier saturates."
     ] = inf
     rapp_smoothness: Annotated[float, Number(0.1, 100), "Rapp's p. The larger, the sharper the knee."] = 2.0
+    dac_bits: Annotated[float, Bits(1, 32), "The DACs' resolution; `inf` neither quantises nor clips."] = inf
+    dac_backoff_db: Annotated[float, Number(-40, 100), "Their full scale, above the rms."] = 18.0
+
+
+class Receiver(Table):
+    """The low-noise amplifier on each RX chain of the node, after the taps."""
+
+    iip3_dbm: Annotated[float, DECIBELS_OR_INF, "Its third-order intercept point, at the input."] = inf
+
+
+class Oscillator(Table):
+    """The node's local oscillator, under OFDM. One serves all TX chains."""
+
+    linewidth_hz: Annotated[float, Number(0, 1e9), "β. The phase's variance grows by 2π β a second."] = 0.0
+    shared: Annotated[bool, Flag(), "Whether the RX chains have the same one, or one of their own."] = True
 
 
 class DigitalCanceller(Table):
@@ -120,3 +146,6 @@ class DigitalCanceller(Table):
         "Fitted at training alone, or following the leak through the data.",
     ] = "off"
     order: Annotated[int, Whole(1, 9), "Odd. Above 1 it also models the amplifier and the I/Q image."] = 1
+    max_delay_s: Annotated[float, Number(0, 1), "Under OFDM: the longest delay that its filters span."] = (
+        300e-9
+    )

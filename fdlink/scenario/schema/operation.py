@@ -29,6 +29,15 @@ class Training(Table):
     ] = None
     link_pilots: Annotated[int, PILOTS, "Pilots for each transmitting antenna of a link."] = 16
     slot_pilots: Annotated[int, PILOTS, "Pilots for each stream, whenever the equalisers are refreshed."] = 8
+    step_symbols: Annotated[
+        int, PILOTS, "Under OFDM: symbols in each training step, which its streams share on combs."
+    ] = 2
+    slot_pilot_symbols: Annotated[int, PILOTS, "Under OFDM: pilot symbols, spread through each slot."] = 2
+    max_delay_s: Annotated[
+        float | None,
+        Number(0, 1),
+        "Under OFDM: the longest delay that estimators allow for. The cyclic prefix if left out.",
+    ] = None
 
 
 class Reconfiguration(Table):

@@ -1,16 +1,25 @@
 """A whole scenario at one point of its sweep, and the tables that steer the run."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from fdlink.scenario import limits
-from fdlink.scenario.schema.hardware import Adc, Canceller, Design, DigitalCanceller, Transmitter
+from fdlink.scenario.schema.hardware import (
+    Adc,
+    Canceller,
+    Design,
+    DigitalCanceller,
+    Oscillator,
+    Receiver,
+    Transmitter,
+)
 from fdlink.scenario.schema.network import CellEntry, Event, Layout, Propagation, Scheduler, UserEntry
 from fdlink.scenario.schema.operation import Coding, Reconfiguration, Training
 from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterference, Uplink
 from fdlink.scenario.schema.rules import Choice, Flag, Labels, Number, Text, Whole
 from fdlink.scenario.schema.table import Table
+from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS, Waveform
 
 CHANNEL_TABLES = ("downlink", "uplink", "self_interference", "inter_node")
 # The summary's figures that have an interval. A test holds this list to the engine's.
@@ -61,8 +70,10 @@ class Run(Table):
     warmup_slots: Annotated[
         int, Whole(0, limits.SLOTS), "Slots run before time 0, for queues, link adaptation and the trigger."
     ] = 0
-    slot_symbols: Annotated[int, Whole(1, limits.SLOT_SYMBOLS), "Length of a slot."] = 1000
-    symbol_rate_hz: Annotated[float, Number(1e-3, 1e12), "Symbols a second."] = 1e6
+    slot_symbols: Annotated[
+        int, Whole(1, limits.SLOT_SYMBOLS), "Length of a slot. 14 under OFDM, if left out."
+    ] = 1000
+    symbol_rate_hz: Annotated[float, Number(1e-3, 1e12), "Symbols a second, on single carrier."] = 1e6
     mode: Annotated[
         str,
         Choice("symbols", "analytic"),
@@ -111,6 +122,7 @@ class Settings(Table):
     seed: Annotated[int, Whole(0, 2**63 - 1), "With the trial's number, decides every random draw."] = 0
 
     run: Run = Field(default_factory=Run)
+    waveform: Waveform = Field(default_factory=Waveform)
     node: Node = Field(default_factory=Node)
     downlink: Downlink = Field(default_factory=Downlink)
     uplink: Uplink = Field(default_factory=Uplink)
@@ -120,6 +132,8 @@ class Settings(Table):
     design: Design = Field(default_factory=Design)
     adc: Adc = Field(default_factory=Adc)
     transmitter: Transmitter = Field(default_factory=Transmitter)
+    receiver: Receiver = Field(default_factory=Receiver)
+    oscillator: Oscillator = Field(default_factory=Oscillator)
     training: Training = Field(default_factory=Training)
     reconfiguration: Reconfiguration = Field(default_factory=Reconfiguration)
     digital_canceller: DigitalCanceller = Field(default_factory=DigitalCanceller)
@@ -137,3 +151,12 @@ class Settings(Table):
     @classmethod
     def _in_order(cls, events: tuple[Event, ...]) -> tuple[Event, ...]:
         return tuple(sorted(events, key=lambda event: event.at_s))
+
+    @model_validator(mode="after")
+    def _on_the_waveforms_clock(self) -> Self:
+        """Under OFDM, `run` holds the rate of OFDM symbols, though nobody wrote it."""
+        if not self.waveform.is_ofdm:
+            return self
+        clock = {"symbol_rate_hz": self.waveform.spacing_hz / (1 + self.waveform.cyclic_prefix)}
+        keys = {"slot_symbols": OFDM_SLOT_SYMBOLS, **self.run.written(), **clock}
+        return self.model_copy(update={"run": Run.model_construct(self.run.model_fields_set, **keys)})
