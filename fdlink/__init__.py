@@ -7,6 +7,7 @@ from fdlink.errors import FdlinkError
 from fdlink.version import __version__ as __version__
 
 __all__ = [
+    "Cancellation",
     "CellView",
     "Design",
     "FdlinkError",
@@ -15,6 +16,7 @@ __all__ = [
     "Proposal",
     "Results",
     "Scenario",
+    "cancel",
     "compare",
     "load",
     "read",
@@ -24,6 +26,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fdlink.api import Results, compare, read, run, solve
+    from fdlink.cancellation import Cancellation, cancel
     from fdlink.design.custom import Proposal
     from fdlink.design.problem import Problem
     from fdlink.link.solution import Design
@@ -34,6 +37,7 @@ else:
     # Each name is imported when it is first used, so that `import fdlink` is quick.
     _HOMES = {
         "fdlink.api": ("Results", "compare", "read", "run", "solve"),
+        "fdlink.cancellation": ("Cancellation", "cancel"),
         "fdlink.design.custom": ("Proposal",),
         "fdlink.design.problem": ("Problem",),
         "fdlink.link.solution": ("Design",),

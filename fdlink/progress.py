@@ -1,28 +1,30 @@
 """How far a run has come: a bar in a terminal or a notebook, or lines in a log."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from fdlink.campaign.compiling import on_first_compile
-from fdlink.campaign.dispatch import Watcher
 from fdlink.errors import FdlinkError
 from fdlink.wording import counted
 
 COMPILING = "Compiling. This takes up to a minute, and later runs reuse the code."
 
+# It is told the work done, the work in all, and either the number of workers or the name of a stage.
+Watcher = Callable[[int, int, int | str], None]
 
-def watching(progress: bool | None) -> AbstractContextManager[Watcher | None]:
+
+def watching(progress: bool | None, unit: str = "trials") -> AbstractContextManager[Watcher | None]:
     """None shows a bar where there can be one, True shows lines elsewhere too, and False nothing."""
     if progress not in (None, True, False):
         raise FdlinkError(f"progress must be True, False or None, not {progress!r}.")
     if progress is None or progress:
         if _in_notebook():
-            return _notebook_bar()
+            return _notebook_bar(unit)
         if sys.stderr is not None and sys.stderr.isatty():
-            return _terminal_bar()
-    return _log_lines() if progress else nullcontext()
+            return _terminal_bar(unit)
+    return _log_lines(unit) if progress else nullcontext()
 
 
 def _in_notebook() -> bool:
@@ -30,24 +32,26 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def _staff(workers: int) -> str:
+def _staff(workers: int | str) -> str:
+    if isinstance(workers, str):
+        return workers
     return counted(workers, "worker") if workers else "waiting for workers"
 
 
-def _words(done: int, total: int, workers: int) -> str:
-    return f"{done:,} of {total:,} trials, {_staff(workers)}"
+def _words(done: int, total: int, workers: int | str, unit: str) -> str:
+    return f"{done:,} of {total:,} {unit}, {_staff(workers)}"
 
 
 @contextmanager
-def _notebook_bar() -> Iterator[Watcher]:
+def _notebook_bar(unit: str) -> Iterator[Watcher]:
     """Plain HTML, which needs no widgets and stays in the saved notebook."""
     from IPython.display import DisplayHandle
 
     handle: Any = DisplayHandle()
-    handle.display({"text/plain": "No trials to compute"}, raw=True)
+    handle.display({"text/plain": f"No {unit} to compute"}, raw=True)
 
-    def watch(done: int, total: int, workers: int) -> None:
-        words = _words(done, total, workers)
+    def watch(done: int, total: int, workers: int | str) -> None:
+        words = _words(done, total, workers, unit)
         bar = f'<progress value="{done}" max="{total}" style="width: 20em"></progress> {words}'
         handle.update({"text/html": bar, "text/plain": words}, raw=True)
 
@@ -56,7 +60,7 @@ def _notebook_bar() -> Iterator[Watcher]:
 
 
 @contextmanager
-def _terminal_bar() -> Iterator[Watcher]:
+def _terminal_bar(unit: str) -> Iterator[Watcher]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -64,7 +68,7 @@ def _terminal_bar() -> Iterator[Watcher]:
     columns = (
         BarColumn(),
         MofNCompleteColumn(),
-        TextColumn("trials, {task.description}"),
+        TextColumn(unit + ", {task.description}"),
         TimeRemainingColumn(),
     )
     # What a user's function prints into a file or a pipe must stay there.
@@ -79,15 +83,15 @@ def _terminal_bar() -> Iterator[Watcher]:
 
 
 @contextmanager
-def _log_lines() -> Iterator[Watcher]:
+def _log_lines(unit: str) -> Iterator[Watcher]:
     """A line at each tenth of the work."""
-    last: tuple[int, bool] | None = None
+    last: tuple[int, bool | str] | None = None
 
-    def watch(done: int, total: int, workers: int) -> None:
+    def watch(done: int, total: int, workers: int | str) -> None:
         nonlocal last
-        stage = (10 * done // max(total, 1), workers > 0)
+        stage = (10 * done // max(total, 1), workers if isinstance(workers, str) else workers > 0)
         if stage != last:
-            sys.stderr.write(f"{_words(done, total, workers)}\n")
+            sys.stderr.write(f"{_words(done, total, workers, unit)}\n")
         last = stage
 
     with on_first_compile(lambda: sys.stderr.write(f"{COMPILING}\n")):

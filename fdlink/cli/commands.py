@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fdlink.cli.cancel import cancel
 from fdlink.cli.exits import INCOMPLETE, INTERRUPTED, reporting_errors, sigterm_as_ctrl_c
 from fdlink.cli.functions import named_functions
 from fdlink.cli.table import result_table
@@ -173,6 +174,9 @@ def compare(
         say(result_table(tables, width()))
         with claim(out):
             _finish(tables, out, [])
+
+
+app.command()(cancel)
 
 
 def _load(source: str, overrides: list[str] | None) -> "Scenario":

@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex
 from fdlink.errors import FdlinkError
@@ -15,7 +17,7 @@ from fdlink.measured.arrange import by
 from fdlink.measured.csv_samples import csv_samples
 from fdlink.measured.formats import reading, variables_in
 from fdlink.measured.sample_files import raw_samples, sigmf_samples
-from fdlink.measured.variables import Variable, Variables, contents, named, with_parts_joined
+from fdlink.measured.variables import NUMERIC_KINDS, Variable, Variables, contents, named, with_parts_joined
 
 CHUNK_SAMPLES = 2**18
 
@@ -30,18 +32,22 @@ class Recording:
     sample_rate_hz: float | None
     _array: Variable = field(repr=False)
     _sample_axis: int = field(repr=False)
+    _is_file: bool = field(default=True, repr=False)
 
     def read(self, start: int = 0, stop: int | None = None) -> Complex:
         """(chain, sample), from `start` up to `stop`, which count as in a slice."""
         start, stop, _ = slice(start, stop).indices(self.samples)
         index = [slice(None)] * len(self._array.shape)
         index[self._sample_axis] = slice(start, max(start, stop))
-        with reading(self.file):
+        with reading(self.file) if self._is_file else nullcontext():
             stretch = np.moveaxis(self._array.read(tuple(index)), self._sample_axis, -1)
             stretch = np.array(stretch, dtype=complex, order="C").reshape(self.chains, max(stop - start, 0))
-            if not np.isfinite(stretch).all():
-                chain, sample = np.argwhere(~np.isfinite(stretch))[0]
-                raise FdlinkError(f"sample {start + sample + 1} of chain {chain + 1} is not a finite number.")
+        if not np.isfinite(stretch).all():
+            chain, sample = np.argwhere(~np.isfinite(stretch))[0]
+            raise FdlinkError(
+                f"{self.file}: sample {start + sample + 1} of chain {chain + 1} is not a finite number, "
+                f"but {'NaN' if np.isnan(stretch[chain, sample]) else 'infinite'}."
+            )
         return stretch
 
     def chunks(self, samples: int = CHUNK_SAMPLES) -> Iterator[Complex]:
@@ -66,18 +72,35 @@ def open_recording(source: str | os.PathLike[str]) -> Recording:
     with reading(file) as path:
         variables = with_parts_joined(_arrays(path))
         name = named(variables, wanted) if wanted else _only(variables, file)
-        array, rate_hz = variables[name], variables[name].sample_rate_hz or _rate_hz(variables, name)
-        lengths = sorted(length for length in array.shape if length != 1)
-        if not array.is_complex:
-            raise FdlinkError(
-                f"{name} holds real numbers, but IQ samples are complex. Save I + jQ as one complex array, "
-                "or as two real ones named I and Q."
-            )
-        if not array.size or len(lengths) not in (1, 2) or lengths[:-1] == lengths[-1:]:
-            raise FdlinkError(
-                f"{name} is {by(array.shape)}. A recording is a vector of samples, or a matrix with more "
-                "samples than chains."
-            )
+        return _checked(
+            file, name, variables[name], variables[name].sample_rate_hz or _rate_hz(variables, name)
+        )
+
+
+def array_recording(samples: ArrayLike, name: str) -> Recording:
+    """An array in memory, which is not copied. Messages call it by `name`."""
+    try:
+        array = np.asarray(samples)
+    except ValueError:
+        raise FdlinkError(f"The chains of {name} differ in length. Cut them to the shortest.") from None
+    if array.dtype.kind not in NUMERIC_KINDS:
+        raise FdlinkError(f"{name} must be an array of IQ samples or a file, not a {type(samples).__name__}.")
+    variable = Variable(array.shape, array.dtype.kind == "c", array.__getitem__)
+    return replace(_checked(name, name, variable, None), _is_file=False)
+
+
+def _checked(file: str, name: str, array: Variable, rate_hz: float | None) -> Recording:
+    lengths = sorted(length for length in array.shape if length != 1)
+    if not array.is_complex:
+        raise FdlinkError(
+            f"{name} holds real numbers, but IQ samples are complex. Save I + jQ as one complex array, "
+            "or as two real ones named I and Q."
+        )
+    if not array.size or len(lengths) not in (1, 2) or lengths[:-1] == lengths[-1:]:
+        raise FdlinkError(
+            f"{name} is {by(array.shape)}. A recording is a vector of samples, or a matrix with more "
+            "samples than chains."
+        )
     samples = lengths[-1]
     return Recording(file, array.size // samples, samples, rate_hz, array, array.shape.index(samples))
 
