@@ -27,5 +27,5 @@ def path_gain(law: Propagation, here: Real, there: Real, keys: Integer) -> Real:
     """The mean power gain between positions, (..., 2): log-distance loss with log-normal shadowing."""
     distance = np.maximum(np.hypot(*np.moveaxis(here - there, -1, 0)), law.min_distance_m)
     size, turn = np.moveaxis(uniforms(keys, np.arange(2)), -1, 0)
-    shadowing = law.shadowing_db * np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * turn)
+    shadowing = (law.shadowing_db or 0) * np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * turn)
     return 10 ** (-(law.loss_at_1m_db + 10 * law.exponent * np.log10(distance) + shadowing) / 10)

@@ -4,10 +4,21 @@ from typing import Annotated, Any, ClassVar
 
 from fdlink.scenario import limits
 from fdlink.scenario.schema.radios import Downlink, Node, Uplink
-from fdlink.scenario.schema.rules import Choice, Flag, Number, Whole
-from fdlink.scenario.schema.table import DECIBELS, NAME, PERIOD, POSITION, SECONDS, Table
+from fdlink.scenario.schema.rules import Choice, Flag, Number, Text, Whole
+from fdlink.scenario.schema.table import ANTENNAS, DECIBELS, NAME, PERIOD, POSITION, SECONDS, Table
 
 DISTANCE = Number(1e-3, 1e9)
+
+
+class Letters(Text):
+    """Text that is kept in capitals."""
+
+    def read(self, value: Any) -> str | None:
+        text = super().read(value)
+        return text and text.upper()
+
+
+PATTERN = Letters('up to 1,000 of the letters D, U, F and X, such as "DDDDU"', "[DUFXdufx]{1,1000}")
 
 
 class CellKeys(Node):
@@ -84,20 +95,30 @@ class UserEntry(UserKeys):
 
 
 class Propagation(Table):
-    """Log-distance loss with shadowing, between any two radios that have positions."""
+    """The mean loss between any two radios that have positions."""
 
-    loss_at_1m_db: Annotated[float, DECIBELS, "Loss at one metre."] = 40.0
-    exponent: Annotated[float, Number(0, 10), "The loss grows by 10 × this many dB for each decade."] = 3.5
+    model: Annotated[
+        str,
+        Choice("log_distance", "uma", "umi"),
+        "A power law, or 3GPP TR 38.901's urban macrocell or microcell at `waveform.carrier_hz`.",
+    ] = "log_distance"
+    loss_at_1m_db: Annotated[float, DECIBELS, 'For `"log_distance"`: the loss at one metre.'] = 40.0
+    exponent: Annotated[
+        float, Number(0, 10), 'For `"log_distance"`: the loss grows by 10 × this many dB for each decade.'
+    ] = 3.5
     shadowing_db: Annotated[
-        float, Number(0, 50), "Standard deviation of log-normal shadowing, drawn for each pair and trial."
-    ] = 0.0
+        float | None,
+        Number(0, 50),
+        "Standard deviation of log-normal shadowing, drawn for each pair and trial. "
+        'Left out: none for `"log_distance"`, and otherwise 3GPP\'s.',
+    ] = None
     min_distance_m: Annotated[
         float, DISTANCE, "Random drops keep this far from their cell, and no distance counts as less."
     ] = 1.0
 
 
 class Scheduler(Table):
-    """Who is served in each slot: at most one downlink and one uplink user in a cell."""
+    """Who is served in each slot of each cell."""
 
     policy: Annotated[
         str,
@@ -110,6 +131,16 @@ class Scheduler(Table):
     duplex: Annotated[
         str, Choice("full", "half", "hybrid"), '`"hybrid"` takes whichever is better in each slot.'
     ] = "full"
+    pattern: Annotated[
+        str | None,
+        PATTERN,
+        "In place of `duplex`: a letter for each slot in turn. D is downlink only, U uplink only, "
+        "F full duplex, and X sub-band duplex, which needs OFDM.",
+    ] = None
+    downlink_users: Annotated[
+        int, ANTENNAS, "The most downlink users in one slot. Where there are several, each gets one stream."
+    ] = 1
+    uplink_users: Annotated[int, ANTENNAS, "The same for the uplink."] = 1
     sounding_slots: Annotated[
         int, Whole(1, limits.SLOTS), "With pilots: slots between soundings of the users' channels."
     ] = 10
