@@ -11,6 +11,7 @@ from fdlink.link.transmit import Signals
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.qam import half_spacing
 from fdlink.sim.accounts import named_totals, slot_figures
+from fdlink.sim.orders import Combine
 from fdlink.sim.station import ClosedSlot
 from fdlink.sim.totals import Sink
 from fdlink.waveform.modem import ErrorCounts
@@ -63,6 +64,8 @@ class Watcher:
 
 
 class Details:
+    designs: list[Combine] | None = None  # every one so far, which only a trace keeps
+
     def __init__(self, trial: "Trial", sink: Sink) -> None:
         self._trial = trial
         self._sink = sink

@@ -173,6 +173,8 @@ class Combine(Order):
             self.heard = [Segment(now, now + 1, trial.air.expected(allocation.radios[0]))]
             inputs += emissions(self.heard)
         super().__init__(trial, allocation, now, now, 0, inputs, len(pilots))
+        if trial.details.designs is not None:
+            trial.details.designs.append(self)
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Beamformers:
