@@ -2,6 +2,8 @@
 
 import math
 
+LIGHT_M_S = 299_792_458.0
+
 
 def from_db(decibels: float) -> float:
     """A power ratio from dB, or mW from dBm.

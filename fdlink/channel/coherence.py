@@ -40,7 +40,7 @@ class Coherence:
         return self.drifts_from is None and self.period < math.inf
 
     def blocks(self, symbols: Integer) -> Integer:
-        """Which draw of the channel each symbol meets. One that drifts keeps the draw that it set out from."""
+        """Which draw of the channel each symbol meets. One that drifts keeps the draw it set out from."""
         if self.drifts_from is not None:
             return np.full(len(symbols), math.floor(self.drifts_from + ROUNDING / self.period))
         return np.floor(self.elapsed(symbols + ROUNDING)).astype(np.int64)
@@ -62,7 +62,7 @@ class Coherence:
         return edge if edge > symbol or not ahead else symbol + 1
 
     def changed(self, period: float, drifts: bool, time: float) -> Self:
-        """The coherence that carries on from this one with no jump. A channel that drifts goes on drifting."""
+        """The coherence that carries on from this one with no jump. A drift goes on."""
         elapsed = float(self.elapsed(time))
         drifts_from = elapsed if drifts and self.drifts_from is None else self.drifts_from
         if (period, drifts_from) == (self.period, self.drifts_from):

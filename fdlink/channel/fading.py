@@ -1,4 +1,4 @@
-"""Channel matrices as functions of time and a random key. Any instant can be read, with nothing remembered."""
+"""Channels as functions of time and a random key. Any instant can be read, with nothing remembered."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.channel.coherence import CYCLES_PER_COHERENCE, Coherence
+from fdlink.channel.response import CARRIER, correlated, near_field, spread, swept
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.generator import Lanes, advance, box_muller, new_lanes, seed
 from fdlink.numerics.instructions import accumulate, polynomial
 from fdlink.numerics.randomness import complex_normal, subkey, uniform
 from fdlink.scenario import Channel
-from fdlink.units import from_db
 
 SINUSOIDS = 64
 _LINE_OF_SIGHT, _SCATTERED = range(2)  # under a channel's key
@@ -27,9 +27,7 @@ _SINE, _COSINE = (
 
 def scattered_share(channel: Channel) -> float:
     """The share of a channel's power that fades."""
-    if channel.fading == "rice":
-        return 1 / (1 + from_db(channel.k_factor_db))
-    return 1.0 if channel.fading == "rayleigh" else 0.0
+    return channel.scattered_share
 
 
 def fading(
@@ -39,27 +37,47 @@ def fading(
     keys: Integer,
     symbols: Integer,
     later: Real,
+    frequencies_hz: Real = CARRIER,
 ) -> Complex:
-    """H = √(K / (K + 1)) · H_los + √(1 / (K + 1)) · W(t), whose entries have unit mean power.
+    """H(f) = √(K / (K + 1)) · H_los(f) + √(1 / (K + 1)) · Σ_p √P_p · W_p(t) · exp(−j2π f τ_p).
 
+    Its entries have unit mean power.
     keys, symbols: (rows,), each row's channel and the symbol at whose start it is read.
     later: (rows, instants), symbols of drift to add to that, which bring no new block.
-    Returns (rows, instants, subcarriers, rx, tx). An axis along which nothing changes has length 1.
+    frequencies_hz: offsets from the carrier.
+    Returns (rows, instants, frequencies, rx, tx). An axis along which nothing changes has length 1.
     """
-    share = scattered_share(channel)
-    matrices = math.sqrt(share) * scattered((1, *shape), coherence, keys, symbols, later) if share else 0
-    if share < 1:
+    share, powers = channel.scattered_share, channel.profile.powers
+    if not share:
+        return line_of_sight(channel, shape, keys, frequencies_hz)
+    paths = math.sqrt(share) * scattered((len(powers), *shape), coherence, keys, symbols, later)
+    paths = correlated(paths, channel.rx_correlation, channel.tx_correlation)
+    matrices = spread(paths, channel.scattered_delays_s, powers, frequencies_hz)
+    if share == 1:
+        return matrices
+    direct = math.sqrt(1 - share) * line_of_sight(channel, shape, keys, frequencies_hz)
+    return np.add(matrices, direct, out=matrices if matrices.shape[2] >= direct.shape[2] else None)
+
+
+def line_of_sight(channel: Channel, shape: tuple[int, int], keys: Integer, frequencies_hz: Real) -> Complex:
+    """H_los at unit mean power, (rows, 1, frequencies or 1, rx, tx)."""
+    if measurement := channel.measurement:
+        direct = swept(measurement.snapshots[0], measurement.spacing_hz, frequencies_hz)
+        direct = direct * 10 ** (measurement.loss_db / 20)
+    elif channel.distances_m:
+        direct = near_field(channel.distances_m, channel.carrier_hz, channel.delay_s, frequencies_hz)
+    else:
         direct = np.ones((len(keys), 1, 1, *shape), complex)
         if channel.los == "random_phase":
             _draw_phases(keys, direct)
-        matrices = matrices + math.sqrt(1 - share) * direct
-    return matrices  # type: ignore[return-value]
+        return spread(direct, (channel.delay_s,), (1.0,), frequencies_hz)
+    return np.broadcast_to(direct, (len(keys), 1, *direct.shape))
 
 
 def scattered(
     shape: tuple[int, int, int], coherence: Coherence, keys: Integer, symbols: Integer, later: Real
 ) -> Complex:
-    """Independent CN(0, 1) processes, (rows, instants, paths, rx, tx): a draw for each block, or Jakes's drift.
+    """Independent CN(0, 1) processes, (rows, instants, paths, rx, tx), drawn for each block or drifting.
 
     The drift is a sum of sinusoids with Gaussian weights, whose autocorrelation is J0(2π f_D τ). The weights
     are drawn given their sum, so it sets out from its block's draw. The angles of arrival are evenly spaced
@@ -87,7 +105,7 @@ def scattered(
 
 @compiled_in_place
 def _draw_phases(keys: Integer, direct: Complex) -> None:
-    """An entry's draw does not hang on the array's size. Neighbouring rows often share a key, and so the work."""
+    """An entry's draw does not hang on the array's size. Neighbouring rows often share a key."""
     for row in range(len(keys)):
         for rx in range(direct.shape[3]):
             for tx in range(direct.shape[4]):
@@ -116,7 +134,7 @@ def _draw_blocks(keys: Integer, numbers: Integer, blocks: Integer, draws: Comple
 def _drift(
     keys: Integer, draws: Complex, cycles: Real, sums: Complex, room: Real, noise: Symbols, lanes: Lanes
 ) -> None:
-    """Σ_n weight_n · exp(j2π · cycles · shift_n). `room` holds the weights' rails, the shifts and the phasors."""
+    """Σ_n weight_n · exp(j2π · cycles · shift_n). `room` holds the weights' rails, shifts and phasors."""
     shifts, cosines, sines = room[-3], room[-2], room[-1]
     for row in range(len(keys)):
         if not row or keys[row] != keys[row - 1]:

@@ -1,21 +1,13 @@
 """What may change while a trial runs."""
 
-from fdlink.scenario.keys import RIVALS, Layer, rule_of
+from fdlink.scenario.keys import Layer, rivals, rule_of
 from fdlink.scenario.schema.settings import Settings
 from fdlink.wording import listed
 
 CHANGEABLE_TABLES = ("scheduler", "reconfiguration")
 CHANGEABLE_KEYS = (
-    *(
-        "power_dbm",
-        "noise_dbm",
-        "path_loss_db",
-        "coherence_s",
-        "doppler_hz",
-        "position_m",
-        "modulation",
-        "active",
-    ),
+    *("power_dbm", "noise_dbm", "path_loss_db", "snr_db", "coherence_s", "doppler_hz", "speed_kmh"),
+    *("target_dbm", "compensation", "position_m", "modulation", "active"),
     *("traffic", "packet_bits", "packets_per_s", "queue_packets", "on_s", "off_s"),
 )
 
@@ -35,7 +27,7 @@ def event_layer(changes: Layer, settings: Settings, mistakes: list[str]) -> Laye
             continue
         for entry in settings.users:
             if table == f"users.{entry.name or entry.direction}":
-                names = (name, RIVALS.get(name, name))
+                names = (name, *sorted(rivals(name)))
                 layer |= {
                     f"{table}.members.{member}.{own}": None for member in entry.members for own in names
                 }

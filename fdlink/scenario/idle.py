@@ -4,35 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fdlink.scenario.channels import FILE_KEYS
-from fdlink.scenario.checks import SUBSPACE_METHODS
+from fdlink.scenario.conditions import CHANNEL_CONDITIONS, CONDITIONS, NEEDS, NEEDS_OFDM, PATH_KEYS
+from fdlink.scenario.network_checks import users_at_once
 from fdlink.scenario.point import Point
+from fdlink.scenario.radios import Channel
 from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
 from fdlink.scenario.schema.table import Table
-
-
-class Need(NamedTuple):
-    """Keys of a table that matter only while its key `switch` is one of `values`."""
-
-    table: str
-    keys: tuple[str, ...]
-    switch: str
-    values: tuple[str, ...]
-
-
-NEEDS = (
-    Need("reconfiguration", ("period_s",), "policy", ("periodic",)),
-    Need("reconfiguration", ("trigger_loss_db",), "policy", ("triggered",)),
-    Need("training", ("si_pilots", "si_pilot_dbm", "link_pilots", "slot_pilots"), "csi", ("pilots",)),
-    Need("coding", ("rate", "iterations", "target_bler", "max_retransmissions"), "scheme", ("nr_ldpc",)),
-    Need("digital_canceller", ("order",), "mode", ("static", "tracking")),
-    Need("canceller", ("auxiliary_error_db",), "architecture", ("auxiliary_tx",)),
-    Need("design", ("downlink_weight",), "method", ("sum_rate",)),
-    Need("design", ("alpha", "precoding"), "method", SUBSPACE_METHODS),
-    Need("downlink", ("k_factor_db",), "fading", ("rice",)),
-    Need("uplink", ("k_factor_db",), "fading", ("rice",)),
-    Need("self_interference", ("k_factor_db",), "fading", ("rice",)),
-    Need("inter_node", ("k_factor_db",), "fading", ("rice",)),
-)
 
 
 class Use(NamedTuple):
@@ -45,12 +22,22 @@ class Use(NamedTuple):
 
 
 def note_idle_keys(states: list[Point], mistakes: list[str], warnings: list[str]) -> None:
-    uses = [use for state in states for find in (_switched, _channels, _users) for use in find(state)]
+    uses = [use for state in states for use in _uses(state)]
     effective = {use.key for use in uses if use.has_effect}
     excused = {use.key for use in uses if not use.is_mistake}
     for use in dict.fromkeys(uses):
         if use.key not in effective:
             (warnings if use.key in excused else mistakes).append(f"{use.key} has no effect {use.remedy}.")
+
+
+def _uses(point: Point) -> list[Use]:
+    """One for each written key: the first of its conditions that fails, if any does."""
+    uses: dict[str, Use] = {}
+    for find in (_conditional, _switched, _channel_keys, _channels, _users, _network):
+        for use in find(point):
+            if use.key not in uses or uses[use.key].has_effect:
+                uses[use.key] = use
+    return list(uses.values())
 
 
 def _changed(table: Table, keys: tuple[str, ...]) -> list[str]:
@@ -65,15 +52,42 @@ def _switched(point: Point) -> Iterator[Use]:
     for need in NEEDS:
         table = getattr(point.settings, need.table)
         for key in _changed(table, need.keys):
-            # A user may have a switch of its own.
-            switches = [table, *(entry for entry in point.settings.users if entry.direction == need.table)]
-            has_effect = any(getattr(keys, need.switch) in need.values for keys in switches)
+            has_effect = getattr(table, need.switch) in need.values
             values = " or ".join(f'"{value}"' for value in need.values)
             # Giving a period and never naming the policy is forgetting it, not switching it off for a run.
             forgotten = key == "period_s" and need.switch not in table.model_fields_set
             yield Use(
                 f"{need.table}.{key}", has_effect, f"unless {need.table}.{need.switch} is {values}", forgotten
             )
+
+
+def _conditional(point: Point) -> Iterator[Use]:
+    for name, keys, holds, remedy, is_mistake in CONDITIONS:
+        for key in _changed(getattr(point.settings, name), keys):
+            yield Use(f"{name}.{key}", bool(holds(point.settings)), remedy, is_mistake)
+
+
+def _described(point: Point, table: str) -> list[Channel]:
+    """The channels that one of CHANNEL_TABLES describes."""
+    if table == "self_interference":
+        return [cell.self_interference for cell in point.cells]
+    links = [user.channel for user in point.users if user.direction == table]
+    return [point.inter_node] if table == "inter_node" else links
+
+
+def _channel_keys(point: Point) -> Iterator[Use]:
+    settings = point.settings
+    tables = [(name, getattr(settings, name), name) for name in CHANNEL_TABLES]
+    for entry in settings.users:
+        named = {entry.name or entry.direction: entry, **entry.members}
+        tables += [(f"users.{name}", table, entry.direction) for name, table in named.items()]
+    for name, table, kind in tables:
+        for key in _changed(table, ("delay_s", *PATH_KEYS)):
+            yield Use(f"{name}.{key}", settings.waveform.is_ofdm, NEEDS_OFDM, True)
+        for _, keys, holds, remedy, _ in CHANNEL_CONDITIONS:
+            for key in _changed(table, keys):
+                channels = _described(point, kind)
+                yield Use(f"{name}.{key}", not channels or any(map(holds, channels)), remedy.format(name))
 
 
 def _channels(point: Point) -> Iterator[Use]:
@@ -84,17 +98,10 @@ def _channels(point: Point) -> Iterator[Use]:
             yield Use(
                 f"{name}.{key}", _has_file(settings, name), "without a file. Add one, or leave it out", True
             )
-        for key in _changed(table, ("fading", "los")):
-            yield Use(f"{name}.{key}", table.file is None, "on a measured channel")
-        if name in ("downlink", "uplink") and _changed(table, ("path_loss_db",)) and settings.users:
-            reaches = any(
-                user.channel.path_loss_db == table.path_loss_db
-                for user in point.users
-                if user.direction == name
-            )
-            yield Use(
-                f"{name}.path_loss_db", reaches, f"while each {name} user has a position or a loss of its own"
-            )
+        is_default = name in ("downlink", "uplink") and settings.users
+        for key in _changed(table, ("path_loss_db", "snr_db") if is_default else ()):
+            reaches = any(getattr(channel, key) == getattr(table, key) for channel in _described(point, name))
+            yield Use(f"{name}.{key}", reaches, f"while each {name} user has a position or a loss of its own")
     if settings.inter_node.path_loss_db is not None:
         yield Use("inter_node.path_loss_db", not all_placed(point), "between users that have positions")
 
@@ -110,6 +117,36 @@ def _users(point: Point) -> Iterator[Use]:
         for key in _changed(entry, FILE_KEYS):
             has_file = _has_file(point.settings, entry.direction)
             yield Use(f"{name}.{key}", has_file, "without a file. Add one, or leave it out", True)
+
+
+def _network(point: Point) -> Iterator[Use]:
+    settings, rules = point.settings, point.settings.scheduler
+    several = {
+        way: any(users_at_once(settings, point.users, cell, way) > 1 for cell in range(len(point.cells)))
+        for way in ("downlink", "uplink")
+        if _changed(rules, (f"{way}_users",))
+    }
+    for way, has_effect in several.items():
+        yield Use(f"scheduler.{way}_users", has_effect, f"unless a cell has several {way} [[users]]")
+    if _changed(settings.design, ("multi_user",)):
+        yield Use("design.multi_user", "downlink" in several, "unless scheduler.downlink_users is above 1")
+    for key in _changed(settings.waveform, ("uplink_subcarriers", "guard_subcarriers")):
+        yield Use(f"waveform.{key}", "X" in (rules.pattern or ""), "unless scheduler.pattern has an X")
+    placed = any(user.position_m or user.radius_m for user in point.users)
+    if _changed(settings.propagation, ("model",)):
+        yield Use("propagation.model", placed, "unless [[users]] have position_m or radius_m")
+    if any(radio.height_m for radios in (point.cells, point.users) for radio in radios):
+        yield Use(
+            "height_m",
+            settings.propagation.model != "log_distance",
+            'unless propagation.model is "uma" or "umi"',
+        )
+    if partial := [user for user in point.users if user.compensation != 1 and user.direction == "uplink"]:
+        yield Use(
+            "uplink.compensation",
+            any(user.target_dbm is not None for user in partial),
+            "without uplink.target_dbm",
+        )
 
 
 def _has_file(settings: Settings, table: str) -> bool:

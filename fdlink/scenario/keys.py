@@ -20,13 +20,15 @@ from fdlink.wording import did_you_mean, listed
 Document = dict[str, Any]
 Layer = dict[str, Any]
 
-# Two ways to say one thing. A later layer that sets one drops the other.
-RIVALS = {
-    "coherence_s": "doppler_hz",
-    "doppler_hz": "coherence_s",
-    "position_m": "radius_m",
-    "radius_m": "position_m",
-}
+# Several ways to say one thing. A later layer that sets one drops the others.
+ALTERNATIVES = (
+    ("coherence_s", "doppler_hz", "speed_kmh"),
+    ("path_loss_db", "snr_db"),
+    ("position_m", "radius_m"),
+    ("duplex", "pattern"),
+)
+RIVALS = {name: set(names) - {name} for names in ALTERNATIVES for name in names}
+RIVALS |= {"profile": {"delays_s", "powers_db"}, "delays_s": {"profile"}}
 IMPLIED_ENTRIES = {"cells": [{}], "users": [{"direction": "downlink"}, {"direction": "uplink"}]}
 NAMING_PARTS = ("cells", "users", "members", "cases", "labels")
 
@@ -65,9 +67,9 @@ def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def rival(key: str) -> str | None:
+def rivals(key: str) -> set[str]:
     table, dot, name = key.rpartition(".")
-    return table + dot + RIVALS[name] if name in RIVALS else None
+    return {table + dot + rival for rival in RIVALS.get(name, ())}
 
 
 def rule_of(key: str) -> Rule | None:
@@ -82,7 +84,7 @@ def rule_of(key: str) -> Rule | None:
 
 def overlaid(keys: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """One table's keys with later ones laid over them. A later None takes its key away."""
-    dropped = {RIVALS[name] for name, value in later.items() if name in RIVALS and value is not None}
+    dropped = {rival for name, value in later.items() if value is not None for rival in rivals(name)}
     if "coherence_s" in dropped and keys.get("variation") != "jakes":
         dropped.add("variation")
     kept = {name: value for name, value in keys.items() if name not in dropped}

@@ -6,9 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fdlink.measured import Request
 from fdlink.scenario.cells import make_cells
-from fdlink.scenario.channels import FILE_KEYS, Channels, Outcome
+from fdlink.scenario.channels import FILE_KEYS, Channels, Outcome, Wanted
 from fdlink.scenario.checks import check_point
 from fdlink.scenario.events import event_layer
 from fdlink.scenario.keys import Document, apply, flatten
@@ -31,7 +30,7 @@ class Point:
     inter_node: Channel
     warnings: tuple[str, ...]
     _document: Document = field(repr=False, compare=False)
-    _files: dict[Request, Outcome] = field(repr=False, compare=False)
+    _files: dict[Wanted, Outcome] = field(repr=False, compare=False)
     case: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
 
@@ -42,7 +41,8 @@ class Point:
         point = make_point(apply(self._document, layer, mistakes), self._files.__getitem__, mistakes)
         if mistakes:
             raise Mistakes(*dict.fromkeys(mistakes))
-        return replace(point, case=self.case, swept=self.swept, _files=self._files)
+        users = tuple(map(_with_its_loss_kept, self.users, point.users))
+        return replace(point, users=users, case=self.case, swept=self.swept, _files=self._files)
 
     def digest(self) -> str:
         """A hash of everything that decides a trial's result, the numbers in its files included."""
@@ -65,12 +65,12 @@ def _without_files(value: Any) -> Any:
     return [_without_files(item) for item in value] if isinstance(value, list) else value
 
 
-def make_point(document: Document, read: Callable[[Request], Outcome], mistakes: list[str]) -> Point:
+def make_point(document: Document, read: Callable[[Wanted], Outcome], mistakes: list[str]) -> Point:
     """If this adds to `mistakes`, the point is only good for finding more."""
     settings, dropped = validate(document, mistakes)
-    channels = Channels(settings.run, read)
+    channels = Channels(settings, read)
     cells = make_cells(settings, channels)
-    users = make_users(settings, cells, channels)
+    users = tuple(_at_its_snr(user, cells[user.cell]) for user in make_users(settings, cells, channels))
     inter_node = _inter_node(settings, users, channels)
     # A default that stands in for a bad value must not cause complaints of its own.
     found = [*channels.mistakes, *check_point(settings, cells, users)]
@@ -79,6 +79,22 @@ def make_point(document: Document, read: Callable[[Request], Outcome], mistakes:
     # Pydantic does not validate an Event again, which keeps each change quick where there are many.
     document = {**document, "events": settings.events}
     return Point(settings, cells, users, inter_node, warnings, document, channels.outcomes)
+
+
+def _at_its_snr(user: User, cell: Cell) -> User:
+    """loss = the sender's power − the noise on one antenna − `snr_db`"""
+    if user.channel.snr_db is None:
+        return user
+    sender, receiver = (cell, user) if user.direction == "downlink" else (user, cell)
+    loss_db = sender.power_dbm - receiver.noise_dbm - user.channel.snr_db
+    return replace(user, channel=replace(user.channel, path_loss_db=loss_db))
+
+
+def _with_its_loss_kept(before: User, after: User) -> User:
+    """An event that changes a power or a noise moves the SNR, and not the loss that `snr_db` had set."""
+    if after.channel.snr_db is None or after.channel.snr_db != before.channel.snr_db:
+        return after
+    return replace(after, channel=replace(after.channel, path_loss_db=before.channel.path_loss_db))
 
 
 def _inter_node(settings: Settings, users: tuple[User, ...], channels: Channels) -> Channel:

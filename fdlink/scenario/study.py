@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fdlink.scenario.custom import CustomNames, lay_custom
-from fdlink.scenario.keys import Document, Layer, apply, rival
+from fdlink.scenario.keys import Document, Layer, apply, rivals
 from fdlink.scenario.mistakes import noting, repeated
 from fdlink.scenario.sweep import Axis, read_axes
 from fdlink.scenario.tidy import tidy_layer
@@ -59,7 +59,7 @@ class Study:
     def _lay_keys(self, layer: Layer) -> None:
         def is_overridden(key: str) -> bool:
             inside = any(key.startswith(f"{table}.") for table, value in layer.items() if value != {})
-            return key in layer or layer.get(rival(key) or "") is not None or inside
+            return key in layer or any(layer.get(rival) is not None for rival in rivals(key)) or inside
 
         for axis in self.axes:
             others = [key for key in axis.keys if not is_overridden(key)]
@@ -114,7 +114,7 @@ class Study:
                 with noting(self.mistakes, f"cases.{name}: "):
                     layer = tidy_layer(keys, folders)
                     self.warnings += self._lost_doppler(layer)
-                    replaced = set(map(rival, layer))
+                    replaced = set().union(*map(rivals, layer))
                     kept = {
                         key: value for key, value in self.cases.get(name, {}).items() if key not in replaced
                     }
@@ -122,11 +122,12 @@ class Study:
 
     def _lost_doppler(self, layer: Layer) -> Iterator[str]:
         for table, keys in self.base.items():
-            if not isinstance(keys, dict) or "doppler_hz" not in keys or "variation" in keys:
+            if not isinstance(keys, dict) or "variation" in keys:
                 continue
-            if f"{table}.coherence_s" in layer and f"{table}.variation" not in layer:
+            moving = next((key for key in ("doppler_hz", "speed_kmh") if key in keys), None)
+            if moving and f"{table}.coherence_s" in layer and f"{table}.variation" not in layer:
                 yield (
-                    f"{table}.coherence_s replaces doppler_hz, which leaves block fading. "
+                    f"{table}.coherence_s replaces {moving}, which leaves block fading. "
                     f'To keep Jakes, write variation = "jakes" under [{table}].'
                 )
 
@@ -157,7 +158,7 @@ class Study:
                     self.mistakes.append(
                         f"cases.{name}: {key} is None. A case sets keys, and cannot remove one."
                     )
-                elif rival(key) in swept:
+                elif replacing := sorted(rivals(key).intersection(swept)):
                     self.warnings.append(
-                        f"cases.{name} sets {key}, but the sweep of {rival(key)} replaces it."
+                        f"cases.{name} sets {key}, but the sweep of {replacing[0]} replaces it."
                     )

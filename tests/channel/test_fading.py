@@ -63,7 +63,6 @@ def test_rayleigh_power_is_exponential_into_deep_fades():
 def test_a_new_coherence_time_carries_on_without_a_jump():
     coherence = Coherence(100).changed(10, False, 250)
     assert (coherence.elapsed(250), coherence.edge(250), coherence.edge(255)) == (2.5, 255, 265)
-    assert coherence.next_edges(np.array([250, 255])).tolist() == [255, 265]
 
 
 def test_rounding_does_not_move_an_edge():

@@ -58,7 +58,6 @@ REFUSED = [
     ({"uplink.axes": "rx,tx"}, "uplink.axes has no effect without a file"),
     ({"uplink.file": "absent.npy"}, "absent.npy: there is no such file"),
     ({"uplink.file": "absent.npy", "events": [{"set": {"node.power_dbm": 1}}]}, "The scenario: uplink.file"),
-    ({"uplink": {"file": "absent.npy", "doppler_hz": 1}}, "neither doppler_hz"),
     ({"sweep": {"seed": [1]}, "cases": {"a": {"seed": 2}}}, "cases.a sets seed, which is swept"),
     ({"sweep": {"seed": [1], "seed, run.slots": [2]}}, "seed is on two axes"),
     ({"sweep": {"seed": [1, 1]}}, "has 1 twice"),

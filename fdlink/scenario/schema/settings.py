@@ -106,7 +106,18 @@ class Report(Table):
 
     study: Annotated[
         str,
-        Choice("", "paper", "taps", "reconfiguration", "validation", "scheduling", "cells", "coded"),
+        Choice(
+            "",
+            "paper",
+            "taps",
+            "reconfiguration",
+            "validation",
+            "scheduling",
+            "cells",
+            "coded",
+            "multi_user",
+            "subband",
+        ),
         "Draw the figures and findings of this bundled study.",
     ] = ""
     labels: Annotated[
