@@ -10,6 +10,7 @@ from fdlink.arrays import Complex, Integer, Real
 from fdlink.channel.coherence import first_symbol
 from fdlink.channel.fading import fading
 from fdlink.channel.path_loss import path_gain, positions
+from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.numerics.algebra import row_powers
@@ -207,7 +208,7 @@ class Medium:
             first = self._numbers[trials] * snapshots_played(configuration, owner) - coherence.blocks(
                 self._origins[trials]
             )
-            return channel.snapshots[(first + coherence.blocks(symbols)) % len(channel.snapshots), None, None]
+            return played(channel, first + coherence.blocks(symbols))
         keys = self._keys[trials, receivers] + configuration.labels[senders]
         shape = configuration.listeners[receiver], configuration.senders[sender]
         amplitudes = np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from fdlink.scenario import limits
+from fdlink.scenario.keys import ALTERNATIVES
 from fdlink.scenario.mistakes import repeated
 from fdlink.scenario.network_checks import check_network
 from fdlink.scenario.radios import Cell, User
@@ -18,9 +19,9 @@ NEEDS_SYMBOLS = ("dl_ber", "ul_ber", "dl_sinr_measured_db", "ul_sinr_measured_db
 def check_keys(settings: Settings) -> Iterator[str]:
     """What is wrong within one table or entry. A sweep or an override cannot hide these."""
     for table, keys in _channel_tables(settings):
-        for first, second in (("coherence_s", "doppler_hz"), ("position_m", "radius_m")):
-            if {first, second} <= keys.model_fields_set:
-                yield f"{table} has both {first} and {second}. Keep one."
+        for names in ALTERNATIVES:
+            if len(written := [name for name in names if name in keys.model_fields_set]) > 1:
+                yield f"{table} has both {written[0]} and {written[1]}. Keep one."
 
 
 def _channel_tables(settings: Settings) -> Iterator[tuple[str, Table]]:

@@ -76,6 +76,8 @@ class Scenario:
         """Written out, the usual loss would rescale a file, and would mislead where users have their own."""
         if any(getattr(point.settings, table).file for point in self.points):
             return False
+        if "snr_db" in getattr(self._base, table).model_fields_set:
+            return False
         if table == "inter_node":
             return not any(map(all_placed, self.points))
         return table == "self_interference" or not any(point.settings.users for point in self.points)
