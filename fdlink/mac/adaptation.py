@@ -15,6 +15,7 @@ from fdlink.analysis.ber import rail_error_rate
 from fdlink.arrays import Integer, Real
 from fdlink.link.slots import PARTS, Slots
 from fdlink.link.statistics import ORDERS
+from fdlink.numerics.batches import firsts
 
 MEMORY = 0.8  # the share of the sums that a stream keeps from one of its slots to the next
 SUMS = 2, 3  # each of the two terms times each of them, and times the noise
@@ -28,6 +29,15 @@ def _ageing(slots: Slots) -> Real:
     age, refreshed = time - data.designed_at[interval], (data.refreshed_at - data.designed_at)[first]
     terms = np.stack([age**2 - refreshed**2.0, (time - data.refreshed_at[interval]) ** 2], axis=-1)
     return terms / slots.layout.configuration.settings.run.slot_symbols**2
+
+
+def ages(slots: Slots) -> list[int] | list[None]:
+    """How old each slot's settings are at its first data, in parts of a slot. None where nothing drifts."""
+    if not slots.layout.drifts:
+        return [None] * len(slots.symbols)
+    first = firsts(slots.slot)
+    age = slots.pieces.start[first] - slots.data.designed_at[slots.pieces.interval[first]]
+    return (age * PARTS // slots.layout.configuration.settings.run.slot_symbols).tolist()
 
 
 def _noise(sinrs: Real) -> Real:
@@ -64,7 +74,7 @@ def _fitted(sums: Real) -> Real:
 
 
 def learn(slots: Slots) -> Real:
-    """What each slot adds to the sums. Only the fall within a slot's first interval counts, against its level."""
+    """What each slot adds to the sums: the fall within its first interval, against its level."""
     noise, terms, piece = _noise(slots.drifted).mT, _ageing(slots), slots.parts[0]
     counted = slots.pieces.interval[piece] == slots.pieces.interval[piece[:, :1]]
     weights = (counted[:, None] & slots.drifted.any(axis=2).mT)[..., None]

@@ -1,4 +1,4 @@
-"""Link adaptation: an MCS for each believed SINR, and the outer loop that corrects the belief."""
+"""The outer loop of link adaptation, which corrects the SINR that a sender believes."""
 
 import math
 from bisect import bisect
@@ -78,9 +78,13 @@ class OuterLoop:
         self._excess = 0.0
         self._excess_past_the_ends = 0.0
 
+    @property
+    def backoff_db(self) -> float:
+        return self.margin.db + KNEE_DB * math.sinh(self._level)
+
     def choose(self, table: McsTable, believed_db: float) -> Choice:
         """The fastest MCS that should meet the target, or else the slowest."""
-        sinr_db = believed_db - self.margin.db - KNEE_DB * math.sinh(self._level)
+        sinr_db = believed_db - self.backoff_db
         index = bisect(table.needed_db, sinr_db) - 1
         return Choice(table.entries[max(index, 0)], index < 0, sinr_db > table.needed_db[-1] + TOP_STEP_DB)
 
