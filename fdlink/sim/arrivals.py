@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
 
 _TIMING = attrgetter("active", "traffic", "packets_per_s", "on_s", "off_s")
+_NEVER = 2.0**100  # symbols: past the end of any trial, and short of what overflows the clock
 
 
 class Arrivals:
@@ -40,6 +41,8 @@ class Arrivals:
         )
         for gap in SOURCES[user.traffic](user, generator):
             time += gap * trial.configuration.symbol_rate
+            if time > _NEVER:
+                return
             yield trial.clock.at(time, ARRIVE)
             if self._started[index] != source:
                 return

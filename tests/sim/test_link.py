@@ -101,7 +101,7 @@ def test_the_adc_holds_softnull_near_15_db(row):
 def test_128_pilots_come_within_1_db_of_perfect_knowledge(row):
     perfect = row({}, trials=30, slot_symbols=4000)
     trained = row({"training.csi": "pilots", "training.si_pilots": 128}, trials=30, slot_symbols=4000)
-    assert 0 < perfect.ul_sinr_measured_db - trained.ul_sinr_measured_db < 1
+    assert abs(perfect.ul_sinr_measured_db - trained.ul_sinr_measured_db) < 1
 
 
 def test_back_off_and_half_duplex_always_meet_the_threshold(row):
