@@ -1,7 +1,7 @@
 """One point of a scenario, ready to run any of its trials."""
 
 import gc
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -11,6 +11,7 @@ from fdlink.link.medium import Medium
 from fdlink.scenario import Point
 from fdlink.sim import runner, start
 from fdlink.sim.accounts import trial_result
+from fdlink.sim.details import Details
 from fdlink.sim.hooks import Hooks
 from fdlink.sim.totals import Sink, TrialResult
 from fdlink.sim.trial import Trial
@@ -35,7 +36,12 @@ def _seldom_collecting() -> Iterator[None]:
 
 
 class Simulator:
-    def __init__(self, point: Point, hooks: Hooks) -> None:
+    """details: makes what looks on at each trial. A trace brings its own."""
+
+    def __init__(
+        self, point: Point, hooks: Hooks, details: Callable[[Trial, Sink], Details] = Details
+    ) -> None:
+        self.details = details
         self.hooks, self.configuration = hooks, Configuration(point, hooks.design, hooks.objective)
         settings, full_buffers = point.settings, all(user.traffic == "full_buffer" for user in point.users)
         steered = settings.events or hooks.script or hooks.scheduler

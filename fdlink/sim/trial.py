@@ -16,7 +16,6 @@ from fdlink.numerics.randomness import random_key
 from fdlink.sim.air import Air
 from fdlink.sim.arrivals import Arrivals
 from fdlink.sim.clock import CLOSE, OPEN, Clock, Process
-from fdlink.sim.details import Details
 from fdlink.sim.log import EventLog
 from fdlink.sim.reconfiguration import review
 from fdlink.sim.runner import Order, Pending
@@ -72,7 +71,8 @@ class Trial:
         self.queues = {
             radio: Queue(user.traffic == "full_buffer") for radio, user in configuration.users.items()
         }
-        self.stations, self.details = [BaseStation(self, cell) for cell in cells], Details(self, sink)
+        self.stations = [BaseStation(self, cell) for cell in cells]
+        self.details = simulator.details(self, sink)
         self._flows: dict[int, Flow] = {}
 
         self.pending, self.placed, self._carried_out = pending, 0, 0
