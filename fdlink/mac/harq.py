@@ -9,11 +9,12 @@ import numpy as np
 from fdlink.arrays import Bits, Real, Single, Symbols
 from fdlink.coding.decisions import count_bit_errors, noise_level
 from fdlink.coding.information import effective_db, mean_information
-from fdlink.coding.mcs import mcs_table
+from fdlink.coding.mcs import McsTable, mcs_table
 from fdlink.coding.modem import random_symbols
 from fdlink.link.statistics import ORDERS
 from fdlink.mac.blocks import Block, PredictedBlock, SentBlock
-from fdlink.mac.outer_loop import Choice, OuterLoop
+from fdlink.mac.outer_loop import OuterLoop
+from fdlink.mac.outlook import Outlook, Succession
 from fdlink.mac.queue import Queue
 from fdlink.numerics.randomness import subkey
 from fdlink.scenario.schema.operation import Coding
@@ -59,28 +60,38 @@ class CodedLink:
         self._coding, self._key, self._draws, self._queue = coding, key, 0, queue
         self._kind = PredictedBlock if analytic else SentBlock
         self._outer_loop = OuterLoop(coding.target_bler)
+        self._succession = Succession()
         # By stream, the blocks that go before new data: an unfinished one first, then retransmissions.
         self._lines: defaultdict[int, deque[Block]] = defaultdict(deque)
         # From streams that are gone. They go next on any stream whose own line is empty.
         self._displaced: deque[Block] = deque()
 
-    def plan(self, expected: Real, symbols: Real) -> list[int]:
+    def plan(self, expected: Real, symbols: Real, age: int | None = None) -> list[int]:
         """Fill so many symbols of each stream with blocks, and with padding once there are none.
 
-        expected: the SINRs that the sender expects. Returns each stream's commonest bits per symbol.
+        expected: the SINRs that the sender expects. age: of the settings in parts of a slot, if they drift.
+        Returns each stream's commonest bits per symbol.
         """
         self._outer_loop.update()
-        self._expected_db, self._symbols = effective_db(expected).tolist(), symbols.astype(int).tolist()
+        coding, levels_db = self._coding, effective_db(expected)
+        table = mcs_table(
+            coding.block_bits, self.modulation, coding.rate, coding.iterations, coding.target_bler
+        )
+        self._expected_db, self._symbols = levels_db.tolist(), symbols.astype(int).tolist()
+        if age is not None:
+            slots = table.entries[0].symbols // max(*self._symbols, 1) + 1
+            levels_db = self._succession.extend(levels_db, age, slots)
         self._runs: list[_Run] = []
         self.counts = BlockCounts(np.zeros((len(symbols), len(ORDERS))))
         for gone in [stream for stream in self._lines if not symbols[stream : stream + 1].any()]:
             self._displaced += self._lines.pop(gone)
         for stream, count in enumerate(self._symbols):
             line, place = self._lines[stream], 0
+            outlook = Outlook(levels_db[stream].tolist(), count / len(expected), self._outer_loop.backoff_db)
             while place < count:
-                block = line.popleft() if line else self._next_block(stream, place)
+                block = line.popleft() if line else self._next_block(outlook, table, place)
                 if block is None:
-                    first, length, bits = 0, count - place, self._choose(stream, place).mcs.bits
+                    first, length, bits = 0, count - place, outlook.choose(table, place).mcs.bits
                 else:
                     first = block.sent
                     length = min(block.mcs.symbols - block.sent, count - place)
@@ -132,25 +143,11 @@ class CodedLink:
         parts = levels_db[stream][bits // 2 - 1]
         return parts[min(place * len(parts) // self._symbols[stream], len(parts) - 1)]
 
-    def _choose(self, stream: int, place: int) -> Choice:
-        """The MCS for the SINR in the middle of a block that starts here, whose length hangs on that MCS."""
-        coding, bits, middle = self._coding, 6, place
-        table = mcs_table(
-            coding.block_bits, self.modulation, coding.rate, coding.iterations, coding.target_bler
-        )
-        expected_db = None
-        for _ in range(3):
-            before, expected_db = expected_db, self._at(self._expected_db, stream, bits, middle)
-            if expected_db != before:
-                choice = self._outer_loop.choose(table, expected_db)
-                bits, middle = choice.mcs.bits, place + choice.mcs.symbols // 2
-        return choice
-
-    def _next_block(self, stream: int, place: int) -> Block | None:
+    def _next_block(self, outlook: Outlook, table: McsTable, place: int) -> Block | None:
         if self._displaced:
             return self._displaced.popleft()
         parcel = self._queue.take(self._coding.block_bits)
-        return self._kind(parcel, self._choose(stream, place), self._next_key()) if parcel.bits else None
+        return self._kind(parcel, outlook.choose(table, place), self._next_key()) if parcel.bits else None
 
     def _conclude(self, run: _Run, met_db: float) -> None:
         """Learn from a run. If it ends a transmission: deliver the block, send it again, or give it up."""
