@@ -11,7 +11,7 @@ from fdlink.link.configuration import Layout
 from fdlink.link.slots import Slots
 from fdlink.link.statistics import ORDERS, cell_totals, rates, stream_totals
 from fdlink.link.transmit import Payload, Signals, transmit
-from fdlink.mac.adaptation import MEMORY, SUMS, best_orders, expected_sinrs, learn
+from fdlink.mac.adaptation import MEMORY, SUMS, ages, best_orders, expected_sinrs, learn
 from fdlink.mac.queue import Queue
 from fdlink.waveform.modem import ErrorCounts
 
@@ -97,10 +97,12 @@ def deliver(
 
     for link in (slice(0, layout.down), slice(layout.down, None)):  # the downlink's order sets the distortion
         if coded and len(layout.bits[link]):
-            expected, bits = expected_sinrs(slots, ageing), slots.bits.copy()
+            expected, age, bits = expected_sinrs(slots, ageing), ages(slots), slots.bits.copy()
             for row, _, flow, streams in _each(slots, flows):
                 if flow.coded and (streams.start < layout.down) == (link.stop is not None):
-                    bits[row, streams] = flow.coded.plan(expected[row, ..., streams], symbols[row, streams])
+                    bits[row, streams] = flow.coded.plan(
+                        expected[row, ..., streams], symbols[row, streams], age[row]
+                    )
             slots.modulate(link, bits[:, link])
         elif not layout.bits[link].all():
             best = best_orders(

@@ -71,9 +71,11 @@ class TrialResult:
     users: (users, USER_TOTALS), in the order of the point's users.
     delays: packets counted by (user's index, delay in seconds rounded to three significant figures).
     notes: warnings, the same words whichever trial raises them.
+    in_series: its number, if it plays a file's snapshots on from where the trial before it ended.
     """
 
     totals: Real
     users: Real
     delays: dict[tuple[int, float], int]
     notes: frozenset[str]
+    in_series: int | None = None
