@@ -22,6 +22,7 @@ __all__ = [
     "read",
     "run",
     "solve",
+    "trace",
 ]
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from fdlink.mac.view import CellView
     from fdlink.scenario import Scenario, load
     from fdlink.sim.script import Network
+    from fdlink.tracing import trace
 else:
     # Each name is imported when it is first used, so that `import fdlink` is quick.
     _HOMES = {
@@ -44,6 +46,7 @@ else:
         "fdlink.mac.view": ("CellView",),
         "fdlink.scenario": ("Scenario", "load"),
         "fdlink.sim.script": ("Network",),
+        "fdlink.tracing": ("trace",),
     }
 
     def __getattr__(name: str) -> object:

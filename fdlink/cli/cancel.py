@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fdlink.cli.exits import INTERRUPTED, reporting_errors
+from fdlink.cli.exits import reporting_errors
 from fdlink.cli.text import say, width, wrapped
 from fdlink.wording import listed
 
@@ -34,25 +34,15 @@ def cancel(
     ] = None,
 ) -> None:
     """Run the digital canceller on a recording."""
-    with reporting_errors():
+    with reporting_errors(interrupted="Interrupted."):
         from fdlink import cancellation
         from fdlink.measured import open_recording
 
-        try:
-            ours, theirs = open_recording(sent), open_recording(heard)
-            progress = ours.samples >= _LOGGED_SAMPLES or None
-            result = cancellation.cancel(
-                ours,
-                theirs,
-                order,
-                out,
-                sample_rate_hz=sample_rate_hz,
-                carrier_hz=carrier_hz,
-                progress=progress,
-            )
-        except KeyboardInterrupt:
-            say(["Interrupted."], err=True)
-            raise typer.Exit(INTERRUPTED) from None
+        ours, theirs = open_recording(sent), open_recording(heard)
+        progress = ours.samples >= _LOGGED_SAMPLES or None
+        result = cancellation.cancel(
+            ours, theirs, order, out, sample_rate_hz=sample_rate_hz, carrier_hz=carrier_hz, progress=progress
+        )
     say([*_table(result), "", *(line for fact in _facts(result) for line in wrapped(fact, width()))])
     saved = [f"Figures: {out / 'figures'}", f"Channel: {out / 'channel.csv'}"]
     if result.sample_rate_hz:

@@ -8,8 +8,10 @@ import typer
 from fdlink.cli.cancel import cancel
 from fdlink.cli.exits import INCOMPLETE, INTERRUPTED, reporting_errors, sigterm_as_ctrl_c
 from fdlink.cli.functions import named_functions
+from fdlink.cli.options import Functions, Overrides, Source, load_scenario
 from fdlink.cli.table import result_table
 from fdlink.cli.text import say, width, wrapped
+from fdlink.cli.trace import trace
 from fdlink.errors import FdlinkError
 from fdlink.version import __version__
 from fdlink.wording import counted, did_you_mean, listed
@@ -22,20 +24,6 @@ if TYPE_CHECKING:
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `fdlink list`.")]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a key, as in node.power_dbm=35. May be repeated."
-    ),
-]
-Functions = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="[CASE=]FILE.py:NAME", help="Your own function, for one case or for all. May be repeated."
-    ),
-]
 
 
 def _show_version(asked: bool) -> None:
@@ -74,7 +62,7 @@ def run(
 ) -> None:
     """Run a scenario, or go on with an earlier run of it."""
     with reporting_errors():
-        scenario = _load(source, overrides)
+        scenario = load_scenario(source, overrides)
 
         from loky import cpu_count
 
@@ -142,7 +130,7 @@ def new(
 def check(source: Source, overrides: Overrides = None) -> None:
     """Validate a scenario, and print its settings and its size."""
     with reporting_errors():
-        scenario = _load(source, overrides)
+        scenario = load_scenario(source, overrides)
     say([scenario.to_toml(), f"# Valid: {_job_size(scenario)}."])
 
 
@@ -176,15 +164,8 @@ def compare(
             _finish(tables, out, [])
 
 
+app.command()(trace)
 app.command()(cancel)
-
-
-def _load(source: str, overrides: list[str] | None) -> "Scenario":
-    from fdlink.scenario import load, parse_override
-
-    scenario = load(source, dict(map(parse_override, overrides or [])))
-    say((f"Warning: {warning}" for warning in scenario.warnings), err=True)
-    return scenario
 
 
 def _job_size(scenario: "Scenario") -> str:

@@ -12,10 +12,11 @@ from fdlink.cli.text import say
 from fdlink.errors import FdlinkError
 
 INCOMPLETE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_GO_ON = "Interrupted. Finished work is kept: run the same command again to go on."
 
 
 @contextmanager
-def reporting_errors() -> Iterator[None]:
+def reporting_errors(interrupted: str = _GO_ON) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -30,7 +31,7 @@ def reporting_errors() -> Iterator[None]:
         say([f"Error: cannot use {error.filename}: {error.strerror}."], err=True)
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
-        say(["Interrupted. Finished work is kept: run the same command again to go on."], err=True)
+        say([interrupted], err=True)
         raise typer.Exit(INTERRUPTED) from None
 
 

@@ -1,0 +1,40 @@
+"""The command `fdlink trace`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fdlink.cli.exits import reporting_errors
+from fdlink.cli.functions import named_functions
+from fdlink.cli.options import Functions, Overrides, Source, load_scenario
+from fdlink.cli.text import say
+
+
+def trace(
+    source: Source,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write: .npz, .mat or .h5.")],
+    trial: Annotated[int, typer.Option(metavar="N", help="The trial, counted from 0.")] = 0,
+    case: Annotated[str | None, typer.Option(metavar="NAME", help="The case, if there are several.")] = None,
+    cell: Annotated[str | None, typer.Option(metavar="NAME", help="The cell; the first by default.")] = None,
+    overrides: Overrides = None,
+    design: Functions = None,
+    objective: Functions = None,
+    scheduler: Functions = None,
+    script: Functions = None,
+) -> None:
+    """Save one trial's channels, designs and IQ samples."""
+    with reporting_errors(interrupted="Interrupted."):
+        scenario = load_scenario(source, overrides)
+
+        from fdlink import tracing
+
+        roles = {"design": design, "objective": objective, "scheduler": scheduler, "script": script}
+        own = named_functions(scenario.cases, **roles)
+        arrays = tracing.trace(scenario, trial, out, case=case, cell=cell, **own)
+    longest = max(map(len, arrays))
+    say(f"{name:{longest}}  {' × '.join(map(str, values.shape)) or 1}" for name, values in arrays.items())
+    if not arrays["sent"].size:
+        why = "no data flows in this trial" if not arrays["data_s"].any() else 'run.mode is "analytic"'
+        say([f"There are no IQ samples, as {why}."], err=True)
+    say([f"Trace: {out} ({tracing.in_bytes(out.expanduser().stat().st_size)})"], err=True)
