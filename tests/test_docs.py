@@ -15,6 +15,7 @@ def examples(language):
     return [
         pytest.param(text, id=f"{page.stem}-{number}")
         for page in PAGES
+        if page.stem != "tutorial"  # whose steps build on each other, and run in test_manual.py
         for number, text in enumerate(
             re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S), 1
         )
@@ -42,6 +43,6 @@ def test_links_and_commands_name_files_that_exist(page):
     assert [path for path in linked + run if not path.exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_readme_or_the_index_lists_every_page():
+    lists = PAGES[0].read_text("utf-8").replace("(docs/", "(") + (ROOT / "docs/index.md").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in lists and page.stem != "index"] == []

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from scipy.special import j0
 from typer.testing import CliRunner
 
 import fdlink
@@ -112,6 +113,29 @@ def test_a_network_is_traced_one_cell_at_a_time():
     for name in ("dl_user", "ul_user"):
         assert trace[name][trace["interval_design"]].tolist() == slots[name].tolist()
     assert rates(trace) == pytest.approx(slots[RATES].mean().to_numpy(), rel=1e-4)
+
+
+def test_the_channels_have_the_geometry_and_the_correlation_that_were_asked_for():
+    keys = {"node": {"tx_antennas": 8, "rx_antennas": 8, "array_gap_m": 0.2}, "waveform.carrier_hz": 3.5e9}
+    keys["self_interference"] = {"los": "near_field", "fading": "none"}
+    keys["downlink"] = {"speed_kmh": 30, "tx_correlation": 0.7, "rx_correlation": 0.3}
+    keys["reconfiguration"] = {"policy": "periodic", "period_s": 2e-3}
+    traces = [
+        fdlink.trace(scenario(keys | {"run.mode": "analytic", "run.slots": 4}), trial) for trial in range(150)
+    ]
+
+    wavelength = 299_792_458 / 3.5e9
+    apart = abs(np.subtract.outer(np.arange(8), np.arange(8)))
+    r = np.hypot(0.2, apart * wavelength / 2)
+    coupling = np.exp(-2j * np.pi * r / wavelength) / r
+    assert traces[0]["si"][1] == pytest.approx(0.01 * coupling / np.sqrt(np.mean(abs(coupling) ** 2)))
+
+    now, later = np.array([each["downlink"] for each in traces]).swapaxes(0, 1) * 10 ** (110 / 20)
+    # Four standard errors, for the 500 or so independent products in each mean.
+    assert np.mean(now.conj().mT @ now, axis=0) / 4 == pytest.approx(0.7**apart, abs=0.18)
+    assert np.mean(now @ now.conj().mT, axis=0) / 8 == pytest.approx(0.3 ** apart[:4, :4], abs=0.18)
+    expected = j0(2 * np.pi * 30 / 3.6 / wavelength * 2e-3)
+    assert np.vdot(now, later) / np.vdot(now, now) == pytest.approx(expected, abs=0.06)
 
 
 def one_antenna(problem):
