@@ -4,17 +4,16 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex, Real
-from fdlink.design.placements import largest
 from fdlink.design.problem import Beams, Problem, free_beams, live_streams
 from fdlink.design.reception import expected_combiner, own_leak, uplink_beams
 from fdlink.errors import FdlinkError
-from fdlink.hardware.taps import Taps
+from fdlink.hardware.taps import Taps, Tuner
 from fdlink.numerics.algebra import padded, row_powers
 from fdlink.numerics.batches import take
 
@@ -27,6 +26,9 @@ class Proposal:
         error. Read when `problem.residual` is None.
     precoder: V_k, (N_k, d_k), and uplink_precoder: V_m, (N_m, d_m), in √mW. combiner: U_k, (d_m, M_k).
         Read once there is a residual.
+
+    Under OFDM each has a subcarrier axis first, or is the same on all of them. The taps make C_k as nearly
+    as their delays allow, and each precoder's columns are turned in phase, so that receivers can interpolate.
     """
 
     canceller: ArrayLike | None = None
@@ -40,19 +42,31 @@ def custom_taps(problem: Problem) -> Taps | None:
     canceller = _propose(problem).canceller
     if canceller is None:
         return None
-    matrix = checked_matrix(
-        "The custom design's canceller", canceller, problem.si.shape[2:], "RX by TX chains"
-    )
-    if problem.rules.hardware.tuner.auxiliary:
-        used, what, unit = np.count_nonzero(matrix.any(axis=1)), "rows", "auxiliary transmitters"
+    tuner, name = problem.rules.hardware.tuner, "The custom design's canceller"
+    wanted = on_subcarriers(problem, name, canceller, problem.si.shape[2:], "RX by TX chains")[None]
+    if tuner.auxiliary:
+        placed = wanted.any(axis=(1, 3), keepdims=True).repeat(wanted.shape[-1], axis=-1)
+        gains, used, what, unit = wanted, placed[..., 0].sum(), "rows", "auxiliary transmitters"
     else:
-        used, what, unit = np.count_nonzero(matrix), "entries", "taps"
+        gains = _tap_gains(tuner, wanted)
+        placed, unit = gains != 0, "taps"
+        used, what = placed.sum(), "entries" + " over its delays" * (tuner.depth > 1)
     if used > problem.taps:
         raise FdlinkError(
             f"The custom design's canceller breaks C2: it has {used} non-zero {what}, and the node has "
             f"{problem.taps} {unit}. Set the others to zero, or raise canceller.taps."
         )
-    return largest(problem._replace(si=-matrix[None, None]))
+    return Taps(placed, gains, problem.si[:, :1, :1, :0].repeat(wanted.shape[-1], axis=2))
+
+
+def _tap_gains(tuner: Tuner, wanted: Complex) -> Complex:
+    """The gains that make this C_k exactly, if there are any. Otherwise each of its pairs takes every delay."""
+    placed = wanted.any(axis=1, keepdims=True).repeat(tuner.depth, axis=1)
+    exact = replace(tuner, error="none").fit(-wanted, placed)
+    if abs(tuner.response(exact) - wanted).max() > 1e-5 * abs(wanted).max():
+        return tuner.fit(-wanted, placed)
+    needed = abs(exact) > 1e-3 * abs(exact).max(axis=1, keepdims=True)
+    return replace(tuner, error="none").fit(-wanted, needed)
 
 
 def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
@@ -60,7 +74,7 @@ def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
     proposal, rules = _propose(problem), problem.rules
     if proposal.precoder is not None:
         precoder = _checked_precoder(
-            "precoder", proposal.precoder, problem.downlink, problem.power, rules.down
+            problem, "precoder", proposal.precoder, problem.downlink, problem.power, rules.down
         )
     elif proposal.uplink_precoder is None and proposal.combiner is None:
         return method(problem)
@@ -70,7 +84,7 @@ def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
     if proposal.uplink_precoder is not None:
         power = float(problem.uplink_power.sum())
         uplink = _checked_precoder(
-            "uplink_precoder", proposal.uplink_precoder, problem.uplink, power, rules.up
+            problem, "uplink_precoder", proposal.uplink_precoder, problem.uplink, power, rules.up
         )
     elif proposal.combiner is None:
         uplink = math.nan * uplink
@@ -78,13 +92,13 @@ def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
     if proposal.combiner is None:
         return beams
     shape = (int(live_streams(uplink).sum()), problem.si.shape[-2])
-    matrix = checked_matrix(
-        "The custom design's combiner", proposal.combiner, shape, "uplink streams by RX chains"
+    matrix = on_subcarriers(
+        problem, "The custom design's combiner", proposal.combiner, shape, "uplink streams by RX chains"
     )
     lengths = np.sqrt(row_powers(matrix))[..., None]  # scaling a row changes no SINR
     if not lengths.all():
         raise FdlinkError("The custom design's combiner has a row of zeros. Each uplink stream needs a beam.")
-    return beams._replace(combiner=padded((matrix / lengths).mT, rules.up).mT[None, None])
+    return beams._replace(combiner=padded((matrix / lengths).mT, rules.up).mT[None])
 
 
 def objective_values(problem: Problem, beams: Beams) -> Real:
@@ -95,8 +109,9 @@ def objective_values(problem: Problem, beams: Beams) -> Real:
     combiner = expected_combiner(problem, own_leak(problem, beams.precoder), beams.uplink_precoder)
     down, up = live_streams(beams.precoder), live_streams(beams.uplink_precoder)
     for row in np.flatnonzero(beams.feasible):
-        own = _as_given(take(problem, [row]))
-        matrices = own.canceller, beams.precoder[row, 0][:, down[row]], combiner[row, 0][up[row]]
+        own = _one_problem(take(problem, [row]))
+        precoder, rows = (as_given(problem, each[row]) for each in (beams.precoder, combiner))
+        matrices = own.canceller, precoder[..., down[row]], rows[..., up[row], :]
         value = objective(*matrices, **({"problem": own} if wants_problem else {}))
         if not isinstance(value, numbers.Real) or math.isnan(value):
             raise FdlinkError(f"A custom objective must return one real number, not {value!r}.")
@@ -106,46 +121,88 @@ def objective_values(problem: Problem, beams: Beams) -> Real:
 
 def _propose(problem: Problem) -> Proposal:
     assert problem.rules.design is not None
-    proposal = problem.rules.design(_as_given(problem))
+    proposal = problem.rules.design(_one_problem(problem))
     if not isinstance(proposal, Proposal):
         raise FdlinkError(f"A custom design must return an fdlink.Proposal, not {type(proposal).__name__}.")
     return proposal
 
 
-def _as_given(problem: Problem) -> Problem:
+def _one_problem(problem: Problem) -> Problem:
     """A batch of one without its leading axes. It is a copy, so custom code cannot change the channels."""
-    fields = {name: value[0, 0].copy() for name, value in problem._asdict().items() if np.ndim(value) == 4}
+    fields = {
+        name: as_given(problem, value[0])
+        for name, value in problem._asdict().items()
+        if np.ndim(value) == 4 and name != "tap_gains"
+    }
     beams = fields.get("matched_beams", np.zeros(0))
+    fields["tap_gains"] = None if problem.tap_gains is None else problem.tap_gains[0].copy()
     fields["matched_beams"] = beams[:, beams.any(axis=0)] if beams.any() else None
     fields |= {name: getattr(problem, name).item(0) for name in ("downlink_noise", "uplink_power")}
     return problem._replace(**fields)
 
 
-def _checked_precoder(field: str, precoder: ArrayLike, channel: Complex, power: float, room: int) -> Complex:
+def _checked_precoder(
+    problem: Problem, field: str, precoder: ArrayLike, channel: Complex, power: float, room: int
+) -> Complex:
     """A proposed precoder with its silent streams last, if it meets C1."""
     name = f"The custom design's {field}"
-    matrix = checked_matrix(name, precoder, (channel.shape[-1], None), "transmit antennas by streams")
-    matrix = matrix[:, matrix.any(axis=0)]
-    sent = row_powers(matrix).sum()
+    matrix = on_subcarriers(
+        problem, name, precoder, (channel.shape[-1], None), "transmit antennas by streams"
+    )
+    matrix = matrix[..., matrix.any(axis=(0, 1))]
+    sent = row_powers(matrix).sum(axis=-1).mean()
     if sent > power * (1 + 1e-9):
         raise FdlinkError(
             f"{name} breaks C1: it sends {sent:.10g} mW, and the limit is {power:.10g} mW. "
             "Scale it so that the squared magnitudes of its entries sum to no more."
         )
-    if matrix.shape[1] > room:
+    if matrix.shape[-1] > room:
         raise FdlinkError(
-            f"{name} has {matrix.shape[1]} streams, and the link can carry {room}: "
+            f"{name} has {matrix.shape[-1]} streams, and the link can carry {room}: "
             "the fewer of its transmit and receive antennas."
         )
-    return padded(matrix, room)[None, None]
+    return padded(matrix, room)[None]
+
+
+def as_given(problem: Problem, matrices: Complex) -> Complex:
+    """A copy of (subcarriers or 1, ...) matrices as users see them: with every subcarrier, or with no such axis."""
+    if not problem.rules.wideband:
+        return matrices[0].copy()
+    return matrices.repeat(problem.si.shape[1] // len(matrices), axis=0)
+
+
+def on_subcarriers(
+    problem: Problem, name: str, value: ArrayLike, shape: tuple[int | None, ...], axes: str
+) -> Complex:
+    """The reverse of that, for a matrix that the user gives."""
+    return checked_matrices(name, value, shape, axes, problem.si.shape[1] if problem.rules.wideband else None)
+
+
+def checked_matrices(
+    name: str, value: ArrayLike, shape: tuple[int | None, ...], axes: str, subcarriers: int | None
+) -> Complex:
+    """`checked_matrix` for each subcarrier, if there are any. One matrix may stand for them all."""
+    stack = _numbers(name, value)
+    if not subcarriers or stack.ndim != 3:
+        return checked_matrix(name, stack, shape, axes)[None].repeat(subcarriers or 1, axis=0)
+    if len(stack) != subcarriers:
+        raise FdlinkError(
+            f"{name} has the shape {stack.shape}. Its first axis must be the {subcarriers} subcarriers."
+        )
+    checked_matrix(f"{name}, on each subcarrier,", abs(stack).max(axis=0), shape, axes)
+    return stack
+
+
+def _numbers(name: str, value: ArrayLike) -> Complex:
+    try:
+        return np.array(value, complex, order="C")
+    except (TypeError, ValueError):
+        raise FdlinkError(f"{name} must be a matrix of numbers, not {type(value).__name__}.") from None
 
 
 def checked_matrix(name: str, value: ArrayLike, shape: tuple[int | None, ...], axes: str) -> Complex:
     """A finite complex copy of the right shape; None stands for any size. A vector may be a row or column."""
-    try:
-        matrix = np.array(value, complex, order="C")
-    except (TypeError, ValueError):
-        raise FdlinkError(f"{name} must be a matrix of numbers, not {type(value).__name__}.") from None
+    matrix = _numbers(name, value)
     given = matrix.shape
     options = [given] if matrix.ndim == 2 else [(matrix.size, 1), (1, matrix.size)] if matrix.ndim < 2 else []
     fitting = [

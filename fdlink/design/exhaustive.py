@@ -27,7 +27,7 @@ def exhaustive(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
         problem = problem._replace(rules=replace(rules, method="optimal"))
     placements = _placements(*problem.si.shape[2:], problem.taps, rules.hardware.tuner.auxiliary)
     best = [_search(take(problem, [row]), placements, method) for row in range(len(problem.si))]
-    return cancelling(problem.si, placements[best])
+    return cancelling(problem, placements[best])
 
 
 def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Beams]) -> int:
@@ -35,7 +35,7 @@ def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Bea
 
     def trial(indices: np.ndarray) -> Problem:
         copies = take(problem, 0 * indices)
-        return with_taps(copies, cancelling(copies.si, placements[indices]))
+        return with_taps(copies, cancelling(copies, placements[indices]))
 
     order, ceilings, size = np.arange(len(placements)), np.full(len(placements), math.inf), _AT_ONCE
     if problem.rules.method == "optimal" and not problem.rules.objective:

@@ -43,7 +43,7 @@ def _candidates(problem: Problem, si: Complex, channel: Complex) -> Iterator[Tap
     if rules.hardware.tuner.auxiliary:
         placed = np.zeros((1, 1, chains, antennas), bool)
         placed[:, :, order[chains - taps :]] = True
-        yield cancelling(si[None, None], placed)
+        yield cancelling(problem._replace(si=si[None, None]), placed)
         return
     for streams in range(rules.down, 0, -1):
         if streams == 1 or chains - taps // streams <= antennas - streams:

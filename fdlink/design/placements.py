@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.arrays import Flags, Integer, Real
 from fdlink.design.problem import Problem
 from fdlink.hardware.taps import Taps
 from fdlink.numerics.algebra import powers
 
 
-def cancelling(si: Complex, placed: Flags) -> Taps:
-    """Taps that are set to minus the entries of H_kk. placed: (rows, delays, M_k, N_k)."""
-    return Taps(placed, np.where(placed, -si, 0), np.zeros((len(si), 1, si.shape[-1], 0), complex))
+def cancelling(problem: Problem, placed: Flags) -> Taps:
+    """Taps that are set to cancel their entries of H_kk. placed: (rows, delays, M_k, N_k)."""
+    si = problem.si
+    gains = problem.rules.hardware.tuner.fit(si, placed)
+    return Taps(placed, gains, np.zeros((len(si), 1, si.shape[-1], 0), complex))
 
 
 def first_rows(problem: Problem) -> Taps:
@@ -37,10 +39,12 @@ def largest(problem: Problem) -> Taps:
 
 def listed(problem: Problem) -> Taps:
     """Cancel the (rx, tx) pairs that the scenario lists. An auxiliary transmitter clears a whole row."""
-    placed = np.zeros((len(problem.si), 1, *problem.si.shape[2:]), bool)
-    for rx, tx in np.array(problem.rules.placement).reshape(-1, 2) - 1:
-        placed[:, :, rx, slice(None) if problem.rules.hardware.tuner.auxiliary else tx] = True
-    return cancelling(problem.si, placed)
+    tuner = problem.rules.hardware.tuner
+    delays = 1 if tuner.auxiliary else len(tuner.delays_s)
+    placed = np.zeros((len(problem.si), delays, *problem.si.shape[2:]), bool)
+    for tap, (rx, tx) in enumerate(np.array(problem.rules.placement).reshape(-1, 2) - 1):
+        placed[:, tap % delays, rx, slice(None) if tuner.auxiliary else tx] = True
+    return cancelling(problem, placed)
 
 
 def _strengths(problem: Problem) -> Real:
@@ -48,14 +52,19 @@ def _strengths(problem: Problem) -> Real:
 
 
 def _line_by_line(problem: Problem, turns: Integer) -> Taps:
-    """Serve the pairs in the order of their row's or column's turn, and within that the strongest first."""
+    """Serve the pairs in the order of their row's or column's turn, and within that the strongest first.
+
+    A pair gets one tap of each delay before the next gets any.
+    """
     strengths = _strengths(problem)
     count, _, antennas = strengths.shape
     order = np.lexsort(
         (-strengths.reshape(count, -1), (turns + np.zeros(strengths.shape)).reshape(count, -1))
     )
-    taps = problem.taps * antennas if problem.rules.hardware.tuner.auxiliary else problem.taps
-    return cancelling(problem.si, order.argsort().reshape(count, 1, -1, antennas) < taps)
+    tuner, places = problem.rules.hardware.tuner, order.argsort().reshape(count, 1, -1, antennas)
+    if tuner.auxiliary:
+        return cancelling(problem, places < problem.taps * antennas)
+    return cancelling(problem, places * tuner.depth + np.arange(tuner.depth)[:, None, None] < problem.taps)
 
 
 def _ranks(values: Real) -> Integer:

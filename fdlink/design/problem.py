@@ -29,6 +29,13 @@ class Receiver(NamedTuple):
     streams: slice
 
 
+class Subbands(NamedTuple):
+    """The runs of subcarriers that each link has in sub-band duplex."""
+
+    downlink: tuple[range, ...]
+    uplink: tuple[range, ...]
+
+
 @dataclass(frozen=True)
 class Rules:
     """How a cell designs for one kind of users.
@@ -37,6 +44,7 @@ class Rules:
     downlinks, uplinks: the users served. down, up: the most streams each way.
     hardware: as it is. Only a design that is `aware` allows for its impairments.
     radiate: the `Radiation` of a precoder whose streams have this many bits a symbol.
+    wideband: whether the waveform has subcarriers. subbands: None where both links have the whole band.
     """
 
     method: str
@@ -56,6 +64,8 @@ class Rules:
     radiate: Callable[[Complex, int], Radiation]
     design: Callable[..., object] | None = None
     objective: Callable[..., object] | None = None
+    wideband: bool = False
+    subbands: Subbands | None = None
 
 
 class Problem(NamedTuple):
@@ -67,6 +77,7 @@ class Problem(NamedTuple):
     rules: the rest of the scenario's settings, for the built-in designs.
     canceller: C_k as realised, and residual: H̃, both (M_k, N_k). None until the taps are set.
     matched_beams: the directions, (N_k, d), that matched taps were set for.
+    tap_gains: (delays, M_k, N_k), as realised. Under OFDM every other matrix has a subcarrier axis first.
 
     The built-in designs take a batch. Each matrix then has the leading axes (rows, subcarriers), the noise
     is (rows, 1, M_q) and the power (rows, uplink users). Several users' antennas lie side by side.
@@ -88,6 +99,7 @@ class Problem(NamedTuple):
     canceller: Complex = None  # type: ignore[assignment]
     residual: Complex = None  # type: ignore[assignment]
     matched_beams: Complex = None  # type: ignore[assignment]
+    tap_gains: Complex = None  # type: ignore[assignment]
 
 
 class Beams(NamedTuple):
@@ -121,8 +133,14 @@ def free_beams(problem: Problem, precoder: Complex, uplink_precoder: Complex) ->
 
 def with_taps(problem: Problem, taps: Taps | None) -> Problem:
     """The problem that these taps leave: H̃ = H_kk + C_k."""
-    taps = taps or Taps(problem.si[:, :1] != 0, 0 * problem.si[:, :1], problem.si[:, :1, :, :0])
-    return problem._replace(canceller=taps.gains, residual=problem.si + taps.gains, matched_beams=taps.beams)
+    tuner = problem.rules.hardware.tuner
+    if not taps:
+        none = np.zeros((len(problem.si), tuner.depth, *problem.si.shape[2:]), complex)
+        taps = Taps(none != 0, none, problem.si[:, :1, :, :0])
+    canceller = tuner.response(taps.gains)
+    return problem._replace(
+        canceller=canceller, residual=problem.si + canceller, matched_beams=taps.beams, tap_gains=taps.gains
+    )
 
 
 def with_awareness(problem: Problem, aware: bool) -> Problem:

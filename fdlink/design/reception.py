@@ -1,5 +1,6 @@
 """What follows from a precoder: the leak, the uplink's beams, the combiner and both links' rates."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,16 @@ from fdlink.analysis.sinr import instant_powers
 from fdlink.arrays import Complex, Real
 from fdlink.design.problem import Problem
 from fdlink.design.water_filling import water_fill
-from fdlink.numerics.algebra import covariance_root, diagonal, row_powers, side_by_side, whiten
+from fdlink.hardware.amplifier import lna_distortion
+from fdlink.numerics.algebra import (
+    adjoint,
+    cholesky,
+    covariance_root,
+    diagonal,
+    row_powers,
+    side_by_side,
+    whiten,
+)
 
 
 class Leak(NamedTuple):
@@ -33,7 +43,7 @@ def _through(problem: Problem, channel: Complex, path: Complex, precoder: Comple
     """What arrives when V_k s comes by `channel`, and what the transmitter adds to it by `path`."""
     hardware, linear = problem.rules.hardware, channel @ precoder
     distortion = noise = linear[..., :0]
-    if problem.rules.aware and hardware.transmitter:
+    if problem.rules.aware and hardware.distorts:
         radiated = problem.rules.radiate(precoder, problem.bits)
         linear, distortion = linear + path @ (radiated.linear - precoder), path @ radiated.distortion
     if problem.rules.aware and hardware.noise:
@@ -48,13 +58,15 @@ def own_leak(problem: Problem, precoder: Complex) -> Leak:
     of their own.
     """
     hardware = problem.rules.hardware
-    if not hardware.tuner.auxiliary:
-        return _through(problem, problem.residual, problem.residual, precoder)
-    leak = _through(problem, problem.residual, problem.si, precoder)
-    if not leak.noise.size:
-        return leak
-    own = chain_noise(hardware.noise, problem.canceller @ precoder).repeat(precoder.shape[1], axis=1)
-    return leak._replace(noise=side_by_side(leak.noise, own))
+    path = problem.si if hardware.tuner.auxiliary else problem.residual
+    leak = _through(problem, problem.residual, path, precoder)
+    if hardware.tuner.auxiliary and leak.noise.size:
+        own = chain_noise(hardware.noise, problem.canceller @ precoder).repeat(precoder.shape[1], axis=1)
+        leak = leak._replace(noise=side_by_side(leak.noise, own))
+    if problem.rules.aware and hardware.oscillator.variance and leak.linear.size:
+        phase = hardware.oscillator.noise(path, precoder, leak.linear, leak.linear[..., :0], path.shape[-2])
+        leak = leak._replace(noise=side_by_side(leak.noise, phase))
+    return leak
 
 
 def after_digital(problem: Problem, leak: Leak) -> Leak:
@@ -68,9 +80,15 @@ def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
     left = after_digital(problem, leak)
     if not problem.rules.aware:
         return left.noise
-    heard = problem.noise + row_powers(side_by_side(*leak, others)).mean(axis=1, keepdims=True)
-    quantisation = diagonal(np.sqrt(problem.rules.hardware.adc.noise(heard))).repeat(others.shape[1], axis=1)
-    return side_by_side(left.distortion, left.noise, quantisation)
+    hardware, arriving = problem.rules.hardware, side_by_side(*leak, others)
+    heard = problem.noise / hardware.adc.in_band + row_powers(arriving).mean(axis=1, keepdims=True)
+    white = diagonal(np.sqrt(hardware.adc.noise(heard) + hardware.adc.clipping(heard)))
+    if hardware.intercept < math.inf:
+        covariance = (arriving @ adjoint(arriving)).mean(axis=1, keepdims=True)
+        # A third of a flat band's distortion falls outside it.
+        bent = lna_distortion(covariance, hardware.intercept) * (2 / 3 if problem.rules.wideband else 1)
+        white = side_by_side(white, cholesky(bent, 1e-12))
+    return side_by_side(left.distortion, left.noise, white.repeat(others.shape[1], axis=1))
 
 
 def at_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:

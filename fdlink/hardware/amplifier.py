@@ -1,10 +1,10 @@
-"""What bends a TX chain's signal: its mixer's image, and its power amplifier."""
+"""What bends a chain's signal: a mixer's image, the power amplifier, and the low-noise amplifier."""
 
 import math
 
 import numpy as np
 
-from fdlink.arrays import Single
+from fdlink.arrays import Complex, Single
 from fdlink.numerics.compiling import compiled_in_place
 
 
@@ -29,3 +29,24 @@ def compress(rails: Single, saturation: float, smoothness: float) -> None:
             larger = max(drive, 1.0)
             gain = (1 + (min(drive, 1.0) / larger) ** smoothness) ** (-0.5 / smoothness) / math.sqrt(larger)
         rails[2 * n], rails[2 * n + 1] = gain * i, gain * q
+
+
+@compiled_in_place
+def amplify_weak(rails: Single, intercept: float) -> None:
+    """The LNA, y · (1 − |y|² / IIP3), in place. Beyond |y|² = IIP3 / 3 it holds the peak that it has there."""
+    for n in range(len(rails) // 2):
+        i, q = np.float64(rails[2 * n]), np.float64(rails[2 * n + 1])
+        drive = (i * i + q * q) * (1 / intercept)
+        gain = 1 - drive if drive < 1 / 3 else 2 / (3 * math.sqrt(3 * drive))
+        rails[2 * n], rails[2 * n + 1] = gain * i, gain * q
+
+
+def lna_distortion(covariance: Complex, intercept: float) -> Complex:
+    """The covariance of the LNAs' distortion for Gaussian inputs of covariance R: 2 R_ij |R_ij|² / IIP3².
+
+    >>> lna_distortion(np.array([[1e-2 + 0j]]), 1.0).real.round(12)
+    array([[2.e-06]])
+    """
+    # Past its peak an LNA only limits, and the distortion grows no further against the input.
+    limits = np.maximum(intercept, 3 * covariance.diagonal(0, -2, -1).real)
+    return 2 * covariance * abs(covariance) ** 2 / (limits[..., None] * limits[..., None, :])

@@ -12,23 +12,42 @@ from fdlink.numerics.instructions import clamp, fused
 
 @dataclass(frozen=True)
 class Converter:
-    """backoff: a power ratio. fixed: the complex power, in mW, that fills it; 0 for gain control."""
+    """backoff: a power ratio. fixed: the complex power, in mW, that fills it; 0 for gain control.
+
+    in_band: the share of the sampled band that the signal fills, and so of any white error.
+    gaussian: whether the signal is, as OFDM's is.
+    """
 
     bits: float = math.inf
     backoff: float = 1.0
     fixed: float = 0.0
+    in_band: float = 1.0
+    gaussian: bool = False
 
     def full_scale(self, power: Real) -> Real:
         """Gain control: the rail amplitude at which each chain clips, given its mean complex power."""
         return np.sqrt((np.full_like(power, self.fixed) if self.fixed else power * self.backoff) / 2)
 
     def noise(self, power: Real) -> Real:
-        """The quantisation noise of chains with these mean powers: step² / 12 on each of the two rails.
+        """The quantisation noise in the band, for chains with these mean powers: step² / 12 on each rail.
 
         >>> float(Converter(bits=1, backoff=2).noise(np.array(6.0)).round(9))
         1.0
         """
-        return 4.0 ** (1 - self.bits) / 6 * self.full_scale(power) ** 2
+        return self.in_band * 4.0 ** (1 - self.bits) / 6 * self.full_scale(power) ** 2
+
+    def clipping(self, power: Real) -> Real:
+        """What rare clipping adds to that, for a Gaussian signal: 2 ((1 + c²) Q(c) − c φ(c)) of its power.
+
+        c is the full scale over a rail's rms, and φ the normal density.
+        """
+        if not self.gaussian or self.bits == math.inf:
+            return 0 * power
+        from scipy.special import ndtr
+
+        c = self.full_scale(power) / np.sqrt(np.maximum(power, 1e-300) / 2)
+        share = 2 * ((1 + c**2) * ndtr(-c) - c * np.exp(-(c**2) / 2) / math.sqrt(2 * math.pi))
+        return self.in_band * power * np.maximum(share, 0)
 
     def convert(self, samples: Symbols, power: Real, quantise: bool = True) -> Integer:
         """Clip and quantise (windows, chains, n) samples in place. Returns each window's clipped count."""

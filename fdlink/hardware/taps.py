@@ -1,21 +1,24 @@
 """The analog canceller: taps between antenna pairs, or auxiliary transmitters, and their errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.numerics.algebra import adjoint
 from fdlink.numerics.randomness import uniforms
-from fdlink.scenario.schema.hardware import Canceller
+from fdlink.scenario import Settings
 from fdlink.units import from_db
 
 
 class Taps(NamedTuple):
     """The taps of a batch of nodes. An auxiliary transmitter counts as taps on a whole row.
 
-    placed, gains: (rows, delays, M_k, N_k), whether an antenna pair has a tap, and its gain.
+    placed, gains: (rows, delays, M_k, N_k), whether an antenna pair has a tap, and its gain. An auxiliary
+        transmitter has a gain for each subcarrier in place of each delay.
     beams: (rows, 1, N_k, streams), the orthonormal directions that matched taps cancel, padded with zeros.
     """
 
@@ -26,23 +29,69 @@ class Taps(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuner:
-    """How exactly the taps can be set. Steps are in nepers and radians; the last error is an amplitude."""
+    """How exactly the taps can be set. Steps are in nepers and radians; the last error is an amplitude.
+
+    delays_s: those that a pair's taps may have. frequencies_hz: the subcarriers', from the carrier.
+    """
 
     auxiliary: bool = False
     error: str = "none"
     attenuation_step: float = 0.0
     phase_step: float = 0.0
     auxiliary_error: float = 0.0
+    delays_s: tuple[float, ...] = (0.0,)
+    frequencies_hz: tuple[float, ...] = field(default=(0.0,), repr=False)
 
     @classmethod
-    def from_settings(cls, table: Canceller) -> Self:
+    def from_settings(cls, settings: Settings) -> Self:
+        table = settings.canceller
         return cls(
             table.architecture == "auxiliary_tx",
             table.error,
             table.attenuation_step_db * math.log(10) / 20,
             math.radians(table.phase_step_deg),
             math.sqrt(from_db(table.auxiliary_error_db)),
+            table.delays_s,
+            settings.waveform.frequencies_hz,
         )
+
+    @property
+    def depth(self) -> int:
+        """How many gains an antenna pair has room for."""
+        return len(self.frequencies_hz if self.auxiliary else self.delays_s)
+
+    def response(self, gains: Complex, frequencies_hz: Real | None = None) -> Complex:
+        """C(f) = Σ_n g_n · exp(−j2π f τ_n), (rows, frequencies or 1, M_k, N_k). By default on the subcarriers."""
+        if self.auxiliary or self.delays_s == (0.0,):
+            return gains
+        in_band = frequencies_hz is None or len(frequencies_hz) == len(self.frequencies_hz)
+        steering = self._in_band if frequencies_hz is None or in_band else self._steering(frequencies_hz)
+        pairs = gains.reshape(*gains.shape[:2], math.prod(gains.shape[2:]))
+        return (steering @ pairs).reshape(len(gains), len(steering), *gains.shape[2:])
+
+    def fit(self, si: Complex, placed: Flags) -> Complex:
+        """Each pair's gains g that minimise the mean of |H(f) + C(f)|² over the band, plus ε Σ |g_n|².
+
+        ε is a tap's relative error variance. Without it, close delays get huge gains that magnify their errors.
+        """
+        if self.auxiliary:
+            return np.where(placed, -si, 0)
+        (rows, subcarriers, *pairs), count = si.shape, len(self.delays_s)
+        wanted = (adjoint(self._in_band) / -subcarriers) @ si.reshape(rows, subcarriers, -1)
+        if count == 1:
+            return np.where(placed, wanted.reshape(rows, 1, *pairs), 0)
+        variance = (self.error != "none") * (self.attenuation_step**2 + self.phase_step**2) / 12
+        used = placed.reshape(rows, count, -1).mT[..., None]
+        gram = adjoint(self._in_band) @ self._in_band / subcarriers * (used & used.mT)
+        gains = np.linalg.solve(gram + max(variance, 1e-14) * np.eye(count), wanted.mT[..., None] * used)
+        return np.ascontiguousarray(gains[..., 0].mT).reshape(rows, count, *pairs)
+
+    def _steering(self, frequencies_hz: Real) -> Complex:
+        return np.exp(-2j * np.pi * np.outer(frequencies_hz, self.delays_s))
+
+    @cached_property
+    def _in_band(self) -> Complex:
+        return self._steering(np.array(self.frequencies_hz))
 
     def realise(self, gains: Complex, keys: Integer) -> Complex:
         """The gains as the hardware sets them: g · exp(a + jφ), with a and φ within half a step.

@@ -6,7 +6,6 @@ import numpy as np
 
 from fdlink.analysis.ageing import aged_residual
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.channel.fading import scattered_share
 from fdlink.link.extended import LinearSystem
 from fdlink.link.slots import Slots
 from fdlink.numerics.algebra import powers, row_powers, side_by_side
@@ -23,7 +22,7 @@ def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> 
     """
     layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
     chains, down, interval = layout.chains, layout.down, slots.pieces.interval[piece]
-    canceller, precoder, _ = take(slots.data.beamformers.precoders, interval)
+    canceller, precoder = _settings(slots, interval)
     si = _self_interference(slots, interval, slots.pieces.start[[piece]] + slots.pieces.length[[piece]] // 2)[
         0
     ]
@@ -67,13 +66,13 @@ def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str,
     if not doppler:
         return []
     symbols = slots.pieces.start[within][0] + np.ceil(places * slots.pieces.length[within].sum()).astype(int)
-    canceller, precoder, _ = take(data.beamformers.precoders, interval)
+    canceller, precoder = _settings(slots, interval)
     si = _self_interference(slots, interval, np.append(data.designed_at[interval], symbols))
     residual = row_powers((si + canceller) @ precoder).mean(axis=(1, 2))
     ages = symbols - data.designed_at[interval]
     gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell)
     scattered = (
-        gain * scattered_share(slots.layout.node.self_interference) * row_powers(precoder).sum(axis=-1).mean()
+        gain * slots.layout.node.self_interference.scattered_share * row_powers(precoder).sum(axis=-1).mean()
     )
     columns = (
         ages / configuration.symbol_rate,
@@ -84,6 +83,12 @@ def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str,
         dict(zip(("age_s", "residual_mw", "predicted_mw"), row, strict=True))
         for row in np.transpose(columns).tolist()
     ]
+
+
+def _settings(slots: Slots, interval: int) -> tuple[Complex, Complex]:
+    """C_k and V_k on each subcarrier."""
+    gains, precoder, _ = take(slots.data.beamformers.precoders, [interval])
+    return slots.layout.hardware.tuner.response(gains)[0], precoder[0]
 
 
 def _self_interference(slots: Slots, interval: int, symbols: Integer) -> Complex:

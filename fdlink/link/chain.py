@@ -9,14 +9,15 @@ from fdlink.design.problem import Radiation, live_streams
 from fdlink.hardware.chains import Hardware, apply
 from fdlink.numerics.algebra import mean, row_powers
 from fdlink.numerics.generator import add_noise
-from fdlink.waveform.digital_canceller import DigitalCanceller
+from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
+from fdlink.waveform.kinds import Waveform
 from fdlink.waveform.pieces import Pieces, Windows
-from fdlink.waveform.single_carrier import SingleCarrier
 
 if TYPE_CHECKING:
     from fdlink.link.medium import EffectiveChannel
 
-_TRANSMITTER, _NODE, _USERS = 1, 2, 3  # added to a window's key, which is that of its symbols
+# Added to a window's key, which is that of its symbols. The RX chains' own oscillator takes the next.
+_TRANSMITTER, _NODE, _USERS, _OSCILLATOR = 1, 2, 3, 4
 
 
 class Received(NamedTuple):
@@ -29,7 +30,7 @@ class Received(NamedTuple):
 class Chain(NamedTuple):
     """The steps for some windows. Matrices that an interval holds fixed come as (intervals, subcarriers, ...)."""
 
-    waveform: SingleCarrier
+    waveform: Waveform
     hardware: Hardware
     pieces: Pieces
     windows: Windows
@@ -40,42 +41,75 @@ class Chain(NamedTuple):
 
     def fixed(self, matrices: Complex, signals: Symbols) -> Symbols:
         """Matrices that each interval holds fixed, times the signals."""
-        windows, each = self.windows, np.arange(len(signals))
-        own = Windows(each, each, each, 0 * each, np.ones(len(each)), windows.samples, windows.keys)
-        whole = self.pieces._replace(length=windows.samples)
-        return self.waveform.mix(matrices[windows.interval, None], whole, own, signals)
+        return self.waveform.fixed(matrices, self.windows, signals)
 
     def transmitter_errors(self, precoder: Complex, sources: Symbols, noisy: bool = True) -> Symbols:
-        """e = what the TX chains radiate, less x = V_k s."""
+        """e = what the TX chains radiate, less x = V_k s. A probe is not `noisy`: that part has a closed form."""
+        hardware, power = self.hardware, mean(row_powers(precoder), axis=1)[self.windows.interval]
         sent = self.waveform.to_samples(self.fixed(precoder, sources))
         errors = sent.copy()
-        apply(self.hardware.transmitter, errors)
+        hardware.dac.convert(errors, power, quantise=noisy)
+        apply(hardware.transmitter, errors)
         errors -= sent
-        if noisy and self.hardware.noise:
-            power = mean(row_powers(precoder[self.windows.interval]), axis=1)
-            self.add_noise(errors, self.hardware.noise * power, _TRANSMITTER)
-        return self.waveform.to_subcarriers(errors)
+        errors = self.waveform.to_subcarriers(errors)
+        if noisy and hardware.added_noise:
+            self.add_noise(errors, hardware.added_noise * power, _TRANSMITTER)
+        return errors
 
     def hear(self, channel: "EffectiveChannel", precoder: Complex, sources: Symbols) -> Received:
-        """y = G s + path · e + n, at every antenna."""
+        """y = G s + path · e + n, at every antenna. Only the node's RX chains have the bins outside the band."""
+        waveform, chains, heard = self.waveform, channel.own_noise.shape[1], []
         errors = self.transmitter_errors(precoder, sources) if channel.path.size else None
-        chains, heard = channel.own_noise.shape[1], []
-        for antennas, noise in ((slice(chains), _NODE), (slice(chains, None), _USERS)):
-            heard.append(self.mix(channel.gains[..., antennas, :], sources))
+        for antennas, bins, noise in (
+            (slice(chains), waveform.bins, _NODE),
+            (slice(chains, None), waveform.subcarriers, _USERS),
+        ):
+            gains, path = channel.gains[..., antennas, :], channel.path[:, :, :bins, antennas]
+            signals = self.mix(gains, sources)
+            signals = waveform.widened(signals) if noise == _NODE else signals
             if errors is not None:
-                heard[-1] += self.mix(channel.path[..., antennas, :], errors)
-            self.add_noise(heard[-1], channel.noise[self.windows.piece, antennas], noise)
+                added = self.mix(path, errors)
+                signals[..., : added.shape[2]] += added
+                if self.hardware.oscillator.variance:
+                    signals += self._phase_noise(gains, path, precoder, sources, errors)[
+                        ..., : signals.shape[2]
+                    ]
+            self.add_noise(signals, channel.noise[self.windows.piece, antennas], noise)
+            heard.append(signals)
         return Received(*heard)
 
-    def digitise(self, node: Symbols, power: Real | None, quantise: bool = True) -> tuple[Symbols, Integer]:
+    def _phase_noise(
+        self, gains: Complex, path: Complex, precoder: Complex, sources: Symbols, errors: Symbols
+    ) -> Symbols:
+        """What the TX chains' oscillator adds: the phase as it is now, and what each path's delay makes of that."""
+        waveform = self.waveform
+        bridge, whole = self.hardware.oscillator.phasors(self.windows.keys + _OSCILLATOR, waveform.bins)
+
+        def turned(signals: Symbols, phasors: Symbols) -> Symbols:
+            return waveform.to_subcarriers(waveform.to_samples(signals) * (phasors - 1))
+
+        sent = waveform.widened(self.fixed(precoder, sources)) + errors
+        own = waveform.widened(self.mix(gains[..., : precoder.shape[-1]], sources))
+        own += waveform.widened(self.mix(path, errors))
+        delayed = waveform.widened(self.mix(path, turned(sent, bridge))) - turned(
+            self.mix(path, sent), bridge
+        )
+        return turned(own, whole) + delayed
+
+    def digitise(self, node: Symbols, power: Real | None, noisy: bool = True) -> tuple[Symbols, Integer]:
         """The RX chains' output, and how many samples clip. The input is used up.
 
         power: (windows, chains), what gain control goes by. None to measure it on these samples.
         """
+        hardware, counts = self.hardware, self.waveform.filled(self.windows, node)
         samples = self.waveform.to_samples(node)
         if power is None:
-            power = row_powers(samples) / self.windows.samples[:, None]
-        clipped = self.hardware.adc.convert(samples, power, quantise)
+            power = row_powers(samples) / counts[:, None]
+        apply(hardware.receiver, samples)
+        if noisy and hardware.oscillator.variance:
+            keys = self.windows.keys + _OSCILLATOR + (not hardware.oscillator.shared)
+            samples *= hardware.oscillator.phasors(keys, self.waveform.bins).whole.conj()
+        clipped = hardware.adc.convert(samples, power, quantise=noisy)
         return self.waveform.to_subcarriers(samples), clipped
 
     def regressors(self, drive: Complex, sources: Symbols) -> Symbols:
@@ -85,27 +119,40 @@ class Chain(NamedTuple):
     def cancel(self, node: Symbols, digital: DigitalCanceller, sources: Symbols) -> None:
         """Subtract the digital canceller's estimate of the leak, in place."""
         if digital.linear.size:
-            node -= self.fixed(digital.linear, sources)
+            node[..., : sources.shape[2]] -= self.fixed(digital.linear, sources)
         if digital.polynomial.size:
-            node -= self.fixed(digital.polynomial, self.regressors(digital.drive, sources))
+            node[..., : sources.shape[2]] -= self.fixed(
+                digital.polynomial, self.regressors(digital.drive, sources)
+            )
+
+    def fit(
+        self, precoder: Complex, canceller: Complex, sources: Symbols, heard: Symbols
+    ) -> DigitalCanceller:
+        """The digital canceller that best predicts what was heard from the node's streams, by least squares.
+
+        canceller: C_k. Auxiliary transmitters' signals are known, and may have any spectrum, so they are inputs too.
+        """
+        drive, own = unit_drive(precoder), sources[:, : precoder.shape[-1]]
+        terms = self.regressors(drive, sources) if self.hardware.order > 1 else own[:, :0]
+        feeds = np.concatenate([drive, canceller @ precoder], -2) if self.hardware.tuner.auxiliary else drive
+        return DigitalCanceller(*self.waveform.fit(self.windows, feeds, own, terms, heard), drive)
 
     def add_noise(self, signals: Symbols, power: Real, purpose: int) -> None:
         if signals.size:
-            add_noise(signals, self.windows.samples, power, self.windows.keys + purpose)
+            add_noise(
+                signals, self.waveform.filled(self.windows, signals), power, self.windows.keys + purpose
+            )
 
 
-def own_probe(
-    waveform: SingleCarrier, hardware: Hardware, precoder: Complex, bits: int
-) -> tuple[Chain, Symbols]:
+def own_probe(waveform: Waveform, hardware: Hardware, precoder: Complex, bits: int) -> tuple[Chain, Symbols]:
     """A probe of the node's streams alone, for each row of a precoder."""
     own, ones = bits * live_streams(precoder), np.ones(len(precoder), np.int64)
     pieces = Pieces(np.arange(len(own)), ones, ones, ones)
-    windows, sources = waveform.probe(pieces, own, own[:, :0])
+    windows, sources = waveform.probe(pieces, own, own.shape[1])
     return Chain(waveform, hardware, pieces, windows), sources
 
 
-def radiation(waveform: SingleCarrier, hardware: Hardware, precoder: Complex, bits: int) -> Radiation:
+def radiation(waveform: Waveform, hardware: Hardware, precoder: Complex, bits: int) -> Radiation:
     """The TX chains' stages as a gain and an uncorrelated error, for streams with this many bits a symbol."""
     chain, sources = own_probe(waveform, hardware, precoder, bits)
-    change, root = waveform.linearise(sources, chain.transmitter_errors(precoder, sources, noisy=False))
-    return Radiation(precoder + change, root)
+    return waveform.radiation(precoder, sources, chain.transmitter_errors(precoder, sources, noisy=False))

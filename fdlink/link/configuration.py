@@ -13,19 +13,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdlink.channel.coherence import STILL, Coherence, first_symbol
-from fdlink.channel.fading import scattered_share
 from fdlink.design.designer import FOLLOW_DOWNLINK
-from fdlink.design.problem import Receiver, Rules
+from fdlink.design.problem import Receiver, Rules, Subbands
 from fdlink.hardware.chains import Hardware
 from fdlink.link.chain import radiation
 from fdlink.qam import BITS_PER_SYMBOL
 from fdlink.scenario import Channel, Point, User
+from fdlink.scenario.wideband import late_share
 from fdlink.units import from_db
-from fdlink.waveform.single_carrier import SingleCarrier
+from fdlink.waveform.kinds import make_waveform
 
-BETWEEN_USERS = (
-    -1
-)  # owns the channels of [inter_node], as a cell owns its self-interference and a user its link
+# It owns the channels of [inter_node], as a cell owns its self-interference and a user its link.
+BETWEEN_USERS = -1
 _MOST_ALLOCATIONS = 20_000  # remembered
 
 Users = tuple[int, ...]
@@ -49,6 +48,7 @@ class Configuration:
 
     before, now: the configuration that this one follows, and when. Its channels carry on from those.
     settling, computing: `retune_s` and `compute_s`, rounded up to whole symbols.
+    slot_uses: seconds times hertz, in a slot. late_shares: of each channel's power, beyond the cyclic prefix.
     """
 
     def __init__(
@@ -61,9 +61,10 @@ class Configuration:
     ) -> None:
         self.point, self.settings, self.design, self.objective = point, point.settings, design, objective
         settings, cells, users = point.settings, point.cells, point.users
-        self.hardware, self.waveform = Hardware.from_settings(settings), SingleCarrier()
+        self.waveform = waveform = before.waveform if before else make_waveform(settings)
+        self.hardware = Hardware.from_settings(settings, waveform.subcarriers / waveform.bins)
         self.symbol_rate, self.pilots = float(settings.run.symbol_rate_hz), settings.training.csi == "pilots"
-        self.slot_uses = settings.run.slot_symbols  # seconds times hertz, in a slot
+        self.slot_uses = settings.run.slot_symbols * waveform.subcarriers * (1 + waveform.prefix)
         self.threshold = from_db(settings.design.analog_threshold_dbm)
         self.several_cells = len(cells) > 1
         # Each other cell has room for the most streams and errors that one can send.
@@ -118,6 +119,8 @@ class Configuration:
 
         # By owner, with BETWEEN_USERS last.
         self.channels = [cell.self_interference for cell in cells] + [user.channel for user in users]
+        # What comes late from another user or cell interferes no more than the rest.
+        self.late_shares = [late_share(channel, settings.waveform) for channel in self.channels] + [0.0]
         self.channels.append(point.inter_node)
         self.coherences: list[Coherence] = [
             self._coherence(channel, before.coherences[owner] if before else None, now)
@@ -143,12 +146,17 @@ class Configuration:
         """A channel's coherence times, or STILL if nothing about it ever changes."""
         owner = self.owner(receiver, sender)
         snapshots = self.channels[owner].snapshots
-        fades = scattered_share(self.channels[owner]) if snapshots is None else len(snapshots) > 1
+        fades = self.channels[owner].scattered_share if snapshots is None else len(snapshots) > 1
         return self.coherences[owner] if fades and self.exists(receiver, sender) else STILL
 
-    def allocation(self, cell: int, downlink: Users, uplink: Users, node: str = "") -> Allocation:
-        """node: whether it "sends", "listens" or does "both". Left out, it serves whichever users there are."""
-        found = self._allocations.get(key := (cell, downlink, uplink, node))
+    def allocation(
+        self, cell: int, downlink: Users, uplink: Users, node: str = "", subband: bool = False
+    ) -> Allocation:
+        """node: whether it "sends", "listens" or does "both". Left out, it serves whichever users there are.
+
+        subband: whether each link keeps to its own part of the band, as in an X slot.
+        """
+        found = self._allocations.get(key := (cell, downlink, uplink, node, subband))
         if found is None:
             sends = node in ("sends", "both") if node else bool(downlink)
             listens = node in ("listens", "both") if node else bool(uplink)
@@ -162,15 +170,13 @@ class Configuration:
             named = [(name, self.changes(*path)) for name, each in paths.items() for path in each]
             named = [(name, coherence) for name, coherence in named if coherence.period < math.inf]
             kinds = self.kinds[cell], *(tuple(self.kinds[user] for user in way) for way in (downlink, uplink))
-            if (kinds, sends, listens) not in self._layouts:
+            if (kind := (kinds, sends, listens, subband)) not in self._layouts:
                 changing = {coherence for _, coherence in named}
-                self._layouts[kinds, sends, listens] = Layout(
-                    self, cell, downlink, uplink, sends, listens, changing
-                )
+                self._layouts[kind] = Layout(self, cell, downlink, uplink, sends, listens, changing, subband)
             if len(self._allocations) >= _MOST_ALLOCATIONS:
                 self._allocations.clear()
             soonest = dict(sorted(named, key=lambda item: (list(paths).index(item[0]), -item[1].period)))
-            layout = self._layouts[kinds, sends, listens]
+            layout = self._layouts[kind]
             found = self._allocations[key] = Allocation(
                 (cell, *downlink, *uplink), downlink, uplink, layout, soonest
             )
@@ -228,8 +234,9 @@ class Layout:
         sends: bool,
         listens: bool,
         coherences: set[Coherence],
+        subband: bool,
     ) -> None:
-        self.configuration = configuration
+        self.configuration, self.subband = configuration, subband
         self.node = configuration.point.cells[cell]
         self.coherences = coherences
         self.hardware, self.waveform, node = configuration.hardware, configuration.waveform, self.node
@@ -271,7 +278,7 @@ class Layout:
 
         self.rules = Rules(
             method=design.method,
-            placement=configuration.settings.canceller.placement,
+            placement=configuration.settings.canceller.each_tap,
             alphas=alphas,
             open_loop=open_loop,
             peak=design.threshold == "peak",
@@ -287,4 +294,6 @@ class Layout:
             radiate=partial(radiation, self.waveform, self.hardware),
             design=configuration.design,
             objective=configuration.objective,
+            wideband=configuration.settings.waveform.is_ofdm,
+            subbands=Subbands(*configuration.settings.waveform.subbands) if subband else None,
         )

@@ -71,17 +71,15 @@ def estimate_leak(
     layout: Layout, problem: Problem, precoder: Complex, heard: PilotObservation
 ) -> LeakEstimate:
     """From the node's pilots through V_k at full power, with the uplink silent."""
-    gains, inputs, drive = heard.gains(), heard.sources[:, : layout.down], unit_drive(precoder)
-    weights = gains[..., : layout.down * layout.hardware.order]
-    if layout.hardware.order > 1:
-        inputs = np.concatenate([inputs, heard.chain.regressors(drive, heard.sources)], axis=1)
-        weights = layout.waveform.fit(inputs[..., : heard.received.shape[-1]], heard.received)
+    gains, none = heard.fit.gains[:, 0], heard.fit.gains[:, 0, ..., :0]
+    digital = DigitalCanceller(none, none, unit_drive(precoder))
+    if layout.hardware.order:
+        digital = heard.chain.fit(precoder, problem.canceller, heard.sources, heard.received)
     # What is left unexplained gives the estimate's error. Beyond the noise, it is the transmitter's.
-    unexplained = mean(row_powers(heard.misfit(gains)), axis=1)
-    error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.received[0, 0].size))
+    unexplained = mean(row_powers(heard.fit.misfit), axis=1)
+    error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.pattern.samples))
     power = (np.sqrt(mean(row_powers(gains), axis=1)) + _CAUTION * error) ** 2
     power += layout.rules.aware * layout.hardware.impaired * np.maximum(unexplained - problem.noise, 0)
-    digital = DigitalCanceller(weights[..., : layout.down], weights[..., layout.down :], drive)
     return LeakEstimate(gains, digital, power.max(axis=1) / problem.threshold)
 
 
@@ -107,7 +105,7 @@ def complete(
     adapts = not layout.tx or layout.configuration.settings.reconfiguration.combiner == "each_slot"
     held = ~(np.isnan(beams.combiner).any(axis=(1, 2, 3)) & adapts)
     return Beamformers(
-        Precoders(problem.canceller, beams.precoder, beams.uplink_precoder), digital, combiner, held, errors
+        Precoders(problem.tap_gains, beams.precoder, beams.uplink_precoder), digital, combiner, held, errors
     )
 
 
@@ -115,22 +113,27 @@ def _ideal_digital(layout: Layout, problem: Problem, precoder: Complex) -> Digit
     """The weights that endless training would give."""
     hardware, drive = layout.hardware, unit_drive(precoder)
     linear = (problem.residual @ precoder)[..., : layout.down * hardware.order]
-    if not linear.size or (hardware.order == 1 and not hardware.transmitter):
+    if not linear.size or (hardware.order == 1 and not hardware.distorts and not layout.rules.wideband):
         return DigitalCanceller(linear, linear[..., :0], drive)
-    chain, inputs = own_probe(layout.waveform, hardware, precoder, layout.bits[0] or USUAL_BITS)
-    path = problem.si if hardware.tuner.auxiliary else problem.residual
-    errors = chain.fixed(path, chain.transmitter_errors(precoder, inputs, noisy=False))
-    if hardware.order > 1:
-        inputs = np.concatenate([inputs, chain.regressors(drive, inputs)], axis=1)
-    weights = layout.waveform.fit(inputs, errors)
-    return DigitalCanceller(linear + weights[..., : layout.down], weights[..., layout.down :], drive)
+    chain, sources = own_probe(layout.waveform, hardware, precoder, layout.bits[0] or USUAL_BITS)
+    heard = chain.fixed(linear, sources)
+    if hardware.distorts:
+        path = problem.si if hardware.tuner.auxiliary else problem.residual
+        heard += chain.fixed(path, chain.transmitter_errors(precoder, sources, noisy=False))
+    return chain.fit(precoder, problem.canceller, sources, heard)
 
 
 def lacks_room(problem: Problem, beams: Beams) -> Flags:
     """Whether the combiner has too few dimensions to null the leak, and that halves the uplink's SINR."""
     down, up = (live_streams(precoder).sum(axis=1) for precoder in (beams.precoder, beams.uplink_precoder))
     room, rules = problem.si.shape[-2] - up, problem.rules
-    if rules.hardware.order or rules.method == "sum_rate" or not rules.up or (down <= room).all():
+    if (
+        rules.hardware.order
+        or rules.method == "sum_rate"
+        or rules.subbands
+        or not rules.up
+        or (down <= room).all()
+    ):
         return np.zeros(len(down), bool)
     signal, leak = problem.uplink @ beams.uplink_precoder, problem.residual @ beams.precoder
     fewer = leak * (np.arange(rules.down) < room[:, None])[:, None, None]

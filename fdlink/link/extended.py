@@ -1,27 +1,30 @@
 """The extended formula: the hardware and the digital canceller as changes to the effective channel.
 
-    y = (G + ΔG) s + path · N w₁ + B w₂ + n + q
+    y = (G + ΔG) s + path · N w₁ + Φ w₂ + B w₃ + n + q
 
-N is the transmitter's noise and q the ADC's, both in closed form. ΔG and B are the gain and the uncorrelated
-error that Bussgang's theorem makes of all that is not linear. They come from a probe sent through the chain.
+N is the transmitter's and the DAC's noise, Φ the oscillator's and q the ADC's, all in closed form. ΔG and B are
+the gain and the uncorrelated error that Bussgang's theorem makes of all that is not linear. They come from a
+probe sent through the chain.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Flags, Integer, Real
+from fdlink.arrays import Complex, Flags, Integer, Real, Symbols
 from fdlink.design.reception import chain_noise
 from fdlink.link.chain import Chain
 from fdlink.link.configuration import Layout
 from fdlink.link.design import Beamformers
 from fdlink.link.medium import EffectiveChannel
 from fdlink.numerics.algebra import mean, padded, row_powers, side_by_side
-from fdlink.numerics.batches import sum_by, take
+from fdlink.numerics.batches import firsts, sum_by, take
+from fdlink.waveform.bussgang import common_gain
+from fdlink.waveform.digital_canceller import DigitalCanceller
 from fdlink.waveform.modem import GAUSSIAN
 from fdlink.waveform.pieces import values_at
 
-# A Gaussian rail passes this many times its rms about once in 2,000 samples. Rarer clipping is left out.
+# A Gaussian rail passes this many times its rms about once in 2,000 samples. Rarer clipping is not probed.
 _RARE = 3.5
 
 
@@ -50,87 +53,144 @@ class Extension(NamedTuple):
     probed: bool
 
 
+class _Probe(NamedTuple):
+    """distortion: what the TX chains' stages add at the RX chains, if they add anything."""
+
+    chain: Chain
+    sources: Symbols
+    distortion: Symbols | None
+
+
 def extend(
     layout: Layout, channel: EffectiveChannel, beamformers: Beamformers, slots: Integer, bits: Integer
 ) -> Extension:
     """slots: the one that each interval is in. bits: (intervals, streams), of each live stream's symbols."""
-    hardware, chains, down, interval = layout.hardware, layout.chains, layout.down, channel.pieces.interval
-    precoder, digital = beamformers.precoders.downlink, beamformers.digital
-    formula = linear = LinearSystem(channel.gains, channel.gains[:, 0, ..., :0], channel.noise)
+    hardware, waveform, chains, down = layout.hardware, layout.waveform, layout.chains, layout.down
+    precoder, digital, pieces = beamformers.precoders.downlink, beamformers.digital, channel.pieces
+    interval, path = pieces.interval, channel.path[:, :, : waveform.subcarriers]
+    formula = linear = LinearSystem(*waveform.in_windows(channel.gains, pieces), channel.noise)
+    if hardware.tracking and layout.up:  # which follows the leak within symbols too
+        formula.errors[..., :chains, :down] = 0
+    beyond = channel.noise[:, :chains] * (waveform.bins / waveform.subcarriers - 1)
     if down and hardware.noise:
         noisy = channel.path @ chain_noise(hardware.noise, precoder)[interval, None]
-        linear = linear._replace(gains=side_by_side(channel.gains, noisy))
+        linear = linear._replace(gains=side_by_side(linear.gains, noisy[:, :, : waveform.subcarriers]))
+        outside = row_powers(noisy[:, :, waveform.subcarriers :, :chains])
+        beyond += outside.sum(axis=(1, 2)) / waveform.subcarriers
     gaussian = np.full((len(bits), linear.gains.shape[-1] - channel.gains.shape[-1]), GAUSSIAN)
-    others = np.hstack([bits[:, down:], channel.inter_cell_bits, gaussian])
+    bits = np.hstack([bits, channel.inter_cell_bits, gaussian])
 
-    radiated, distorted = linear, bool(down and hardware.transmitter)
-    if distorted:
-        windows, sources = layout.waveform.probe(channel.pieces, bits[:, :down], others)
-        chain = Chain(layout.waveform, hardware, channel.pieces, windows)
-        errors = chain.mix(channel.path, chain.transmitter_errors(precoder, sources, noisy=False))
-        shift, root = layout.waveform.linearise(sources[:, :down], errors)
-        radiated = _shifted(linear, shift[interval])._replace(errors=root[interval])
+    radiated, probe = linear, None
+    if down and hardware.distorts:
+        windows, sources = waveform.probe(pieces, bits, down)
+        chain = Chain(waveform, hardware, pieces, windows)
+        errors = chain.transmitter_errors(precoder, sources, noisy=False)
+        sent, root = waveform.radiation(precoder, sources[:, :down], errors)
+        gains = linear.gains.copy()
+        gains[..., :down] += path @ (sent - precoder)[interval, None]
+        bent = np.moveaxis(path @ root[interval, None], 1, 0)
+        radiated = LinearSystem(gains, side_by_side(linear.errors, *bent), linear.noise)
+        probe = _Probe(chain, sources, chain.mix(channel.path[..., :chains, :], errors))
+        beyond += _by_interval(chain, waveform.beyond_band(probe.distortion))[interval]
 
-    weights, piece_slots = 1.0 * channel.pieces.symbols[:, None], slots[interval]
-    heard = _chain_powers(radiated, chains, radiated.gains[..., :chains, :]).sum(axis=1)
+    weights, piece_slots = 1.0 * pieces.length[:, None], slots[interval]
+    heard = _chain_powers(radiated, chains) + beyond
     power = sum_by(piece_slots, weights * heard) / sum_by(piece_slots, weights)
-    noise = channel.noise.copy()
-    noise[:, :chains] += hardware.adc.noise(power)[piece_slots]
-    extended = radiated._replace(noise=noise)
-
-    always = distorted or bool(digital.polynomial.size)
-    probed = always | sum_by(interval, _may_clip(layout, radiated, power[piece_slots]).astype(int)).astype(
-        bool
-    )
+    always = bool(probe or digital.polynomial.size or hardware.receiver)
+    probed = always | (sum_by(interval, 1 * _may_clip(layout, radiated, beyond, power[piece_slots])) > 0)
+    extended, predicted = radiated._replace(noise=channel.noise.copy()), None
     if chains and probed.any():
-        pieces = np.flatnonzero(probed[interval])
-        part = take(channel.pieces, pieces)._replace(interval=(probed.cumsum() - 1)[interval[pieces]])
-        if not distorted:
-            windows, sources = layout.waveform.probe(part, bits[probed, :down], others[probed])
-            chain = Chain(layout.waveform, hardware, part, windows)
-        samples = chain.mix(linear.gains[pieces, ..., :chains, :], sources)
-        total = errors[:, :chains].copy() if distorted else np.zeros_like(samples)
-        samples += total
-        chain.add_noise(samples, channel.noise[pieces[chain.windows.piece], :chains], 1)
-        level = power[slots[probed][chain.windows.interval]]
-        total += chain.digitise(samples.copy(), level, quantise=False)[0] - samples
-        if digital.polynomial.size:
-            subtracted = chain.fixed(digital.polynomial, chain.regressors(digital.drive, sources))
-            total -= subtracted
-            radiated_less = _shifted(
-                radiated, -layout.waveform.linearise(sources[:, :down], subtracted)[0][interval]
+        if not probe:
+            part = take(pieces, probed[interval])._replace(
+                interval=(probed.cumsum() - 1)[interval[probed[interval]]]
             )
-        shift, root = (each[part.interval] for each in layout.waveform.linearise(sources, total))
-        extended = LinearSystem(radiated.gains.copy(), padded(radiated.errors, layout.antennas), noise)
-        extended.gains[pieces, ..., :chains, :] = linear.gains[pieces, ..., :chains, :]
-        extended.gains[pieces, 0, :, :chains] += shift
-        extended.errors[pieces, :, :chains] = padded(root, layout.antennas)
+            windows, sources = waveform.probe(part, bits[probed], down)
+            probe = _Probe(Chain(waveform, hardware, part, windows), sources, None)
+        received, predicted = _receive(
+            layout, probe, take(linear, probed[interval]), digital, power[slots[probed]]
+        )
+        extended = _with_rows(extended, probed[interval], received)
+    converted = hardware.adc.noise(power[piece_slots])
+    extended.noise[:, :chains] += (
+        converted + hardware.adc.clipping(power[piece_slots]) * ~probed[interval, None]
+    )
+    if hardware.oscillator.variance:
+        own, others = np.split(channel.gains[:, 0], [down], axis=-1)
+        sending = precoder[interval, :, : path.shape[-1]]
+        phase = hardware.oscillator.noise(path[:, 0], sending, own, others, chains)
+        extended = extended._replace(errors=side_by_side(phase, extended.errors))
 
     if digital.linear.size:
-        left = (radiated_less if digital.polynomial.size else radiated).gains[..., :chains, :down]
-        formula = formula._replace(gains=channel.gains.copy())
-        formula.gains[..., :chains, :down] = left
-        formula, extended = (_shifted(system, -digital.linear[interval]) for system in (formula, extended))
-    return Extension(radiated, extended, formula, power, distorted or bool(probed.any()))
+        gains = formula.gains.copy()
+        gains[..., :chains, :down] = radiated.gains[..., :chains, :down]
+        formula = _less(formula._replace(gains=gains), digital.linear[interval])
+        formula = formula if predicted is None else _less(formula, predicted)
+        extended = _less(extended, digital.linear[interval])
+    return Extension(radiated, extended, formula, power, bool(probed.any()))
 
 
-def _shifted(system: LinearSystem, shift: Complex) -> LinearSystem:
-    """With a constant added to the gains from the first sources to the first antennas."""
+def _receive(
+    layout: Layout, probe: _Probe, linear: LinearSystem, digital: DigitalCanceller, power: Real
+) -> tuple[LinearSystem, Complex | None]:
+    """The RX chains' rows of the system after their stages, and after the digital canceller's polynomial.
+
+    Also the part of that polynomial which follows the node's streams. power: (intervals, chains).
+    """
+    (chain, sources, distortion), chains, waveform = probe, layout.chains, layout.waveform
+    gains, interval, own = linear.gains[..., :chains, :], chain.pieces.interval, sources[:, : layout.down]
+    signals = waveform.widened(chain.mix(gains, sources))
+    if distortion is not None:
+        signals += distortion
+    chain.add_noise(signals, linear.noise[chain.windows.piece, :chains], 1)
+    errors = chain.digitise(signals.copy(), power[chain.windows.interval], noisy=False)[0] - signals
+    change = common_gain(signals, errors, firsts(chain.windows.interval))
+    each = change[chain.windows.interval, :, None].astype(np.complex64)
+    errors -= each * signals
+    if distortion is not None:
+        errors += (1 + each) * distortion
+    errors, predicted = errors[..., : sources.shape[2]], None
+    if digital.polynomial.size:
+        subtracted = chain.fixed(digital.polynomial, chain.regressors(digital.drive, sources))
+        errors, predicted = errors - subtracted, waveform.linearise(own, subtracted)[0][interval]
+    shift, root = (part[interval] for part in waveform.linearise(own, errors))
+    gain = 1 + change[interval]
+    gains = gains * gain[:, None, None, :, None]
+    gains[:, 0, ..., : layout.down] += shift
+    errors_in_all = side_by_side(linear.errors[:, :, :chains] * gain[:, None, :, None], root)
+    return LinearSystem(gains, errors_in_all, linear.noise[:, :chains] * abs(gain) ** 2), predicted
+
+
+def _with_rows(system: LinearSystem, pieces: Flags, rows: LinearSystem) -> LinearSystem:
+    """With the first antennas of some pieces replaced."""
+    antennas, width = rows.noise.shape[1], max(system.errors.shape[-1], rows.errors.shape[-1])
+    gains, errors, noise = system.gains.copy(), padded(system.errors, width), system.noise.copy()
+    gains[pieces, ..., :antennas, :] = rows.gains
+    errors[pieces, :, :antennas] = padded(rows.errors, width)
+    noise[pieces, :antennas] = rows.noise
+    return LinearSystem(gains, errors, noise)
+
+
+def _less(system: LinearSystem, constant: Complex) -> LinearSystem:
+    """With a constant taken from the gains from the first sources to the first antennas."""
     gains = system.gains.copy()
-    gains[:, 0, :, : shift.shape[-2], : shift.shape[-1]] += shift
+    gains[:, 0, :, : constant.shape[-2], : constant.shape[-1]] -= constant
     return system._replace(gains=gains)
 
 
-def _chain_powers(system: LinearSystem, chains: int, gains: Complex) -> Real:
-    """(pieces, terms or instants, chains), over the whole band. The first has all that is constant as well."""
-    powers = mean(row_powers(gains), axis=2)
-    powers[:, 0] += mean(row_powers(system.errors[:, :, :chains]), axis=1) + system.noise[:, :chains]
-    return powers
+def _by_interval(chain: Chain, values: Real) -> Real:
+    """The mean over each interval's windows."""
+    return sum_by(chain.windows.interval, values) / np.bincount(chain.windows.interval)[:, None]
 
 
-def _may_clip(layout: Layout, radiated: LinearSystem, power: Real) -> Flags:
+def _chain_powers(system: LinearSystem, chains: int) -> Real:
+    """The mean power in the band, (pieces, chains)."""
+    moving = mean(row_powers(system.gains[..., :chains, :]), axis=2).sum(axis=1)
+    return moving + mean(row_powers(system.errors[:, :, :chains]), axis=1) + system.noise[:, :chains]
+
+
+def _may_clip(layout: Layout, radiated: LinearSystem, beyond: Real, power: Real) -> Flags:
     """For each piece: false for the usual back-off on channels that stand still."""
     ends = values_at(radiated.gains[..., : layout.chains, :], np.array([-1.0, 1.0]))
-    peaks = mean(row_powers(ends), axis=2).max(axis=1) + radiated.noise[:, : layout.chains]
+    peaks = mean(row_powers(ends), axis=2).max(axis=1) + radiated.noise[:, : layout.chains] + beyond
     adc = layout.hardware.adc
     return (_RARE**2 * peaks / 2 > adc.full_scale(power) ** 2).any(axis=1) & (adc.bits < np.inf)

@@ -13,13 +13,12 @@ from fdlink.channel.path_loss import path_gain, positions
 from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
-from fdlink.numerics.algebra import row_powers
+from fdlink.numerics.algebra import mean, row_powers, side_by_side
 from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
-from fdlink.waveform.pieces import Pieces, as_terms, cut
+from fdlink.waveform.pieces import NODES, Pieces, as_terms, cut
 
-_NODES = np.array([0, 0.5, 1])  # of a piece, through which its parabola passes
 _TABULATED = 100  # Up to this many radios, the gains between all of them are worked out at once.
 
 
@@ -78,8 +77,8 @@ class EffectiveChannel(NamedTuple):
 
     gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's streams,
         the uplink's, and then those of other cells, which have `inter_cell_bits` a symbol in each interval.
-    path: (pieces, terms, subcarriers, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
-    noise: (pieces, antennas), in mW. own_noise: the part that auxiliary transmitters add to the RX chains.
+    path: (pieces, terms, bins, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
+    noise: (pieces, antennas), in mW. own_noise: the part of that on the RX chains which the node itself causes.
     """
 
     pieces: Pieces
@@ -90,21 +89,27 @@ class EffectiveChannel(NamedTuple):
     inter_cell_bits: Integer
 
 
-def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) -> EffectiveChannel:
-    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k."""
-    layout, medium = cells.layout, cells.medium
+def effective_channel(
+    cells: Cells, precoders: Precoders, segments: Segments, cycles: float = 0
+) -> EffectiveChannel:
+    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k.
+
+    cycles: the most Doppler cycles in a piece, if not the waveform's.
+    """
+    layout, medium, waveform = cells.layout, cells.medium, cells.layout.waveform
     chains, tx, hardware = layout.chains, layout.tx, layout.hardware
-    pieces = cut(segments.start, segments.end, layout.coherences, layout.waveform.cycles_per_piece)
+    pieces = cut(segments.start, segments.end, layout.coherences, cycles or waveform.cycles_per_piece)
     of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
     cells, (canceller, downlink, uplink) = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
-    later = pieces.length[:, None] * (_NODES if layout.drifts else _NODES[:1])
+    later = pieces.length[:, None] * (NODES if layout.drifts else NODES[:1])
 
-    channels = as_terms(medium.channels(cells, cells, pieces.start, later))
-    path = channels[
-        ..., : tx * hardware.impaired
-    ]  # a view, so it has the taps: they sample the amplifiers' output
-    path = path.copy() if hardware.tuner.auxiliary else path  # which auxiliary transmitters never see
-    channels[:, 0, :, :chains, :tx] += canceller
+    bins = waveform.bins if tx and hardware.impaired else waveform.subcarriers
+    channels = as_terms(medium.channels(cells, cells, pieces.start, later, bins))
+    path = channels[..., : tx * hardware.impaired]  # a view, so it has the taps: they sample the amplifiers
+    if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
+        path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
+    channels[:, 0, :, :chains, :tx] += hardware.tuner.response(canceller, waveform.frequencies_hz[:bins])
+    channels = channels[:, :, : waveform.subcarriers]
     gains = [channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]]
     bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
     if layout.configuration.several_cells:
@@ -118,7 +123,26 @@ def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) ->
     if hardware.tuner.auxiliary and hardware.noise:
         own_noise = row_powers(chain_noise(hardware.noise, canceller @ downlink))[:, 0]
         noise[:, :chains] += own_noise
+    if any(layout.configuration.late_shares):
+        late = _beyond_prefix(cells, downlink, uplink)
+        noise += late.sum(axis=-1)
+        own_noise += late[:, :chains, :tx].sum(axis=-1)
     return EffectiveChannel(pieces, np.concatenate(gains, axis=-1), path, noise, own_noise, bits)
+
+
+def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
+    """The noise that paths which outlast the cyclic prefix bring from each input, (rows, antennas, inputs)."""
+    layout, configuration = cells.layout, cells.layout.configuration
+    receivers, senders = (
+        cells.radios[:, layout.antenna_places, None],
+        cells.radios[:, None, layout.input_places],
+    )
+    shares = [
+        [configuration.late_shares[configuration.owner(r, s)] for s in senders[0, 0]]
+        for r in receivers[0, :, 0]
+    ]
+    sent = side_by_side(*(mean(row_powers(precoder), axis=1) for precoder in (downlink, uplink)))
+    return cells.medium.mean_gain(cells.trials[:, None, None], receivers, senders) * shares * sent[:, None]
 
 
 def inter_cell(
@@ -159,24 +183,26 @@ class Medium:
         self._stated = np.array([math.nan if loss is None else from_db(-loss) for loss in losses])
 
     def channels(
-        self, listening: Cells, sending: Cells, symbols: Integer, later: Real | None = None
+        self, listening: Cells, sending: Cells, symbols: Integer, later: Real | None = None, bins: int = 0
     ) -> Complex:
         """H from the inputs of one batch to the antennas of another, (rows, instants, subcarriers, ...).
 
         symbols: (rows,), at whose start they are read. later: (rows, instants), symbols of drift to add.
+        bins: how many of the waveform's frequencies, if more than its subcarriers.
         """
         later = np.zeros((len(symbols), 1)) if later is None else later
         layout = listening.layout
-        matrices = np.zeros(
-            (*later.shape, layout.waveform.subcarriers, layout.antennas, sending.layout.inputs), complex
-        )
+        at_hz = layout.waveform.frequencies_hz[: bins or layout.waveform.subcarriers]
+        matrices = np.zeros((*later.shape, len(at_hz), layout.antennas, sending.layout.inputs), complex)
         for receiver, antennas in layout.receivers:
             for sender, inputs in sending.layout.senders:
                 if self.configuration.exists(
                     listening.radios.item(0, receiver), sending.radios.item(0, sender)
                 ):
                     radios = listening.radios[:, receiver], sending.radios[:, sender]
-                    matrices[..., antennas, inputs] = self._between(listening.trials, *radios, symbols, later)
+                    matrices[..., antennas, inputs] = self._between(
+                        listening.trials, *radios, symbols, later, at_hz
+                    )
         return matrices
 
     def mean_gain(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
@@ -198,21 +224,28 @@ class Medium:
         return np.where(np.isnan(own), np.where(np.isnan(placed), self._stated[BETWEEN_USERS], placed), own)
 
     def _between(
-        self, trials: Integer, receivers: Integer, senders: Integer, symbols: Integer, later: Real
+        self,
+        trials: Integer,
+        receivers: Integer,
+        senders: Integer,
+        symbols: Integer,
+        later: Real,
+        at_hz: Real,
     ) -> Complex:
         """One channel of each row. The rows' radios are of one kind, so the first row's keys stand for all."""
         configuration, receiver, sender = self.configuration, receivers.item(0), senders.item(0)
         owner = configuration.owner(receiver, sender)
         channel, coherence = configuration.channels[owner], configuration.coherences[owner]
+        in_time = math.sqrt(1 - configuration.late_shares[owner])
         if channel.snapshots is not None:  # played on from where the trial before this one ends
             first = self._numbers[trials] * snapshots_played(configuration, owner) - coherence.blocks(
                 self._origins[trials]
             )
-            return played(channel, first + coherence.blocks(symbols))
+            return in_time * played(channel, first + coherence.blocks(symbols), at_hz)
         keys = self._keys[trials, receivers] + configuration.labels[senders]
         shape = configuration.listeners[receiver], configuration.senders[sender]
-        amplitudes = np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]
-        return amplitudes * fading(channel, shape, coherence, keys, symbols, later)
+        amplitudes = in_time * np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]
+        return amplitudes * fading(channel, shape, coherence, keys, symbols, later, at_hz)
 
 
 def snapshots_played(configuration: Configuration, owner: int) -> int:

@@ -14,9 +14,9 @@ from fdlink.link.extended import Extension, LinearSystem, extend
 from fdlink.link.medium import Cells, EffectiveChannel, Segments, effective_channel
 from fdlink.link.train import ReceiverEstimate
 from fdlink.numerics.algebra import padded, row_powers, side_by_side
-from fdlink.numerics.batches import choose, firsts, sum_by
+from fdlink.numerics.batches import choose, firsts, sum_by, take
 from fdlink.qam import USUAL_BITS
-from fdlink.waveform.pieces import values_at
+from fdlink.waveform.pieces import NODES, as_terms, values_at, weigh
 
 PARTS = 8  # of a slot, in each of which link adaptation reckons with one SINR
 
@@ -60,6 +60,10 @@ class Slots:
         self.data, self.layout, precoders = data, data.cells.layout, data.beamformers.precoders
         self.channel: EffectiveChannel = effective_channel(data.cells, precoders, data.segments)
         self.pieces = self.channel.pieces
+        if data.estimate and data.estimate.pilots.size:
+            into = data.estimate.pilots[self.pieces.interval] - self.pieces.start[:, None]
+            pilots = ((into >= 0) & (into < self.pieces.length[:, None])).sum(axis=1)
+            self.pieces = self.pieces._replace(symbols=self.pieces.length - pilots)
         self.slot = data.slot[self.pieces.interval]
         self.live: Flags = np.concatenate(
             [precoders.downlink.any(axis=-2), precoders.uplink.any(axis=-2)], axis=-1
@@ -84,9 +88,23 @@ class Slots:
     def known(self) -> Complex:
         """The gains that the receivers go by in each piece: their estimate, or with perfect knowledge the truth."""
         if self.data.estimate:
-            return self.data.estimate.gains[self.pieces.interval]
+            return self._estimated(self.data.estimate, slice(None), NODES[1:2])[:, 0]
         gains, errors, _ = self.extension.extended
         return side_by_side(self.layout.waveform.held(gains, self.pieces), errors)
+
+    def known_terms(self, pieces: Integer) -> Complex:
+        """The same as it changes within some pieces, (pieces, terms, subcarriers, antennas, sources)."""
+        if self.data.estimate:
+            return as_terms(self._estimated(self.data.estimate, pieces, NODES))
+        return self.extension.extended.gains[pieces]
+
+    def _estimated(self, estimate: ReceiverEstimate, pieces: Integer | slice, places: Real) -> Complex:
+        """The estimate's polynomial at these shares of some pieces."""
+        interval, start, length, _ = take(self.pieces, pieces)
+        if estimate.gains.shape[1] == 1:
+            return estimate.gains[interval]
+        times = (start - estimate.middle[interval])[:, None] + length[:, None] * places
+        return weigh(times[..., None] ** np.arange(estimate.gains.shape[1]), estimate.gains[interval])
 
     @cached_property
     def equaliser(self) -> Complex:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex, Real
 from fdlink.design import designer
-from fdlink.design.custom import checked_matrix
-from fdlink.design.problem import live_streams, with_awareness, with_taps
+from fdlink.design.custom import as_given, checked_matrices
+from fdlink.design.problem import Problem, live_streams, with_awareness, with_taps
 from fdlink.design.reception import downlink_rates, own_leak, uplink_rates
 from fdlink.errors import FdlinkError
 from fdlink.hardware.taps import Taps
@@ -30,6 +30,8 @@ class Design:
     precoder: V_k, (N_k, d_k), and uplink_precoder: V_m, (N_m, d_m), in √mW. combiner: U_k, (d_m, M_k).
     feasible: whether the thresholds hold.
     dl_rate, ul_rate: in bit/s/Hz. dl_rate_bound: the dual bound of "optimal"; None for other methods.
+    delays_s: each tap's, (N,). Under OFDM, C_k and the beamformers have a subcarrier axis first. So have the
+    `mux` and `gains` of auxiliary transmitters.
     """
 
     mux: Real | Complex
@@ -43,6 +45,7 @@ class Design:
     dl_rate: float
     ul_rate: float
     dl_rate_bound: float | None
+    delays_s: Real = field(default_factory=lambda: np.zeros(0))
 
 
 def solve(
@@ -64,45 +67,48 @@ def solve(
     sizes = {"node.rx_antennas": layout.chains, "downlink.antennas": layout.antennas - layout.chains}
     sizes |= {"node.tx_antennas": layout.tx, "uplink.antennas": layout.inputs - layout.tx}
     chains, user, tx, sender = sizes
+    subcarriers = layout.waveform.subcarriers if layout.rules.wideband else None
 
     def channel(name: str, value: ArrayLike | None, rows: str, columns: str) -> Complex:
         shape = sizes[rows], sizes[columns]
         value = np.zeros(shape) if value is None and name == "inter_node" else value
-        return checked_matrix(f"The channel `{name}`", value, shape, f"{rows} by {columns}")  # type: ignore[arg-type]
+        return checked_matrices(f"The channel `{name}`", value, shape, f"{rows} by {columns}", subcarriers)  # type: ignore[arg-type]
 
     at_node = [channel("si", si, chains, tx), channel("uplink", uplink, chains, sender)]
     at_user = [channel("downlink", downlink, user, tx), channel("inter_node", inter_node, user, sender)]
     cells = Cells(medium, layout, np.zeros(1, int), np.array([allocation.radios]))
-    problem = pose(cells, np.block([at_node, at_user])[None, None])
+    problem = pose(cells, np.block([at_node, at_user])[None])
 
     taps = designer.set_taps(problem, np.array([random_key(point.settings.seed, trial, "taps", 0)]))
     problem = with_taps(problem, taps)
     beams = designer.precode(problem)
     combiner, _ = designer.combine(problem, beams, None, problem.si[..., :0])
     ideal, down, up = with_awareness(problem, False), *(live_streams(each)[0] for each in beams[:2])
+    tuner = layout.hardware.tuner
     return Design(
-        *_circuit(taps, layout.hardware.tuner.auxiliary),
-        canceller=problem.canceller[0, 0],
-        precoder=beams.precoder[0, 0][:, down],
-        uplink_precoder=beams.uplink_precoder[0, 0][:, up],
-        combiner=combiner[0, 0][up],
+        *_circuit(problem, taps),
+        canceller=as_given(problem, problem.canceller[0]),
+        precoder=as_given(problem, beams.precoder[0])[..., down],
+        uplink_precoder=as_given(problem, beams.uplink_precoder[0])[..., up],
+        combiner=as_given(problem, combiner[0])[..., up, :],
         feasible=bool(beams.feasible[0]),
         dl_rate=downlink_rates(ideal, beams.precoder, beams.uplink_precoder).item(),
         ul_rate=uplink_rates(ideal, own_leak(ideal, beams.precoder), beams.uplink_precoder, combiner).item(),
         dl_rate_bound=None if math.isnan(beams.rate_bound[0]) else beams.rate_bound.item(),
+        delays_s=np.array(tuner.delays_s)[taps.placed[0].nonzero()[0][: 0 if tuner.auxiliary else None]],
     )
 
 
-def _circuit(taps: Taps, auxiliary: bool) -> tuple[Real | Complex, Complex, Real]:
+def _circuit(problem: Problem, taps: Taps) -> tuple[Real | Complex, Complex, Real]:
     """L1, the diagonal of L2, and L3. A tap picks one TX chain; an auxiliary transmitter a unit-norm mix of them."""
     placed, gains = taps.placed[0], taps.gains[0]
     _, rx, tx = placed.nonzero()
-    if not auxiliary:
+    if not problem.rules.hardware.tuner.auxiliary:
         return np.eye(gains.shape[2])[tx], gains[placed], np.eye(gains.shape[1])[:, rx]
-    rows = gains[0, np.unique(rx)]
-    sizes = np.linalg.norm(rows, axis=1)
+    rows = as_given(problem, gains[:, np.unique(rx)])
+    sizes = np.linalg.norm(rows, axis=-1)
     return (
-        rows / np.where(sizes, sizes, 1)[:, None],
+        rows / np.where(sizes, sizes, 1)[..., None],
         sizes.astype(complex),
         np.eye(gains.shape[1])[:, np.unique(rx)],
     )

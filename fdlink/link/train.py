@@ -1,45 +1,46 @@
 """Pilots through the same channels and hardware as data, and what least squares makes of them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Symbols
+from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.medium import Cells, EffectiveChannel, Precoders, Segments, effective_channel
-from fdlink.numerics.algebra import diagonal, mean, row_powers, side_by_side
-from fdlink.numerics.batches import firsts
+from fdlink.numerics.algebra import diagonal, mean, padded, row_powers, side_by_side
+from fdlink.numerics.batches import firsts, sum_by
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
 from fdlink.waveform.modem import draw_symbols
+from fdlink.waveform.pieces import SMOOTH_CYCLES
+from fdlink.waveform.sequences import PilotFit, Purpose, Sequences
+
+if TYPE_CHECKING:
+    from fdlink.waveform.combs import Combs
 
 
 class PilotObservation(NamedTuple):
-    """sent: (streams, n), the same in every row. received: (rows, antennas, n), after the node's RX chains."""
+    """received: (windows, antennas, n), after the node's RX chains. fit: what least squares makes of that."""
 
     channel: EffectiveChannel
     chain: Chain
+    pattern: "Sequences | Combs"
     sources: Symbols
-    sent: Symbols
     received: Symbols
-
-    def gains(self) -> Complex:
-        """The least-squares gain from each stream to each antenna, (rows, subcarriers, antennas, streams)."""
-        return self.chain.waveform.estimate(self.sent, self.received)
-
-    def misfit(self, gains: Complex) -> Complex:
-        """The root of the covariance that those gains leave unexplained, the hardware's noise included."""
-        return self.chain.waveform.misfit(self.sent, self.received, gains)
+    fit: PilotFit
 
 
 class ReceiverEstimate(NamedTuple):
-    """What a slot's pilots tell the receivers, each (rows, subcarriers, antennas, ...).
+    """What a slot's pilots tell the receivers. gains, misfit: as a `PilotFit` has them.
 
-    gains: from every source. Those from other cells are taken as known. misfit: `PilotObservation.misfit`.
+    The gains are from every source, and those from other cells are taken as known.
+    middle: (rows,), the time from which their polynomial counts. pilots: (rows, any), symbols that carry no data.
     """
 
     gains: Complex
     misfit: Complex
+    middle: Real
+    pilots: Integer
 
 
 def send_pilots(
@@ -48,27 +49,31 @@ def send_pilots(
     segments: Segments,
     live: tuple[bool, ...],
     keys: Integer,
+    purpose: Purpose = "beams",
     digital: DigitalCanceller | None = None,
 ) -> PilotObservation:
     """Send pilots on the live streams. Every row has the same ones, and for as long."""
-    layout, channel = cells.layout, effective_channel(cells, precoders, segments)
+    layout, channel = cells.layout, effective_channel(cells, precoders, segments, SMOOTH_CYCLES)
     waveform, pieces = layout.waveform, channel.pieces
-    windows = waveform.windows(pieces, keys, longest=2**40)
+    length, down = sum_by(pieces.interval, pieces.length).item(0), precoders.downlink.shape[-1]
+    pattern = waveform.pilots(live, length, purpose, down, layout.rules.subbands)
+    windows = waveform.pilot_windows(pieces, keys, pattern)
     chain = Chain(waveform, layout.hardware, pieces, windows)
-    sent = waveform.pilots(live, windows.samples.item(0))
-    bits = np.zeros((len(keys), channel.gains.shape[-1]), np.int64)
-    bits[:, len(sent) :] = channel.inter_cell_bits
+    bits = np.zeros((len(windows.keys), channel.gains.shape[-1]), np.int64)
+    bits[:, len(live) :] = channel.inter_cell_bits[windows.interval]
     sources = draw_symbols(bits, windows.samples, windows.keys, waveform.width(windows))
-    sources[:, : len(sent), : sent.shape[1]] = sent
+    sources.reshape(len(keys), -1, *sources.shape[1:])[..., : len(live), : pattern.sent.shape[2]] = (
+        pattern.sent
+    )
 
     node, users = chain.hear(channel, precoders.downlink, sources)
     if node.size:
         node, _ = chain.digitise(node, None)
     if digital:
         chain.cancel(node, digital, sources)
-    return PilotObservation(
-        channel, chain, sources, sent, np.concatenate([node, users], axis=1)[..., : sent.shape[1]]
-    )
+    received = np.concatenate([node[..., : users.shape[2]], users], axis=1)
+    fit = pattern.fit(received, cells.noise)
+    return PilotObservation(channel, chain, pattern, sources, received, fit)
 
 
 def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> Precoders:
@@ -77,16 +82,19 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     Where the node hears itself, it turns down until its strongest RX chain is at `si_pilot_dbm`.
     """
     layout, configuration = cells.layout, cells.layout.configuration
-    powers = np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs))
+    tuner, powers = (
+        layout.hardware.tuner,
+        np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs)),
+    )
     for place, inputs in layout.senders:
         powers[..., inputs] = configuration.power[cells.radios[:, place, None, None]] / (
             inputs.stop - inputs.start
         )
     if canceller is None:
-        canceller = np.zeros((len(symbols), 1, layout.chains, layout.tx), complex)
+        canceller = np.zeros((len(symbols), tuner.depth, layout.chains, layout.tx), complex)
     if layout.chains and layout.tx:
         stated = configuration.settings.training.si_pilot_dbm
-        residual = cells.medium.channels(cells, cells, symbols)[:, 0] + canceller
+        residual = cells.medium.channels(cells, cells, symbols)[:, 0] + tuner.response(canceller)
         strongest = np.maximum(mean(row_powers(residual), axis=1).max(axis=1), 1e-300)[:, None, None]
         powers = np.minimum(
             powers, (configuration.threshold if stated is None else from_db(stated)) / strongest
@@ -100,10 +108,10 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
 def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, keys: Integer) -> Complex:
     """Ĥ from every input to every antenna, from pilots through `each_antenna`. It leaves the taps out."""
     layout = cells.layout
-    gains = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys).gains()
+    gains = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas").fit.gains[:, 0]
     amplitudes = side_by_side(precoders.downlink.diagonal(0, -2, -1), precoders.uplink.diagonal(0, -2, -1))
     channels = gains / amplitudes[..., None, :].real
-    channels[..., : layout.chains, : layout.tx] -= precoders.canceller
+    channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
     return channels
 
 
@@ -116,7 +124,12 @@ def refresh(
     digital: DigitalCanceller,
 ) -> ReceiverEstimate:
     """The receivers' estimate from a slot's pilots."""
-    heard = send_pilots(cells, precoders, segments, live, keys, digital)
-    gains, channel = heard.gains(), heard.channel
-    others = channel.gains[firsts(channel.pieces.interval), 0, ..., len(live) :]
-    return ReceiverEstimate(side_by_side(gains, others), heard.misfit(gains))
+    heard = send_pilots(cells, precoders, segments, live, keys, "slot", digital)
+    (gains, misfit), channel, first = heard.fit, heard.channel, firsts(heard.channel.pieces.interval)
+    if channel.gains.shape[-1] > len(live):
+        gains = padded(gains, channel.gains.shape[-1])
+        gains[:, 0, ..., len(live) :] = channel.gains[first, 0, ..., len(live) :]
+    start = channel.pieces.start[first]
+    return ReceiverEstimate(
+        gains, misfit, start + heard.pattern.middle, start[:, None] + heard.pattern.among_data
+    )

@@ -1,14 +1,16 @@
 """Sending a batch of slots' symbols through the chain, and counting what becomes of them."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Bits, Complex, Integer, Single, Symbols
+from fdlink.arrays import Bits, Integer, Single, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.slots import Slots
-from fdlink.numerics.batches import firsts, take
+from fdlink.link.tracking import Tracker
+from fdlink.numerics.batches import take
 from fdlink.waveform.modem import ErrorCounts, count_errors, draw_symbols
 
 # So many samples of all signals go through the chain at once: few enough to stay in the processor's cache.
@@ -51,45 +53,55 @@ def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], N
         *np.zeros((2, *slots.symbols.shape)),
         np.zeros(len(slots.bits), np.int64),
     )
-    live, leak = slots.live.any(axis=1), None
-    bits = np.hstack([slots.bits[data.slot] * live, channel.inter_cell_bits])
-    if layout.hardware.tracking and down and layout.up:  # it starts from what the refresh shows
-        leak = (slots.equaliser @ slots.known[..., :down])[firsts(pieces.interval), 0, down:].copy()
+    live, order = slots.live.sum(axis=1), waveform.interleaver(slots.live)
+    bits = np.hstack([slots.bits[data.slot] * (live > 0), channel.inter_cell_bits])
+    tracker = (
+        Tracker(slots, order, counts.leak_left) if layout.hardware.tracking and down and layout.up else None
+    )
 
-    every = waveform.windows(pieces, data.keys)
+    every = waveform.windows(pieces, data.keys, data.estimate.pilots if data.estimate else None)
     at_once = max(_SAMPLES // (waveform.width(every) * (bits.shape[1] + layout.antennas + streams)), 1)
-    for first in range(0, len(every.keys), at_once):
-        windows = take(every, slice(first, first + at_once))
+    edges = np.arange(0, len(every.keys), at_once)
+    if tracker and layout.rules.wideband:  # which fits whole intervals
+        edges = np.unique(every.interval.searchsorted(every.interval[edges]))
+    for first, end in pairwise([*edges.tolist(), len(every.keys)]):
+        windows = take(every, slice(first, end))
         chain, slot = Chain(waveform, layout.hardware, pieces, windows), data.slot[windows.interval]
-        lengths = windows.samples[:, None] * live[windows.interval]
-        sources = draw_symbols(bits[windows.interval], windows.samples, windows.keys, waveform.width(windows))
+        lengths = windows.samples[:, None] * live[windows.interval] // waveform.subcarriers
+        symbols = draw_symbols(bits[windows.interval], windows.samples, windows.keys, waveform.width(windows))
         places = _places(counts, slot, lengths) if payload else []
         for window, stream, place in places:
-            sources[window, stream, : lengths[window, stream]] = payload.symbols[place]  # type: ignore[union-attr]
+            symbols[window, stream, : lengths[window, stream]] = payload.symbols[place]  # type: ignore[union-attr]
+        sources = waveform.on_subcarriers(symbols, order, windows)
 
         node, users = chain.hear(channel, data.beamformers.precoders.downlink, sources)
         node, clipped = chain.digitise(node, slots.extension.chain_power[slot])
         heard = node.copy() if watch else node
         chain.cancel(node, data.beamformers.digital, sources)
-        uplink = chain.mix(equaliser[..., down:, :chains], node)
-        if leak is not None:
-            sizes = np.repeat(
-                bits[windows.interval, down:streams, None].astype(np.uint8), sources.shape[2], axis=2
+        if tracker:
+            sizes = (
+                bits[windows.interval, down:streams, None].astype(np.uint8).repeat(sources.shape[2], axis=2)
             )
             for window, stream, place in places:
                 if stream >= down:
                     sizes[window, stream - down, : lengths[window, stream]] = payload.bits[place]  # type: ignore[union-attr]
-            _track(slots, chain, sources, uplink, sizes, leak, counts)
+            uplink = tracker.uplink(chain, sources, node, sizes)
+        else:
+            uplink = chain.mix(equaliser[..., down:, :chains], node)
         equalised = np.concatenate([chain.mix(equaliser[..., :down, chains:], users), uplink], axis=1)
 
         np.add.at(counts.clipped, slot, clipped)
         waveform.add_error_power(sources, equalised, windows, slot, counts.error_power)
+        in_order = waveform.in_order(equalised, order, windows)
         if payload:
             for window, stream, place in places:
-                payload.equalised[place] = equalised[window, stream, : lengths[window, stream]]
-                payload.noise[place] = 1 / max(slots.believed[windows.piece[window], 0, stream], 1e-12)
+                used = order[windows.interval[window], stream, : lengths[window, stream]]
+                payload.equalised[place] = in_order[window, stream, : lengths[window, stream]]
+                payload.noise[place] = 1 / np.maximum(
+                    slots.believed[windows.piece[window], used, stream], 1e-12
+                )
         else:
-            count_errors(sources, equalised, lengths, slot, slots.bits, block_bits, counts)
+            count_errors(symbols, in_order, lengths, slot, slots.bits, block_bits, counts)
         if watch:
             watch(Signals(chain, sources, heard, equalised))
     return counts
@@ -105,20 +117,3 @@ def _places(
             places.append((window, stream, (slot, stream, slice(before, before + length))))
         counts.symbols[slot] += row
     return places
-
-
-def _track(
-    slots: Slots,
-    chain: Chain,
-    sources: Symbols,
-    uplink: Symbols,
-    sizes: Bits,
-    leak: Complex,
-    counts: ErrorCounts,
-) -> None:
-    from fdlink.waveform.tracking import leak_left, track
-
-    windows, down = chain.windows, slots.layout.down
-    fits = track(sources, uplink, sizes, windows, slots.live[windows.interval, 0, :down].sum(axis=1), leak)
-    left = leak_left(slots.extended.outputs[..., down:, :down], slots.pieces, windows, fits)
-    np.add.at(counts.leak_left[..., down:], slots.data.slot[windows.interval], left)

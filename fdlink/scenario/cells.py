@@ -36,9 +36,9 @@ def _taps(settings: Settings, rx: int, tx: int) -> int:
     if canceller.taps is not None:
         return canceller.taps
     if not isinstance(canceller.placement, str):
-        return len(canceller.placement)
-    most = rx if canceller.architecture == "auxiliary_tx" else rx * tx
-    return {"null_space": most, "softnull": 0}.get(settings.design.method, most // 2)
+        return len(canceller.each_tap)
+    most, each = (rx, 1) if canceller.architecture == "auxiliary_tx" else (rx * tx, len(canceller.delays_s))
+    return each * {"null_space": most, "softnull": 0}.get(settings.design.method, most // 2)
 
 
 def _alpha(settings: Settings, tx: int) -> int | str:

@@ -11,6 +11,7 @@ from fdlink.scenario.radios import Cell, User
 from fdlink.scenario.schema.operation import LDPC_BLOCK_BITS
 from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
 from fdlink.scenario.schema.table import Table
+from fdlink.scenario.wideband import check_waveform
 
 SUBSPACE_METHODS = ("subspace", "null_space", "softnull")
 NEEDS_SYMBOLS = ("dl_ber", "ul_ber", "dl_sinr_measured_db", "ul_sinr_measured_db", "adc_clip_fraction")
@@ -36,6 +37,7 @@ def _channel_tables(settings: Settings) -> Iterator[tuple[str, Table]]:
 def check_point(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
     yield from check_keys(settings)
     yield from _operation(settings)
+    yield from check_waveform(settings)
     yield from check_network(settings, cells, users)
     for cell in cells:
         yield from _canceller(settings, cell)
@@ -66,18 +68,28 @@ def _operation(settings: Settings) -> Iterator[str]:
 
 
 def _canceller(settings: Settings, cell: Cell) -> Iterator[str]:
-    placement, auxiliary = settings.canceller.placement, settings.canceller.architecture == "auxiliary_tx"
+    placement, auxiliary = settings.canceller.each_tap, settings.canceller.architecture == "auxiliary_tx"
     rx, tx, taps = cell.rx_antennas, cell.tx_antennas, cell.taps
     node = f"a {rx}×{tx} node (rx_antennas × tx_antennas)"
-    most = rx if auxiliary else rx * tx
-    each = "auxiliary transmitter for each RX chain" if auxiliary else "tap for each pair"
+    delays = len(settings.canceller.delays_s)
+    most = rx if auxiliary else rx * tx * delays
+    each = (
+        "auxiliary transmitter for each RX chain"
+        if auxiliary
+        else "tap for each pair" + " and delay" * (delays > 1)
+    )
     if not isinstance(placement, str):
         if taps != len(placement):
             yield f"canceller.taps is {taps}, but canceller.placement lists {len(placement)}. Leave taps out."
-        for pair in placement:
+        for pair in dict.fromkeys(placement):
             if pair[0] > rx or pair[1] > tx:
                 yield f"canceller.placement has [rx, tx] = {list(pair)}, outside {node}."
-        for place in repeated(f"RX chain {pair[0]}" if auxiliary else str(list(pair)) for pair in placement):
+        for place in repeated(
+            f"RX chain {pair[0]}"
+            if auxiliary
+            else str(list(pair)) + f" at delay {tap % delays + 1}" * (delays > 1)
+            for tap, pair in enumerate(placement)
+        ):
             yield f"canceller.placement has {place} twice. There is at most one {each}."
     elif taps > most:
         yield f"canceller.taps is {taps}; on {node} it must be from 0 to {most}, one {each}."

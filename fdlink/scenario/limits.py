@@ -18,3 +18,4 @@ KEYS = 5_000  # outside lists, in one scenario, case or event
 NESTING = 12
 SUBCARRIERS = 16_384
 DELAYS = 64
+SLOT_ELEMENTS = 2_000_000  # symbols times subcarriers

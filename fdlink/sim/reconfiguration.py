@@ -129,11 +129,12 @@ def _spend(station: "BaseStation", symbols: int, event: str, on_air: OnAir | Non
     return trial.clock.at(station.step_start + symbols, RECONFIGURE)
 
 
-def _pilots(
-    station: "BaseStation", allocation: Allocation, taps: list[Retune], each: int, event: str
-) -> Process:
-    """Send `each` pilots for every input. They are heard afterwards, when it is known what other cells sent."""
-    trial, start, symbols = station.trial, station.trial.clock.symbol, each * allocation.layout.inputs
+def _pilots(station: "BaseStation", allocation: Allocation, taps: list[Retune], event: str) -> Process:
+    """Send pilots from every input. They are heard afterwards, when it is known what other cells sent."""
+    trial, start, layout = station.trial, station.trial.clock.symbol, allocation.layout
+    symbols = layout.waveform.step_symbols(
+        layout.inputs, "antennas", own_signal=bool(layout.tx and layout.chains)
+    )
     yield _spend(
         station,
         symbols,
@@ -149,15 +150,14 @@ def _pilots(
 def learn_links(station: "BaseStation", downlink: Users, uplink: Users, event: str) -> Process:
     """The node sends link pilots, then each uplink user. Every downlink user listens. Returns their orders."""
     trial, cell, found = station.trial, station.cell, []
-    each = trial.configuration.settings.training.link_pilots
     if downlink:
         found.append(
-            (yield from _pilots(station, trial.configuration.allocation(cell, downlink, ()), [], each, event))
+            (yield from _pilots(station, trial.configuration.allocation(cell, downlink, ()), [], event))
         )
     for sender in uplink:
         listeners = tuple([user for user in downlink if trial.configuration.exists(user, sender)])
         allocation = trial.configuration.allocation(cell, listeners, (sender,), "listens")
-        found.append((yield from _pilots(station, allocation, [], each, event)))
+        found.append((yield from _pilots(station, allocation, [], event)))
     return found
 
 
@@ -165,8 +165,7 @@ def _learn_residual(station: "BaseStation", taps: Retune | None, event: str) -> 
     """Pilots from each TX chain, through the taps if they are on, give H̃ and so H_kk."""
     configuration = station.trial.configuration
     allocation = configuration.allocation(station.cell, (), (), "both")
-    each = configuration.settings.training.si_pilots
-    return (yield from _pilots(station, allocation, [taps] if taps else [], each, event))
+    return (yield from _pilots(station, allocation, [taps] if taps else [], event))
 
 
 def _retune(station: "BaseStation", served: Served, links: list[Pilots], start: int) -> Process:
@@ -217,7 +216,7 @@ def _design(
         yield trial.clock.at(now, LISTEN)
     pilots, streams = [], sum(live[: layout.down])
     if residual and streams:
-        symbols = streams * configuration.settings.training.si_pilots
+        symbols = layout.waveform.step_symbols(streams, "beams", own_signal=True)
         on_air = OnAir(trial, allocation, now, now, 0, [precode], ("beams", True)) if trial.air else None
         yield _spend(station, symbols, "beam_pilots", on_air)
         pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))

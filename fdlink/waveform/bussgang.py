@@ -41,3 +41,10 @@ def split_linear(sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
     root = cholesky(both @ adjoint(both) / both.shape[-1], 1e-14)
     gains = adjoint(solve_adjoint(root[..., :count, :count], adjoint(root[..., count:, :count])))
     return gains, root[..., count:, count:]
+
+
+def common_gain(signals: Symbols, errors: Symbols, starts: Integer) -> Complex:
+    """The g for which errors − g · signals is smallest, (probes, signals). starts: each probe's first window."""
+    signals = signals.astype(complex)
+    overlap, power = (np.add.reduceat(np.vecdot(signals, each), starts) for each in (errors, signals))
+    return overlap / np.where(power.real > 0, power.real, np.inf)

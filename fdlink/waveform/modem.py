@@ -44,6 +44,14 @@ def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> 
     return symbols
 
 
+def decide(symbols: Symbols, bits: Bits) -> Symbols:
+    """The nearest point to each symbol, in the constellation with its number of bits. With none it is 0."""
+    half, top = HALF_SPACINGS[bits][..., None], 2.0 ** (bits[..., None] // 2) - 1
+    rails = np.stack([symbols.real, symbols.imag], axis=-1) / np.where(half > 0, half, 1)
+    points = half * np.clip(2 * np.floor(rails / 2) + 1, -top, top)
+    return points.astype(np.float32).view(np.complex64)[..., 0]
+
+
 def count_errors(
     sent: Symbols,
     equalised: Symbols,

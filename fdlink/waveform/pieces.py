@@ -14,6 +14,21 @@ from fdlink.arrays import Complex, Integer, Real
 from fdlink.channel.coherence import ROUNDING, Coherence
 from fdlink.numerics.compiling import compiled_in_place
 
+# Over this share of a Doppler cycle a parabola is within −95 dB of the scattered part that it stands for.
+SMOOTH_CYCLES = 0.02
+NODES = np.array([0, 0.5, 1])  # of a piece, through which its parabola passes
+
+
+class Refresh(NamedTuple):
+    """A slot's pilots. pilots: their runs of symbols, as (start, end). data: when its interval begins.
+
+    end: of the time that the receivers' estimate is made from.
+    """
+
+    pilots: tuple[tuple[int, int], ...]
+    data: int
+    end: int
+
 
 class Pieces(NamedTuple):
     """interval: which run of symbols each belongs to. start, length: on the clock. symbols: those that count."""
@@ -97,7 +112,7 @@ _FROM_VALUES = np.linalg.inv(legendre(np.array([-1.0, 0.0, 1.0])))
 
 def as_terms(values: Complex) -> Complex:
     """The terms of the parabolas through values at each piece's start, middle and end, (pieces, 3, ...)."""
-    return _weigh(_FROM_VALUES, values) if values.shape[1] > 1 else values
+    return weigh(_FROM_VALUES, values) if values.shape[1] > 1 else values
 
 
 def values_at(terms: Complex, x: Real) -> Complex:
@@ -105,10 +120,11 @@ def values_at(terms: Complex, x: Real) -> Complex:
 
     Constant terms stand for every place, and are returned as they are.
     """
-    return _weigh(legendre(x), terms) if terms.shape[1] > 1 else terms
+    return weigh(legendre(x), terms) if terms.shape[1] > 1 else terms
 
 
-def _weigh(weights: Real, terms: Complex) -> Complex:
+def weigh(weights: Real, terms: Complex) -> Complex:
+    """Sums over the second axis, with real weights (points, terms) or (pieces, points, terms)."""
     rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:])).view(float)
     return (weights @ rails).view(complex).reshape(len(terms), weights.shape[-2], *terms.shape[2:])
 

@@ -2,20 +2,21 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real, Single, Symbols
-from fdlink.numerics.algebra import adjoint, cholesky
+from fdlink.arrays import Complex, Flags, Integer, Real, Single, Symbols
+from fdlink.design.problem import Radiation, Subbands
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, spread, store, times_j
 from fdlink.numerics.randomness import subkey
+from fdlink.scenario.schema.operation import Training
 from fdlink.waveform.bussgang import VECTORS, split_linear, symbol_vectors
 from fdlink.waveform.digital_canceller import least_squares, regressors
 from fdlink.waveform.modem import add_error_power, draw_symbols
-from fdlink.waveform.pieces import Pieces, Windows, gauss_rule, values_at
+from fdlink.waveform.pieces import SMOOTH_CYCLES, Pieces, Refresh, Windows, gauss_rule, values_at
+from fdlink.waveform.sequences import Purpose, Sequences
 
 WINDOW = 1024  # samples at most, in data
 _HALF = LANES // 2
@@ -23,37 +24,60 @@ _STEP = 2 * _HALF  # samples at a time: two sets of lanes
 _RAMP = np.arange(_HALF, dtype=np.float32).repeat(2)
 
 
-class Refresh(NamedTuple):
-    """pilots: their runs of symbols, as (start, end). data: when its interval begins."""
-
-    pilots: tuple[tuple[int, int], ...]
-    data: int
-
-
 class SingleCarrier:
-    """Signals are (windows, signals, n) arrays of complex64, and matrices are (pieces, terms, 1, rows, columns)."""
+    """Signals are (windows, signals, n) arrays of complex64, and matrices (pieces, terms, 1, rows, columns).
 
-    subcarriers = 1
-    # Over this share of a Doppler cycle a parabola is within −95 dB of the scattered part that it stands for.
-    cycles_per_piece = 0.02
+    bins: the frequencies that converters and amplifiers work on, the subcarriers first. prefix: as OFDM has.
+    """
+
+    subcarriers = bins = 1
+    prefix = 0.0
+    frequencies_hz = np.zeros(1)
+    cycles_per_piece = SMOOTH_CYCLES
     # A fresh null decays within the first symbols after a design, and the rate with it.
     rule = gauss_rule(0, 1 / 64, 1 / 16, 1 / 4, 1)
 
-    def refresh(self, start: int, end: int, pilots: int) -> Refresh:
+    def __init__(self, training: Training | None = None) -> None:
+        self._training = training or Training()
+
+    def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
+        """How long a step of training takes. own_signal: whether it is the node that hears itself."""
+        return streams * (self._training.si_pilots if own_signal else self._training.link_pilots)
+
+    def refresh(self, start: int, end: int, pilots: int) -> tuple[tuple[tuple[int, int], ...], int]:
+        return ((start, start + pilots),), start + pilots
+
+    def slot_pilots(self, start: int, end: int, streams: int) -> Refresh:
         """Slot pilots come before the data."""
-        return Refresh(((start, start + pilots),), start + pilots)
+        data = start + streams * self._training.slot_pilots
+        return Refresh(((start, data),), data, data)
+
+    def pilots(
+        self, live: tuple[bool, ...], symbols: int, purpose: Purpose, down: int, subbands: Subbands | None
+    ) -> Sequences:
+        """The pilots of a time of so many symbols. The first `down` streams are the node's."""
+        return _sequences(tuple(live), symbols)
 
     def held(self, gains: Complex, pieces: Pieces) -> Complex:
         """What receivers with perfect knowledge go by in each piece: the gains as its interval began."""
         return values_at(gains[firsts(pieces.interval)], np.array([-1.0]))[pieces.interval, 0]
 
-    def windows(self, pieces: Pieces, keys: Integer, longest: int = WINDOW) -> Windows:
-        """Each interval in equal windows. keys: of the intervals."""
+    def in_windows(self, gains: Complex, pieces: Pieces) -> tuple[Complex, Complex]:
+        """The terms as they act on each subcarrier, and the gains of what they spill on to others."""
+        return gains, gains[:, 0, ..., :0]
+
+    def windows(
+        self, pieces: Pieces, keys: Integer, pilots: Integer | None = None, longest: int = WINDOW
+    ) -> Windows:
+        """The data of each interval in equal windows. keys: of the intervals. pilots: any symbols to leave out."""
         lengths = sum_by(pieces.interval, pieces.length)
         counts = (lengths + (longest - 1)) // longest
         found = np.empty((6, counts.sum()), np.int64)
         _lay_windows(pieces.length, lengths, counts, keys, found)
         return Windows(found[0], found[1], found[2], found[3], np.ones(found.shape[1]), found[4], found[5])
+
+    def pilot_windows(self, pieces: Pieces, keys: Integer, pattern: object) -> Windows:
+        return self.windows(pieces, keys, longest=2**40)
 
     def width(self, windows: Windows) -> int:
         """Room for the longest window's samples, and for the last step of `mix` to run over."""
@@ -70,68 +94,92 @@ class SingleCarrier:
             _mix(terms, pieces.length, first, offset, stride, samples, signals, mixed, _RAMP)
         return mixed
 
+    def fixed(self, matrices: Complex, windows: Windows, signals: Symbols) -> Symbols:
+        """The same for matrices that each interval holds fixed, (intervals, 1, rows, columns)."""
+        each = np.arange(len(signals))
+        own = Windows(each, each, each, 0 * each, np.ones(len(each)), windows.samples, windows.keys)
+        whole = Pieces(each, each, windows.samples, windows.samples)
+        return self.mix(matrices[windows.interval, None], whole, own, signals)
+
+    def filled(self, windows: Windows, signals: Symbols) -> Integer:
+        """How many values of each window's signals count."""
+        return windows.samples
+
+    def widened(self, signals: Symbols) -> Symbols:
+        """With room for the bins outside the band."""
+        return signals
+
+    def beyond_band(self, signals: Symbols) -> Real:
+        """The power on those bins, (windows, signals)."""
+        return np.zeros(signals.shape[:2])
+
     def to_samples(self, signals: Symbols) -> Symbols:
         return signals
 
     def to_subcarriers(self, samples: Symbols) -> Symbols:
+        """The samples may be used up."""
         return samples
 
-    def regressors(self, drive: Symbols, order: int) -> Symbols:
-        return regressors(drive, order)
+    def stream(self, samples: Symbols, windows: Windows) -> list[Symbols]:
+        """Each window's samples as they follow each other in time, (signals, n)."""
+        return [row[:, :count] for row, count in zip(samples, windows.samples, strict=True)]
+
+    def interleaver(self, live: Flags) -> Integer:
+        """The subcarriers in the order of sending, (intervals, streams, subcarriers). The live ones come first."""
+        return np.zeros(live.mT.shape, np.int64)
+
+    def on_subcarriers(self, symbols: Symbols, order: Integer, windows: Windows) -> Symbols:
+        """From the order of sending to the subcarriers."""
+        return symbols
+
+    def in_order(self, signals: Symbols, order: Integer, windows: Windows) -> Symbols:
+        """And back."""
+        return signals
 
     def add_error_power(
         self, sent: Symbols, equalised: Symbols, windows: Windows, slots: Integer, sums: Real
     ) -> None:
         add_error_power(sent.view(np.float32), equalised.view(np.float32), windows.samples, slots, sums)
 
-    def pilots(self, live: tuple[bool, ...], symbols: int) -> Symbols:
-        """Orthogonal sequences of unit power on the live streams, (streams, symbols), sent together."""
-        return _sequences(tuple(live), symbols)
+    def regressors(self, drive: Symbols, order: int) -> Symbols:
+        """The terms of the digital canceller's polynomial."""
+        return regressors(drive, order)
 
-    def estimate(self, sent: Symbols, received: Symbols) -> Complex:
-        """The least-squares gains, Y Sᴴ / n: (rows, 1, antennas, streams), from (rows, antennas, n)."""
-        return (received.astype(complex) @ adjoint(sent) * (1 / sent.shape[1]))[:, None]
+    def fit(
+        self, windows: Windows, feeds: Complex, sources: Symbols, terms: Symbols, heard: Symbols
+    ) -> tuple[Complex, Complex]:
+        """The digital canceller's weights on the node's streams, and on those terms.
 
-    def misfit(self, sent: Symbols, received: Symbols, gains: Complex) -> Complex:
-        """The root of the covariance of what those gains leave unexplained, (rows, 1, antennas, antennas)."""
-        left, spare = received - gains[:, 0] @ sent, sent.shape[1] - sent.any(axis=1).sum()
-        return cholesky(left @ adjoint(left) * (1 / spare if spare else 0), 0.0)[:, None]
-
-    def fit(self, inputs: Symbols, received: Symbols) -> Complex:
-        """The digital canceller's weights on these inputs, (rows, 1, antennas, inputs)."""
-        return least_squares(inputs, received)[:, None]
-
-    def probe(self, pieces: Pieces, own: Integer, others: Integer) -> tuple[Windows, Symbols]:
-        """A sample of every source, spread over each interval. own, others: their bits, (intervals, sources).
-
-        Each of the node's vectors comes twice, with the other sources negated. So what the node's amplifiers
-        make of it is exactly uncorrelated with those, however much stronger it is.
+        feeds: from the streams to all that the node sends. With no memory, the streams themselves span that.
         """
-        zeros, samples = np.zeros(len(own), np.int64), np.full(len(own), 2 * VECTORS)
-        stride = sum_by(pieces.interval, pieces.length) / samples
-        rows = np.arange(len(own))
+        count = windows.samples.item(0)
+        inputs = np.concatenate([sources[..., :count], terms[..., :count]], axis=1)
+        weights = least_squares(inputs, heard[..., :count])[:, None]
+        return weights[..., : sources.shape[1]], weights[..., sources.shape[1] :]
+
+    def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:
+        """A sample of every source, spread over each interval. bits: (intervals, sources), the node's `own` first."""
+        zeros, samples = np.zeros(len(bits), np.int64), np.full(len(bits), VECTORS)
+        stride, rows = sum_by(pieces.interval, pieces.length) / samples, np.arange(len(bits))
         last = pieces.interval.searchsorted(rows, "right") - 1
         windows = Windows(rows, firsts(pieces.interval), last, zeros, stride, samples, zeros)
-        sources = np.zeros((len(own), own.shape[1] + others.shape[1], self.width(windows)), np.complex64)
-        vectors, rest = symbol_vectors(own), draw_symbols(others, samples // 2, zeros, VECTORS)
-        for half, sign in enumerate((1, -1)):
-            sources[:, :, half : 2 * VECTORS : 2] = np.concatenate([vectors, sign * rest], axis=1)
+        others = draw_symbols(bits[:, own:], samples, zeros, self.width(windows))
+        sources = np.concatenate([np.zeros((len(bits), own, others.shape[2]), np.complex64), others], axis=1)
+        sources[:, :own, :VECTORS] = symbol_vectors(bits[:, :own])
         return windows, sources
 
     def linearise(self, sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
         """A probe's errors as gains on these sources, and the root of the rest. Both are (intervals, 1, ...)."""
-        gains, root = split_linear(sources[..., : 2 * VECTORS], errors[..., : 2 * VECTORS])
+        gains, root = split_linear(sources[..., :VECTORS], errors[..., :VECTORS])
         return gains[:, None], root[:, None]
 
+    def radiation(self, precoder: Complex, sources: Symbols, errors: Symbols) -> Radiation:
+        """The same for the errors of the TX chains, whose signals are V_k times those sources."""
+        change, root = self.linearise(sources, errors)
+        return Radiation(precoder + change, root)
 
-@lru_cache(maxsize=64)
-def _sequences(live: tuple[bool, ...], count: int) -> Symbols:
-    """They fill a square as QAM does, so that an amplifier and the ADC treat them like data."""
-    rails = np.random.default_rng(0).uniform(-1, 1, (2, sum(live), count))
-    sent = np.zeros((len(live), count), np.complex64)
-    left, _, right = np.linalg.svd(rails[0] + 1j * rails[1], full_matrices=False)
-    sent[list(live)] = left @ right * math.sqrt(count)
-    return sent
+
+_sequences = lru_cache(maxsize=64)(Sequences)
 
 
 @compiled_in_place

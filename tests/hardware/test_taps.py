@@ -10,7 +10,7 @@ SI = 0.01 * np.random.default_rng(0).normal(size=(60, 50, 2)) @ [1, 1j]
 
 
 def realised(gains, key=0, **keys):
-    tuner = Tuner.from_settings(load({"canceller": keys}).points[0].settings.canceller)
+    tuner = Tuner.from_settings(load({"canceller": keys}).points[0].settings)
     return tuner.realise(gains[None, None], np.array([key]))[0, 0]
 
 

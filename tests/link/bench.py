@@ -26,7 +26,7 @@ class GivenMedium(Medium):
         super().__init__(configuration, list(range(rows)), [0] * rows)
         self.channel = channel
 
-    def channels(self, listening, sending, symbols, later=None):
+    def channels(self, listening, sending, symbols, later=None, bins=0):
         times = symbols[:, None] + (0.0 if later is None else later)
         values = self.channel(listening.trials[:, None], times) if callable(self.channel) else self.channel
         return (values + np.zeros((*times.shape, 1, 1), complex))[:, :, None]
@@ -93,7 +93,9 @@ class Bench:
         estimate = None
         if known is not None:
             gains = known + np.zeros((self.rows, 1, 1), complex)
-            estimate = train.ReceiverEstimate(gains[slot, None], gains[slot, None, :, :0])
+            estimate = train.ReceiverEstimate(
+                gains[slot, None, None], gains[slot, None, :, :0], 0.0 * slot, slot[:, None][:, :0]
+            )
         times = segments.start, segments.start
         slots = Slots(DataIntervals(cells, beamformers, estimate, segments, slot, keys, *times))
         if bits is not None:
@@ -103,10 +105,8 @@ class Bench:
     def refresh(self, pilots, live):
         """What each row's receivers make of that many pilots: the gains, and the root of the misfit."""
         cells, beamformers, segments, _, keys = self._intervals([pilots])
-        found = train.refresh(
-            cells, beamformers.precoders, segments, np.array(live), keys, beamformers.digital
-        )
-        return found.gains[:, 0], found.misfit[:, 0]
+        found = train.refresh(cells, beamformers.precoders, segments, tuple(live), keys, beamformers.digital)
+        return found.gains[:, 0, 0], found.misfit[:, 0]
 
     def estimate_channel(self, name, pilots):
         """Each row's estimate of one still channel, and the power of each input's pilots in mW."""

@@ -56,7 +56,7 @@ def test_mix_gives_each_symbol_the_gains_at_its_middle(case, terms):
 @pytest.mark.parametrize("case", INTERVALS)
 def test_mix_spreads_a_probe_evenly_over_its_interval(case, terms):
     pieces, lengths = as_pieces(INTERVALS[case]), np.array(list(map(sum, INTERVALS[case])))
-    windows, _ = WAVEFORM.probe(pieces, np.full((len(lengths), 1), 4), np.full((len(lengths), 1), 2))
+    windows, _ = WAVEFORM.probe(pieces, np.full((len(lengths), 2), 4), 1)
     spans = zip(lengths.cumsum() - lengths, lengths, windows.samples, strict=True)
     check_mix(
         pieces, windows, [start + length * (np.arange(n) + 0.5) / n for start, length, n in spans], terms

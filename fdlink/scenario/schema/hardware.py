@@ -10,7 +10,7 @@ from fdlink.scenario.schema.table import ANTENNAS, DECIBELS, DECIBELS_OR_INF, DE
 PAIRS = limits.ANTENNAS**2
 PLACEMENT = Either(
     Choice("first_rows", "rows", "columns", "largest", "exhaustive", "matched", "greedy"),
-    ListOf(ListOf(ANTENNAS, "", 2, 2), "a list of [rx, tx] pairs counted from 1", 0, PAIRS),
+    ListOf(ListOf(ANTENNAS, "", 2, 2), "a list of [rx, tx] pairs counted from 1", 0, PAIRS * limits.DELAYS),
 )
 
 
@@ -48,6 +48,17 @@ class Canceller(Table):
     auxiliary_error_db: Annotated[
         float, DECIBELS_OR_OFF, "An auxiliary transmitter's relative gain error."
     ] = -60.0
+
+    @property
+    def each_tap(self) -> str | tuple[tuple[int, int], ...]:
+        """`placement`, where a list has a pair for every tap, and tap n has the nth delay, counted round.
+
+        A listed pair gets one tap of each delay, unless the list repeats a pair or is as long as `taps`.
+        """
+        pairs = self.placement
+        if isinstance(pairs, str) or self.architecture != "taps" or self.taps == len(pairs):
+            return pairs
+        return pairs if len(set(pairs)) < len(pairs) else tuple(pair for pair in pairs for _ in self.delays_s)
 
 
 class Design(Table):

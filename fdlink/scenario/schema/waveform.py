@@ -40,3 +40,18 @@ class Waveform(Table):
         """f_k = (k − ⌊K/2⌋) · spacing, from the carrier. Single carrier has the one frequency 0."""
         count = self.subcarriers if self.is_ofdm else 1
         return tuple((k - count // 2) * self.spacing_hz for k in range(count))
+
+    @property
+    def subbands(self) -> tuple[tuple[range, ...], tuple[range, ...]]:
+        """The downlink's and the uplink's runs of subcarriers in an X slot.
+
+        >>> Waveform().subbands
+        ((range(0, 234), range(378, 612)), (range(246, 366),))
+        """
+        first = (self.subcarriers - self.uplink_subcarriers) // 2
+        uplink = range(first, first + self.uplink_subcarriers)
+        sides = (
+            range(first - self.guard_subcarriers),
+            range(uplink.stop + self.guard_subcarriers, self.subcarriers),
+        )
+        return tuple(side for side in sides if side), (uplink,)

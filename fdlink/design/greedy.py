@@ -1,0 +1,61 @@
+"""`greedy`: each next tap goes to the pair and the delay at which it lowers the residual most."""
+
+import numpy as np
+
+from fdlink.arrays import Flags, Integer, Real
+from fdlink.design.placements import cancelling, rows
+from fdlink.design.problem import Problem
+from fdlink.hardware.taps import Taps, Tuner
+from fdlink.numerics.algebra import powers
+from fdlink.numerics.batches import choose
+
+
+def greedy(problem: Problem) -> Taps:
+    """A precoder in α directions steers round N_k − α chains, so the taps go to the others, the most disturbed.
+
+    Where α is open, it is the largest whose chains the taps bring under the threshold, or else the smallest.
+    """
+    tuner, (_, _, chains, antennas) = problem.rules.hardware.tuner, problem.si.shape
+    if tuner.auxiliary:
+        return rows(problem)
+    turns, left = _by_pair(tuner, problem)
+    ranks = np.argsort(-left[:, 0].sum(axis=-1), kind="stable").argsort()
+    counts = None
+    for alpha in reversed(problem.rules.alphas):
+        cleared = max(chains - antennas + alpha, 1)
+        found = _share_out(left, np.maximum(ranks - cleared + 1, 0), problem.taps)
+        residual = np.take_along_axis(left, found[:, None], axis=1)[:, 0].mean(axis=-1) * (ranks < cleared)
+        fits: Flags = problem.power * residual.max(axis=1) <= problem.threshold
+        counts = found if counts is None else choose(fits, found, counts)
+    assert counts is not None
+    return cancelling(problem, turns < counts[:, None])
+
+
+def _by_pair(tuner: Tuner, problem: Problem) -> tuple[Integer, Real]:
+    """Each delay's turn on each pair, (rows, delays, M_k, N_k), and the power left by 0, 1, … taps there."""
+    si, count = problem.si, len(tuner.delays_s)
+    turns, left = np.full((len(si), count, *si.shape[2:]), count), [powers(si).mean(axis=1)]
+    for turn in range(count):
+        trials = [
+            powers(
+                si
+                + tuner.response(tuner.fit(si, (turns < turn) | (np.arange(count) == delay)[:, None, None]))
+            )
+            for delay in range(count)
+        ]
+        residuals = np.where(turns < turn, np.inf, np.stack([each.mean(axis=1) for each in trials], axis=1))
+        np.put_along_axis(turns, residuals.argmin(axis=1)[:, None], turn, axis=1)
+        left.append(residuals.min(axis=1))
+    return turns, np.stack(left, axis=1)
+
+
+def _share_out(left: Real, waves: Integer, taps: int) -> Integer:
+    """How many taps each pair gets. waves: (rows, M_k). A chain gets none until those of earlier waves are full."""
+    falls = np.concatenate([-np.diff(left, axis=1), np.full(left[:, :1].shape, -np.inf)], axis=1)
+    counts = np.zeros(left[:, 0].shape, np.int64)
+    for _ in range(taps):
+        fall = np.take_along_axis(falls, counts[:, None], axis=1)[:, 0]
+        wave = np.where(fall > -np.inf, waves[..., None], np.inf)
+        best = np.lexsort((-fall.reshape(len(left), -1), wave.reshape(len(left), -1)))[:, 0]
+        counts.reshape(len(left), -1)[np.arange(len(left)), best] += 1
+    return counts

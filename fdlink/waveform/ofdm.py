@@ -1,0 +1,255 @@
+"""OFDM: a window is one symbol, and its signals are the values on the FFT's bins.
+
+Within the prefix a symbol is cyclic, and so is whatever an amplifier makes of it. So a channel is a product on
+every bin, exact for any delay. Bins are kept in the order of frequency, from the band's lowest subcarrier round
+to the bin below it. A narrow signal has the K subcarriers, and a wide one all N bins.
+Each subcarrier has the power of the whole band, so it is the paper's link.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from fdlink.arrays import Complex, Flags, Integer, Real, Symbols
+from fdlink.design.problem import Radiation, Subbands
+from fdlink.numerics.algebra import adjoint, cholesky, powers
+from fdlink.numerics.batches import firsts, sum_by
+from fdlink.numerics.randomness import subkeys
+from fdlink.scenario import Settings
+from fdlink.waveform import per_bin
+from fdlink.waveform.bussgang import split_linear
+from fdlink.waveform.combs import Band, Combs, most_streams
+from fdlink.waveform.delay_basis import filter_basis, fit_filters
+from fdlink.waveform.digital_canceller import regressors
+from fdlink.waveform.modem import draw_symbols
+from fdlink.waveform.pieces import Pieces, Refresh, Windows, gauss_rule, values_at
+from fdlink.waveform.sequences import Purpose
+
+PROBE_SYMBOLS = 32
+_NEIGHBOURS = 4  # on each side, over which a probe's spectrum is smoothed
+_PRECODER_SPREAD = 0.25  # of the longest delay: how far a precoder may spread a channel, on each side
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Ofdm:
+    """It provides what `SingleCarrier` does, whose docstrings say what each part is for.
+
+    bins: N. prefix: as a share of the FFT window, in which delays are counted too.
+    """
+
+    # Equalisers are made anew for each piece. Within one, the drift stays 46 dB under the fading part.
+    cycles_per_piece = 0.004
+    rule = gauss_rule(0, 1)
+
+    def __init__(self, settings: Settings) -> None:
+        keys, self._training = settings.waveform, settings.training
+        self.subcarriers, self.prefix = keys.subcarriers, keys.cyclic_prefix
+        self.bins = fft.next_fast_len(math.ceil(keys.oversampling * keys.subcarriers))
+        numbers = np.roll(fft.fftfreq(self.bins, 1 / self.bins).round(), self.subcarriers // 2)
+        self.frequencies_hz = numbers * keys.spacing_hz
+        self.window_s, self.sample_rate_hz = 1 / keys.spacing_hz, self.bins * keys.spacing_hz
+        stated = self._training.max_delay_s
+        self.longest_delay = self.prefix if stated is None else stated * keys.spacing_hz
+        self.canceller_delay = settings.digital_canceller.max_delay_s * keys.spacing_hz
+        self._patterns: dict[object, Combs] = {}
+
+    def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
+        return max(self._training.step_symbols, self._reading(streams, purpose))
+
+    def slot_pilots(self, start: int, end: int, streams: int) -> Refresh:
+        """Slot pilots are spread through the data, as NR's are: symbols 2 and 11 of 14."""
+        runs = tuple((start + run.start, start + run.stop) for run in self._readings(end - start, streams))
+        return Refresh(runs, start, max(end, runs[-1][1]))
+
+    def pilots(
+        self, live: tuple[bool, ...], symbols: int, purpose: Purpose, down: int, subbands: Subbands | None
+    ) -> Combs:
+        if (key := (live, symbols, purpose, down, subbands)) not in self._patterns:
+            sent = [stream for stream, is_live in enumerate(live) if is_live]
+            bands = [Band(sent, (range(self.subcarriers),))]
+            if subbands:
+                bands = [
+                    Band([stream for stream in sent if stream < down], subbands.downlink),
+                    Band([stream for stream in sent if stream >= down], subbands.uplink),
+                ]
+            readings = self._readings(symbols, len(sent)) if purpose == "slot" else [range(symbols)]
+            terms = min(self._training.slot_pilot_symbols, 3) if purpose == "slot" else 1
+            most = self._training.slot_pilot_symbols * self._reading(len(live), purpose)
+            shape = len(live), self.subcarriers
+            self._patterns[key] = Combs(shape, bands, readings, self._delays(purpose), terms, most)
+        return self._patterns[key]
+
+    def _delays(self, purpose: Purpose) -> tuple[float, float]:
+        spread = 0 if purpose == "antennas" else _PRECODER_SPREAD * self.longest_delay
+        return -spread, self.longest_delay + spread
+
+    def _reading(self, streams: int, purpose: Purpose) -> int:
+        earliest, latest = self._delays(purpose)
+        return math.ceil(streams / most_streams(self.subcarriers, latest - earliest))
+
+    def _readings(self, symbols: int, streams: int) -> list[range]:
+        length = self._reading(streams, "slot")
+        count = max(min(self._training.slot_pilot_symbols, symbols // length), 1)
+        edge = max(min(symbols // 7, (symbols - count * length) // 2), 0)
+        starts = np.linspace(edge, max(symbols - edge - length, 0), count).round().astype(int)
+        return [range(start, start + length) for start in starts.tolist()]
+
+    def held(self, gains: Complex, pieces: Pieces) -> Complex:
+        return values_at(gains, np.zeros(1))[:, 0]
+
+    def in_windows(self, gains: Complex, pieces: Pieces) -> tuple[Complex, Complex]:
+        """Of the drift over a piece of L symbols, the share 1 / L² lies within them.
+
+        That share is inter-carrier interference, (π f_D T)² / 6 in the mean, for a window of length T.
+        """
+        if gains.shape[1] == 1:
+            return gains, gains[:, 0, ..., :0]
+        within, between = 1 / pieces.length[:, None, None, None], gains.copy()
+        between[:, 1] *= np.sqrt(1 - within**2)
+        return between, gains[:, 1] * (within / (1 + self.prefix))
+
+    def windows(self, pieces: Pieces, keys: Integer, pilots: Integer | None = None) -> Windows:
+        """Every symbol but the pilots."""
+        piece = np.arange(len(pieces.length)).repeat(pieces.length)
+        offset = np.arange(len(piece)) - pieces.offsets[piece]
+        if pilots is not None:
+            data = ((pieces.start[piece] + offset)[:, None] != pilots[pieces.interval[piece]]).all(axis=1)
+            piece, offset = piece[data], offset[data]
+        return self._windows(pieces, piece, offset, keys)
+
+    def pilot_windows(self, pieces: Pieces, keys: Integer, pattern: Combs) -> Windows:
+        places = (pieces.offsets[firsts(pieces.interval), None] + pattern.symbols).ravel()
+        piece = pieces.locate(places)[0]
+        return self._windows(pieces, piece, places - pieces.offsets[piece], keys)
+
+    def _windows(self, pieces: Pieces, piece: Integer, offset: Integer, keys: Integer) -> Windows:
+        interval, ones = pieces.interval[piece], np.ones(len(piece), np.int64)
+        number = np.arange(len(piece)) - interval.searchsorted(interval)
+        own = subkeys(keys, np.arange(number.max() + 1))[interval, number]
+        return Windows(interval, piece, piece, offset, 1.0 * ones, self.subcarriers * ones, own)
+
+    def width(self, windows: Windows) -> int:
+        return per_bin.room(self.subcarriers)
+
+    def filled(self, windows: Windows, signals: Symbols) -> Integer:
+        wide = signals.shape[-1] > self.width(windows)
+        return np.full(len(signals), self.bins if wide else self.subcarriers)
+
+    def widened(self, signals: Symbols) -> Symbols:
+        wide = np.zeros((*signals.shape[:2], self._wide), np.complex64)
+        wide[..., : signals.shape[-1]] = signals
+        return wide
+
+    @property
+    def _wide(self) -> int:
+        return max(per_bin.room(self.bins), per_bin.room(self.subcarriers) + per_bin.STEP)
+
+    def mix(self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols) -> Symbols:
+        """A channel's slope acts on the samples, which spreads each subcarrier over its neighbours."""
+        lengths = pieces.length[windows.piece]
+        x = (2 * windows.offset + 1) / lengths - 1
+        mixed, slopes = per_bin.mix(matrices, windows.piece, x, signals, *self._extent(matrices.shape[2]))
+        if slopes.size:
+            samples = self.to_samples(slopes)
+            samples *= (self.ramp * (2 / (1 + self.prefix) / lengths)[:, None, None]).astype(np.float32)
+            used, _ = self._extent(matrices.shape[2])
+            mixed[..., :used] += self.to_subcarriers(samples)[..., :used]
+        return mixed
+
+    def fixed(self, matrices: Complex, windows: Windows, signals: Symbols) -> Symbols:
+        extent = self._extent(matrices.shape[1])
+        return per_bin.mix(matrices[:, None], windows.interval, windows.stride, signals, *extent)[0]
+
+    def _extent(self, frequencies: int) -> tuple[int, int]:
+        """The bins that matrices for so many frequencies act on, and the width of the result."""
+        wide = frequencies > self.subcarriers
+        return (self.bins, self._wide) if wide else (self.subcarriers, per_bin.room(self.subcarriers))
+
+    @cached_property
+    def ramp(self) -> Real:
+        """Each sample's time from the middle of the window, in windows."""
+        return (np.arange(self.bins) + 0.5) / self.bins - 0.5
+
+    def to_samples(self, signals: Symbols) -> Symbols:
+        below, used = self.subcarriers // 2, min(signals.shape[-1], self.bins)
+        bins = np.zeros((*signals.shape[:2], self.bins), np.complex64)
+        scale = np.float32(1 / math.sqrt(self.subcarriers))
+        np.multiply(signals[..., below:used], scale, out=bins[..., : used - below])
+        np.multiply(signals[..., :below], scale, out=bins[..., self.bins - below :])
+        return fft.ifft(bins, norm="forward", overwrite_x=True)
+
+    def to_subcarriers(self, samples: Symbols) -> Symbols:
+        below, bins = self.subcarriers // 2, fft.fft(samples, overwrite_x=True)
+        signals = np.zeros((*samples.shape[:2], self._wide), np.complex64)
+        scale = np.float32(math.sqrt(self.subcarriers) / self.bins)
+        np.multiply(bins[..., : self.bins - below], scale, out=signals[..., below : self.bins])
+        np.multiply(bins[..., self.bins - below :], scale, out=signals[..., :below])
+        return signals
+
+    def stream(self, samples: Symbols, windows: Windows) -> list[Symbols]:
+        """Each symbol has its prefix, to the nearest sample."""
+        return list(np.concatenate([samples[..., self.bins - round(self.prefix * self.bins) :], samples], -1))
+
+    def beyond_band(self, signals: Symbols) -> Real:
+        return powers(signals[..., self.subcarriers :]).sum(axis=-1, dtype=float) / self.subcarriers
+
+    def regressors(self, drive: Symbols, order: int) -> Symbols:
+        terms = self.to_subcarriers(regressors(self.to_samples(drive), order, images=False))
+        terms[..., self.subcarriers :] = 0
+        return np.ascontiguousarray(terms[..., : drive.shape[-1]])
+
+    def interleaver(self, live: Flags) -> Integer:
+        """Steps of the golden ratio round the band, so that even a short block meets all of it."""
+        scattered = np.argsort(np.arange(self.subcarriers) * _GOLDEN % 1).argsort()
+        return scattered[np.argsort(~live.mT[..., scattered], axis=-1, kind="stable")]
+
+    def on_subcarriers(self, symbols: Symbols, order: Integer, windows: Windows) -> Symbols:
+        return per_bin.permute(symbols, order, windows.interval, scatter=True)
+
+    def in_order(self, signals: Symbols, order: Integer, windows: Windows) -> Symbols:
+        return per_bin.permute(signals, order, windows.interval, scatter=False)
+
+    def add_error_power(
+        self, sent: Symbols, equalised: Symbols, windows: Windows, slots: Integer, sums: Real
+    ) -> None:
+        per_bin.add_error_power(sent, equalised, slots, sums)
+
+    def fit(
+        self, windows: Windows, feeds: Complex, sources: Symbols, terms: Symbols, heard: Symbols
+    ) -> tuple[Complex, Complex]:
+        """A filter on each of the feeds' signals, and on each term."""
+        count, basis = self.subcarriers, filter_basis(self.subcarriers, self.canceller_delay)
+        inputs = np.concatenate([self.fixed(feeds, windows, sources), terms], axis=1)
+        rows = zip(*(np.split(each[..., :count], len(feeds)) for each in (inputs, heard)), strict=True)
+        filters = np.array([fit_filters(*row, basis) for row in rows])
+        return filters[..., : feeds.shape[-2]] @ feeds, filters[..., feeds.shape[-2] :]
+
+    def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:
+        lengths, first = sum_by(pieces.interval, pieces.length), pieces.offsets[firsts(pieces.interval)]
+        places = first[:, None] + lengths[:, None] * (2 * np.arange(PROBE_SYMBOLS) + 1) // (2 * PROBE_SYMBOLS)
+        piece = pieces.locate(places.ravel())[0]
+        windows = self._windows(pieces, piece, places.ravel() - pieces.offsets[piece], 0 * lengths)
+        return windows, draw_symbols(
+            bits[windows.interval], windows.samples, windows.keys, self.width(windows)
+        )
+
+    def linearise(self, sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
+        return split_linear(self._by_subcarrier(sources), self._by_subcarrier(errors))
+
+    def radiation(self, precoder: Complex, sources: Symbols, errors: Symbols) -> Radiation:
+        """Each chain's signal is Gaussian, so it has one gain. The rest has a smooth spectrum."""
+        sent, rest = precoder @ self._by_subcarrier(sources), self._by_subcarrier(errors).astype(complex)
+        power = powers(sent).sum(axis=(1, 3), keepdims=True)
+        gain = (rest * sent.conj()).sum(axis=(1, 3), keepdims=True) / np.where(power > 0, power, np.inf)
+        rest -= gain * sent
+        covariance = np.pad(rest @ adjoint(rest), [(0, 0), (_NEIGHBOURS,) * 2, (0, 0), (0, 0)], "symmetric")
+        width = 2 * _NEIGHBOURS + 1
+        smooth = np.sum([covariance[:, shift : shift + self.subcarriers] for shift in range(width)], axis=0)
+        return Radiation((1 + gain) * precoder, cholesky(smooth / (width * PROBE_SYMBOLS), 1e-14))
+
+    def _by_subcarrier(self, signals: Symbols) -> Symbols:
+        """A probe's signals as (intervals, subcarriers, signals, symbols)."""
+        shape = len(signals) // PROBE_SYMBOLS, PROBE_SYMBOLS, signals.shape[1], self.subcarriers
+        return np.ascontiguousarray(signals[..., : self.subcarriers].reshape(shape).transpose(0, 3, 2, 1))
