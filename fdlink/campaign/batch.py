@@ -1,18 +1,23 @@
 """The unit of work: a few consecutive trials of one point. It is the same wherever it runs."""
 
+import math
 import time
 import traceback
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fdlink.campaign.files import WriteError
 from fdlink.campaign.records import Columns, Recorder, Recording
+from fdlink.campaign.stopping import next_round_number
 from fdlink.campaign.tally import Tally
 from fdlink.errors import FdlinkError
 from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
+from fdlink.sim.totals import TrialResult
 
 # Results are held in memory, and added to the tally together, until they have this many users' rows.
 _HELD_ROWS = 256
@@ -36,20 +41,28 @@ class Batch:
     seconds: float = 0.0
 
 
-def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> Batch | Failure:
-    """Run some trials. Recorded rows go to a file in `spool`, or come back in memory without one."""
+Outcome = list[Batch] | Failure
+
+
+def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> Outcome:
+    """Run some trials side by side. They come back cut at each round number, as the store keeps them.
+
+    Recorded rows go to files in `spool`, or come back in memory without one.
+    """
     from fdlink.sim.simulator import Simulator
 
-    tally, recorder, results = Tally.empty(len(point.users)), Recorder(spool), []
+    batches, recorder = list[Batch](), Recorder(spool)
     try:
         with _blas().limit(limits=1):
-            simulator = Simulator(point, hooks)
+            simulator, first = Simulator(point, hooks), trials.start
             started = time.perf_counter()
-            for done, result in enumerate(simulator.run(trials, recorder), start=1):
-                results.append(result)
-                if len(results) * len(point.users) >= _HELD_ROWS or done == len(trials):
-                    tally, results = tally.including(results), []
-            seconds = time.perf_counter() - started
+            results = simulator.run(trials, lambda table, row: recorder(table, row))
+            while first < trials.stop:
+                recorder, stop = Recorder(spool), min(next_round_number(first), trials.stop)
+                tally = _tally(islice(results, stop - first), len(point.users))
+                batches.append(Batch(first, tally, recorder.details, recorder.close()))
+                first = stop
+            pace = (time.perf_counter() - started) / len(trials)
     except WriteError:
         raise
     except Exception as error:
@@ -61,8 +74,15 @@ def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> 
         failure = Failure(f"trial {trials.start} failed: {cause}", traceback.format_exc())
         return next((outcome for outcome in alone if isinstance(outcome, Failure)), failure)
     finally:
-        recording = recorder.close()
-    return Batch(trials.start, tally, recorder.details, recording, seconds)
+        recorder.close()
+    return [replace(batch, seconds=pace * batch.tally.trials) for batch in batches]
+
+
+def _tally(results: Iterator[TrialResult], users: int) -> Tally:
+    tally = Tally.empty(users)
+    while held := list(islice(results, math.ceil(_HELD_ROWS / users))):
+        tally = tally.including(held)
+    return tally
 
 
 @cache

@@ -9,7 +9,7 @@ import warnings
 from typing import Any
 from uuid import uuid4
 
-from fdlink.campaign.batch import Batch, Failure
+from fdlink.campaign.batch import Outcome
 from fdlink.campaign.fingerprint import product_fingerprint
 from fdlink.campaign.ledger import Ledger
 from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
@@ -154,7 +154,7 @@ class DaskCluster:
             logging.disable(disabled)
 
 
-def _work(product: str, point: bytes, hooks: bytes, trials: range) -> Batch | Failure:
+def _work(product: str, point: bytes, hooks: bytes, trials: range) -> Outcome:
     if product != product_fingerprint():
         raise FdlinkError(
             f"A Dask worker has fdlink {product_fingerprint()}, and this machine has {product}. "

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
 
-from fdlink.campaign.batch import Batch
+from fdlink.campaign.batch import Failure
 from fdlink.campaign.custom import per_case
 from fdlink.campaign.interruption import interruptible
 from fdlink.campaign.ledger import Ledger
@@ -76,15 +76,16 @@ class Dispatcher:
                 self.pool.submit(task)
             for (ledger, trials), outcome in self.pool.collect():
                 # Cut short inside compiled code, a trial can raise something other than KeyboardInterrupt.
-                if isinstance(outcome, Batch) or not interrupted.is_set():
+                if not (isinstance(outcome, Failure) and interrupted.is_set()):
                     ledger.receive(trials, outcome)
                 if not ledger.is_open:
                     self._open.pop(ledger, None)
 
     def _next_task(self) -> Task | None:
+        sharers = max(self.pool.size // len(self._open), 1)
         for ahead in (False, True):
             for ledger in self._open:
-                if trials := ledger.hand_out(ahead):
+                if trials := ledger.hand_out(ahead, sharers):
                     return Task(ledger, trials)
         return None
 

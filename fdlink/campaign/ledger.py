@@ -1,8 +1,9 @@
 """The account of one point: which trials are handed out, which are counted, and when it ends."""
 
+import math
 from dataclasses import dataclass, replace
 
-from fdlink.campaign.batch import Batch, Failure
+from fdlink.campaign.batch import Batch, Failure, Outcome
 from fdlink.campaign.records import Columns, Recording
 from fdlink.campaign.stopping import most_trials, next_checkpoint, next_round_number, reason_to_stop
 from fdlink.campaign.store import Log
@@ -11,6 +12,13 @@ from fdlink.scenario import Point
 
 # A batch aims to take this long, which is also about what a kill costs each worker.
 BATCH_SECONDS = 1.0
+
+# Trials that wait in every slot are far quicker side by side, so a batch takes longer to have this many.
+_SIDE_BY_SIDE = 32
+LONGEST_SECONDS = 5.0
+
+# Until one has been timed: the seconds for a slot, and for each symbol on each subcarrier, in each cell.
+_GUESS_FOR_SLOT, _GUESS_FOR_SYMBOL = 5e-4, 1e-6
 
 # One batch's time says little about another more than this many times its size.
 _GROWTH = 32
@@ -36,7 +44,7 @@ class Ledger:
         self.seconds_per_trial: float | None = None
         self.computed_trials = 0
         self.handed_out = 0
-        self._largest_batch = 0
+        self._largest_batch = 1
         self._waiting: dict[int, Batch | Failure] = {}
         self._take_from_store()
 
@@ -50,41 +58,51 @@ class Ledger:
         trials = self.counted.tally.trials
         return next_checkpoint(self.point.settings, trials) if self.is_open else trials
 
-    def hand_out(self, ahead: bool) -> range | None:
-        """The next trials to compute. `ahead` allows some that [stop] may turn out not to need."""
+    def hand_out(self, ahead: bool, sharers: int = 1) -> range | None:
+        """The next trials to compute.
+
+        ahead: allows some that [stop] may turn out not to need. sharers: workers that each want a part.
+        """
         limit = min(2 * self.needed, most_trials(self.point.settings)) if ahead else self.needed
         first = self.handed_out
         if not self.is_open or first >= limit:
             return None
-        size = int(BATCH_SECONDS / self.seconds_per_trial) if self.seconds_per_trial else 1
-        stop = min(first + max(1, min(size, _GROWTH * self._largest_batch)), self._boundary())
+        pace = self.seconds_per_trial or self._guess()
+        left = next_checkpoint(self.point.settings, first) - first
+        size = max(BATCH_SECONDS / pace, min(_SIDE_BY_SIDE, LONGEST_SECONDS / pace))
+        size = min(size, _GROWTH * self._largest_batch, math.ceil(self.needed / sharers))
+        stop = first + math.ceil(left / math.ceil(left / max(int(size), 1)))  # in equal parts
         self.handed_out = self.log.next_stored(first, stop) if self.log else stop
         trials = range(first, self.handed_out)
         self._take_from_store()
         return trials
 
-    def receive(self, trials: range, outcome: Batch | Failure) -> None:
-        """Store a computed batch, and count it once those before it are in."""
-        if isinstance(outcome, Batch):
+    def receive(self, trials: range, outcome: Outcome) -> None:
+        """Store computed batches, and count each once those before it are in."""
+        if isinstance(outcome, Failure):
+            self._enter(trials.start, outcome)
+        else:
             self.computed_trials += len(trials)
-            pace = outcome.seconds / len(trials)
+            seconds = sum(batch.seconds for batch in outcome)
+            pace = seconds / len(trials)
             # A brief batch may be mostly start-up, so it can only lower an earlier guess.
-            brief = outcome.seconds < BATCH_SECONDS / 10
+            brief = seconds < BATCH_SECONDS / 10
             self.seconds_per_trial = min(pace, self.seconds_per_trial or pace) if brief else pace
             self._largest_batch = max(self._largest_batch, len(trials))
-            if self.log:
-                outcome = self.log.save(outcome)
-        self._enter(trials.start, outcome)
+            for batch in outcome:
+                self._enter(batch.first, self.log.save(batch) if self.log else batch)
         self._take_from_store()
 
-    def _boundary(self) -> int:
-        """The trial that the next batch must not pass."""
-        checkpoint = next_checkpoint(self.point.settings, self.handed_out)
-        return min(checkpoint, next_round_number(self.handed_out)) if self.log else checkpoint
+    def _guess(self) -> float:
+        settings = self.point.settings
+        symbols = settings.run.slot_symbols * len(settings.waveform.frequencies_hz)
+        slots = (settings.run.slots + settings.run.warmup_slots) * len(self.point.cells)
+        return slots * (_GUESS_FOR_SLOT + _GUESS_FOR_SYMBOL * symbols)
 
     def _take_from_store(self) -> None:
         while self.log and self.is_open:
-            stop = self.log.stored_stop(self.handed_out, self._boundary())
+            limit = next_checkpoint(self.point.settings, self.handed_out)
+            stop = self.log.stored_stop(self.handed_out, min(limit, next_round_number(self.handed_out)))
             if stop is None:
                 return
             batch = self.log.load(range(self.handed_out, stop))

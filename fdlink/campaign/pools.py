@@ -7,7 +7,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple, Protocol
 
-from fdlink.campaign.batch import Batch, Failure, run_batch
+from fdlink.campaign.batch import Failure, Outcome, run_batch
 from fdlink.campaign.fingerprint import hooks_fingerprint
 from fdlink.campaign.ledger import Ledger
 from fdlink.errors import FdlinkError
@@ -22,7 +22,7 @@ class Task(NamedTuple):
     trials: range
 
 
-Done = list[tuple[Task, Batch | Failure]]
+Done = list[tuple[Task, Outcome]]
 
 
 class Pool(Protocol):
@@ -91,7 +91,7 @@ def pack_hooks(hooks: Hooks) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def run_packed(point: bytes, hooks: bytes, trials: range, spool: Path | None) -> Batch | Failure:
+def run_packed(point: bytes, hooks: bytes, trials: range, spool: Path | None) -> Outcome:
     """`run_batch`, in a worker."""
     try:
         unpacked = pickle.loads(hooks)

@@ -6,13 +6,14 @@ They show whether the job will pay for workers, and leave compiled code on disk 
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fdlink.campaign.batch import Batch, run_batch
+from fdlink.campaign.batch import Failure, run_batch
 from fdlink.campaign.ledger import Ledger
 from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
 
-# Long enough for a trial's fixed cost not to pass for the cost of its slots.
-_TELLING_SECONDS = 0.01
+# Long enough, and enough trials side by side, for a batch's fixed cost not to pass for the cost of its slots.
+_TELLING_SECONDS = 0.04
+_TRIALS = 8
 
 _LONGEST_SLOT = 100_000
 
@@ -34,16 +35,16 @@ def rehearse(ledgers: Iterable[Ledger], hooks: Hooks) -> None:
 
 def _seconds_per_slot(point: Point, hooks: Hooks) -> float:
     run = point.settings.run
-    slots, symbols = 1, min(run.slot_symbols, _LONGEST_SLOT)
+    slots, symbols, trials = 1, min(run.slot_symbols, _LONGEST_SLOT), min(run.trials, _TRIALS)
 
     def seconds(trial: int) -> float:
         short = run.model_copy(
             update={"slots": slots, "warmup_slots": 0, "slot_symbols": symbols, "record": False}
         )
         settings = point.settings.model_copy(update={"run": short})
-        outcome = run_batch(replace(point, settings=settings), hooks, range(trial, trial + 1), None)
+        outcome = run_batch(replace(point, settings=settings), hooks, range(trial, trial + trials), None)
         # A failure is for the real trials to meet, and to report.
-        return outcome.seconds if isinstance(outcome, Batch) else _TELLING_SECONDS
+        return _TELLING_SECONDS if isinstance(outcome, Failure) else sum(batch.seconds for batch in outcome)
 
     for trial in (0, _TYPICAL_TRIAL):  # each has code of its own to load
         seconds(trial)
@@ -51,4 +52,4 @@ def _seconds_per_slot(point: Point, hooks: Hooks) -> float:
         slots = min(4 * slots, run.slots)
     # A later slot may have had more to compile.
     taken = min(taken, seconds(_TYPICAL_TRIAL))
-    return taken / slots * run.slot_symbols / symbols
+    return taken / (trials * slots) * run.slot_symbols / symbols

@@ -18,7 +18,7 @@ from typing import Any
 
 from loky import ProcessPoolExecutor
 
-from fdlink.campaign.batch import Batch, Failure
+from fdlink.campaign.batch import Outcome
 from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
 from fdlink.scenario import Point
 
@@ -52,7 +52,7 @@ class LocalWorkers:
         self.size, self._hooks, self._spool = size, hooks, spool
         self._workers = [_Worker() for _ in range(size)]
         self._idle = self._workers.copy()
-        self._running: dict[Future[Batch | Failure | None], tuple[Task, _Worker]] = {}
+        self._running: dict[Future[Outcome | None], tuple[Task, _Worker]] = {}
 
     def has_room(self) -> bool:
         return bool(self._idle)
@@ -128,7 +128,7 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _work(packed: list[bytes], trials: range, spool: Path | None) -> Batch | Failure | None:
+def _work(packed: list[bytes], trials: range, spool: Path | None) -> Outcome | None:
     """Run a batch, or return None to ask for its point: loky may have replaced the process that held it."""
     _held[:] = packed or _held
     return run_packed(_held[0], _held[1], trials, spool) if _held else None

@@ -1,4 +1,4 @@
-"""Records whose arrays share a leading batch axis. A field that is no array, or record, belongs to all rows."""
+"""Records whose arrays share a leading batch axis. Any other field belongs to all rows."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar

@@ -99,7 +99,7 @@ def as_slots(orders: Sequence[Receiving]) -> Slots:
 
 
 class Check(Receiving):
-    """Each link's SINR as its receivers reckon it at a refresh, in dB over its streams: −inf if it has none."""
+    """Each link's SINR as its receivers reckon it at a refresh, in dB over its streams: −inf with none."""
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Real:

@@ -98,7 +98,7 @@ def unpack(orders: Sequence[Order], layout: Layout | None = None) -> tuple[Cells
 
 
 def gather(orders: Sequence[Order]) -> Any:
-    """The results of some orders, as one batch. It may be the very batch that they share, so leave it as it is."""
+    """The results of some orders, as one batch. It may be the one that they share, so do not change it."""
     first, rows = orders[0].batch, [order.row for order in orders]
     if all([order.batch is first for order in orders]):  # noqa: C419 (a list is quicker)
         return first if rows == list(range(orders[0].peers)) else take(first, np.array(rows))
@@ -135,7 +135,7 @@ def _carry_out_groups(groups: Pending) -> None:
 
 
 def run(trials: list["Trial"], pending: Pending) -> None:
-    """Advance each trial until it waits, ends, or has placed its share of orders. Carry those out, and go on."""
+    """Advance each trial until it waits, ends, or has placed its share of orders. Carry those out. Repeat."""
     while trials:
         share = MOST_PENDING / len(trials) / trials[0].configuration.waveform.subcarriers ** 0.5
         for trial in trials:

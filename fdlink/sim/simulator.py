@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from fdlink.link.configuration import Configuration
 from fdlink.link.medium import Medium
 from fdlink.scenario import Point
@@ -16,7 +18,7 @@ from fdlink.sim.hooks import Hooks
 from fdlink.sim.totals import Sink, TrialResult
 from fdlink.sim.trial import Trial
 
-# These bound memory, and change no result: the trials that run side by side, the pairs of radios in all of those,
+# These bound memory, and change no result: the trials that run side by side, the pairs of radios in them,
 # and the slots whose recorded rows wait for an earlier trial's.
 MOST_TRIALS = 128
 _MOST_PAIRS = 2**20
@@ -26,13 +28,21 @@ _MOST_CHANGES = 256  # remembered, since every trial goes through the same event
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
-    """Thousands of pending orders would set off Python's cycle collector, for as long as the clock itself takes."""
+    """Thousands of pending orders would keep Python's cycle collector as busy as the clock."""
     before = gc.get_threshold()
     gc.set_threshold(200_000, *before[1:])
     try:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives freed memory back at once, and each batch would then fault all its pages in again.
+
+    It keeps twice the largest block that it has seen freed, up to 32 MiB. This one is never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 class Simulator:
@@ -50,8 +60,9 @@ class Simulator:
         self._remembered: dict[Hashable, tuple[Any, Any]] = {}
 
     def run(self, trials: range, sink: Sink) -> Iterator[TrialResult]:
-        """The results in order. `sink` gets each trial's rows before the next one's."""
+        """The results in order. `sink` gets a trial's rows while its result is being asked for."""
         configuration, run = self.configuration, self.configuration.settings.run
+        _keep_freed_memory()
         size = min(
             MOST_TRIALS, _MOST_PAIRS // (len(configuration.names) ** 2 * configuration.waveform.subcarriers)
         )
@@ -61,7 +72,7 @@ class Simulator:
         for first in range(0, len(trials), size):
             yield from self._run_group(list(trials[first : first + size]), sink)
 
-    def _run_group(self, numbers: list[int], sink: Sink) -> list[TrialResult]:
+    def _run_group(self, numbers: list[int], sink: Sink) -> Iterator[TrialResult]:
         origins = [start.origin(self.configuration, self._cycles, number) for number in numbers]
         media = lru_cache(maxsize=16)(lambda configuration: Medium(configuration, numbers, origins))
         held: list[list[tuple[str, dict[str, Any]]]] = [[] for _ in numbers]
@@ -72,9 +83,10 @@ class Simulator:
             trials.append(Trial(self, number, place, media, origin, slots, pending, own_sink))
         with _seldom_collecting():
             runner.run(trials, pending)
-        for table, row in (row for rows in held for row in rows):
-            sink(table, row)
-        return [trial_result(trial) for trial in trials]
+        for trial, rows in zip(trials, held, strict=True):
+            for table, row in rows:
+                sink(table, row)
+            yield trial_result(trial)
 
     def changed(self, point: Point, changes: dict[str, Any]) -> Point:
         """The point after an event or a script has set these keys."""
@@ -86,7 +98,7 @@ class Simulator:
         )
 
     def following(self, old: Configuration, point: Point, now: int) -> Configuration:
-        """The configuration that takes over now. Trials share it, unless a channel's speed changes at another time."""
+        """The configuration that takes over now. Trials share it, unless a speed changes at other times."""
         for key in ((old, id(point)), (old, id(point), now)):
             if key in self._remembered:
                 return self._remembered[key][1]

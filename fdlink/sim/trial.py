@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 
 
 class Trial:
-    """number: among the point's trials. place: in its group, whose channels `media` gives. origin: its time 0.
+    """One of a group of trials that run side by side.
 
-    configuration: what the radios run on. wanted: the point with every change so far, taken up at the next slot.
+    number: among the point's trials. place: in its group, whose channels `media` gives. origin: its time 0.
+    configuration: what the radios run on. wanted: the point with every change so far, for the next slot.
     reactive: whether a slot's outcome can change who is served next, so that each slot must be waited for.
-    air: None with one cell. pending: its group's orders. placed: how many it has. full: whether that is enough.
+    air: None with one cell. pending: its group's orders. placed: how many it has. full: if that is enough.
     slot, closes, sends: of the slot that is open. opens: when the next one does.
     """
 
@@ -115,7 +116,7 @@ class Trial:
         return flow
 
     def wait_for(self, orders: Sequence[Order]) -> simpy.Event:
-        """The event to yield. The clock stops once all else of this instant has happened, until they are done."""
+        """The event to yield. Once all else of this instant has happened, the clock stops for them."""
         self.awaited += orders
         self._waits.append(simpy.Event(self.clock))
         self._halt = self.clock.now

@@ -192,7 +192,7 @@ def test_ctrl_c_writes_the_summary_so_far(campaign, tmp_path, endless_command):
     )
 
 
-@pytest.mark.parametrize("overrides", [{}, {"run.record": True, "run.slots": 8}])
+@pytest.mark.parametrize("overrides", [{}, {"run.record": True, "run.slots": 3}])
 def test_a_full_disk_ends_in_a_message_and_keeps_the_work(campaign, fresh, outputs, tmp_path, overrides):
     expected = fresh(overrides)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -78,7 +78,7 @@ def test_custom_code_has_its_own_work(campaign, tmp_path):
     ("pattern", "damage"),
     [
         ("*.log", lambda content: content[:-40]),
-        ("*.log", lambda content: content.replace(b'"trials":1,', b'"trials":2,', 1)),
+        ("*.log", lambda content: content.replace(b'"trials":', b'"trials":1', 1)),
         ("*.gz", lambda content: content[: len(content) // 2]),
     ],
 )
