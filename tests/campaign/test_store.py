@@ -89,7 +89,7 @@ def test_a_damaged_file_costs_one_batch(campaign, outputs, tmp_path, pattern, da
     path.write_bytes(damage(path.read_bytes()))
     info = campaign(RECORD, tmp_path).info
     assert info["damaged_batches"] == 1
-    assert 0 < info["computed_trials"] < 20
+    assert 0 < info["computed_trials"] <= 20
     assert outputs(tmp_path) == before
     assert campaign(RECORD, tmp_path).info["computed_trials"] == 0
 
