@@ -1,7 +1,7 @@
 """All that is kept of a set of trials. It does not grow with their number, and tallies add up exactly."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from fdlink.arrays import Real
 from fdlink.campaign.estimates import Estimate, Ratios
 from fdlink.campaign.exact import condense, rounded
+from fdlink.campaign.series import Series, half_width
 from fdlink.sim.totals import FIGURES, TOTALS, USER_TOTALS, TrialResult
 
 LINK = Ratios(TOTALS, FIGURES)
@@ -30,12 +31,14 @@ class Tally:
 
     parts: (parts, moments), as `exact` holds sums. The moments are LINK's, then USER's for each user in turn.
     delays: packets counted by (user's index, delay in seconds).
+    series: for trials that play a file in turn, their TOTALS and then each user's USER_TOTALS, in runs.
     """
 
     trials: int
     parts: Real
     delays: Counter[tuple[int, float]] = field(default_factory=Counter)
     notes: frozenset[str] = frozenset()
+    series: Series | None = None
 
     @classmethod
     def empty(cls, users: int) -> "Tally":
@@ -51,11 +54,17 @@ class Tally:
             if result.delays:
                 delays.update(result.delays)
         notes = self.notes.union(*(result.notes for result in results))
-        return Tally(self.trials + len(results), condense(np.vstack([self.parts, terms])), delays, notes)
+        series = self.series
+        if numbers := [result.in_series for result in results if result.in_series is not None]:
+            totals = np.array([np.append(result.totals, result.users) for result in results])
+            series = _joined(series, Series.of(numbers, totals))
+        parts = condense(np.vstack([self.parts, terms]))
+        return Tally(self.trials + len(results), parts, delays, notes, series)
 
     def __add__(self, other: "Tally") -> "Tally":
         parts = condense(np.vstack([self.parts, other.parts])) if self.trials else other.parts
-        return Tally(self.trials + other.trials, parts, self.delays + other.delays, self.notes | other.notes)
+        delays, notes = self.delays + other.delays, self.notes | other.notes
+        return Tally(self.trials + other.trials, parts, delays, notes, _joined(self.series, other.series))
 
     @cached_property
     def sums(self) -> dict[str, float]:
@@ -68,7 +77,22 @@ class Tally:
         return dict(zip(USER.names, rounded(self.parts[:, start : start + len(USER.names)]), strict=True))
 
     def estimate(self, figure: str) -> Estimate:
-        return LINK.estimate(figure, self.sums)
+        return self._correlated(LINK.estimate(figure, self.sums), map(TOTALS.index, FIGURES[figure]))
+
+    def user_estimates(self, user: int) -> dict[str, Estimate]:
+        sums, first = self.user_sums(user), len(TOTALS) + user * len(USER_TOTALS)
+        return {
+            figure: self._correlated(
+                USER.estimate(figure, sums), (first + USER_TOTALS.index(n) for n in ratio)
+            )
+            for figure, ratio in USER.figures.items()
+        }
+
+    def _correlated(self, estimate: Estimate, columns: Iterable[int]) -> Estimate:
+        """The estimate with an interval that allows for any series. columns: its two totals there."""
+        if self.series is None or not estimate.ci95 > 0:
+            return estimate
+        return Estimate(estimate.value, half_width(*map(self.series.column, columns)))
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with each sum under its name as the list of its parts. Sums of 0 are left out."""
@@ -79,7 +103,7 @@ class Tally:
             "sums": {name: column for name, column in zip(names, columns, strict=True) if column},
             "delays": [[user, delay_s, int(packets)] for (user, delay_s), packets in self.delays.items()],
             "notes": sorted(self.notes),
-        }
+        } | ({"series": self.series.to_json()} if self.series else {})
 
     @classmethod
     def from_json(cls, stored: dict[str, Any], users: int) -> "Tally":
@@ -88,7 +112,12 @@ class Tally:
         for index, column in enumerate(columns):
             parts[: len(column), index] = column
         delays = Counter({(user, delay_s): packets for user, delay_s, packets in stored["delays"]})
-        return cls(stored["trials"], parts, delays, frozenset(stored["notes"]))
+        series = Series.from_json(stored["series"]) if "series" in stored else None
+        return cls(stored["trials"], parts, delays, frozenset(stored["notes"]), series)
+
+
+def _joined(first: Series | None, second: Series | None) -> Series | None:
+    return first + second if first and second else first or second
 
 
 def _moment_names(users: int) -> list[str]:

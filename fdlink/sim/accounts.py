@@ -20,25 +20,24 @@ if TYPE_CHECKING:
 _ACTIVITIES = [field.name for field in fields(Activity)]
 _SINGLE_PRECISION_DB = 125  # above the noise, where float32 costs 0.05 dB
 _FINEST_ADC_BITS = 20  # whose own noise hides that rounding
-_FEW_SYMBOLS = 50
 
 
 def named_totals(configuration: Configuration, cells: list[tuple[Real, Activity]]) -> dict[str, float]:
     """Every name in TOTALS, from each cell's sums and activity."""
     totals = dict(zip(SLOT_SUMS, sum(sums for sums, _ in cells).tolist(), strict=True))  # type: ignore[union-attr]
     totals |= {name: sum(getattr(activity, name) for _, activity in cells) for name in _ACTIVITIES}
-    elapsed, data = totals["elapsed"], totals["data"]
+    elapsed, data, stretch = totals["elapsed"], totals["data"], 1 + configuration.waveform.prefix
     for name in ("dl_rate", "ul_rate", "dl_rate_linear") if len(cells) > 1 else ():
         # Each cell's rate is a mean over its own data time, and those means are summed.
         means = [sums[SLOT_SUMS.index(name)] / activity.data for sums, activity in cells if activity.data]
         totals[name] = sum(means) * data / len(cells)
     return totals | {
-        "elapsed": elapsed / len(cells),
+        "elapsed": elapsed / len(cells) * stretch,  # in FFT windows, as the time for data is
         "uses": elapsed / len(cells) * configuration.slot_uses / configuration.settings.run.slot_symbols,
         "data": data / len(cells),
         "cell_elapsed": elapsed,
         "cell_elapsed_s": elapsed / configuration.symbol_rate,
-        "overhead": elapsed - data,
+        "overhead": elapsed - data / stretch,
         "fd_rate": totals["dl_rate"] + totals["ul_rate"],
         "fd_delivered": totals["dl_delivered"] + totals["ul_delivered"],
     }
@@ -63,15 +62,21 @@ def trial_result(trial: "Trial") -> TrialResult:
         slots = (configuration.settings.run.slots, trial.stations[user.cell].scheduled[radio])
         bits = queue.offered_bits, queue.delivered_bits, queue.dropped_bits, queue.queued_bits
         users.append(
-            (totals["elapsed"] / rate, *slots, *bits, queue.delays.total(), queue.total_delay / rate)
+            (
+                totals["cell_elapsed_s"] / len(trial.stations),
+                *slots,
+                *bits,
+                queue.delays.total(),
+                queue.total_delay / rate,
+            )
         )
         for delay, packets in queue.delays.items():
             key = index, float(f"{delay / rate:.3g}")
             delays[key] = delays.get(key, 0) + packets
     notes = frozenset([*trial.notes, *_warnings(configuration, totals, trial.number)])
-    return TrialResult(
-        np.array([totals[name] for name in TOTALS], float), np.array(users, float), delays, notes
-    )
+    plays = any(each.snapshots is not None and len(each.snapshots) > 1 for each in configuration.channels)
+    sums = np.array([totals[name] for name in TOTALS], float)
+    return TrialResult(sums, np.array(users, float), delays, notes, trial.number if plays else None)
 
 
 def _warnings(configuration: Configuration, totals: dict[str, float], trial: int) -> Iterator[str]:
@@ -86,8 +91,6 @@ def _warnings(configuration: Configuration, totals: dict[str, float], trial: int
             f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
             "where rounding in the single-precision symbols lowers the measured SINR"
         )
-    if run.mode == "symbols" and run.slot_symbols < _FEW_SYMBOLS:
-        yield "measured SINRs read high, by about 2 dB divided by the data symbols in a slot"
     for owner, channel in enumerate(configuration.channels):
         held = 0 if channel.snapshots is None else len(channel.snapshots)
         if trial and 1 < held < (trial + 1) * (used := snapshots_played(configuration, owner)):

@@ -131,10 +131,6 @@ def test_noisy_pilots_do_not_flatter_a_weak_links_measured_sinr(row, loss_db):
     assert found.dl_sinr_measured_db < found.dl_sinr_db < 0
 
 
-def test_slots_too_short_to_measure_are_pointed_out(row):
-    assert "symbols in a slot" in row({}, trials=2, slot_symbols=4).notes
-
-
 def test_analytic_slots_of_one_symbol_carry_their_fractions_of_a_bit(row):
     found = row(plain_link(-3), mode="analytic", trials=1, slots=500, slot_symbols=1)
     assert found.dl_throughput_bps_hz == pytest.approx(math.log2(1 + 10**-0.3), abs=1 / 500)
