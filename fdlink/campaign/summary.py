@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
+from fdlink.campaign.cautions import cautions
 from fdlink.campaign.ledger import Counted
 from fdlink.campaign.stopping import is_unreliable
-from fdlink.campaign.tally import USER, Tally
+from fdlink.campaign.tally import Tally
 from fdlink.scenario import Point
 from fdlink.sim.totals import COUNTS, FIGURES, WITHOUT_TIME
 
@@ -43,6 +44,7 @@ def row_notes(point: Point, counted: Counted) -> Iterator[str]:
         yield counted.failure.message
     yield from point.warnings
     yield from sorted(tally.notes)
+    yield from cautions(point, tally) if tally.trials else ()
     for link in ("dl", "ul"):
         if (bits := tally.sums[f"{link}_bits"]) and not tally.sums[f"{link}_bit_errors"]:
             yield f"{link}_ber: no errors in {bits:.0f} bits, which under fading is no upper bound"
@@ -62,8 +64,8 @@ def user_rows(point: Point, counted: Counted) -> Iterator[Row]:
     for index, user in enumerate(point.users):
         sums = counted.tally.user_sums(index)
         row: Row = {"user": user.name, "direction": user.direction, "cell": point.cells[user.cell].name}
-        for figure in USER.figures:
-            row[figure], row[f"{figure}_ci95"] = USER.estimate(figure, sums)
+        for figure, estimate in counted.tally.user_estimates(index).items():
+            row[figure], row[f"{figure}_ci95"] = estimate
         row["delay_p95_s"] = percentile(delays[index], 95)
         yield row | {count: _whole(sums[count]) if counted.tally.trials else None for count in USER_COUNTS}
 

@@ -1,11 +1,9 @@
 """The outer loop of link adaptation, which corrects the SINR that a sender believes."""
 
 import math
-from bisect import bisect
 from statistics import NormalDist
 from typing import NamedTuple
 
-from fdlink.coding.mcs import McsTable
 from fdlink.coding.scheme import Mcs
 
 # The trim is KNEE_DB · sinh(level). So its steps are fine while it is small, and grow with it.
@@ -81,12 +79,6 @@ class OuterLoop:
     @property
     def backoff_db(self) -> float:
         return self.margin.db + KNEE_DB * math.sinh(self._level)
-
-    def choose(self, table: McsTable, believed_db: float) -> Choice:
-        """The fastest MCS that should meet the target, or else the slowest."""
-        sinr_db = believed_db - self.backoff_db
-        index = bisect(table.needed_db, sinr_db) - 1
-        return Choice(table.entries[max(index, 0)], index < 0, sinr_db > table.needed_db[-1] + TOP_STEP_DB)
 
     def report(self, choice: Choice, failed: bool) -> None:
         """Take note of how a first transmission went."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from fdlink.scenario.biases import biases
 from fdlink.scenario.radios import Cell, User
 from fdlink.scenario.schema.settings import Settings
 
@@ -51,3 +52,4 @@ def slips(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) 
     measured = [user.channel.measurement for user in users if user.channel.measurement]
     if len(set(measured)) < len(measured):
         yield "Several users play the same measured channel, so they fade together."
+    yield from biases(settings, cells, users)

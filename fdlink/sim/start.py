@@ -13,7 +13,7 @@ _MOST_TURNS = 64  # slots after a reconfiguration falls due, in which the cell g
 
 
 class Slot(NamedTuple):
-    """number: negative before time 0. sends: false while the cell only comes by the settings that it would hold."""
+    """number: negative before time 0. sends: false while the cell only comes by its settings."""
 
     number: int
     start: int
@@ -51,13 +51,17 @@ def origin(configuration: Configuration, cycles: set[Coherence], trial: int) -> 
 
 
 def slots(configuration: Configuration, cycles: set[Coherence], origin: int) -> Iterator[Slot]:
-    """With a steady start, the few in which each cycle last began; then the warm-up; then those that count."""
+    """With a steady start, the few in which each cycle last began. Then the warm-up, and those that count."""
     run, length = configuration.settings.run, configuration.settings.run.slot_symbols
     begin, starts = origin - run.warmup_slots * length, dict[int, int]()
     if run.start == "steady":
         pairs = max(max(len(downlink), 1) * max(len(uplink), 1) for downlink, uplink in configuration.members)
-        turns = min(pairs * (1 if configuration.settings.scheduler.duplex == "full" else 2), _MOST_TURNS)
-        for edge in sorted(_last_reconfigurations(configuration, cycles, begin)):
+        rules = configuration.settings.scheduler
+        turns = min(pairs * (len(rules.pattern or "F") if rules.duplex == "full" else 2), _MOST_TURNS)
+        # What is set up only once must be in place too, so even with no cycle there are some such slots.
+        for edge in sorted(_last_reconfigurations(configuration, cycles, begin - 1)) or [
+            begin - turns * length
+        ]:
             for slot in range(edge // length, min(edge // length + turns, begin // length)):
                 starts.setdefault(slot, max(edge, slot * length))
     for number, slot in enumerate(sorted(starts), start=-run.warmup_slots - len(starts)):

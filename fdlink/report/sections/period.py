@@ -15,17 +15,16 @@ from fdlink.report.ranking import leading
 from fdlink.report.run import Run
 from fdlink.report.sections.crossover import crossovers
 from fdlink.report.sweep import Sweep, is_numeric, spread
+from fdlink.scenario.biases import STEADY, WARM_UP
 
 PERIOD = "reconfiguration.period_s"
 SPEEDS = ("coherence_s", "doppler_hz", "speed_kmh")
 UPLINK = "ul_throughput_bps_hz"
 LOST = 0.05  # an uplink with less than this share of the throughput has been given up
-MOST_MAPS = 6
+MOST_MAPS = 8
 MOST_QUOTED = 4
-MOST_FINDINGS = 8
+MOST_FINDINGS = 10
 
-# A note that says a fresh start biases its row also gives this remedy.
-STEADY = 'run.start = "steady"'
 BIASED = "biased by a fresh start"
 UNBIASED = "that a fresh start leaves unbiased"
 
@@ -65,7 +64,9 @@ def period(run: Run) -> Section:
             )
             section.tables.append(Table("best_period", TABLE, saved, shown))
             curves = best.split(best.others(speed))[:MOST_FINDINGS]
-            section.findings += dict.fromkeys(_finding(name, part.rows, speed) for name, part in curves)
+            section.findings += dict.fromkeys(
+                _finding(name, part.rows, speed, _remedy(sweep.rows)) for name, part in curves
+            )
             section.charts += _heat_maps(sweep, axis, speed) or _curves(sweep, axis)
             if speed:
                 half = run.choice("scheduler.duplex") == "half"
@@ -106,7 +107,14 @@ def unbiased(best: Sweep) -> Sweep:
 
 
 def _is_biased(rows: pd.DataFrame) -> bool:
-    return bool(rows["notes"].str.contains(STEADY, regex=False).any())
+    return bool(_remedy(rows))
+
+
+def _remedy(rows: pd.DataFrame) -> str:
+    """What the rows' notes ask for against a bias from the start, if anything."""
+    return " and ".join(
+        key for key in (STEADY, WARM_UP) if rows["notes"].str.contains(key, regex=False).any()
+    )
 
 
 def _contenders(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -124,11 +132,11 @@ def _span(axis: Axis, tied: pd.Series, swept: pd.Series) -> str:
     return words[0] + beyond.get(low, "")
 
 
-def _finding(name: str, best: pd.DataFrame, speed: Axis | None) -> str:
+def _finding(name: str, best: pd.DataFrame, speed: Axis | None, remedy: str) -> str:
     rows = [row for _, row in best.dropna(subset="best_period_s").iterrows()]
     whose, biased = f" for {name}" if name else "", (best["lies_at"] == BIASED).sum()
     if not rows:
-        why = f"a fresh start biases the results; set {STEADY}" if biased else "no period delivers anything"
+        why = f"a fresh start biases the results; set {remedy}" if biased else "no period delivers anything"
         return f"No best period is named{whose}, as {why}."
     quoted = spread(rows, MOST_QUOTED)
     finding = (
@@ -137,7 +145,7 @@ def _finding(name: str, best: pd.DataFrame, speed: Axis | None) -> str:
     if any(row["lies_at"].startswith("tied") for row in quoted):
         finding = f"{finding[:-1]} (the periods in a range tie within their intervals)."
     if biased:
-        finding += f" None is named where a fresh start biases the results: set {STEADY}."
+        finding += f" None is named where a fresh start biases the results: set {remedy}."
     return finding
 
 

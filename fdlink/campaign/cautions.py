@@ -1,0 +1,87 @@
+"""Notes on a row whose own figures show that it may mislead."""
+
+import math
+from collections.abc import Iterator
+
+from fdlink.campaign.tally import Tally
+from fdlink.scenario import Point, User
+from fdlink.scenario.biases import WARM_UP
+
+# A queue takes so many mean delays to fill, and the trigger so many of its own cycles to settle.
+_DELAYS_TO_FILL, _CYCLES_TO_SETTLE = 10, 2
+_TO_HIDE = 10  # In a trial so many times as long as that, the start hardly shows.
+_WAITING_SHARE = 0.25  # of all packets' delay, which the queues that did not fill must hold to matter
+
+OVER_THRESHOLD = (
+    "the self-interference is over design.analog_threshold_dbm most of the time, and the rates count that "
+    'time too: use more taps, design.on_infeasible = "back_off" or design.margin_db, or reconfigure sooner'
+)
+CUT_BLOCKS = (
+    "an uncoded block ends with its slot, and coding.block_bits is more than a stream sends in one, "
+    "so BLER and throughput are those of shorter blocks: raise run.slot_symbols"
+)
+
+
+def cautions(point: Point, tally: Tally) -> Iterator[str]:
+    if tally.estimate("si_ok_fraction").value < 0.5:
+        yield OVER_THRESHOLD
+    if _cuts_blocks(point, tally):
+        yield CUT_BLOCKS
+    yield from _short_warm_up(point, tally)
+
+
+def _cuts_blocks(point: Point, tally: Tally) -> bool:
+    settings, sums = point.settings, tally.sums
+    return settings.coding.scheme == "none" and any(
+        0
+        < sums[f"{link}_bits"] * settings.run.slot_symbols
+        < settings.coding.block_bits * sums[f"{link}_symbols"]
+        for link in ("dl", "ul")
+    )
+
+
+def _short_warm_up(point: Point, tally: Tally) -> Iterator[str]:
+    run = point.settings.run
+
+    def is_short(needed: float) -> bool:
+        return run.warmup_slots < needed and run.slots < _TO_HIDE * needed
+
+    sums = [tally.user_sums(user) for user in range(len(point.users))]
+    queues = [
+        (own["delay_s"], _filling_s(user, own["delay_s"] / own["packets"]) / run.slot_s)
+        for user, own in zip(point.users, sums, strict=True)
+        if own["packets"]
+    ]
+    unfilled = [(waited, needed) for waited, needed in queues if is_short(needed)]
+    if sum(waited for waited, _ in unfilled) > _WAITING_SHARE * sum(waited for waited, _ in queues):
+        yield (
+            "the queues had too little time to fill, so delay and throughput read low: "
+            f"set {WARM_UP} = {_round_up(2 * max(needed for _, needed in unfilled))}"
+        )
+    fired = tally.estimate("reconfigurations_per_s").value * run.slot_s
+    triggered = point.settings.reconfiguration.policy == "triggered" and run.warmup_slots and fired > 0
+    if triggered and is_short(_CYCLES_TO_SETTLE / fired):
+        yield (
+            "the trigger had too little time to settle, which biases the settings' age: "
+            f"set {WARM_UP} = {_round_up(2 * _CYCLES_TO_SETTLE / fired)}"
+        )
+
+
+def _filling_s(user: User, delay_s: float) -> float:
+    """How long a queue takes to forget that it was empty.
+
+    One that holds K packets takes longest at full load, as a random walk: about K² / π² arrivals.
+    """
+    arrivals = max(user.queue_packets, (user.queue_packets / math.pi) ** 2)
+    steady = user.traffic != "on_off" and user.packets_per_s > 0
+    return min(_DELAYS_TO_FILL * delay_s, arrivals / user.packets_per_s if steady else math.inf)
+
+
+def _round_up(slots: float) -> int:
+    """To 1, 2 or 5 times a power of ten, so that like rows share their note.
+
+    >>> _round_up(246), _round_up(20)
+    (500, 20)
+    """
+    scale = 10 ** max(math.floor(math.log10(slots)), 0)
+    return next(step * scale for step in (1, 2, 5, 10) if step * scale >= slots)
