@@ -217,7 +217,7 @@ def test_validation_finds_the_first_value_out_on_each_side(made_up):
 
 
 def test_scheduling_compares_only_cases_that_differ_in_one_choice(made_up):
-    throughputs = {"fair": 12, "fair_half": 6, "fair_hybrid": 15, "independent": 10, "independent_hybrid": 12}
+    throughputs = {"fair": 12, "fair_half": 6, "fair_hybrid": 15, "independent": 10, "fair_half_mean": 8}
 
     def figures(point):
         return {"fd_throughput_bps_hz": throughputs.get(point.case, 99), "fd_throughput_bps_hz_ci95": 0.3}
@@ -226,7 +226,7 @@ def test_scheduling_compares_only_cases_that_differ_in_one_choice(made_up):
         return {"users.csv": [{"delay_mean_s": 0.1, "delivered_bits": 5}]}
 
     gains = scheduling(made_up("scheduling", figures, {"sweep": None}, users)).tables[0].rows
-    assert list(gains["gain_percent"]) == pytest.approx([20, 25, 25, 20, 150, 100])
+    assert list(gains["gain_percent"]) == pytest.approx([20, 25, 150, 87.5, 100, 50])
     assert list(gains["gain_bps_hz_ci95"]) == pytest.approx([0.3 * math.sqrt(2)] * 6)
 
 

@@ -5,46 +5,70 @@ import math
 import pandas as pd
 
 from fdlink.report.axis import CASE, Axis
-from fdlink.report.gains import gains
+from fdlink.report.gains import against, gains
 from fdlink.report.numbers import rounded
-from fdlink.report.sweep import Sweep
+from fdlink.report.sweep import Sweep, describe
 
 
 def crossovers(best: Sweep, speed: Axis, is_half_duplex: "pd.Series[bool]", among: str) -> list[str]:
-    """A finding for each full-duplex curve that has a half-duplex one to meet.
+    """A finding for each full-duplex curve, and each half-duplex one that it can meet.
 
     among: words for which speeds `best` holds.
     """
     half = is_half_duplex[best.rows.index]
     compared = gains(best, ~half, half, "scheduler.duplex")
-    findings = []
-    for name, part in compared.split(compared.others(speed)) if len(compared.rows) else []:
+    cases, baselines, findings = best.find("case") or CASE, against(best), []
+    for _, part in compared.split(compared.others(speed)) if len(compared.rows) else []:
         fastest_first = part.rows.sort_values(speed.key, ascending=speed.unit == "s")
-        rival = name or (best.find("case") or CASE).amount(part.rows["case"].iloc[0]) or "full duplex"
-        findings.append(_finding(rival, fastest_first, speed, among))
+        row = part.rows.iloc[0]
+        rival = describe(row, compared.others(speed, baselines)) or cases.amount(row["case"]) or "full duplex"
+        which = f" ({baselines.amount(row['against']).removeprefix('half duplex, ')})"
+        opening = f"Half duplex{which * (baselines in compared.axes)} beats {rival}"
+        findings.append(_finding(opening, fastest_first, speed, among))
     return findings
 
 
-def _finding(rival: str, rows: pd.DataFrame, speed: Axis, among: str) -> str:
+def _finding(opening: str, rows: pd.DataFrame, speed: Axis, among: str) -> str:
     values, leads = rows[speed.key].tolist(), rows["gain_bps_hz"].tolist()
     wins = [lead < 0 for lead in leads]
     if not any(wins):
-        return f"Half duplex beats {rival} at no {speed.name} {among}."
+        return f"{opening} at no {speed.name} {among}."
     if all(wins):
-        return f"Half duplex beats {rival} at every {speed.name} {among}."
+        return f"{opening} at every {speed.name} {among}."
     last = max(index for index, won in enumerate(wins) if won)
     if last == len(wins) - 1:
         won_at = ", ".join(speed.amount(value) for value, won in zip(values, wins, strict=True) if won)
-        return f"Half duplex beats {rival} at a {speed.name} of {won_at}."
-    (faster, slower), (behind, ahead) = values[last : last + 2], leads[last : last + 2]
-    side = "below" if speed.unit == "s" else "above"
-    low, high = sorted((faster, slower))
+        return f"{opening} at a {speed.name} of {won_at}."
+    low, high = sorted(values[last : last + 2])
     between = f"between the points at {speed.amount(low)} and {speed.amount(high)}"
-    if 0 < slower < math.inf:
-        crossing = faster * (slower / faster) ** (behind / (behind - ahead))
-        between = f"of about {rounded(crossing, 2)} {speed.unit} (interpolated {between})"
-    finding = f"Half duplex beats {rival} {side} a {speed.name} {between}"
+    if crossing := _crossing(values, leads):
+        between = (
+            f"of about {rounded(crossing, 2)} {speed.unit} (interpolated {between}{_interval(rows, speed)})"
+        )
+    finding = f"{opening} {'below' if speed.unit == 's' else 'above'} a {speed.name} {between}"
     lost_at = ", ".join(
         speed.amount(value) for value, won in zip(values[:last], wins, strict=False) if not won
     )
     return f"{finding}, though not at {lost_at}." if lost_at else f"{finding}."
+
+
+def _crossing(values: list[float], leads: list[float]) -> float | None:
+    """Where the lead last rises through 0, on a logarithmic scale. None if that lies beyond the values."""
+    last = max((index for index, lead in enumerate(leads) if lead < 0), default=len(leads))
+    if last >= len(leads) - 1 or not 0 < values[last + 1] < math.inf:
+        return None
+    (faster, slower), (behind, ahead) = values[last : last + 2], leads[last : last + 2]
+    return float(faster * (slower / faster) ** (behind / (behind - ahead)))
+
+
+def _interval(rows: pd.DataFrame, speed: Axis) -> str:
+    """Where the two ends of the gain's 95% interval cross."""
+    gain, half_width = rows["gain_bps_hz"], rows["gain_bps_hz_ci95"]
+    if not (half_width > 0).all():
+        return ""
+    ends = [_crossing(rows[speed.key].tolist(), (gain + side * half_width).tolist()) for side in (1, -1)]
+    low, high = (
+        f"{rounded(end, 2)} {speed.unit}" if end else "beyond the sweep"
+        for end in (ends if speed.unit == "s" else ends[::-1])
+    )
+    return f", with a 95% interval from {low} to {high}"

@@ -6,16 +6,16 @@ from fdlink.report.content import Section
 from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import LINKS, THROUGHPUT, rate
+from fdlink.report.quantities import LINKS, THROUGHPUT, measured, rate
 from fdlink.report.run import Run
-from fdlink.report.sweep import Sweep, bracketed, spread
+from fdlink.report.sweep import Sweep, bracketed
 
 SCHEME = "coding.scheme"
 SCHEMES = {"nr_ldpc": "coded", "none": "uncoded"}
-MOST_DESIGNS = 3
+MOST_DESIGNS, MOST_FINDINGS = 3, 6
 
 CAPTION = (
-    "The Shannon rate by the formula, and the throughput delivered with 5G NR LDPC and with no code. Bars "
+    "The Shannon rate while data flows, and the throughput delivered with 5G NR LDPC and with no code. Bars "
     "and bands are 95% intervals. An uncoded stream can reach 10 bit/s/Hz, but the top of the MCS table is "
     "lower, so at a very high SINR the uncoded link leads."
 )
@@ -27,14 +27,19 @@ def coded(run: Run) -> Section:
     scheme = sweep.find(SCHEME)
     across = Sweep(sweep.rows, tuple(sweep.others(scheme))).across("node.power_dbm")
     sweep = Sweep(sweep.rows.assign(coding=run.choice(SCHEME).map(SCHEMES)), sweep.axes)
-    designs = spread(sweep.split(sweep.others(across, scheme)), MOST_DESIGNS)
+    every = sweep.split(sweep.others(across, scheme))
+    designs = every[:MOST_DESIGNS]
     panels = [
         Panel(f"{title}, {name}" if name else title, across, _curves(link, part.rows))
         for link, title in LINKS.items()
         for name, part in designs
     ]
     section.charts += curves_chart("coded_throughput", CAPTION, panels, columns=max(2, len(designs)))
-    for _, part in designs:
+    if len(every) > 1:
+        schemes = [(own.rows["coding"].iloc[0], own) for _, own in sweep.split([scheme])]
+        panels = [Panel.of(own, across, measured(THROUGHPUT), words.capitalize()) for words, own in schemes]
+        section.charts += curves_chart("sum_throughput", "Both links together, with 95% intervals.", panels)
+    for _, part in every[:MOST_FINDINGS]:
         rows = part.rows[part.rows[across.key] == part.middle(across)]
         delivered = " and ".join(f"{estimate(row, THROUGHPUT)} {row['coding']}" for _, row in rows.iterrows())
         section.findings.append(

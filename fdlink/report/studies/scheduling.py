@@ -14,7 +14,8 @@ from fdlink.report.ranking import ranking
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, describe
 
-POLICY, PAIRING, DUPLEX = CHOICES = ("scheduler.policy", "scheduler.pairing", "scheduler.duplex")
+PAIRING, DUPLEX = "scheduler.pairing", "scheduler.duplex"
+CHOICES = ("scheduler.policy", PAIRING, DUPLEX, "training.csi")
 
 # What is compared: the key, a choice for it, and the choice to beat.
 COMPARISONS = {

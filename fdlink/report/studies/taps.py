@@ -12,7 +12,7 @@ from fdlink.report.sweep import Sweep, bracketed
 from fdlink.wording import counted
 
 TAPS = "canceller.taps"
-COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction")
+COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction", "dl_streams")
 
 # The cases that stand for the paper's proposal, and for a full set of taps with its freedom of precoder.
 PROPOSAL, PROPOSAL_TAPS = "paper", 8
@@ -38,9 +38,9 @@ def taps(run: Run) -> Section:
         if len((part := sweep.where(chosen)).rows):
             # A lone case still needs its name.
             part = Sweep(part.rows, sweep.axes)
-            panels = [Panel.of(part, across, analytical(column)) for column in COLUMNS]
+            panels = [Panel.of(part, across, analytical(column)) for column in _known(part, COLUMNS)]
             caption = (
-                f"Rates and threshold probability for {words}. The rates count draws over the threshold too."
+                f"Rates, threshold and streams for {words}. The rates count draws over the threshold too."
             )
             section.charts += curves_chart(name, caption, panels)
 
@@ -48,14 +48,24 @@ def taps(run: Run) -> Section:
     named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace") & built_in
     proposal = sweep.rows[named & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
     if len(proposal) == 1:
-        section.findings += _findings(sweep, proposal.iloc[0], built_in)
+        # A case that knows more than the paper's design is a bound, and no rival to it.
+        knowledge = run.choice("training.csi")[methods.index]
+        rivals = knowledge == knowledge[proposal.index[0]]
+        section.findings += _findings(
+            Sweep(sweep.rows[rivals], sweep.axes), proposal.iloc[0], built_in[rivals]
+        )
     if len(needed := _fewest(sweep, sweep.rows["si_ok_fraction"] >= MET)):
         caption = (
             f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
         )
-        shown = [f"{column}{ending}" for column in COLUMNS for ending in ("", "_ci95")]
+        shown = [f"{column}{ending}" for column in _known(sweep, COLUMNS) for ending in ("", "_ci95")]
         section.tables.append(Table("fewest_taps", caption, needed[[*sweep.leading, *shown]]))
     return section
+
+
+def _known(sweep: Sweep, columns: tuple[str, ...]) -> list[str]:
+    """Older results lack some columns."""
+    return [column for column in columns if column in sweep.rows]
 
 
 def _fewest(sweep: Sweep, enough: "pd.Series[bool]") -> pd.DataFrame:
