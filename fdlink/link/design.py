@@ -9,6 +9,7 @@ from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design import designer
 from fdlink.design.problem import Beams, Problem, live_streams
 from fdlink.design.reception import chain_noise
+from fdlink.hardware.chains import apply
 from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
 from fdlink.link.medium import Cells, Emission, Precoders
@@ -113,13 +114,20 @@ def _ideal_digital(layout: Layout, problem: Problem, precoder: Complex) -> Digit
     """The weights that endless training would give."""
     hardware, drive = layout.hardware, unit_drive(precoder)
     linear = (problem.residual @ precoder)[..., : layout.down * hardware.order]
-    if not linear.size or (hardware.order == 1 and not hardware.distorts and not layout.rules.wideband):
+    if not linear.size or not (hardware.distorts or hardware.receiver or layout.rules.wideband):
         return DigitalCanceller(linear, linear[..., :0], drive)
     chain, sources = own_probe(layout.waveform, hardware, precoder, layout.bits[0] or USUAL_BITS)
-    heard = chain.fixed(linear, sources)
+    waveform, heard = layout.waveform, chain.fixed(linear, sources)
     if hardware.distorts:
         path = problem.si if hardware.tuner.auxiliary else problem.residual
-        heard += chain.fixed(path, chain.transmitter_errors(precoder, sources, noisy=False))
+        errors = chain.transmitter_errors(precoder, sources, noisy=False)
+        if hardware.order == 1:  # Endless training would average the rest away.
+            errors = chain.fixed(waveform.linear_part(precoder, sources, errors), sources)
+        heard += chain.fixed(path, errors)
+    if hardware.receiver:
+        samples = waveform.to_samples(heard)
+        apply(hardware.receiver, samples)
+        heard = waveform.to_subcarriers(samples)
     return chain.fit(precoder, problem.canceller, sources, heard)
 
 

@@ -61,6 +61,13 @@ class _Probe(NamedTuple):
     distortion: Symbols | None
 
 
+class _Received(NamedTuple):
+    """system: the RX chains' rows, for the pieces that were probed. gain: theirs on the leak, (pieces, chains)."""
+
+    system: LinearSystem
+    gain: Complex
+
+
 def extend(
     layout: Layout, channel: EffectiveChannel, beamformers: Beamformers, slots: Integer, bits: Integer
 ) -> Extension:
@@ -98,7 +105,7 @@ def extend(
     power = sum_by(piece_slots, weights * heard) / sum_by(piece_slots, weights)
     always = bool(probe or digital.polynomial.size or hardware.receiver)
     probed = always | (sum_by(interval, 1 * _may_clip(layout, radiated, beyond, power[piece_slots])) > 0)
-    extended, predicted = radiated._replace(noise=channel.noise.copy()), None
+    extended, received = radiated._replace(noise=channel.noise.copy()), None
     if chains and probed.any():
         if not probe:
             part = take(pieces, probed[interval])._replace(
@@ -106,10 +113,8 @@ def extend(
             )
             windows, sources = waveform.probe(part, bits[probed], down)
             probe = _Probe(Chain(waveform, hardware, part, windows), sources, None)
-        received, predicted = _receive(
-            layout, probe, take(linear, probed[interval]), digital, power[slots[probed]]
-        )
-        extended = _with_rows(extended, probed[interval], received)
+        received = _receive(layout, probe, take(linear, probed[interval]), digital, power[slots[probed]])
+        extended = _with_rows(extended, probed[interval], received.system)
     converted = hardware.adc.noise(power[piece_slots])
     extended.noise[:, :chains] += (
         converted + hardware.adc.clipping(power[piece_slots]) * ~probed[interval, None]
@@ -121,43 +126,45 @@ def extend(
         extended = extended._replace(errors=side_by_side(phase, extended.errors))
 
     if digital.linear.size:
-        gains = formula.gains.copy()
-        gains[..., :chains, :down] = radiated.gains[..., :chains, :down]
-        formula = _less(formula._replace(gains=gains), digital.linear[interval])
-        formula = formula if predicted is None else _less(formula, predicted)
-        extended = _less(extended, digital.linear[interval])
+        left = (extended if digital.polynomial.size else radiated).gains[..., :chains, :down]
+        if (
+            received and hardware.receiver and not digital.polynomial.size
+        ):  # The canceller has learnt that gain.
+            left = left * received.gain[:, None, None, :, None]
+        formula = formula._replace(gains=formula.gains.copy())
+        formula.gains[..., :chains, :down] = left
+        formula, extended = (_less(system, digital.linear[interval]) for system in (formula, extended))
     return Extension(radiated, extended, formula, power, bool(probed.any()))
 
 
 def _receive(
     layout: Layout, probe: _Probe, linear: LinearSystem, digital: DigitalCanceller, power: Real
-) -> tuple[LinearSystem, Complex | None]:
-    """The RX chains' rows of the system after their stages, and after the digital canceller's polynomial.
-
-    Also the part of that polynomial which follows the node's streams. power: (intervals, chains).
-    """
-    (chain, sources, distortion), chains, waveform = probe, layout.chains, layout.waveform
-    gains, interval, own = linear.gains[..., :chains, :], chain.pieces.interval, sources[:, : layout.down]
-    signals = waveform.widened(chain.mix(gains, sources))
-    if distortion is not None:
-        signals += distortion
-    chain.add_noise(signals, linear.noise[chain.windows.piece, :chains], 1)
-    errors = chain.digitise(signals.copy(), power[chain.windows.interval], noisy=False)[0] - signals
-    change = common_gain(signals, errors, firsts(chain.windows.interval))
-    each = change[chain.windows.interval, :, None].astype(np.complex64)
-    errors -= each * signals
-    if distortion is not None:
-        errors += (1 + each) * distortion
-    errors, predicted = errors[..., : sources.shape[2]], None
+) -> _Received:
+    """Send the probe through the RX chains and the digital canceller's polynomial. power: (intervals, chains)."""
+    (chain, sources, distortion), chains, down, waveform = probe, layout.chains, layout.down, layout.waveform
+    gains, interval, windows = linear.gains[..., :chains, :].copy(), chain.pieces.interval, chain.windows
+    leak = waveform.widened(chain.mix(gains[..., :down], sources))
+    own = leak if distortion is None else leak + distortion
+    others = waveform.widened(chain.mix(gains[..., down:], np.ascontiguousarray(sources[:, down:])))
+    chain.add_noise(others, linear.noise[windows.piece, :chains], 1)
+    # The node's own signal may be far stronger, and peaky. The gain on the rest shows when that is negated.
+    plus, minus = (
+        chain.digitise(own + each, power[windows.interval], noisy=False)[0] for each in (others, -others)
+    )
+    gain = common_gain(others, (plus - minus) / 2, firsts(windows.interval))
+    own_gain = common_gain(own, plus + minus, firsts(windows.interval)) / 2
+    errors = (plus - leak - gain[windows.interval, :, None].astype(np.complex64) * others)[
+        ..., : sources.shape[2]
+    ]
     if digital.polynomial.size:
-        subtracted = chain.fixed(digital.polynomial, chain.regressors(digital.drive, sources))
-        errors, predicted = errors - subtracted, waveform.linearise(own, subtracted)[0][interval]
-    shift, root = (part[interval] for part in waveform.linearise(own, errors))
-    gain = 1 + change[interval]
-    gains = gains * gain[:, None, None, :, None]
-    gains[:, 0, ..., : layout.down] += shift
-    errors_in_all = side_by_side(linear.errors[:, :, :chains] * gain[:, None, :, None], root)
-    return LinearSystem(gains, errors_in_all, linear.noise[:, :chains] * abs(gain) ** 2), predicted
+        errors -= chain.fixed(digital.polynomial, chain.regressors(digital.drive, sources))
+    shift, root = (part[interval] for part in waveform.linearise(sources[:, :down], errors))
+    gains[:, 0, ..., :down] += shift
+    gains[..., down:] *= gain[interval, None, None, :, None]
+    noise = linear.noise[:, :chains] * abs(gain[interval]) ** 2
+    return _Received(
+        LinearSystem(gains, side_by_side(linear.errors[:, :, :chains], root), noise), own_gain[interval]
+    )
 
 
 def _with_rows(system: LinearSystem, pieces: Flags, rows: LinearSystem) -> LinearSystem:

@@ -43,8 +43,8 @@ def split_linear(sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
     return gains, root[..., count:, count:]
 
 
-def common_gain(signals: Symbols, errors: Symbols, starts: Integer) -> Complex:
-    """The g for which errors − g · signals is smallest, (probes, signals). starts: each probe's first window."""
+def common_gain(signals: Symbols, outputs: Symbols, starts: Integer) -> Complex:
+    """The g for which outputs − g · signals is smallest, (probes, signals). starts: each probe's first window."""
     signals = signals.astype(complex)
-    overlap, power = (np.add.reduceat(np.vecdot(signals, each), starts) for each in (errors, signals))
+    overlap, power = (np.add.reduceat(np.vecdot(signals, each), starts) for each in (outputs, signals))
     return overlap / np.where(power.real > 0, power.real, np.inf)

@@ -15,10 +15,10 @@ from fdlink.numerics.algebra import adjoint, cholesky
 from fdlink.waveform.delay_basis import SMALLEST, steering
 from fdlink.waveform.sequences import PilotFit
 
-BLOCK = 320  # subcarriers at most in one fit, which keeps the cost in step with the band
+BLOCK = 640  # subcarriers at most in one fit, which keeps the cost in step with the band
 # The fit is plain least squares, but for directions in which even a channel this much stronger than the one
 # heard would stay under the noise. Those only magnify the noise at a block's edges.
-_BOLDNESS = 100
+_BOLDNESS = 1e4
 
 
 class Band(NamedTuple):

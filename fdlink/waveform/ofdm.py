@@ -19,7 +19,7 @@ from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.randomness import subkeys
 from fdlink.scenario import Settings
 from fdlink.waveform import per_bin
-from fdlink.waveform.bussgang import split_linear
+from fdlink.waveform.bussgang import common_gain, split_linear
 from fdlink.waveform.combs import Band, Combs, most_streams
 from fdlink.waveform.delay_basis import filter_basis, fit_filters
 from fdlink.waveform.digital_canceller import regressors
@@ -239,15 +239,19 @@ class Ofdm:
         return split_linear(self._by_subcarrier(sources), self._by_subcarrier(errors))
 
     def radiation(self, precoder: Complex, sources: Symbols, errors: Symbols) -> Radiation:
-        """Each chain's signal is Gaussian, so it has one gain. The rest has a smooth spectrum."""
-        sent, rest = precoder @ self._by_subcarrier(sources), self._by_subcarrier(errors).astype(complex)
-        power = powers(sent).sum(axis=(1, 3), keepdims=True)
-        gain = (rest * sent.conj()).sum(axis=(1, 3), keepdims=True) / np.where(power > 0, power, np.inf)
-        rest -= gain * sent
+        """What the gains leave has a smooth spectrum."""
+        change = self.linear_part(precoder, sources, errors)
+        rest = self._by_subcarrier(errors) - change @ self._by_subcarrier(sources)
         covariance = np.pad(rest @ adjoint(rest), [(0, 0), (_NEIGHBOURS,) * 2, (0, 0), (0, 0)], "symmetric")
         width = 2 * _NEIGHBOURS + 1
         smooth = np.sum([covariance[:, shift : shift + self.subcarriers] for shift in range(width)], axis=0)
-        return Radiation((1 + gain) * precoder, cholesky(smooth / (width * PROBE_SYMBOLS), 1e-14))
+        return Radiation(precoder + change, cholesky(smooth / (width * PROBE_SYMBOLS), 1e-14))
+
+    def linear_part(self, feeds: Complex, sources: Symbols, signals: Symbols) -> Complex:
+        """Each of the feeds' signals is Gaussian, so one gain serves the whole band."""
+        each, count = np.arange(len(sources)) // PROBE_SYMBOLS, self.subcarriers
+        fed, _ = per_bin.mix(feeds[:, None], each, 1.0 * each, sources, count, per_bin.room(count))
+        return common_gain(fed[..., :count], signals[..., :count], firsts(each))[:, None, :, None] * feeds
 
     def _by_subcarrier(self, signals: Symbols) -> Symbols:
         """A probe's signals as (intervals, subcarriers, signals, symbols)."""

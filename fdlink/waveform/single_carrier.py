@@ -178,6 +178,10 @@ class SingleCarrier:
         change, root = self.linearise(sources, errors)
         return Radiation(precoder + change, root)
 
+    def linear_part(self, feeds: Complex, sources: Symbols, signals: Symbols) -> Complex:
+        """The gains alone, for signals that are each a function of one row of feeds · sources."""
+        return self.linearise(sources, signals)[0]
+
 
 _sequences = lru_cache(maxsize=64)(Sequences)
 
