@@ -1,59 +1,74 @@
 """What hard decisions tell before decoding: the bit errors, and how much noise the symbols really met."""
 
 import math
-from bisect import bisect
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from fdlink.arrays import Integer, Single, Symbols
-from fdlink.coding.modem import bounded
-from fdlink.numerics.compiling import compiled_in_place
+from fdlink.arrays import Integer, Real, Single
+from fdlink.coding.information import LOWEST_DB, STEP_DB, average, curves, reached_db
+from fdlink.coding.modem import LEAST_NOISE, bounded
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.instructions import accumulate, clamp, fused, ones
 from fdlink.qam import HALF_SPACINGS, half_spacing
+from fdlink.units import to_db
 
 # How many standard errors the symbols may stray from the receiver's estimate before it is overruled.
 DOUBT = 2.0
+_MOST_PASSES = 8
 
 
-def noise_level(equalised: Symbols, bits: int, estimate: float) -> float:
-    """The noise power to demap with: the nearest to `estimate` that the symbols do not contradict.
+def correct_noise(rails: Single, bits: int, noise: Single) -> float:
+    """Scale each symbol's estimated noise power, by the one factor nearest 1 that the symbols allow.
 
     The estimate dates from the last refresh, and misses interference that drifted in since, and
     clipping. The distance from each symbol to its nearest point sees both, but needs many symbols.
+    rails: I and Q in turn. Returns the SINR, in dB, with the same mutual information as the symbols.
     """
-    measured = _decision_error(equalised.view(np.float32), bits)
-    margin = 1 + DOUBT / math.sqrt(len(equalised))
-    return min(max(_noise_behind(measured / margin, bits), estimate), _noise_behind(measured * margin, bits))
+    return _correct(rails, bits, noise, *_curves(bits))
 
 
-def _noise_behind(decision_error: float, bits: int) -> float:
-    errors, corrections = _corrections(bits)
-    return decision_error * corrections[min(bisect(errors, decision_error), len(errors) - 1)]
+@compiled
+def _correct(rails: Single, bits: int, noise: Single, nearness: Real, information: Real) -> float:
+    levels_db, last, last_db = np.empty(len(noise)), np.float32(1), 0.0
+    for n in range(len(noise)):
+        noise[n] = clamp(noise[n], np.float32(LEAST_NOISE), np.float32(1 / LEAST_NOISE))
+        if noise[n] != last:
+            last, last_db = noise[n], -10 * math.log10(noise[n])
+        levels_db[n] = last_db
+    measured, margin = _decision_error(rails, bits), 1 + DOUBT / math.sqrt(len(noise))
+    least_db, most_db = reached_db(nearness, -measured * margin), reached_db(nearness, -measured / margin)
+    shift_db = 0.0
+    for _ in range(_MOST_PASSES):  # With uneven noise, the level that stands for all moves less than each.
+        expected_db = average(nearness, levels_db)[1]
+        step_db = min(max(expected_db, least_db), most_db) - expected_db
+        if abs(step_db) < 0.01:
+            break
+        shift_db += step_db
+        for n in range(len(noise)):
+            levels_db[n] += step_db
+    factor = np.float32(math.exp(-0.1 * math.log(10) * shift_db))
+    for n in range(len(noise)):
+        noise[n] *= factor
+    return average(information, levels_db)[1]
 
 
 @cache
-def _corrections(bits: int) -> tuple[list[float], list[float]]:
-    """The mean decision error at rising noise powers, and each power over its error.
+def _curves(bits: int) -> tuple[Real, Real]:
+    """Against the SINR: minus the mean decision error, and the mutual information.
 
-    They differ because a wrong decision is nearer than the point that was sent: by 2 to 5 dB
-    where a coded link works.
+    That error is less than the noise, because a wrong decision is nearer than the point that was sent:
+    by 2 to 5 dB where a coded link works.
     """
-    top = 2 ** (bits // 2) - 1
+    top, half = 2 ** (bits // 2) - 1, half_spacing(bits)
     quantiles = ndtri((np.arange(200) + 0.5) / 200)
-    deviations = np.geomspace(0.2, 20 * top, 300)
-    rails = np.arange(1, top + 1, 2)[:, None] + deviations[:, None, None] * quantiles / quantiles.std()
-    nearest = np.clip(2 * np.floor(rails / 2) + 1, -top, top)
-    errors = np.mean((rails - nearest) ** 2, axis=(1, 2))
-    return (2 * half_spacing(bits) ** 2 * errors).tolist(), (deviations**2 / errors).tolist()
-
-
-def count_bit_errors(equalised: Symbols, sent: Symbols, bits: int) -> int:
-    """The bits in which the nearest points' labels differ from those sent."""
-    return wrong_bits(
-        sent.view(np.float32), equalised.view(np.float32), bits, np.empty(2 * len(sent), np.int32)
-    )
+    noise = 10 ** (-np.arange(LOWEST_DB, -to_db(LEAST_NOISE), STEP_DB) / 10)
+    added = np.sqrt(noise / 2)[:, None] / half * quantiles / quantiles.std()
+    errors = np.zeros(len(noise))
+    for rails in (level + added for level in range(1, top + 1, 2)):
+        errors += np.mean((rails - np.clip(2 * np.floor(rails / 2) + 1, -top, top)) ** 2, axis=1)
+    return np.maximum.accumulate(-4 * half**2 / (top + 1) * errors), curves()[bits // 2 - 1]
 
 
 @compiled_in_place

@@ -21,8 +21,11 @@ def random_bits(key: int, count: int) -> Bits:
 
 
 @compiled
-def encode(code: Code, information: Bits) -> Bits:
-    """The whole codeword, (code.length,), for `information`, (code.block_bits,)."""
+def encode(code: Code, information: Bits, reach: int = 2**31) -> Bits:
+    """The codeword, (code.length,), for `information`, (code.block_bits,).
+
+    reach: how many of its first bits are wanted. Later parity columns are left as zeros.
+    """
     size = code.lifting
     word = np.zeros(code.length, np.uint8)
     for index in range(code.block_bits):
@@ -43,9 +46,9 @@ def encode(code: Code, information: Bits) -> Bits:
 
     # Now each layer's last column is its only unknown, and is not shifted. The last core layer has none.
     for layer in range(len(code.starts) - 1):
-        if layer != CORE_LAYERS - 1:
-            last = code.starts[layer + 1] - 1
-            parity = code.columns[last] * size
+        last = code.starts[layer + 1] - 1
+        parity = code.columns[last] * size
+        if layer != CORE_LAYERS - 1 and parity < reach:
             for edge in range(code.starts[layer], last):
                 _add_rotated(word, parity, word, code.columns[edge] * size, code.shifts[edge], size)
     return word

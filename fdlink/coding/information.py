@@ -4,14 +4,17 @@ Times the bits in a symbol, it is the capacity of bit-interleaved coded modulati
 several SINRs decodes about as well as one that meets a single SINR with the same mean information.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
 from fdlink.arrays import Real
+from fdlink.numerics.compiling import compiled_in_place
 from fdlink.qam import half_spacing
 
 LOWEST_DB, HIGHEST_DB, STEP_DB = -60.0, 50.0, 0.25
+SILENT_DB = -300.0  # the level of a stream that is not sent
 
 _GRID_DB = np.arange(LOWEST_DB, HIGHEST_DB + STEP_DB, STEP_DB)
 
@@ -22,37 +25,80 @@ def bit_information(bits: int, sinr_db: float) -> float:
     >>> round(bit_information(2, 0.187), 3)  # where a binary code of rate 1/2 reaches capacity
     0.5
     """
-    return float(np.interp(sinr_db, _GRID_DB, _table(bits), left=0))
+    return float(np.interp(sinr_db, _GRID_DB, curves()[bits // 2 - 1], left=0))
 
 
 def mean_information(sinrs: Real) -> Real:
     """`bit_information` for each QAM order, as a mean over the subcarriers in use.
 
-    sinrs: (parts of a slot, subcarriers, streams). Returns (streams, orders, parts).
+    sinrs: (parts of a slot, subcarriers, streams), 0 where a stream is not sent.
+    Returns (streams, orders, parts).
     """
-    levels_db, used = 10 * np.log10(np.maximum(sinrs, 1e-30)), sinrs > 0
-    each = np.array([np.interp(levels_db, _GRID_DB, _table(bits), left=0) for bits in range(2, 11, 2)])
-    return np.moveaxis(each.sum(axis=2) / np.maximum(used.sum(axis=1), 1), -1, 0)
+    return _averaged(sinrs)[0]
 
 
 def effective_db(sinrs: Real) -> Real:
     """The single SINR that gives the same `mean_information`, (streams, orders, parts)."""
-    if sinrs.shape[1] == 1:
-        return 10 * np.log10(np.maximum(sinrs, 1e-30)).T.repeat(5, axis=1)
-    information = mean_information(sinrs)
-    return np.stack(
-        [np.interp(information[:, order], _table(2 * order + 2), _GRID_DB) for order in range(5)], axis=1
-    )
+    return _averaged(sinrs)[1]
+
+
+def _averaged(sinrs: Real) -> Real:
+    found = np.empty((2, sinrs.shape[2], len(curves()), len(sinrs)))
+    _average(np.ascontiguousarray(sinrs), curves(), np.empty(sinrs.shape[1]), found)
+    return found
+
+
+@compiled_in_place
+def _average(sinrs: Real, curves: Real, levels_db: Real, found: Real) -> None:
+    for part in range(len(sinrs)):
+        for stream in range(sinrs.shape[2]):
+            used = 0
+            for subcarrier in range(sinrs.shape[1]):
+                if sinrs[part, subcarrier, stream] > 0:
+                    levels_db[used] = 10 * math.log10(sinrs[part, subcarrier, stream])
+                    used += 1
+            for order in range(len(curves)):
+                mean, level_db = average(curves[order], levels_db[:used]) if used else (0.0, SILENT_DB)
+                found[0, stream, order, part], found[1, stream, order, part] = mean, level_db
+
+
+@compiled_in_place
+def average(curve: Real, levels_db: Real) -> tuple[float, float]:
+    """The mean of a rising curve at some levels, and the level among them at which it has that value.
+
+    curve: its values from LOWEST_DB on, in steps of STEP_DB. It is level beyond its ends.
+    """
+    total, lowest, highest = 0.0, math.inf, -math.inf
+    for level_db in levels_db:
+        place = min(max((level_db - LOWEST_DB) * (1 / STEP_DB), 0.0), len(curve) - 1.0)
+        step = min(int(place), len(curve) - 2)
+        total += curve[step] + (place - step) * (curve[step + 1] - curve[step])
+        lowest, highest = min(lowest, level_db), max(highest, level_db)
+    mean = total / len(levels_db)
+    return mean, min(max(reached_db(curve, mean), lowest), highest) if lowest < highest else lowest
+
+
+@compiled_in_place
+def reached_db(curve: Real, value: float) -> float:
+    """The least level at which such a curve reaches a value."""
+    below, above = 0, len(curve) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if curve[middle] < value else (below, middle)
+    share = (value - curve[below]) / (curve[above] - curve[below]) if curve[above] > value else 1.0
+    return LOWEST_DB + STEP_DB * (below + max(share, 0.0))
 
 
 def limit_db(bits: int, rate: float) -> float:
     """The least SINR at which any code of this rate can work."""
-    return float(np.interp(rate, _table(bits), _GRID_DB))
+    return float(np.interp(rate, curves()[bits // 2 - 1], _GRID_DB))
 
 
 @cache
-def _table(bits: int) -> Real:
-    return np.array([_integrate(bits, 10 ** (sinr_db / 10)) for sinr_db in _GRID_DB])
+def curves() -> Real:
+    """`bit_information` on the grid, for 2, 4, … 10 bits in a symbol."""
+    found = [[_integrate(bits, 10 ** (sinr_db / 10)) for sinr_db in _GRID_DB] for bits in range(2, 11, 2)]
+    return np.maximum.accumulate(np.round(found, 12), axis=1)
 
 
 def _integrate(bits: int, sinr: float) -> float:

@@ -1,11 +1,13 @@
 """Coded bits to QAM symbols, and equalised symbols to log-likelihood ratios. Labels are fdlink.qam's."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fdlink.arrays import Bits, Integer, Single, Symbols
-from fdlink.numerics.compiling import compiled
+from fdlink.numerics.compiling import compiled, compiled_in_place
+from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, store, where_less
 from fdlink.numerics.randomness import subkey
 from fdlink.qam import HALF_SPACINGS
 
@@ -16,11 +18,10 @@ LARGEST_RAIL = 1e6
 _LOG_TWO = math.log(2)
 
 
-@compiled
-def modulate(word: Bits, positions: Integer) -> Symbols:
-    """The symbols that carry word[positions], (symbols, bits)."""
+@compiled_in_place
+def modulate(word: Bits, positions: Integer, symbols: Symbols) -> None:
+    """Fill in the symbols that carry word[positions], (symbols, bits)."""
     count, bits = positions.shape
-    symbols = np.empty(count, np.complex64)
     for symbol in range(count):
         real = imag = 0
         for bit in range(0, bits, 2):
@@ -28,7 +29,6 @@ def modulate(word: Bits, positions: Integer) -> Symbols:
             real = 2 * real + ((real & 1) ^ word[positions[symbol, bit]])
             imag = 2 * imag + ((imag & 1) ^ word[positions[symbol, bit + 1]])
         symbols[symbol] = complex(amplitude(real, bits), amplitude(imag, bits))
-    return symbols
 
 
 @compiled
@@ -49,40 +49,43 @@ def amplitude(level: int, bits: int) -> float:
 
 
 @compiled
-def demap(equalised: Symbols, noise: float, positions: Integer, llrs: Single) -> None:
-    """Add to llrs[positions] each bit's log P(0) / P(1), given Gaussian noise of that power.
+def demap(equalised: Symbols, noise: Single, positions: Integer, llrs: Single) -> None:
+    """Add to llrs[positions] each bit's log P(0) / P(1), given the power of each symbol's Gaussian noise.
 
-    The sums over the levels of a rail are taken in the logarithmic domain, so they neither
-    overflow nor vanish.
+    The sums over the levels of a rail are taken in the logarithmic domain, so they neither overflow nor
+    vanish. Neighbouring levels differ in the last bit of their Gray labels alone. So once that bit is done,
+    each pair is summed into one, and the same is done for the bit before.
     """
     count, bits = positions.shape
-    rails = np.empty(2 * count, np.float32)
+    width = (2 * count + LANES - 1) // LANES * LANES
+    # Each rail over its noise, and 1 over that noise. I and Q come in turn.
+    rails, precisions = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    sums = np.empty(LANES << bits // 2, np.float32)
+    ratios, least = np.empty(bits // 2 * width, np.float32), np.float32(LEAST_NOISE)
     for symbol in range(count):
-        rails[2 * symbol] = bounded(equalised[symbol].real)
-        rails[2 * symbol + 1] = bounded(equalised[symbol].imag)
-    precision = 1 / noise if noise > LEAST_NOISE else 1 / LEAST_NOISE
+        precision = np.float32(1) / (noise[symbol] if noise[symbol] > least else least)
+        precisions[2 * symbol] = precisions[2 * symbol + 1] = precision
+        rails[2 * symbol] = precision * bounded(equalised[symbol].real)
+        rails[2 * symbol + 1] = precision * bounded(equalised[symbol].imag)
 
-    # Row 2j + v is the log-likelihood that bit j of a rail's label is v, less a term that all share.
-    sums = np.empty((bits, 2 * count), np.float32)
-    started = 0
-    for level in range(1 << bits // 2):
-        point = amplitude(level, bits)
-        slope, offset = np.float32(2 * point * precision), np.float32(point * point * precision)
-        label = level ^ (level >> 1)
-        for bit in range(bits // 2):
-            row = 2 * bit + ((label >> (bits // 2 - 1 - bit)) & 1)
-            if started >> row & 1:
-                for rail in range(2 * count):
-                    sums[row, rail] = _log_sum(sums[row, rail], slope * rails[rail] - offset)
-            else:
-                started |= 1 << row
-                for rail in range(2 * count):
-                    sums[row, rail] = slope * rails[rail] - offset
+    for first in range(0, width, LANES):
+        for level in range(1 << bits // 2):  # its log-likelihood, less a term that all share
+            point = amplitude(level, bits)
+            slope, offset = repeated(2 * point), repeated(point * point)
+            store(sums, level * LANES, slope * load(rails, first) - offset * load(precisions, first))
+        for bit in range(bits // 2 - 1, -1, -1):
+            zero, one = load(sums, 0), load(sums, LANES)
+            store(sums, 0, _log_sum(zero, one))
+            for pair in range(1, 1 << bit):
+                with_zero = load(sums, (2 * pair + (pair & 1)) * LANES)
+                with_one = load(sums, (2 * pair + 1 - (pair & 1)) * LANES)
+                zero, one = _log_sum(zero, with_zero), _log_sum(one, with_one)
+                store(sums, pair * LANES, _log_sum(with_zero, with_one))
+            store(ratios, bit * width + first, zero - one)
 
-    for bit in range(0, bits, 2):
+    for bit in range(bits):
         for symbol in range(count):
-            llrs[positions[symbol, bit]] += sums[bit, 2 * symbol] - sums[bit + 1, 2 * symbol]
-            llrs[positions[symbol, bit + 1]] += sums[bit, 2 * symbol + 1] - sums[bit + 1, 2 * symbol + 1]
+            llrs[positions[symbol, bit]] += ratios[np.uint64(bit // 2 * width + 2 * symbol + bit % 2)]
 
 
 @compiled
@@ -92,8 +95,10 @@ def bounded(rail: np.float32) -> np.float32:
 
 
 @compiled
-def _log_sum(first: np.float32, second: np.float32) -> np.float32:
-    """log(exp(first) + exp(second)) within 0.02, with the right value and slope where they are equal."""
-    nearness = max(np.float32(1) - abs(first - second) * np.float32(1 / (8 * _LOG_TWO)), np.float32(0))
+def _log_sum(first: Any, second: Any) -> Any:
+    """log(exp(first) + exp(second)) of lanes within 0.02, with the right value and slope where they meet."""
+    larger, smaller = where_less(second, first, first, second), where_less(first, second, first, second)
+    nearness = multiply_add(smaller - larger, repeated(1 / (8 * _LOG_TWO)), repeated(1))
+    nearness = where_less(repeated(0), nearness, nearness, repeated(0))
     square = nearness * nearness
-    return max(first, second) + np.float32(_LOG_TWO) * square * square
+    return multiply_add(square * square, repeated(_LOG_TWO), larger)

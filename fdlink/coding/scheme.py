@@ -6,14 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fdlink.arrays import Bits, Integer, Single
+from fdlink.arrays import Bits, Integer, Single, Symbols
 from fdlink.coding import modem
 from fdlink.coding.code import Code, choose_graph, lifted_code
 from fdlink.coding.decoder import LARGEST_LLR, decode
 from fdlink.coding.encoder import encode, random_bits
 from fdlink.coding.rate_matching import VERSION_ORDER, sent_positions
-
-WHOLE = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +39,23 @@ class Mcs:
     def _positions(self) -> list[Integer]:
         return [sent_positions(self.code, self.symbols, self.bits, version) for version in VERSION_ORDER]
 
+    @cached_property
+    def reach(self) -> int:
+        """A first transmission is drawn from so many of the codeword's first bits."""
+        return int(self.positions(0).max()) + 1
+
     def positions(self, transmission: int) -> Integer:
         """The place in the codeword of each bit of each symbol, (symbols, bits)."""
         return self._positions[transmission % len(VERSION_ORDER)]
 
-    def modulate(self, word: Bits, transmission: int = 0, part: slice = WHOLE) -> modem.Symbols:
-        """The symbols that carry a codeword, or a part of them."""
-        return modem.modulate(word, self.positions(transmission)[part])
+    def modulate(self, word: Bits, transmission: int = 0) -> Symbols:
+        """The symbols that carry a codeword."""
+        modem.modulate(word, self.positions(transmission), symbols := np.empty(self.symbols, np.complex64))
+        return symbols
 
-    def demap(
-        self, equalised: modem.Symbols, noise: float, llrs: Single, transmission: int = 0, part: slice = WHOLE
-    ) -> None:
-        """Add to a codeword's `llrs` what is learnt from those symbols."""
-        modem.demap(equalised, noise, self.positions(transmission)[part], llrs)
+    def demap(self, equalised: Symbols, noise: float, llrs: Single, transmission: int = 0) -> None:
+        """Add to a codeword's `llrs` what is learnt from those symbols, all in noise of one power."""
+        modem.demap(equalised, np.full(self.symbols, noise, np.float32), self.positions(transmission), llrs)
 
     def is_decodable(self, iterations: int) -> bool:
         """Whether a first transmission decodes with no noise at all.

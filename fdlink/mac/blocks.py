@@ -5,11 +5,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from fdlink.arrays import Symbols
+from fdlink.arrays import Single, Symbols
 from fdlink.coding.curves import bler_curve
 from fdlink.coding.decoder import decode
 from fdlink.coding.encoder import encode, random_bits
 from fdlink.coding.information import bit_information
+from fdlink.coding.modem import demap, modulate
 from fdlink.mac.outer_loop import Choice
 from fdlink.mac.queue import Parcel
 from fdlink.numerics.randomness import uniform
@@ -42,16 +43,18 @@ class SentBlock(Block):
     def __init__(self, parcel: Parcel, choice: Choice, key: int) -> None:
         super().__init__(parcel, choice, key)
         self._information = random_bits(key, self.mcs.code.block_bits)
-        self._word = encode(self.mcs.code, self._information)
         self._llrs = np.zeros(self.mcs.code.length, np.float32)
 
-    def symbols(self, first: int, count: int) -> Symbols:
-        """`count` symbols of the current transmission, from number `first` on."""
-        return self.mcs.modulate(self._word, self.transmission, slice(first, first + count))
+    def modulate(self, first: int, symbols: Symbols) -> None:
+        """Fill in some symbols of the current transmission, from number `first` on."""
+        if not first:  # Most blocks never need the parity bits of a retransmission.
+            code, self._positions = self.mcs.code, self.mcs.positions(self.transmission)
+            self._word = encode(code, self._information, code.length if self.transmission else self.mcs.reach)
+        modulate(self._word, self._positions[first : first + len(symbols)], symbols)
 
-    def hear(self, first: int, equalised: Symbols, noise: float) -> None:
-        """Add the LLRs of the symbols from number `first` on, which met noise of this power."""
-        self.mcs.demap(equalised, noise, self._llrs, self.transmission, slice(first, first + len(equalised)))
+    def hear(self, first: int, equalised: Symbols, noise: Single) -> None:
+        """Add the LLRs of the symbols from number `first` on, each of which met noise of this power."""
+        demap(equalised, noise, self._positions[first : first + len(equalised)], self._llrs)
 
     def decodes(self, iterations: int) -> bool:
         return decode(self.mcs.code, self._llrs, iterations).tobytes() == self._information.tobytes()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdlink.arrays import Bits, Real, Single, Symbols
-from fdlink.coding.decisions import count_bit_errors, noise_level
+from fdlink.coding.decisions import correct_noise, wrong_bits
 from fdlink.coding.information import effective_db, mean_information
 from fdlink.coding.mcs import McsTable, mcs_table
 from fdlink.coding.modem import random_symbols
@@ -18,7 +18,6 @@ from fdlink.mac.outlook import Outlook, Succession
 from fdlink.mac.queue import Queue
 from fdlink.numerics.randomness import subkey
 from fdlink.scenario.schema.operation import Coding
-from fdlink.units import to_db
 
 
 @dataclass
@@ -107,21 +106,24 @@ class CodedLink:
     def send(self, symbols: Symbols, sizes: Bits) -> None:
         """Fill in the planned symbols, and the bits in each: both (streams, n)."""
         for block, first, stream, place, bits in self._runs:
-            length, sizes[stream, place] = place.stop - place.start, bits
-            symbols[stream, place] = (
-                block.symbols(first, length) if block else random_symbols(self._next_key(), length, bits)
-            )
+            sizes[stream, place] = bits
+            if block:
+                block.modulate(first, symbols[stream, place])
+            else:
+                symbols[stream, place] = random_symbols(self._next_key(), place.stop - place.start, bits)
 
     def receive(self, sent: Symbols, equalised: Symbols, noise: Single) -> list[int]:
         """Take those in, with the noise estimated for each. Returns each stream's raw bit errors."""
-        errors = [0] * len(sent)
+        errors, wrong = [0] * len(sent), np.empty(2 * sent.shape[1], np.int32)
+        sent_rails, rails, noise = sent.view(np.float32), equalised.view(np.float32), noise.copy()
         for run in self._runs:
-            heard = equalised[run.stream, run.place]
-            errors[run.stream] += count_bit_errors(heard, sent[run.stream, run.place], run.bits)
-            if run.block:
-                level = noise_level(heard, run.bits, noise.item(run.stream, run.place.start))
-                run.block.hear(run.first, heard, level)
-                self._conclude(run, -to_db(level))
+            block, first, stream, place, bits = run
+            own = stream, slice(2 * place.start, 2 * place.stop)
+            errors[stream] += wrong_bits(sent_rails[own], rails[own], bits, wrong)
+            if block:
+                met_db = correct_noise(rails[own], bits, levels := noise[stream, place])
+                block.hear(first, equalised[stream, place], levels)
+                self._conclude(run, met_db)
         return errors
 
     def predict(self, met: Real) -> None:

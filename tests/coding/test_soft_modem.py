@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from fdlink.coding.decisions import count_bit_errors, noise_level
-from fdlink.coding.information import bit_information, limit_db
+from fdlink.coding.decisions import correct_noise, wrong_bits
+from fdlink.coding.information import bit_information, effective_db, limit_db, mean_information
 from fdlink.coding.modem import demap, modulate, random_symbols
 from fdlink.qam import constellation
 
@@ -32,8 +32,14 @@ def noisy(bits, count, noise):
 
 def our_llrs(heard, noise, bits):
     llrs = np.zeros(len(heard) * bits, np.float32)
-    demap(heard, noise, in_order(len(heard), bits), llrs)
+    demap(heard, np.full(len(heard), noise, np.float32), in_order(len(heard), bits), llrs)
     return llrs.reshape(-1, bits)
+
+
+def noise_level(heard, bits, estimate):
+    noise = np.full(len(heard), estimate, np.float32)
+    correct_noise(heard.view(np.float32), bits, noise)
+    return noise[0]
 
 
 def exact_llrs(heard, noise, bits):
@@ -48,7 +54,7 @@ def exact_llrs(heard, noise, bits):
 
 @every_order
 def test_points_are_commpys(bits):
-    points = modulate(label_bits(bits).ravel(), in_order(2**bits, bits))
+    modulate(label_bits(bits).ravel(), in_order(2**bits, bits), points := np.empty(2**bits, np.complex64))
     assert np.allclose(points, constellation(bits), atol=1e-6)
 
 
@@ -86,7 +92,7 @@ def test_bit_errors_are_those_of_the_nearest_point(bits):
     labels, heard = noisy(bits, 500, 10 ** (-WORKING_SNR_DB[bits] / 10))
     nearest = np.abs(heard[:, None] - constellation(bits)).argmin(axis=1)
     sent = constellation(bits)[labels].astype(np.complex64)
-    counted = count_bit_errors(heard, sent, bits)
+    counted = wrong_bits(sent.view(np.float32), heard.view(np.float32), bits, np.empty(1000, np.int32))
     assert counted == np.bitwise_count(nearest ^ labels).sum() > 0
 
 
@@ -111,3 +117,26 @@ def test_mutual_information_is_that_of_exact_llrs(bits):
 
 def test_the_limit_of_a_rate_half_binary_code_is_0_187_db():
     assert limit_db(2, 0.5) == pytest.approx(0.187, abs=0.005)
+
+
+def test_each_symbol_is_demapped_with_its_own_noise():
+    noise, (_, heard) = np.geomspace(0.02, 0.5, 300), noisy(4, 300, 0.1)
+    assert our_llrs(heard, noise, 4) == pytest.approx(exact_llrs(heard, noise[:, None], 4), abs=0.05)
+
+
+def test_uneven_noise_is_corrected_by_one_factor_and_reported_by_its_information():
+    truth = np.repeat([0.01, 0.2], 50_000)
+    heard = np.concatenate([noisy(4, 50_000, each)[1] for each in (0.01, 0.2)])
+    noise = (truth / 5).astype(np.float32)
+    met_db = correct_noise(heard.view(np.float32), 4, noise)
+    assert noise == pytest.approx(truth, rel=0.05)
+    mean = (bit_information(4, 20) + bit_information(4, 7)) / 2
+    assert bit_information(4, met_db) == pytest.approx(mean, abs=0.005)
+
+
+def test_subcarriers_that_are_not_used_stay_out_of_the_mean():
+    sinrs = np.array([[[1.0, 0], [0, 0], [100, 0]]])
+    mean = (bit_information(6, 0) + bit_information(6, 20)) / 2
+    assert mean_information(sinrs)[:, 2, 0] == pytest.approx([mean, 0])
+    assert bit_information(6, effective_db(sinrs)[0, 2, 0]) == pytest.approx(mean)
+    assert effective_db(np.full((1, 3, 1), 1e7)) == pytest.approx(70)  # where the information is 1
