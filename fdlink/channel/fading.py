@@ -25,11 +25,6 @@ _SINE, _COSINE = (
 )
 
 
-def scattered_share(channel: Channel) -> float:
-    """The share of a channel's power that fades."""
-    return channel.scattered_share
-
-
 def fading(
     channel: Channel,
     shape: tuple[int, int],

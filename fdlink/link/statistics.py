@@ -73,7 +73,7 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
     }
     if counts:
         # An equaliser from noisy pilots shrinks signal and noise alike, so its true gain is counted.
-        measured = _decibels(extended.signal) - _decibels(counts.error_power)
+        measured = _decibels(extended.signal) - _decibels(counts.error_power) - _bias_db(slots.symbols)
         totals["sinr_measured_db"], totals["measured_symbols"] = (
             mean(symbols * measured, axis=1),
             totals["symbols"],
@@ -100,7 +100,9 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
     totals: dict[str, Real | Integer] = dict(zip(by_piece, summed.T, strict=True))
     if counts:
         totals["clipped"] = counts.clipped
-        totals["adc_samples"] = layout.chains * sum_by(slots.slot, slots.pieces.symbols)
+        totals["adc_samples"] = (
+            layout.chains * layout.waveform.bins * sum_by(slots.slot, slots.pieces.symbols)
+        )
     return totals
 
 
@@ -115,6 +117,12 @@ def residual(slots: Slots) -> Real:
     return (
         moving + (mean(row_powers(errors[:, :, : layout.chains]), axis=1) + slots.channel.own_noise)[:, None]
     )
+
+
+def _bias_db(symbols: Real) -> Real:
+    """How far an SINR in dB reads high when its noise is measured on n symbols: 4.343 (ln n − ψ(n))."""
+    n = np.maximum(symbols, 1)  # The series is within 0.003 dB from two symbols on.
+    return 10 / np.log(10) * np.where(n > 1, (1 / 2 + (1 / 12 - 1 / (120 * n**2)) / n) / n, np.euler_gamma)
 
 
 def _decibels(power: Real) -> Real:

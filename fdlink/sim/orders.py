@@ -116,7 +116,7 @@ class Precoded(NamedTuple):
     beams: Beams
 
     def precoders(self) -> Precoders:
-        return Precoders(self.problem.canceller, self.beams.precoder, self.beams.uplink_precoder)
+        return Precoders(self.problem.tap_gains, self.beams.precoder, self.beams.uplink_precoder)
 
 
 class Precode(Order):
@@ -145,7 +145,10 @@ class Precode(Order):
 def _alone(orders: Sequence[Order]) -> tuple[Cells, Precoded, Precoders]:
     """For beam pilots: the nodes with no user, their designs, and the precoders with no uplink."""
     first = orders[0].allocation
-    cells, *_ = unpack(orders, first.layout.configuration.allocation(first.radios[0], (), (), "both").layout)
+    cells, *_ = unpack(
+        orders,
+        first.layout.configuration.allocation(first.radios[0], (), (), "both", first.layout.subband).layout,
+    )
     precoded = inputs_of(orders)
     return cells, precoded, precoded.precoders()._replace(uplink=precoded.beams.uplink_precoder[..., :0, :0])
 

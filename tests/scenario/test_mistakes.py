@@ -111,7 +111,7 @@ WARNED = [
     ({"run.symbol_rate_hz": 20}, "It is in Hz"),
     ({"events": [{"at_s": 0.5, "set": {"node.power_dbm": 1}}]}, "never happens"),
     ({"training.si_pilots": 8}, 'no effect unless training.csi is "pilots"'),
-    ({"reconfiguration": {"policy": "never", "period_s": 1}}, "period_s has no effect"),
+    ({"reconfiguration": {"policy": "coherence", "period_s": 1}}, "period_s has no effect"),
     ({"users": [{"packets_per_s": 5}]}, '"full_buffer"'),
     ({"users": [{"radius_m": 5}], "downlink.path_loss_db": 90}, "downlink.path_loss_db has no effect"),
     ({"uplink.doppler_hz": 5, "sweep": {"uplink.coherence_s": [1]}}, "leaves block fading"),
@@ -143,10 +143,14 @@ def test_warned_of(document, words):
         {"canceller": {"placement": "exhaustive", "taps": 8}},
         {"run.trials": 1e3, "adc.bits": math.inf},
         {
-            "sweep": {"reconfiguration.period_s": [1]},
+            "sweep": {"reconfiguration.period_s": [1e-3]},
             "cases": {"a": {}, "b": {"reconfiguration.policy": "periodic"}},
         },
-        {"users": [{"packets_per_s": 5}], "events": [{"set": {"users.downlink.traffic": "poisson"}}]},
+        {
+            "run.warmup_slots": 9,
+            "users": [{"packets_per_s": 5}],
+            "events": [{"set": {"users.downlink.traffic": "poisson"}}],
+        },
     ],
 )
 def test_near_misses_are_accepted_in_silence(document):
