@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fdlink.arrays import Flags, Integer, Real
+from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design.placements import cancelling, rows
 from fdlink.design.problem import Problem
 from fdlink.hardware.taps import Taps, Tuner
-from fdlink.numerics.algebra import powers
+from fdlink.numerics.algebra import adjoint, powers
 from fdlink.numerics.batches import choose
 
 
@@ -18,7 +18,7 @@ def greedy(problem: Problem) -> Taps:
     tuner, (_, _, chains, antennas) = problem.rules.hardware.tuner, problem.si.shape
     if tuner.auxiliary:
         return rows(problem)
-    turns, left = _by_pair(tuner, problem)
+    turns, left = _by_pair(tuner, problem.si)
     ranks = np.argsort(-left[:, 0].sum(axis=-1), kind="stable").argsort()
     counts = None
     for alpha in reversed(problem.rules.alphas):
@@ -31,22 +31,28 @@ def greedy(problem: Problem) -> Taps:
     return cancelling(problem, turns < counts[:, None])
 
 
-def _by_pair(tuner: Tuner, problem: Problem) -> tuple[Integer, Real]:
-    """Each delay's turn on each pair, (rows, delays, M_k, N_k), and the power left by 0, 1, … taps there."""
-    si, count = problem.si, len(tuner.delays_s)
-    turns, left = np.full((len(si), count, *si.shape[2:]), count), [powers(si).mean(axis=1)]
+def _by_pair(tuner: Tuner, si: Complex) -> tuple[Integer, Real]:
+    """Each delay's turn on each pair, (rows, delays, M_k, N_k), and the power left by 0, 1, … taps there.
+
+    With the normal equations A g = b, a tap lowers it by |b_n|² / A_nn, and is then eliminated from the rest.
+    """
+    gram, wanted = tuner.normal_equations(si)
+    gram, count = np.broadcast_to(gram, (*wanted.shape, len(gram))), len(gram)
+    turns, left = np.full(wanted.shape, count), [powers(si).mean(axis=1).reshape(len(si), -1, 1)]
     for turn in range(count):
-        trials = [
-            powers(
-                si
-                + tuner.response(tuner.fit(si, (turns < turn) | (np.arange(count) == delay)[:, None, None]))
-            )
-            for delay in range(count)
-        ]
-        residuals = np.where(turns < turn, np.inf, np.stack([each.mean(axis=1) for each in trials], axis=1))
-        np.put_along_axis(turns, residuals.argmin(axis=1)[:, None], turn, axis=1)
-        left.append(residuals.min(axis=1))
-    return turns, np.stack(left, axis=1)
+        pivots = np.maximum(gram.diagonal(0, -2, -1).real, 1e-15)
+        falls = np.where(turns < turn, -1, powers(wanted) / pivots)
+        best = falls.argmax(axis=-1, keepdims=True)
+        np.put_along_axis(turns, best, turn, axis=-1)
+        fall, pivot, own = (np.take_along_axis(each, best, axis=-1) for each in (falls, pivots, wanted))
+        column = np.take_along_axis(gram, best[..., None], axis=-1)
+        gram, wanted = (
+            gram - column @ adjoint(column / pivot[..., None]),
+            wanted - column[..., 0] * (own / pivot),
+        )
+        left.append(left[-1] - fall)
+    shape = len(si), -1, *si.shape[2:]
+    return turns.mT.reshape(shape), np.concatenate(left, axis=-1).mT.reshape(shape)
 
 
 def _share_out(left: Real, waves: Integer, taps: int) -> Integer:

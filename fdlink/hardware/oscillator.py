@@ -57,6 +57,10 @@ class Oscillator:
         covariance += 2 * self._spread(sum(gains @ adjoint(gains) for gains in turned))
         return cholesky(covariance, 1e-12)
 
+    def on_others(self, others: Complex) -> Complex:
+        """The part of that root which the RX chains' oscillator makes of other senders' signals."""
+        return cholesky(2 * self._spread(others @ adjoint(others)), 1e-12)
+
     def _spread(self, values: Complex) -> Complex:
         """Σ_m σ² / (4π² m²) · values[k − m], over the subcarriers k."""
         count = values.shape[1]

@@ -76,15 +76,20 @@ class Tuner:
         """
         if self.auxiliary:
             return np.where(placed, -si, 0)
-        (rows, subcarriers, *pairs), count = si.shape, len(self.delays_s)
-        wanted = (adjoint(self._in_band) / -subcarriers) @ si.reshape(rows, subcarriers, -1)
-        if count == 1:
-            return np.where(placed, wanted.reshape(rows, 1, *pairs), 0)
+        (gram, wanted), count = self.normal_equations(si), len(self.delays_s)
+        if count > 1:
+            used = placed.reshape(len(placed), count, -1).mT[..., None]
+            wanted = np.linalg.solve(np.where(used & used.mT, gram, np.eye(count)), wanted[..., None] * used)[
+                ..., 0
+            ]
+        return np.where(placed, wanted.mT.reshape(len(si), count, *si.shape[2:]), 0)
+
+    def normal_equations(self, si: Complex) -> tuple[Complex, Complex]:
+        """The A and b for which those gains solve A g = b: (delays, delays), and (rows, pairs, delays)."""
+        steering, subcarriers = self._in_band, si.shape[1]
         variance = (self.error != "none") * (self.attenuation_step**2 + self.phase_step**2) / 12
-        used = placed.reshape(rows, count, -1).mT[..., None]
-        gram = adjoint(self._in_band) @ self._in_band / subcarriers * (used & used.mT)
-        gains = np.linalg.solve(gram + max(variance, 1e-14) * np.eye(count), wanted.mT[..., None] * used)
-        return np.ascontiguousarray(gains[..., 0].mT).reshape(rows, count, *pairs)
+        gram = adjoint(steering) @ steering / subcarriers + max(variance, 1e-14) * np.eye(len(self.delays_s))
+        return gram, ((adjoint(steering) / -subcarriers) @ si.reshape(len(si), subcarriers, -1)).mT
 
     def _steering(self, frequencies_hz: Real) -> Complex:
         return np.exp(-2j * np.pi * np.outer(frequencies_hz, self.delays_s))

@@ -13,49 +13,103 @@ from fdlink.numerics.batches import firsts, take
 from fdlink.units import to_db
 from fdlink.waveform.modem import ErrorCounts
 
+_SPECTRUM_POINTS = 51
+
 
 def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> dict[str, float]:
     """Mean power on an RX chain in dBm, in the middle of a slot's first piece of data.
 
     Up to the taps, the power is taken as spread evenly over the TX chains. From the precoder on, the
-    transmitter's impairments count. What a tracker leaves is known after the combiner, and taken for each chain.
+    transmitter's impairments count, and after that the receiver's. What a tracker leaves is known after the
+    combiner, and taken for each chain. `hardware_dbm` is the part after the combiner that is no linear leak.
     """
-    layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
-    chains, down, interval = layout.chains, layout.down, slots.pieces.interval[piece]
-    canceller, precoder = _settings(slots, interval)
-    si = _self_interference(slots, interval, slots.pieces.start[[piece]] + slots.pieces.length[[piece]] // 2)[
-        0
+    levels = {name: _level(powers) for name, powers in _stages(slots, slot, counts, tapped=False).items()}
+    threshold = to_db(slots.layout.configuration.threshold)
+    return levels | {"noise_dbm": slots.layout.node.noise_dbm, "threshold_dbm": threshold}
+
+
+def spectrum(slots: Slots, slot: int, counts: ErrorCounts | None) -> list[dict[str, float]]:
+    """The same for groups of subcarriers. After the taps, it is for the antenna pairs that have them."""
+    waveform, stages = slots.layout.waveform, _stages(slots, slot, counts, tapped=True)
+    return [
+        {"frequency_hz": waveform.frequencies_hz[group].mean().item()}
+        | {name: _level(powers[group]) for name, powers in stages.items()}
+        | {"noise_dbm": slots.layout.node.noise_dbm}
+        for group in np.array_split(range(waveform.subcarriers), min(waveform.subcarriers, _SPECTRUM_POINTS))
     ]
-    combiner = slots.equaliser[piece, :, down:, :chains]
-    sizes, live, tracked = row_powers(combiner), combiner.any(axis=-1), 0.0
-    if counts and layout.hardware.tracking and live.any():
-        tracked = (
-            counts.leak_left[slot, :, down:][live] / (slots.symbols[slot, :, down:] * sizes)[live]
-        ).mean()
+
+
+def delay_profile(slots: Slots, slot: int) -> list[dict[str, str | float]]:
+    """The mean gain of each path of the self-interference channel, and of the taps that are set at each delay."""
+    layout, data, interval = slots.layout, slots.data, firsts(slots.data.slot)[slot]
+    channel, tuner, cell = (
+        layout.node.self_interference,
+        layout.hardware.tuner,
+        data.cells.radios[interval, :1],
+    )
+    gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell).item()
+    delays_s, path = np.unique(channel.delays_s, return_inverse=True)
+    found = [("path", *each) for each in zip(delays_s, gain * np.bincount(path, channel.powers), strict=True)]
+    for delay_s, gains in zip(tuner.delays_s, data.beamformers.precoders.canceller[interval], strict=False):
+        found += (
+            [("tap", delay_s, powers(gains[gains != 0]).mean())]
+            if gains.any() and not tuner.auxiliary
+            else []
+        )
+    return [
+        {"kind": kind, "delay_s": float(delay_s), "gain_db": to_db(power)} for kind, delay_s, power in found
+    ]
+
+
+def _level(powers: Real) -> float:
+    known = powers[~np.isnan(powers)]
+    return to_db(known.mean()) if len(known) else math.nan
+
+
+def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -> dict[str, Real]:
+    """The power after each stage on each subcarrier, in mW. NaN where there is no such stage."""
+    layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
+    chains, down, hardware, interval = (
+        layout.chains,
+        layout.down,
+        layout.hardware,
+        slots.pieces.interval[piece],
+    )
+    canceller, precoder = _settings(slots, interval)
+    (si,) = _self_interference(
+        slots, interval, slots.pieces.start[[piece]] + slots.pieces.length[[piece]] // 2
+    )
+    combiner, none = slots.equaliser[piece, :, down:, :chains], np.full(len(si), math.nan)
+
+    def after_combiner(levels: Real) -> Real:
+        """The mean over the uplink's streams, as if each row had unit norm."""
+        sizes = row_powers(combiner)
+        live = (sizes > 0).sum(axis=1)
+        return (levels / np.where(sizes > 0, sizes, np.inf)).sum(axis=1) / np.where(live, live, math.nan)
 
     def left(system: LinearSystem, first: int, rows: Complex) -> Real:
-        gains = system.gains[piece, 0, :, :chains]
-        own = (
-            gains[..., first:down],
-            gains[..., slots.channel.gains.shape[-1] :],
-            system.errors[piece, :, :chains],
-        )
-        return row_powers(rows @ side_by_side(*own)) + powers(rows) @ slots.channel.own_noise[piece]
+        gains, sources = system.gains[piece, 0, :, :chains], slots.channel.gains.shape[-1]
+        own = side_by_side(gains[..., first:down], gains[..., sources:], system.errors[piece, :, :chains])
+        return row_powers(rows @ own) + powers(rows) @ slots.channel.own_noise[piece]
 
-    power = row_powers(precoder).sum(axis=-1).mean()
-    each_chain = np.eye(chains)
-    first = down * layout.hardware.tracking
-    digital = left(extension.extended, first, each_chain).mean() + tracked
-    combined = left(extension.extended, first, combiner)[live] / sizes[live]
+    tracked = np.zeros(len(si))
+    if counts and hardware.tracking:
+        tracked = np.nan_to_num(
+            after_combiner((counts.leak_left / np.maximum(slots.symbols, 1))[slot, :, down:])
+        )
+    power, each_chain, first = row_powers(precoder).sum(axis=-1), np.eye(chains), down * hardware.tracking
+    pairs = canceller.any(axis=0) if tapped else np.ones(si.shape[1:], bool)
+    faulty = hardware.impaired or hardware.receiver
     return {
-        "transmit_dbm": to_db(power),
-        "antenna_dbm": to_db(power * powers(si).mean()),
-        "taps_dbm": to_db(power * powers(si + canceller).mean()),
-        "precoder_dbm": to_db(left(extension.radiated, 0, each_chain).mean()),
-        "digital_dbm": to_db(digital) if layout.hardware.order else math.nan,
-        "combiner_dbm": to_db(combined.mean() + tracked) if live.any() else math.nan,
-        "noise_dbm": layout.node.noise_dbm,
-        "threshold_dbm": to_db(layout.configuration.threshold),
+        "transmit_dbm": power,
+        "antenna_dbm": power * powers(si).mean(axis=(1, 2)),
+        "taps_dbm": power * powers(si + canceller)[:, pairs].mean(axis=1) if pairs.any() else none,
+        "precoder_dbm": left(extension.radiated, 0, each_chain).mean(axis=1),
+        "digital_dbm": left(extension.extended, first, each_chain).mean(axis=1) + tracked
+        if hardware.order
+        else none,
+        "combiner_dbm": after_combiner(left(extension.extended, first, combiner)) + tracked,
+        "hardware_dbm": after_combiner(left(extension.extended, down, combiner)) if faulty else none,
     }
 
 

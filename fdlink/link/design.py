@@ -36,6 +36,7 @@ class Beamformers(NamedTuple):
     combiner: Complex
     held: Flags
     hardware_noise: Complex
+    csi_errors: Real = None  # type: ignore[assignment]  # of the knowledge behind them, (rows, 3)
 
 
 class LeakEstimate(NamedTuple):

@@ -205,6 +205,10 @@ class Medium:
                     )
         return matrices
 
+    def keys(self, trials: Integer, receivers: Integer, senders: Integer) -> Integer:
+        """The random key of each channel."""
+        return self._keys[trials, receivers] + self.configuration.labels[senders]
+
     def mean_gain(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
         """The mean power of one entry of each channel: a stated loss of its own, or else what positions give."""
         if len(self.configuration.names) <= _TABULATED:
@@ -242,7 +246,7 @@ class Medium:
                 self._origins[trials]
             )
             return in_time * played(channel, first + coherence.blocks(symbols), at_hz)
-        keys = self._keys[trials, receivers] + configuration.labels[senders]
+        keys = self.keys(trials, receivers, senders)
         shape = configuration.listeners[receiver], configuration.senders[sender]
         amplitudes = in_time * np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]
         return amplitudes * fading(channel, shape, coherence, keys, symbols, later, at_hz)

@@ -12,9 +12,10 @@ from fdlink.report.sections.overview import overview
 from fdlink.report.sections.period import period
 from fdlink.report.sections.symbols import symbols
 from fdlink.report.sections.timeline import timeline
+from fdlink.report.sections.wideband import across_the_band
 from fdlink.report.studies import STUDIES
 
-DETAILS = (network, ageing, symbols, budget, differences, own_functions)
+DETAILS = (network, ageing, symbols, budget, across_the_band, differences, own_functions)
 
 
 def outline(run: Run) -> list[Section]:

@@ -11,6 +11,8 @@ from fdlink.report.numbers import spelt
 from fdlink.report.sweep import Sweep, bracketed, spread
 from fdlink.scenario.custom import ROLES, for_case
 from fdlink.scenario.keys import flatten
+from fdlink.scenario.schema.settings import Run as RunKeys
+from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS
 
 MOST_FEATURED = 12
 
@@ -90,9 +92,15 @@ class Run:
         return ~self.rows["case"].isin(own)
 
     def slot_ms(self, point: pd.Series) -> float:
-        return float(
-            1e3 * (self.setting("run.slot_symbols") / self.setting("run.symbol_rate_hz"))[point.name]
-        )
+        keys = ("run.slot_symbols", "run.symbol_rate_hz", "waveform.spacing_hz", "waveform.cyclic_prefix")
+        symbols, rate_hz, spacing_hz, prefix = (self.setting(key)[point.name] for key in keys)
+        if self.choice("waveform.kind")[point.name] == "ofdm":
+            return float(
+                1e3 * (OFDM_SLOT_SYMBOLS if pd.isna(symbols) else symbols) * (1 + prefix) / spacing_hz
+            )
+        usual = RunKeys()  # A scenario with any OFDM in it leaves the clock's defaults out.
+        symbols = usual.slot_symbols if pd.isna(symbols) else symbols
+        return float(1e3 * symbols / (usual.symbol_rate_hz if pd.isna(rate_hz) else rate_hz))
 
     def choice(self, key: str) -> pd.Series:
         """`setting` for a key that holds a word, which a case may spell with capitals or hyphens."""

@@ -27,6 +27,7 @@ STAGES = {
     "precoder_dbm": "After the\nprecoder",
     "digital_dbm": "After the digital\ncanceller",
     "combiner_dbm": "After the\ncombiner",
+    "hardware_dbm": "Of which,\nhardware faults",
 }
 LEVELS = {"noise_dbm": "noise floor", "threshold_dbm": "threshold λ_A"}
 
@@ -68,7 +69,7 @@ def _distinct(means: pd.DataFrame) -> pd.DataFrame:
 
 def _mean_dbm(rows: pd.DataFrame) -> pd.Series:
     """Each column averaged in mW."""
-    return (10 ** (rows[[*STAGES, *LEVELS]].astype(float) / 10)).mean().dropna().map(to_db)
+    return (10 ** (rows.reindex(columns=[*STAGES, *LEVELS]).astype(float) / 10)).mean().dropna().map(to_db)
 
 
 def _draw(means: pd.DataFrame) -> Figure:

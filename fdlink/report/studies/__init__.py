@@ -11,6 +11,7 @@ from fdlink.report.studies.reconfiguration import reconfiguration
 from fdlink.report.studies.scheduling import scheduling
 from fdlink.report.studies.taps import taps
 from fdlink.report.studies.validation import validation
+from fdlink.report.studies.wideband import wideband
 
 STUDIES: dict[str, Callable[[Run], Section]] = {
     "cells": cells,
@@ -20,4 +21,5 @@ STUDIES: dict[str, Callable[[Run], Section]] = {
     "scheduling": scheduling,
     "taps": taps,
     "validation": validation,
+    "wideband": wideband,
 }

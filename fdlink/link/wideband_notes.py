@@ -1,0 +1,65 @@
+"""Notes for a row whose delays outlast what OFDM's prefix, estimators or digital canceller hold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdlink.link.configuration import Configuration
+from fdlink.scenario import Channel
+from fdlink.units import from_db, to_db
+from fdlink.waveform.single_carrier import SingleCarrier
+
+_MATTERS = 0.1  # of the thermal noise
+_USUAL_SNR_DB = 30  # stands in where positions decide a loss
+
+
+def wideband_notes(configuration: Configuration, residual_mw: float) -> Iterator[str]:
+    """residual_mw: the usual power on the worst RX chain, or 0."""
+    waveform, hardware, settings = configuration.waveform, configuration.hardware, configuration.settings
+    if isinstance(waveform, SingleCarrier):
+        return
+    from fdlink.waveform.delay_basis import filter_basis
+
+    cell, estimated_s = configuration.point.cells[0], waveform.longest_delay * waveform.window_s
+    for owner, channel in enumerate(configuration.channels[:-1]):
+        user = configuration.users.get(owner)
+        name, snr = user.direction if user else "self_interference", _snr(configuration, owner)
+        if (late := configuration.late_shares[owner]) * snr > _MATTERS:
+            yield (
+                f"{name} has paths beyond the cyclic prefix, which turn its power into noise at {to_db(late):.0f} dB: "
+                "raise waveform.cyclic_prefix"
+            )
+        elif configuration.pilots and _beyond(channel, estimated_s) * snr > _MATTERS:
+            yield f"{name} has paths later than the estimators allow for: raise training.max_delay_s"
+    filter_s = settings.digital_canceller.max_delay_s
+    outlasting = _beyond(cell.self_interference, filter_s) * _snr(configuration, 0) > _MATTERS
+    if hardware.order and (outlasting or max(settings.canceller.delays_s) > filter_s):
+        yield "paths or taps outlast the digital canceller's filters: raise digital_canceller.max_delay_s"
+    if hardware.order and configuration.pilots:
+        terms = cell.tx_antennas * (1 if hardware.order == 1 else 2 + hardware.order // 2)
+        unknowns = terms * filter_basis(waveform.subcarriers, waveform.canceller_delay).shape[1]
+        if unknowns > (samples := settings.training.step_symbols * waveform.subcarriers) / 2:
+            yield (
+                f"the digital canceller has {unknowns} unknowns on each RX chain, too many to fit well on {samples} "
+                "pilots: raise training.step_symbols, or lower digital_canceller.order or max_delay_s"
+            )
+    if hardware.adc.clipping(np.array(residual_mw)) > from_db(cell.noise_dbm):
+        yield (
+            "the ADC clips the residual's rare peaks, and the error is above the noise; "
+            "ul_sinr_hardware_db counts its mean power, and so may read low: raise adc.backoff_db"
+        )
+
+
+def _beyond(channel: Channel, delay_s: float) -> float:
+    """The share of the power in paths that come later than that."""
+    return float(channel.powers[channel.delays_s > delay_s * (1 + 1e-9)].sum())
+
+
+def _snr(configuration: Configuration, owner: int) -> float:
+    """The mean power that a channel brings to one antenna, over the noise there."""
+    loss_db, home = configuration.channels[owner].path_loss_db, configuration.homes[owner]
+    uplink = owner in configuration.users and configuration.users[owner].direction == "uplink"
+    sender, receiver = (owner, home) if uplink else (home, owner)
+    if loss_db is None:
+        return from_db(_USUAL_SNR_DB)
+    return float(from_db(-loss_db) * configuration.power[sender] / configuration.noise[receiver])

@@ -1,0 +1,77 @@
+"""Under OFDM: the residual's spectrum after each stage, and the delay profile with the taps on it."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fdlink.report.content import Chart, Section
+from fdlink.report.drawing.layout import Legend, add_legend, new_figure
+from fdlink.report.drawing.style import colour, draw_level, line_look, marker_look, typeset
+from fdlink.report.run import Run
+from fdlink.report.sections.budget import DEPTH_DB, STAGES
+from fdlink.report.sweep import spread
+from fdlink.report.words import capitalised
+
+MOST_PANELS = 3
+DRAWN = ("antenna_dbm", "taps_dbm", "precoder_dbm", "digital_dbm", "combiner_dbm")
+PROFILE_DB = 80  # the range that the delay profile shows
+
+Panels = list[tuple[str, pd.DataFrame]]
+
+
+def across_the_band(run: Run) -> Section:
+    section = Section("The self-interference across the band")
+    if panels := _panels(run, "spectrum"):
+        caption = (
+            "The mean self-interference on an RX chain after each stage, from the first few designs. A level is "
+            "the power that the whole band would have at that density. The curve after the taps is for the "
+            f"antenna pairs that have taps. What lies {DEPTH_DB} dB under the noise is drawn at that level."
+        )
+        section.charts.append(Chart("spectrum", caption, partial(_draw_spectra, panels)))
+    if panels := _panels(run, "delay_profile"):
+        caption = (
+            "The mean power of each path of the self-interference channel, and of the taps at each delay in the "
+            "first design. Taps that lie close together may have gains that largely cancel each other."
+        )
+        section.charts.append(Chart("delay_profile", caption, partial(_draw_delays, panels)))
+    return section
+
+
+def _panels(run: Run, table: str) -> Panels:
+    found = spread(run.featured_in(run.detail(table)), MOST_PANELS)
+    return [(capitalised(run.place(point).strip(" ()")), rows) for point, rows in found]
+
+
+def _draw_spectra(panels: Panels) -> Figure:
+    figure, plots = new_figure(len(panels), height=2.7, sharey=True)
+    legend: Legend = {}
+    for plot, (title, rows) in zip(plots, panels, strict=True):
+        noise = rows["noise_dbm"].iloc[0]
+        means = (10 ** (rows[list(DRAWN)].astype(float) / 10)).groupby(rows["frequency_hz"]).mean()
+        levels = 10 * np.log10(means.clip(lower=10 ** ((noise - DEPTH_DB) / 10)))
+        for index, stage in enumerate(DRAWN):
+            if levels[stage].notna().any():
+                words = STAGES[stage].replace("\n", " ").lower()
+                (legend[words],) = plot.plot(levels.index / 1e6, levels[stage], **line_look(index))
+        draw_level(plot, noise, "noise floor")
+        plot.set(title=typeset(title), xlabel="From the carrier (MHz)", ylabel="Power (dBm)")
+        plot.label_outer()
+    add_legend(figure, legend)
+    return figure
+
+
+def _draw_delays(panels: Panels) -> Figure:
+    figure, plots = new_figure(len(panels), sharey=True)
+    top = max(rows["gain_db"].max() for _, rows in panels) + 5
+    for plot, (title, rows) in zip(plots, panels, strict=True):
+        rows = rows[rows["gain_db"] > top - PROFILE_DB]
+        paths, taps = (rows[rows["kind"] == kind].drop_duplicates("delay_s") for kind in ("path", "tap"))
+        plot.vlines(1e9 * paths["delay_s"], top - PROFILE_DB, paths["gain_db"], colour(0), linewidth=0.9)
+        plot.plot(1e9 * taps["delay_s"], taps["gain_db"], **marker_look(1))
+        plot.set(title=typeset(title), xlabel="Delay (ns)", ylabel="Gain (dB)", ylim=(top - PROFILE_DB, top))
+        plot.label_outer()
+    add_legend(figure, {"paths": Line2D([], [], **line_look(0)), "taps": Line2D([], [], **marker_look(1))})
+    return figure

@@ -1,0 +1,85 @@
+"""The taps that a bandwidth needs, and what a direct path between their delays costs."""
+
+import numpy as np
+import pandas as pd
+
+from fdlink.report.axis import Axis
+from fdlink.report.content import Section, Table
+from fdlink.report.drawing.curve import Curve
+from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.numbers import estimate, percent
+from fdlink.report.quantities import Quantity, analytical
+from fdlink.report.run import Run
+from fdlink.report.sweep import Sweep, spread
+
+TAPS, DELAY = Axis(("canceller.taps",)), Axis(("self_interference.delay_s",))
+SPREAD, BANDWIDTH = Axis(("self_interference.delay_spread_s",)), Axis(("bandwidth_hz",))
+MET = 0.9  # the share of the time within the threshold that counts as meeting it
+MOST_PANELS = 3
+
+
+def wideband(run: Run) -> Section:
+    section = Section("Taps across the band")
+    bandwidths = run.setting("waveform.subcarriers") * run.setting("waveform.spacing_hz")
+    rows = run.rows.assign(
+        bandwidth_hz=[float(f"{each:.2g}") for each in bandwidths],
+        **{axis.key: run.setting(axis.key).astype(float) for axis in (TAPS, SPREAD, DELAY)},
+    )
+    levels = {"threshold λ_A": float(run.setting("design.analog_threshold_dbm").iloc[0])}
+    for sweep in run.sweeps:
+        own = Sweep.over(rows.loc[sweep.rows.index], (run.cases, BANDWIDTH, SPREAD, DELAY, TAPS))
+        if DELAY in own.axes:
+            _direct_path(section, own, levels)
+        elif TAPS in own.axes:
+            _fewest_taps(section, own, levels)
+    section.lead_with("fewest_taps")
+    return section
+
+
+def _fewest_taps(section: Section, sweep: Sweep, levels: dict[str, float]) -> None:
+    rows, most = sweep.rows, sweep.rows[TAPS.key].max()
+    keys = [axis.key for axis in dict.fromkeys([*sweep.others(TAPS), BANDWIDTH])]
+    enough = rows[TAPS.key].where(rows["si_ok_fraction"] >= MET)
+    fewest = enough.groupby([rows[key] for key in keys], sort=False).min().rename("fewest_taps").reset_index()
+    caption = (
+        f"The fewest of the swept taps that keep every RX chain within the threshold {percent(MET)} of the time. "
+        f"There is no entry where {most:g} are too few."
+    )
+    parts = Sweep(fewest, tuple(sweep.others(TAPS))).split(sweep.others(TAPS, BANDWIDTH))
+    quantity = Quantity("Fewest taps", None, "fewest_taps", limits=(0, 1.05 * most))
+    curves = [Curve(name, part.rows, quantity, guided=True) for name, part in parts]
+    section.charts += curves_chart("fewest_taps", caption, [Panel("", BANDWIDTH, curves)])
+    section.tables.append(Table("fewest_taps", caption, fewest))
+
+    name, middle = parts[len(parts) // 2]
+    needs = [
+        f"{f'over {most:g}' if np.isnan(taps) else f'{taps:g}'} at {BANDWIDTH.amount(band)}"
+        for band, taps in zip(middle.rows[BANDWIDTH.key], middle.rows["fewest_taps"], strict=True)
+    ]
+    where = f" ({name})" * bool(name)
+    section.findings.insert(
+        0, f"The taps that meet the threshold {percent(MET)} of the time{where}: {', '.join(needs)}."
+    )
+    panels = [
+        Panel(title, TAPS, Panel.of(part, TAPS, analytical("si_dbm")).curves, levels)
+        for title, part in spread(sweep.split([SPREAD]), MOST_PANELS)
+    ]
+    section.charts += curves_chart("residual_by_taps", "The residual against the number of taps.", panels)
+
+
+def _direct_path(section: Section, sweep: Sweep, levels: dict[str, float]) -> None:
+    panel = Panel("", DELAY, Panel.of(sweep, DELAY, analytical("si_dbm")).curves, levels)
+    caption = "The residual against the time at which the direct path arrives. Bands are 95% intervals."
+    section.charts += curves_chart("direct_path", caption, [panel])
+    parts = sweep.split(sweep.others(DELAY))
+    name, part = parts[len(parts) // 2]
+    best, worst = (
+        part.rows.loc[place] for place in (part.rows["si_dbm"].idxmin(), part.rows["si_dbm"].idxmax())
+    )
+    section.findings.append(
+        f"The direct path's delay{f' ({name})' * bool(name)} moves the residual from {_at(best)} to {_at(worst)}."
+    )
+
+
+def _at(row: pd.Series) -> str:
+    return f"{estimate(row, 'si_dbm')} dBm at {DELAY.amount(row[DELAY.key])}".replace("-", "−")
