@@ -1,10 +1,11 @@
 """The built-in schedulers. All but round robin serve the users with the largest weighted sum of rates.
 
 A scheduler is a generator. It yields each `Grid` of candidates whose rates it wants, and is sent those back,
-(downlinks, uplinks, users), in bit/s/Hz. It returns the downlink users and the uplink users to serve.
+(downlinks, uplinks, users), in bit/s/Hz. It returns whom to serve.
 """
 
 from collections.abc import Callable, Generator
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +14,20 @@ from fdlink.arrays import Integer, Real
 from fdlink.link.configuration import Users
 from fdlink.scenario.schema.network import Scheduler
 
-Served = tuple[Users, Users]
+
+class Served(NamedTuple):
+    """A cell's users in one slot, each direction's in the order of the scenario."""
+
+    downlink: Users = ()
+    uplink: Users = ()
+
+    @property
+    def users(self) -> Users:
+        return self.downlink + self.uplink
+
+    @property
+    def both_ways(self) -> bool:
+        return bool(self.downlink and self.uplink)
 
 
 class Grid(NamedTuple):
@@ -39,7 +53,8 @@ class Backlog(Protocol):
     def queued_bits(self, user: int) -> int: ...
     def needed_bps_hz(self, user: int) -> float: ...
     def mean_bps_hz(self, user: int) -> float: ...
-    def last_slot(self, user: int) -> int: ...
+    def turn(self, user: int) -> int:
+        """Its place in line. The lowest has waited longest."""
 
 
 WEIGHTS: dict[str, Callable[[Backlog, int], float]] = {
@@ -68,44 +83,98 @@ def choose_users(
         downlink, uplink = ([], uplink) if uplink_next else (downlink, [])
     if rules.policy == "round_robin":
         return (yield from _round_robin(rules, backlog, downlink, uplink, uplink_next))
-    terms = np.zeros((max(downlink + uplink, default=0) + 1, 2))
-    for user in downlink + uplink:
-        terms[user] = WEIGHTS[rules.policy](backlog, user), backlog.needed_bps_hz(user)
+    search = _Search(rules, backlog, downlink + uplink)
+    if rules.duplex == "hybrid" and downlink and uplink:
+        down, up = (yield from search.grow(downlink, [])), (yield from search.grow([], uplink))
+        if rules.pairing == "joint":
+            both = yield from search.grow(downlink, uplink)
+        else:
+            both = yield from search.best([Grid([down.served.downlink], [up.served.uplink])])
+        return max(both, down, up, key=_WORTH).served
+    if rules.pairing == "joint":
+        return (yield from search.choose(downlink, uplink))
+    return Served(
+        (yield from search.choose(downlink, [])).downlink, (yield from search.choose([], uplink)).uplink
+    )
 
-    def best(*grids: Grid) -> Generator[Grid, Real, Served]:
-        """A user gains nothing from more rate than its queue can fill, so that only breaks ties."""
-        if len(grids) == 1 and grids[0].shape[:2] == (1, 1):
-            return grids[0].downlinks[0], grids[0].uplinks[0]
+
+class _Candidate(NamedTuple):
+    """worth: the weighted sum of the rates that the queues can fill, and then, for ties, of all rates."""
+
+    served: Served
+    worth: tuple[float, float]
+
+
+_WORTH = attrgetter("worth")
+
+
+class _Search:
+    """For the users with the largest weighted sum of rates, in one slot."""
+
+    def __init__(self, rules: Scheduler, backlog: Backlog, users: list[int]) -> None:
+        self._rules, self._terms = rules, np.zeros((2, max(users, default=0) + 1))
+        weight = WEIGHTS[rules.policy]
+        self._terms[0, users] = [weight(backlog, user) for user in users]
+        self._terms[1, users] = [backlog.needed_bps_hz(user) for user in users]
+
+    def choose(self, downlink: list[int], uplink: list[int]) -> Generator[Grid, Real, Served]:
+        """`grow`, which needs no rates where there is no choice."""
+        if len(downlink) <= 1 and len(uplink) <= 1:
+            return Served(tuple(downlink), tuple(uplink))
+        return (yield from self.grow(downlink, uplink)).served
+
+    def grow(self, downlink: list[int], uplink: list[int]) -> Generator[Grid, Real, _Candidate]:
+        """Start with the best user each way, and add whoever raises the sum most, for as long as it rises."""
+        chosen = yield from self.best(
+            [Grid(one_more((), downlink) or NOBODY, one_more((), uplink) or NOBODY)]
+        )
+        while True:
+            down, up, grids = chosen.served.downlink, chosen.served.uplink, []
+            if len(down) < min(self._rules.downlink_users, len(downlink)):
+                grids.append(Grid(one_more(down, downlink), [up]))
+            if len(up) < min(self._rules.uplink_users, len(uplink)):
+                grids.append(Grid([down], one_more(up, uplink)))
+            if not grids or (larger := (yield from self.best(grids))).worth <= chosen.worth:
+                served = Served(tuple(sorted(down)), tuple(sorted(up)))
+                return _Candidate(served, chosen.worth)
+            chosen = larger
+
+    def best(self, grids: list[Grid]) -> Generator[Grid, Real, _Candidate]:
         winners = []
         for grid in grids:
             rates = yield from expected_rates(grid)
-            weights, needed = np.moveaxis(terms[grid.users()], -1, 0)
+            weights, needed = self._terms[:, grid.users()]
             useful, spare = (
                 (weights * each).sum(axis=-1).ravel() for each in (np.minimum(rates, needed), rates)
             )
             row, column = divmod(first := np.lexsort((-spare, -useful))[0], len(grid.uplinks))
-            winners.append(((useful[first], spare[first]), (grid.downlinks[row], grid.uplinks[column])))
-        return max(winners, key=lambda winner: winner[0])[1]
+            served = Served(grid.downlinks[row], grid.uplinks[column])
+            winners.append(_Candidate(served, (useful[first], spare[first])))
+        return max(winners, key=_WORTH)
 
-    both = Grid([(user,) for user in downlink] or NOBODY, [(user,) for user in uplink] or NOBODY)
-    if not downlink or not uplink:
-        return (yield from best(both))
-    alone = Grid(both.downlinks, NOBODY), Grid(NOBODY, both.uplinks)
-    if rules.pairing == "independent":
-        both = Grid([(yield from best(alone[0]))[0]], [(yield from best(alone[1]))[1]])
-    return (yield from best(both, *alone if rules.duplex == "hybrid" else ()))
+
+def one_more(chosen: Users, users: list[int]) -> list[Users]:
+    """Each way to add one of these users.
+
+    >>> one_more((2,), [1, 2, 3])
+    [(2, 1), (2, 3)]
+    """
+    return [(*chosen, user) for user in users if user not in chosen]
 
 
 def _round_robin(
     rules: Scheduler, backlog: Backlog, downlink: list[int], uplink: list[int], uplink_next: bool
 ) -> Generator[Grid, Real, Served]:
-    """Whoever has waited longest, each way. Hybrid pairs them if that beats taking turns."""
-    down, up = (tuple(sorted(users, key=backlog.last_slot)[:1]) for users in (downlink, uplink))
+    """Those who have waited longest, each way. Hybrid serves both ways if that beats taking turns."""
+    down, up = (
+        tuple(sorted(sorted(users, key=backlog.turn)[:most]))
+        for users, most in ((downlink, rules.downlink_users), (uplink, rules.uplink_users))
+    )
     if rules.duplex != "hybrid" or not down or not up:
-        return down, up
+        return Served(down, up)
     needed = [backlog.needed_bps_hz(user) for user in down + up]
     alone = np.append((yield Grid([down], NOBODY)), (yield Grid(NOBODY, [up])))
     together = yield from expected_rates(Grid([down], [up]))
     if np.minimum(together, needed).sum() >= np.minimum(alone, needed).sum() / 2:
-        return down, up
-    return ((), up) if uplink_next else (down, ())
+        return Served(down, up)
+    return Served(uplink=up) if uplink_next else Served(downlink=down)

@@ -3,22 +3,24 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-Pair = tuple[str | None, str | None]
+Names = str | tuple[str, ...] | None
+Pair = tuple[Names, Names]
 
 
 @dataclass(frozen=True)
 class CellView:
-    """One cell at the start of a slot. A scheduler takes this and returns (downlink user, uplink user).
+    """One cell at the start of a slot. A scheduler takes this and returns (downlink, uplink).
 
-    Users go by name, and None leaves a link silent.
+    Each of those is a user's name, a tuple of names, or None to leave the link silent. A tuple may hold up to
+    `scheduler.downlink_users` or `scheduler.uplink_users`.
 
-    downlink, uplink: the active users that have something to send.
+    downlink, uplink: the active users that have something to send, and that the slot's letter allows.
     queued_bits: of each of them. A full buffer counts as `queue_packets` packets.
     needed_bps_hz: the rate that would empty each one's queue in this slot; inf for a full buffer.
     mean_bps_hz: the throughput of each, averaged over about `scheduler.fairness_slots`.
     last_slot: the slot in which each was last served; negative if never.
-    rates: rates(downlink user, uplink user) gives the (R_DL, R_UL) that the cell expects of a pair, in
-        bit/s/Hz, or of one user and None in half duplex. With pilots it rests on estimates.
+    rates: rates(downlink, uplink) gives the (R_DL, R_UL) that the cell expects of that choice, in bit/s/Hz,
+        each summed over its direction's users. With pilots it rests on estimates.
     """
 
     cell: str
@@ -30,4 +32,4 @@ class CellView:
     needed_bps_hz: Mapping[str, float]
     mean_bps_hz: Mapping[str, float]
     last_slot: Mapping[str, int]
-    rates: Callable[[str | None, str | None], tuple[float, float]]
+    rates: Callable[[Names, Names], tuple[float, float]]

@@ -92,7 +92,7 @@ def _user_keys(
     placed = "position_m" in own or "radius_m" in own
     if placed and "file" not in own and defaults.file is None:
         # A user's own position outranks the loss that is the default for all users.
-        inherited["path_loss_db"] = None
+        inherited |= {"path_loss_db": None, "snr_db": None}
     keys = overlaid(inherited, own)
     keys.setdefault("power_dbm", cell.power_dbm)
     antennas = keys["antennas"]

@@ -1,4 +1,4 @@
-"""A cell's base station: whom it serves, the settings that it holds, and the process that keeps it sending."""
+"""A cell's base station: whom it serves, the settings that it holds, and the process that sends."""
 
 import math
 from collections import defaultdict
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fdlink.link.configuration import Allocation
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.mac.schedulers import Served
 from fdlink.sim.air import Air
@@ -19,7 +20,7 @@ from fdlink.sim.scheduling import Scheduler
 if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
 
-IDLE: Served = (), ()
+IDLE = Served()
 
 
 @dataclass(slots=True)
@@ -67,7 +68,7 @@ class BaseStation:
         self._next_sounding = trial.slot
 
     def serving(self) -> Process:
-        """In each slot: sound the users if that is due, choose among them, reconfigure as needed, and send."""
+        """In each slot: sound the users if due, choose among them, reconfigure as needed, and send."""
         trial, clock = self.trial, self.trial.clock
         while True:
             yield clock.at(trial.opens, SCHEDULE)
@@ -75,8 +76,10 @@ class BaseStation:
             if configuration.pilots and trial.slot >= self._next_sounding and self.scheduler.reads_channels():
                 self._next_sounding = trial.slot + configuration.settings.scheduler.sounding_slots
                 self.served, self.training = IDLE, True
-                yield from learn_links(self, *map(tuple, configuration.members[self.cell]), "sounding")
+                downlink, uplink = map(tuple, configuration.members[self.cell])
+                yield from learn_links(self, downlink, uplink, "sounding")
                 self.training = False
+            letter = self.scheduler.letter()
             self.serve((yield from self.scheduler.choose()))
             if trial.air:
                 yield clock.at(clock.symbol, RECONFIGURE)
@@ -90,24 +93,26 @@ class BaseStation:
                     and (settings is None or now >= settings.expires)
                 ):
                     yield from reconfigure(self)
+                    if letter != (letter := self.scheduler.letter()):  # it ran on into another kind of slot
+                        self.serve((yield from self.scheduler.choose()))
                 elif (end := (yield from self._send(settings, now))) < trial.closes:
                     yield clock.at(end, RECONFIGURE)
                 else:
                     break
 
+    def allocation(self, served: Served) -> Allocation:
+        return self.trial.configuration.allocation(self.cell, served[0], served[1])
+
     def serve(self, served: Served) -> None:
         trial, self.served = self.trial, served
         if trial.reactive:
-            for user in served[0] + served[1]:
+            for user in served.users:
                 trial.queues[user].serve(trial.clock.symbol, trial.closes)
         if trial.log:
-            trial.log.watch(
-                self.name,
-                trial.configuration.allocation(self.cell, *served).coherences if served != IDLE else {},
-            )
+            trial.log.watch(self.name, self.allocation(served).coherences if served != IDLE else {})
 
     def _send(self, held: Settings | None, now: int) -> Process:
-        """Have data flow on the settings in force, and return until when. A cell with nobody to serve idles."""
+        """Have data flow on the settings in force, and return until when. With no users the cell idles."""
         trial, configuration = self.trial, self.trial.configuration
         end = min(
             trial.closes, self.computing.ready if self.computing else held.expires if held else math.inf
@@ -126,7 +131,7 @@ class BaseStation:
         if last and last.end >= last.start:  # it has had its refresh in this slot
             interval.refresh, interval.refreshed_at = last.refresh, last.refreshed_at
         elif (configuration.pilots or configuration.triggered) and any(settings.live):
-            allocation = configuration.allocation(self.cell, *settings.served)
+            allocation = self.allocation(settings.served)
             if configuration.pilots:
                 pilots = sum(settings.live) * configuration.settings.training.slot_pilots
                 interval.pilots, interval.start = configuration.waveform.refresh(now, interval.end, pilots)
@@ -142,17 +147,17 @@ class BaseStation:
         """Let every cell start sending before any refreshes its receivers."""
         trial = self.trial
         if settings and not settings.on_air:
-            allocation = trial.configuration.allocation(self.cell, *settings.served)
+            allocation = self.allocation(settings.served)
             settings.on_air = OnAir(trial, allocation, now, now, 0, [settings.design], ("data", True))
         air.announced[self.cell] = settings.on_air if settings else None
         air.radiate(self.cell, air.announced[self.cell], now)
         yield trial.clock.at(now, REFRESH)
 
     def _check(self, held: Settings, settings: Settings, interval: DataInterval) -> Process:
-        """The trigger: end the settings if a receiver finds its SINR `trigger_loss_db` under its first with them."""
+        """The trigger: end the settings once a receiver's SINR is `trigger_loss_db` under its first."""
         trial, now = self.trial, interval.refreshed_at
         instant = DataInterval(interval.design, interval.designed_at, interval.refresh, now, now, now + 1)
-        check = Check(trial, trial.configuration.allocation(self.cell, *settings.served), [instant], [])
+        check = Check(trial, self.allocation(settings.served), [instant], [])
         yield trial.wait_for([check])
         levels = check.batch[check.row].tolist()
         settings.fresh_db = settings.fresh_db or levels
@@ -166,7 +171,7 @@ class BaseStation:
     def _turn(self) -> int:
         """The link that sends when a design falls back on half duplex: whose user has waited longer."""
         downlink, uplink = (
-            min(self._last_sent.get(user, -math.inf) for user in users) for users in self.served
+            min(self._last_sent.get(user, -math.inf) for user in users) for users in self.served[:2]
         )
         return int(uplink < downlink) if uplink != downlink else self.trial.number % 2
 
@@ -183,20 +188,19 @@ class BaseStation:
             trial.log.add_data(self.name, [interval for _, interval in self._intervals])
         self._intervals.clear()
 
-        users, held = self.served[0] + self.served[1], self.settings.get(self.served)
-        for user in users:
-            self.scheduler.last_slots[user] = trial.slot
+        users, held = self.served.users, self.settings.get(self.served)
+        self.scheduler.note_served(users)
         if held and held.halves:
-            self._last_sent.update(dict.fromkeys(users := self.served[self._turn()], trial.slot))
+            self._last_sent.update(dict.fromkeys(users := self.served[:2][self._turn()], trial.slot))
         for user in users if trial.slot >= 0 else ():
             self.scheduled[user] += 1
         activity.elapsed, self.activity = end - start, Activity()
         return ClosedSlot(self, trial.slot, start, self.served, activity, orders)
 
     def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
-        """HARQ needs the last slot's outcome. Link adaptation needs only that the last slot has been modelled."""
+        """HARQ needs the last slot's outcome. Link adaptation needs only that it has been modelled."""
         trial = self.trial
-        allocation = self.trial.configuration.allocation(self.cell, *served)
+        allocation = self.allocation(served)
         last = self._last_transmit
         flows = [trial.flow(user) for user in allocation.radios[1:]]
         order = Transmit(trial, allocation, intervals, [last] if last and flows[0].coded else [], last)
@@ -217,7 +221,7 @@ class BaseStation:
                     activity.dl_delivered += bits
                 else:
                     activity.ul_delivered += bits
-        for user in slot.served[0] + slot.served[1] if self.trial.reactive else ():
+        for user in slot.served.users if self.trial.reactive else ():
             self.scheduler.note_throughput(
                 user, slot.number, delivered.get(user, 0) / self.trial.configuration.slot_uses
             )

@@ -19,7 +19,7 @@ def served(
     policy, pairs=None, alone=ALONE, downlink=(1, 2, 3), uplink=(4, 5, 6), uplink_next=False, **options
 ):
     """pairs: their rates, where not as alone. options: keys of [scheduler], and backlogs by user."""
-    usual = {"queued_bits": 1000, "needed_bps_hz": math.inf, "mean_bps_hz": 1.0, "last_slot": -1}
+    usual = {"queued_bits": 1000, "needed_bps_hz": math.inf, "mean_bps_hz": 1.0, "turn": -1}
     backlog = {
         name: (dict.fromkeys(alone, value) | options.pop(name, {})).get for name, value in usual.items()
     }
@@ -36,7 +36,7 @@ def served(
                 np.array([[rates(down + up) for up in grid.uplinks] for down in grid.downlinks])
             )
     except StopIteration as stop:
-        return stop.value
+        return stop.value[:2]
 
 
 @pytest.mark.parametrize("duplex", ["full", "hybrid"])
@@ -97,12 +97,12 @@ def test_an_idle_cell_serves_nobody(policy, duplex):
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_with_no_choice_no_rate_is_asked_for(policy):
-    backlog = SimpleNamespace(queued_bits=int, needed_bps_hz=float, mean_bps_hz=float, last_slot=int)
+    backlog = SimpleNamespace(queued_bits=int, needed_bps_hz=float, mean_bps_hz=float, turn=int)
     assert list(choose_users(Scheduler(policy=policy, duplex="full"), backlog, [2], [5], False)) == []
 
 
 def test_round_robin_serves_whoever_has_waited_longest_whatever_the_rates():
-    assert served("round_robin", CLASHING, last_slot={1: 5, 2: 4, 3: 3, 4: 5, 5: 3, 6: 4}) == ((3,), (5,))
+    assert served("round_robin", CLASHING, turn={1: 5, 2: 4, 3: 3, 4: 5, 5: 3, 6: 4}) == ((3,), (5,))
 
 
 def test_hybrid_round_robin_pairs_users_only_if_that_beats_taking_turns():
