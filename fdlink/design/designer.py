@@ -8,12 +8,13 @@ from fdlink.arrays import Complex, Integer
 from fdlink.design.custom import custom_beams, custom_taps
 from fdlink.design.exhaustive import exhaustive
 from fdlink.design.matched import matched
+from fdlink.design.multi_user import share
 from fdlink.design.optimal import optimal
 from fdlink.design.placements import columns, first_rows, largest, listed, rows
 from fdlink.design.problem import Beams, Problem, free_beams
 from fdlink.design.reception import hardware_noise, mmse_combiner, own_leak, uplink_beams, white_downlink
 from fdlink.design.subspace import subspace
-from fdlink.design.sum_rate import sum_rate
+from fdlink.design.sum_rate import sum_rate, without_uplink
 from fdlink.design.thresholds import assess, back_off, unless_free
 from fdlink.design.water_filling import water_fill
 from fdlink.hardware.taps import Taps
@@ -56,13 +57,12 @@ def set_taps(problem: Problem, keys: Integer) -> Taps:
 
 
 def precode(problem: Problem) -> Beams:
-    """V_k and V_m, for the residual H̃ as it is known. In half duplex they water-fill on the whole channel."""
+    """V_k and V_m, for the residual H̃ as it is known. In half duplex they have the whole channel."""
     rules = problem.rules
     if not rules.downlinks:
         return free_beams(problem, np.zeros((*problem.si.shape[:2], 0, 0), complex), uplink_beams(problem))
     if not rules.uplinks:
-        precoder = water_fill(white_downlink(problem), problem.power, rules.down)
-        return free_beams(problem, precoder, uplink_beams(problem))
+        return free_beams(problem, _downlink_alone(problem), uplink_beams(problem))
     if rules.design:
         fixed = join([custom_beams(each, method) for each in _one_by_one(problem)])
         return (back_off if rules.backs_off else assess)(problem, fixed.precoder, fixed)
@@ -70,6 +70,14 @@ def precode(problem: Problem) -> Beams:
     if rules.backs_off and not beams.feasible.all():
         return choose(beams.feasible, beams, back_off(problem, beams.precoder))
     return beams
+
+
+def _downlink_alone(problem: Problem) -> Complex:
+    if len(problem.rules.downlinks) == 1:
+        return water_fill(white_downlink(problem), problem.power, problem.rules.down)
+    if problem.rules.method == "sum_rate":
+        return without_uplink(problem)
+    return share(problem, white_downlink(problem))
 
 
 def combine(problem: Problem, beams: Beams, leak: Complex | None, others: Complex) -> tuple[Complex, Complex]:

@@ -8,13 +8,23 @@ import numpy as np
 
 from fdlink.arrays import Complex, Flags, Real
 from fdlink.design.dual import analog_limits
+from fdlink.design.multi_user import inverse, user_rows
 from fdlink.design.optimal import by_stream_count
 from fdlink.design.problem import Beams, Problem, free_beams, with_awareness
 from fdlink.design.ranking import Ranked, better, ranked, weighted
-from fdlink.design.reception import downlink_rates, expected_combiner, own_leak, uplink_beams, uplink_rates
+from fdlink.design.reception import (
+    downlink_rates,
+    expected_combiner,
+    own_leak,
+    uplink_beams,
+    uplink_rates,
+    white_downlink,
+)
 from fdlink.design.thresholds import back_off
+from fdlink.design.weighted_mmse import weighted_mmse
 from fdlink.numerics.algebra import padded
 from fdlink.numerics.batches import choose, replaced, take
+from fdlink.numerics.singular import modes
 from fdlink.units import from_db
 
 POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
@@ -48,14 +58,39 @@ def _silence(problem: Problem) -> Complex:
 def _starts(problem: Problem) -> Iterator[Beams]:
     """The best downlink for each stream count, free or kept out of the combiner; then each link alone."""
     limits = analog_limits(problem)
-    yield from by_stream_count(problem, limits)
+    yield from _within(problem, limits)
+    if len(problem.rules.downlinks) > 1:
+        yield from _equal_powers(problem)
     if not problem.rules.hardware.order:
-        yield from by_stream_count(problem, _protecting_uplink(problem, limits))
+        yield from _within(problem, _protecting_uplink(problem, limits))
     yield (uplink_alone := back_off(problem, _silence(problem)))
     if problem.inter_node.any():
-        precoder = next(by_stream_count(problem._replace(inter_node=0 * problem.inter_node), limits)).precoder
+        precoder = next(_within(problem._replace(inter_node=0 * problem.inter_node), limits)).precoder
         quiet = free_beams(problem, precoder, 0 * uplink_alone.uplink_precoder)
         yield choose(_nonzero(problem.inter_node), back_off(problem, precoder, quiet), uplink_alone)
+
+
+def _within(problem: Problem, limits: Complex) -> Iterator[Beams]:
+    if len(problem.rules.downlinks) == 1:
+        return by_stream_count(problem, limits)
+    return iter([back_off(problem, weighted_mmse(problem, limits))])
+
+
+def _equal_powers(problem: Problem) -> Iterator[Beams]:
+    """Zero-forcing in each number of weakest directions, turned down. Weighted MMSE may stop short of it."""
+    directions, channel = modes(problem.residual).directions, white_downlink(problem)
+    for alpha in range(directions.shape[-1], problem.rules.down - 1, -1):
+        weakest = directions[..., -alpha:]
+        yield back_off(problem, weakest @ inverse(user_rows(problem, channel @ weakest), problem.power, True))
+
+
+def without_uplink(problem: Problem) -> Complex:
+    """V_k for several users in half duplex, where only the power is limited."""
+    no_limits = problem.downlink[:, :, :0, None]
+    forced = inverse(user_rows(problem, white_downlink(problem)), problem.power, True)
+    precoders, silent = (weighted_mmse(problem, no_limits), forced), uplink_beams(problem)
+    rates = [downlink_rates(problem, precoder, silent).sum(axis=1) for precoder in precoders]
+    return choose(rates[0] >= rates[1], *precoders)
 
 
 def _protecting_uplink(problem: Problem, limits: Complex) -> Complex:
