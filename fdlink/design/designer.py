@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fdlink.arrays import Complex, Integer
+from fdlink.design.across_band import across_band
 from fdlink.design.custom import custom_beams, custom_taps
 from fdlink.design.exhaustive import exhaustive
+from fdlink.design.greedy import greedy
 from fdlink.design.matched import matched
 from fdlink.design.multi_user import share
 from fdlink.design.optimal import optimal
@@ -39,6 +41,7 @@ PLACEMENTS: dict[object, Callable[[Problem], Taps]] = {
     "rows": rows,
     "columns": columns,
     "largest": largest,
+    "greedy": greedy,
     "exhaustive": lambda problem: exhaustive(problem, method),
     "matched": lambda problem: matched(problem, method),
 }
@@ -58,6 +61,10 @@ def set_taps(problem: Problem, keys: Integer) -> Taps:
 
 def precode(problem: Problem) -> Beams:
     """V_k and V_m, for the residual H̃ as it is known. In half duplex they have the whole channel."""
+    return across_band(problem, _on_each_subcarrier)
+
+
+def _on_each_subcarrier(problem: Problem) -> Beams:
     rules = problem.rules
     if not rules.downlinks:
         return free_beams(problem, np.zeros((*problem.si.shape[:2], 0, 0), complex), uplink_beams(problem))

@@ -72,13 +72,14 @@ def reconfigure(station: "BaseStation") -> Process:
     trial, served = station.trial, station.served
     clock, configuration, start = trial.clock, trial.configuration, trial.clock.symbol
     entry = trial.log.add(start, None, station.name, "reconfiguration") if trial.log else None
-    expires = _expiry(configuration, configuration.allocation(station.cell, *served).layout.coherences, start)
+    expires = _expiry(configuration, station.allocation(served).layout.coherences, start)
     station.activity.reconfigurations += 1
     station.training = True
 
-    links = (yield from learn_links(station, *served, "link_pilots")) if configuration.pilots else []
-    taps, residual = None, []
-    if all(served):
+    links, taps, residual = [], None, []
+    if configuration.pilots:
+        links = yield from learn_links(station, served.downlink, served.uplink, "link_pilots")
+    if served.both_ways:
         if configuration.point.cells[station.cell].taps and (
             not station.taps or station.taps.due(served[0], start)
         ):
@@ -170,7 +171,9 @@ def _learn_residual(station: "BaseStation", taps: Retune | None, event: str) -> 
 
 def _retune(station: "BaseStation", served: Served, links: list[Pilots], start: int) -> Process:
     trial = station.trial
-    station.settings = {users: settings for users, settings in station.settings.items() if not all(users)}
+    station.settings = {
+        users: settings for users, settings in station.settings.items() if not users.both_ways
+    }
     if trial.configuration.pilots:
         links = [*links, (yield from _learn_residual(station, None, "si_pilots"))]
     station.activity.retunes += 1
@@ -180,7 +183,7 @@ def _retune(station: "BaseStation", served: Served, links: list[Pilots], start: 
         trial.log.add(trial.clock.symbol, trial.clock.symbol, station.name, "retune")
 
     configuration, now = trial.configuration, trial.clock.symbol  # an event may have changed it meanwhile
-    allocation = configuration.allocation(station.cell, *served)
+    allocation = station.allocation(served)
     station.taps = TapState(
         Retune(trial, allocation, now, now, trial.tap_keys[station.cell] + station.taps_set, links),
         _expiry(configuration, [allocation.coherences.get("self_interference", STILL)], start),
@@ -197,16 +200,16 @@ def _design(
 ) -> Process:
     """Returns the `Settings`. It waits for the precoders only where the timeline hangs on them."""
     trial, configuration, now = station.trial, station.trial.configuration, station.trial.clock.symbol
-    allocation = configuration.allocation(station.cell, *served)
+    allocation = station.allocation(served)
     layout, inputs = allocation.layout, [*links, *residual, *([taps] if taps else [])]
     precode, live = Precode(trial, allocation, now, now, 0, inputs, len(inputs)), (True,) * len(layout.bits)
-    may_fall_back = configuration.settings.design.on_infeasible == "half_duplex" and all(served)
+    may_fall_back = configuration.settings.design.on_infeasible == "half_duplex" and served.both_ways
     if may_fall_back or (configuration.pilots and not layout.fixed_streams):
         yield trial.wait_for([precode])
         live = precode.live()
     if may_fall_back and not precode.batch.beams.feasible[precode.row]:
-        downlink = yield from _design(station, (served[0], ()), links[:1], [], None)
-        uplink = yield from _design(station, ((), served[1]), links[1:], [], None)
+        downlink = yield from _design(station, served._replace(uplink=()), links[:1], [], None)
+        uplink = yield from _design(station, served._replace(downlink=()), links[1:], [], None)
         return Settings(served, downlink.design, None, live, now, halves=(downlink, uplink))
 
     if trial.air:  # every cell that designs now sets its precoders, before any its combiner
@@ -247,7 +250,7 @@ def review(station: "BaseStation", old: Configuration, new: Configuration, now: 
 
 def _outdated(old: Configuration, new: Configuration, cell: int, served: Served) -> bool:
     """A new power, noise level or policy calls for a new design. A changed channel does under `coherence`."""
-    radios = [cell, *served[0], *served[1]]
+    radios = [cell, *served.users]
     if old.settings.reconfiguration != new.settings.reconfiguration:
         return True
     if (old.power[radios] != new.power[radios]).any() or (old.noise[radios] != new.noise[radios]).any():

@@ -133,11 +133,10 @@ class BaseStation:
         elif (configuration.pilots or configuration.triggered) and any(settings.live):
             allocation = self.allocation(settings.served)
             if configuration.pilots:
-                pilots = sum(settings.live) * configuration.settings.training.slot_pilots
-                interval.pilots, interval.start = configuration.waveform.refresh(now, interval.end, pilots)
-                interval.refresh = Refresh(
-                    trial, allocation, now, now + pilots, [settings.design], settings.live
+                interval.pilots, interval.start, until = configuration.waveform.slot_pilots(
+                    now, interval.end, sum(settings.live)
                 )
+                interval.refresh = Refresh(trial, allocation, now, until, [settings.design], settings.live)
             if configuration.triggered:
                 yield from self._check(held, settings, interval)
         self._intervals.append((settings, interval))
@@ -179,8 +178,9 @@ class BaseStation:
         """Order the slot's data in one go. Nothing within a slot waits on its outcome."""
         trial, activity, runs = self.trial, self.activity, dict[Served, list[DataInterval]]()
         for settings, interval in self._intervals:
-            if interval.end > interval.start:
-                activity.data += interval.end - interval.start
+            within = sum([end - start for start, end in interval.pilots if start >= interval.start])
+            if (data := interval.end - interval.start - within) > 0:
+                activity.data += data
                 if any(settings.live):
                     runs.setdefault(settings.served, []).append(interval)
         orders = [self._transmit(*run) for run in runs.items()]
