@@ -78,7 +78,9 @@ def peak_power(gains: Complex, bits: int) -> Real:
 
     A convex function peaks at a corner, so only the four corners of each constellation are tried.
     """
-    counts, peaks = gains.any(axis=-2).sum(axis=-1), np.zeros(gains.shape[:-2])
+    live, peaks = gains.any(axis=-2), np.zeros(gains.shape[:-2])
+    counts, live_first = live.sum(axis=-1), np.argsort(~live, kind="stable")
+    gains = np.take_along_axis(gains, live_first[..., None, :], -1)
     for streams in set(counts.ravel().tolist()) - {0}:
         sent = gains[counts == streams][..., :streams]
         if streams <= EXACT_PEAK_STREAMS:

@@ -10,9 +10,11 @@ import numpy as np
 from fdlink.arrays import Real
 from fdlink.link.configuration import Configuration
 from fdlink.link.medium import snapshots_played
+from fdlink.link.wideband_notes import wideband_notes
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.sim.station import Activity
 from fdlink.sim.totals import COUNTS, FIGURES, TOTALS, WITHOUT_TIME, TrialResult
+from fdlink.units import from_db
 
 if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
@@ -91,6 +93,8 @@ def _warnings(configuration: Configuration, totals: dict[str, float], trial: int
             f"a signal is more than {_SINGLE_PRECISION_DB} dB above the noise, "
             "where rounding in the single-precision symbols lowers the measured SINR"
         )
+    residual = from_db(totals["si_dbm"] / totals["si_symbols"]) if totals["si_symbols"] else 0.0
+    yield from wideband_notes(configuration, residual)
     for owner, channel in enumerate(configuration.channels):
         held = 0 if channel.snapshots is None else len(channel.snapshots)
         if trial and 1 < held < (trial + 1) * (used := snapshots_played(configuration, owner)):
