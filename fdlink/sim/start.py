@@ -58,10 +58,13 @@ def slots(configuration: Configuration, cycles: set[Coherence], origin: int) -> 
         pairs = max(max(len(downlink), 1) * max(len(uplink), 1) for downlink, uplink in configuration.members)
         rules = configuration.settings.scheduler
         turns = min(pairs * (len(rules.pattern or "F") if rules.duplex == "full" else 2), _MOST_TURNS)
-        # What is set up only once must be in place too, so even with no cycle there are some such slots.
-        for edge in sorted(_last_reconfigurations(configuration, cycles, begin - 1)) or [
-            begin - turns * length
-        ]:
+        # Until each user has had its turn in a cycle, some still hold the settings of the one before.
+        edges = {
+            edge
+            for now in (begin - 1, begin - 1 - (turns - 1) * length)
+            for edge in _last_reconfigurations(configuration, cycles, now)
+        }
+        for edge in sorted(edges) or [begin - turns * length]:  # with no cycle, the node is set up once
             for slot in range(edge // length, min(edge // length + turns, begin // length)):
                 starts.setdefault(slot, max(edge, slot * length))
     for number, slot in enumerate(sorted(starts), start=-run.warmup_slots - len(starts)):
