@@ -1,11 +1,8 @@
 """The best downlink rate under limits on the precoder's power and leak, by descent on the dual problem.
 
-With a multiplier for each limit, their weighted sum is one limit tr(Xᴴ B X) ≤ Σ μ. Water-filling on the
-channel whitened by B meets it best, and gives a rate that no feasible precoder beats. The same precoder,
-scaled until every limit holds, is feasible. The multipliers move until the two rates meet.
-
-The unknown is X = V_k / √P_k. `limits` is (rows, subcarriers, limits, any, N_k), and limit c holds if the
-mean of ‖limits[c] X‖² over subcarriers is at most 1. So must that of ‖X‖² be, which is C1.
+Water-filling on the channel whitened by the B of `multipliers` meets their one limit best, and gives a rate
+that no feasible precoder beats. The same precoder, scaled until every limit holds, is feasible. The
+multipliers move until the two rates meet.
 """
 
 import math
@@ -14,18 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Real
+from fdlink.design.multipliers import Multipliers, first_multipliers, loads_of
 from fdlink.design.problem import Problem
 from fdlink.design.thresholds import corner_power
 from fdlink.design.water_filling import water_shares
-from fdlink.numerics.algebra import (
-    adjoint,
-    covariance_root,
-    diagonal,
-    powers,
-    row_powers,
-    solve_adjoint,
-    whiten,
-)
+from fdlink.numerics.algebra import adjoint, diagonal, powers, solve_adjoint, whiten
+from fdlink.numerics.batches import take
 from fdlink.numerics.singular import modes
 
 GAP = 1e-3  # bit/s/Hz; below 1 bit/s/Hz, a share of the rate
@@ -64,9 +55,7 @@ def maximise_rate(channel: Complex, limits: Complex, streams: int, contest: bool
     rows, subcarriers, _, _, antennas = limits.shape
     shapes = np.zeros((rows, subcarriers, antennas, streams), complex)
     best, left = Optimum(shapes, np.zeros(rows), np.full(rows, math.inf)), np.arange(rows)
-    sizes = np.sqrt(row_powers(limits).mean(axis=1)).sum(axis=-1)
-    multipliers = np.hstack([1 / (1 + sizes), np.ones((rows, 1))])
-    steps, errors = np.full(multipliers.shape, 0.5), np.zeros(multipliers.shape)
+    multipliers = first_multipliers(limits)
     for _ in range(MOST_ROUNDS):
         shape, snrs, loads = _relaxed(channel[left], limits[left], multipliers, streams)
         worst = np.maximum(loads.max(axis=1), 1e-300)
@@ -78,28 +67,17 @@ def maximise_rate(channel: Complex, limits: Complex, streams: int, contest: bool
         going = (bound - best.rate[left] > GAP * np.minimum(1, bound)) & (bound >= contest * best.rate.max())
         if not going.any():
             break
-        # Each multiplier is multiplied by a power of its load.
-        # The exponent grows until the load crosses 1, and then halves.
-        before, errors = errors[going], np.log(np.maximum(loads[going], 1e-12))
-        steps = steps[going] * np.where(errors * before > 0, 1.25, np.where(errors * before < 0, 0.5, 1))
-        left, multipliers = left[going], multipliers[going] * np.exp(np.clip(steps * errors, -5, 5))
-        multipliers = np.maximum(multipliers / multipliers.max(axis=1, keepdims=True), 1e-24)
+        left, multipliers = left[going], take(multipliers, going).moved(loads[going])
     return best
 
 
 def _relaxed(
-    channel: Complex, limits: Complex, multipliers: Real, streams: int
+    channel: Complex, limits: Complex, multipliers: Multipliers, streams: int
 ) -> tuple[Complex, Real, Real]:
     """The best X under the limits' weighted sum, its modes' SNRs, and its load on each limit and on C1."""
-    rows, subcarriers, _, _, antennas = limits.shape
-    weighted = (limits * np.sqrt(multipliers[:, None, :-1, None, None])).reshape(
-        rows, subcarriers, -1, antennas
-    )
-    root = covariance_root(multipliers[:, None, -1:], adjoint(weighted))
+    (rows, subcarriers), root = limits.shape[:2], multipliers.root(limits)
     gains, directions = modes(adjoint(whiten(root, adjoint(channel))))
     gains = gains[..., :streams].reshape(rows, -1)
-    shares = water_shares(gains, subcarriers * multipliers.sum(axis=1, keepdims=True))
+    shares = water_shares(gains, subcarriers * multipliers.values.sum(axis=1, keepdims=True))
     shape = solve_adjoint(root, directions[..., :streams] * np.sqrt(shares).reshape(rows, subcarriers, 1, -1))
-    leaks = row_powers(limits @ shape[:, :, None]).sum(axis=-1)
-    loads = np.concatenate([leaks, row_powers(shape).sum(axis=-1, keepdims=True)], axis=-1).mean(axis=1)
-    return shape, gains * shares, loads
+    return shape, gains * shares, loads_of(limits, shape)

@@ -51,6 +51,7 @@ class Rules:
     placement: str | tuple[tuple[int, int], ...]
     alphas: range
     open_loop: bool
+    zero_forcing: bool
     peak: bool
     digital_threshold: float
     downlink_weight: float
@@ -103,7 +104,7 @@ class Problem(NamedTuple):
 
 
 class Beams(NamedTuple):
-    """A batch of precoders, in √mW. A stream that is not sent has a column of zeros, after the others.
+    """A batch of precoders, in √mW. A stream that is not sent has a column of zeros, after its user's others.
 
     precoder: V_k, (rows, subcarriers, N_k, down). uplink_precoder: V_m, (rows, subcarriers, N_m, up).
     combiner: U_k, (rows, subcarriers, up, M_k), where a custom design has fixed it, and otherwise NaN.

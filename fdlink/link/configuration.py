@@ -4,6 +4,7 @@ Radios go by number: the cells first, then the users, each in the order of the s
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from fdlink.hardware.chains import Hardware
 from fdlink.link.chain import radiation
 from fdlink.qam import BITS_PER_SYMBOL
 from fdlink.scenario import Channel, Point, User
+from fdlink.scenario.keys import flatten
 from fdlink.scenario.wideband import late_share
 from fdlink.units import from_db
 from fdlink.waveform.kinds import make_waveform
@@ -47,6 +49,7 @@ class Configuration:
     """What every trial of a point shares, until an event changes it. Arrays and lists go by radio number.
 
     before, now: the configuration that this one follows, and when. Its channels carry on from those.
+    scripted: whether a script may yet raise `scheduler.uplink_users`.
     settling, computing: `retune_s` and `compute_s`, rounded up to whole symbols.
     slot_uses: seconds times hertz, in a slot. late_shares: of each channel's power, beyond the cyclic prefix.
     """
@@ -58,6 +61,7 @@ class Configuration:
         objective: Callable[..., Any] | None = None,
         before: "Configuration | None" = None,
         now: int = 0,
+        scripted: bool = False,
     ) -> None:
         self.point, self.settings, self.design, self.objective = point, point.settings, design, objective
         settings, cells, users = point.settings, point.cells, point.users
@@ -67,10 +71,10 @@ class Configuration:
         self.slot_uses = settings.run.slot_symbols * waveform.subcarriers * (1 + waveform.prefix)
         self.threshold = from_db(settings.design.analog_threshold_dbm)
         self.several_cells = len(cells) > 1
-        # Each other cell has room for the most streams and errors that one can send.
-        sending = max((user.antennas for user in users if user.direction == "uplink"), default=0)
-        self.sources_per_cell = (
-            max(cell.tx_antennas for cell in cells) * (1 + self.hardware.impaired) + sending
+        # Each other cell has room for the most streams and errors that one can send in the whole trial.
+        own = max(cell.tx_antennas for cell in cells) * (1 + self.hardware.impaired)
+        self.sources_per_cell: int = (
+            before.sources_per_cell if before else own + _uplink_streams(point, scripted)
         )
         self.inter_cell_sources = (len(cells) - 1) * self.sources_per_cell
         self.first: Configuration = before.first if before else self
@@ -208,6 +212,16 @@ class Configuration:
         )
 
 
+def _uplink_streams(point: Point, scripted: bool) -> int:
+    """The most that a cell's users send at once: one from each of several, or one from each antenna of one."""
+    settings, senders = point.settings, [user for user in point.users if user.direction == "uplink"]
+    later = [flatten(event.set).get("scheduler.uplink_users", 1) for event in settings.events]
+    allowed = math.inf if scripted else max([settings.scheduler.uplink_users, *later])
+    present = max(Counter(user.cell for user in senders).values(), default=0)
+    at_once = min(allowed, present, max(cell.rx_antennas for cell in point.cells))
+    return max([int(at_once), *(user.antennas for user in senders)])
+
+
 def _slices(sizes: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
@@ -254,9 +268,8 @@ class Layout:
         self.entries = self.antennas * (2 * self.inputs + configuration.inter_cell_sources)
 
         design = configuration.settings.design
-        alphas = (
-            range(node.tx_antennas, 0, -1) if node.alpha == "search" else range(int(node.alpha), 0, -1)[:1]
-        )
+        searched = range(node.tx_antennas, max(len(heard), 1) - 1, -1)  # each user needs a direction
+        alphas = searched if node.alpha == "search" else range(int(node.alpha), 0, -1)[:1]
         # A single antenna gets maximum ratio, and open loop sends no more streams than a user has antennas.
         open_loop = design.precoding == "open_loop" and len(heard) == 1 and heard[0] > 1
         alphas = range(min(alphas[0], heard[0]), alphas[-1] - 1, -1) if open_loop else alphas
@@ -274,6 +287,7 @@ class Layout:
         self.learns = configuration.pilots and self.drifts and adapts
         all_down = max(down, default=1) == 1 or (by_subspace and open_loop and len(alphas) == 1)
         free = bool(downlink and uplink) and bool(design.method == "sum_rate" or configuration.design)
+        free = free or (len(heard) > 1 and design.method == "sum_rate")
         self.fixed_streams = all_down and max(up, default=1) == 1 and not free
 
         self.rules = Rules(
@@ -281,6 +295,7 @@ class Layout:
             placement=configuration.settings.canceller.each_tap,
             alphas=alphas,
             open_loop=open_loop,
+            zero_forcing=design.multi_user == "zero_forcing",
             peak=design.threshold == "peak",
             digital_threshold=from_db(design.digital_threshold_dbm - design.margin_db),
             downlink_weight=design.downlink_weight,
