@@ -24,7 +24,7 @@ _BOLDNESS = 1e4
 class Band(NamedTuple):
     """Some streams, and the runs of subcarriers that they share."""
 
-    streams: list[int]
+    streams: tuple[int, ...]
     runs: tuple[range, ...]
 
 
@@ -67,8 +67,8 @@ class Combs:
     def __init__(
         self,
         shape: tuple[int, int],
-        bands: list[Band],
-        readings: list[range],
+        bands: tuple[Band, ...],
+        readings: tuple[range, ...],
         delays: tuple[float, float],
         terms: int,
         most: int,

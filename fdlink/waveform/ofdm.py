@@ -7,7 +7,7 @@ Each subcarrier has the power of the whole band, so it is the paper's link.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -31,6 +31,7 @@ PROBE_SYMBOLS = 32
 _NEIGHBOURS = 4  # on each side, over which a probe's spectrum is smoothed
 _PRECODER_SPREAD = 0.25  # of the longest delay: how far a precoder may spread a channel, on each side
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_combs = lru_cache(maxsize=32)(Combs)
 
 
 class Ofdm:
@@ -53,7 +54,6 @@ class Ofdm:
         stated = self._training.max_delay_s
         self.longest_delay = self.prefix if stated is None else stated * keys.spacing_hz
         self.canceller_delay = settings.digital_canceller.max_delay_s * keys.spacing_hz
-        self._patterns: dict[object, Combs] = {}
 
     def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
         return max(self._training.step_symbols, self._reading(streams, purpose))
@@ -66,20 +66,15 @@ class Ofdm:
     def pilots(
         self, live: tuple[bool, ...], symbols: int, purpose: Purpose, down: int, subbands: Subbands | None
     ) -> Combs:
-        if (key := (live, symbols, purpose, down, subbands)) not in self._patterns:
-            sent = [stream for stream, is_live in enumerate(live) if is_live]
-            bands = [Band(sent, (range(self.subcarriers),))]
-            if subbands:
-                bands = [
-                    Band([stream for stream in sent if stream < down], subbands.downlink),
-                    Band([stream for stream in sent if stream >= down], subbands.uplink),
-                ]
-            readings = self._readings(symbols, len(sent)) if purpose == "slot" else [range(symbols)]
-            terms = min(self._training.slot_pilot_symbols, 3) if purpose == "slot" else 1
-            most = self._training.slot_pilot_symbols * self._reading(len(live), purpose)
-            shape = len(live), self.subcarriers
-            self._patterns[key] = Combs(shape, bands, readings, self._delays(purpose), terms, most)
-        return self._patterns[key]
+        sent = tuple(stream for stream, is_live in enumerate(live) if is_live)
+        bands: tuple[Band, ...] = (Band(sent, (range(self.subcarriers),)),)
+        if subbands:
+            own = sum(live[:down])
+            bands = Band(sent[:own], subbands.downlink), Band(sent[own:], subbands.uplink)
+        readings = self._readings(symbols, len(sent)) if purpose == "slot" else (range(symbols),)
+        terms = min(self._training.slot_pilot_symbols, 3) if purpose == "slot" else 1
+        most = self._training.slot_pilot_symbols * self._reading(len(live), purpose)
+        return _combs((len(live), self.subcarriers), bands, readings, self._delays(purpose), terms, most)
 
     def _delays(self, purpose: Purpose) -> tuple[float, float]:
         spread = 0 if purpose == "antennas" else _PRECODER_SPREAD * self.longest_delay
@@ -89,12 +84,12 @@ class Ofdm:
         earliest, latest = self._delays(purpose)
         return math.ceil(streams / most_streams(self.subcarriers, latest - earliest))
 
-    def _readings(self, symbols: int, streams: int) -> list[range]:
+    def _readings(self, symbols: int, streams: int) -> tuple[range, ...]:
         length = self._reading(streams, "slot")
         count = max(min(self._training.slot_pilot_symbols, symbols // length), 1)
         edge = max(min(symbols // 7, (symbols - count * length) // 2), 0)
         starts = np.linspace(edge, max(symbols - edge - length, 0), count).round().astype(int)
-        return [range(start, start + length) for start in starts.tolist()]
+        return tuple(range(start, start + length) for start in starts.tolist())
 
     def held(self, gains: Complex, pieces: Pieces) -> Complex:
         return values_at(gains, np.zeros(1))[:, 0]
