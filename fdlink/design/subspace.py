@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import reduce
 
 from fdlink.arrays import Complex
+from fdlink.design.multi_user import share
 from fdlink.design.problem import Beams, Problem, live_streams
 from fdlink.design.ranking import better, ranked
 from fdlink.design.reception import white_downlink
@@ -30,12 +31,14 @@ def subspace(problem: Problem) -> Beams:
 
 
 def _precoders(problem: Problem) -> Iterator[Complex]:
-    """G is √(P_k / α) · I in open loop, and otherwise water-filled on the whitened channel H_qk F."""
+    """G is √(P_k / α) · I in open loop, or else shared or water-filled on the whitened channel H_qk F."""
     rules = problem.rules
     channel = problem.downlink if rules.open_loop else white_downlink(problem)
     for directions in _subspaces(problem):
         if rules.open_loop:
             yield padded(math.sqrt(problem.power / directions.shape[-1]) * directions, rules.down)
+        elif len(rules.downlinks) > 1:
+            yield directions @ share(problem, channel @ directions)
         else:
             yield directions @ water_fill(channel @ directions, problem.power, rules.down)
 

@@ -161,9 +161,7 @@ class Trial:
                     review(station, old, self.configuration, slot.start)
             for station in self.stations:
                 if station.training:  # it keeps its users, unless one has left
-                    active = all(
-                        self.configuration.users[user].active for users in station.served for user in users
-                    )
+                    active = all(self.configuration.users[user].active for user in station.served.users)
                     station.serve(station.served if active else IDLE)
 
             yield clock.at(slot.end, CLOSE)
