@@ -10,6 +10,11 @@ from fdlink.cli.functions import named_functions
 from fdlink.cli.options import Functions, Overrides, Source, load_scenario
 from fdlink.cli.text import say
 
+_DEAF = (
+    "heard is all zeros, as the node listens only while it serves an uplink user. "
+    "To hear the self-interference alone, keep one and set uplink.path_loss_db = inf."
+)
+
 
 def trace(
     source: Source,
@@ -37,4 +42,6 @@ def trace(
     if not arrays["sent"].size:
         why = "no data flows in this trial" if not arrays["data_s"].any() else 'run.mode is "analytic"'
         say([f"There are no IQ samples, as {why}."], err=True)
+    elif not arrays["heard"].any():
+        say([_DEAF], err=True)
     say([f"Trace: {out} ({tracing.in_bytes(out.expanduser().stat().st_size)})"], err=True)

@@ -103,7 +103,8 @@ def _draw_spectra(outcome: Outcome, rate_hz: float | None) -> Figure:
 
 
 def _draw_taps(outcome: Outcome, rate_hz: float | None) -> Figure:
-    scale, unit = (1e9 / rate_hz, "ns") if rate_hz else (1, "samples")
+    parts, unit = (1e9, "ns") if (rate_hz or 0) >= 1e7 else (1e6, "µs")
+    scale, unit = (parts / rate_hz, unit) if rate_hz else (1, "samples")
     figure, plots = _panels(outcome, f"Delay after the strongest path ({unit})", "Gain (dB)")
     lags = outcome.lags - outcome.channel.delay
     delays = np.linspace(lags[0], lags[-1], max(4 * len(lags), 400))
