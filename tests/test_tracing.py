@@ -12,6 +12,12 @@ from fdlink.cli import app
 
 RATES = ["dl_rate_bps_hz", "ul_rate_bps_hz"]
 STILL = {f"{name}.coherence_s": np.inf for name in ("self_interference", "downlink", "uplink", "inter_node")}
+OFDM = {
+    "waveform.kind": "ofdm",
+    "waveform.subcarriers": 36,
+    "canceller.delays_s": [0, 200e-9],
+    **{f"{name}.profile": "tdl_b100" for name in ("self_interference", "downlink", "uplink")},
+}
 USERS = [
     {"name": "near", "antennas": 1, "path_loss_db": 100},
     {"name": "far", "antennas": 3, "noise_dbm": -85},
@@ -54,6 +60,9 @@ def power_db(samples):
         {"training.csi": "pilots", "digital_canceller.mode": "static", "reconfiguration.compute_s": 1e-4},
         {"self_interference.coherence_s": 0.37e-3, "design.alpha": "search", "uplink.antennas": 2},
         {"users": USERS},
+        OFDM | {"training.csi": "pilots", "digital_canceller.mode": "static", "run.slot_symbols": 40},
+        {"scheduler.pattern": "DXUF", "waveform.uplink_subcarriers": 8, "waveform.guard_subcarriers": 2}
+        | OFDM,
         {"scheduler.duplex": "half"},
         {"canceller.taps": 0, "design.on_infeasible": "half_duplex"},
         {"coding.scheme": "nr_ldpc", "run.mode": "analytic", "run.warmup_slots": 3},
@@ -96,6 +105,20 @@ def test_the_samples_went_through_the_traced_matrices():
     # Four standard errors of a power over 5,000 samples are 0.25 dB.
     assert power_db(trace["heard"] - leak) == pytest.approx([-110] * 4, abs=0.25)
     assert 10 * np.log10(np.sum(10 ** (power_db(trace["sent"]) / 10))) == pytest.approx(30, abs=0.25)
+
+
+def test_ofdm_symbols_went_through_the_traced_subcarriers():
+    trace = fdlink.trace(scenario(OFDM | {"uplink.power_dbm": -200, "adc.bits": np.inf}))
+    size, prefix = trace["fft_samples"], trace["prefix_samples"]
+    assert (size, prefix, trace["sample_rate_hz"], trace["si"].shape) == (72, 5, 72 * 30e3, (6, 36, 4, 4))
+    sent, heard = (trace[name].reshape(4, 6, 14, size + prefix) for name in ("sent", "heard"))
+    assert (sent[..., :prefix] == sent[..., -prefix:]).all()
+    bins = (trace["frequencies_hz"] / 30e3).round().astype(int)
+    sent, heard = (np.fft.fft(each[..., prefix:])[..., bins] * np.sqrt(36) / size for each in (sent, heard))
+    noise = heard - np.einsum("dkrt,tdsk->rdsk", trace["si"] + trace["canceller"], sent)
+    # Four standard errors of a power over 3,000 values are 0.32 dB.
+    assert power_db(noise.reshape(4, -1)) == pytest.approx([-110] * 4, abs=0.32)
+    assert power_db(trace["sent"].ravel()) == pytest.approx(30 - 10 * np.log10(4), abs=0.32)
 
 
 def test_a_side_that_is_off_has_zeros():

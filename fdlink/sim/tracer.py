@@ -35,6 +35,14 @@ class Samples(NamedTuple):
     heard: Symbols
 
 
+class Data(NamedTuple):
+    """symbols: those of the interval that were no pilots. windows: their samples, if any were simulated."""
+
+    interval: DataInterval
+    symbols: int
+    windows: list[Samples]
+
+
 class Size(NamedTuple):
     """About the most designs that a trace has, unless an event or a script brings more, and its bytes.
 
@@ -84,7 +92,8 @@ def expected_size(configuration: Configuration, cell: int, own_scheduler: bool) 
     designs *= 2 if settings.design.on_infeasible == "half_duplex" else 1
     shapes = _shapes(configuration, cell, node.tx_antennas, node.rx_antennas).values()
     matrices = [16 * waveform.subcarriers * rows * columns for rows, columns in shapes]
-    chain = 8 * run.slots * run.slot_symbols * (run.mode == "symbols")
+    samples = run.slots * run.slot_symbols * round(waveform.bins * (1 + waveform.prefix))
+    chain = 8 * samples * (run.mode == "symbols")
     return Size(
         designs,
         sum(matrices) + _ORDER_BYTES,
@@ -94,27 +103,28 @@ def expected_size(configuration: Configuration, cell: int, own_scheduler: bool) 
 
 
 class _Listener(Watcher):
-    """Keeps one order's samples, window by window, under the place of their interval in the order."""
+    """Keeps one order's data, under the place of each interval in the order: its windows, and its symbols."""
 
     def __init__(self) -> None:
         super().__init__(0, wants_signals=True)
         self.windows: defaultdict[int, list[Samples]] = defaultdict(list)
+        self.symbols: list[int] = []
 
     def see_signals(self, slots: Slots, row: int, signals: Signals) -> None:
         data, waveform = slots.data, signals.chain.waveform
         if not len(own := np.flatnonzero(data.slot[signals.chain.windows.interval] == row)):
             return
         windows = take(signals.chain.windows, own)
-        sent = signals.chain._replace(windows=windows).fixed(
-            data.beamformers.precoders.downlink, signals.sent[own]
-        )
-        sent, heard = waveform.to_samples(sent), waveform.to_samples(signals.heard[own])
-        places = (windows.interval - firsts(data.slot)[row]).tolist()
-        for window, (place, count) in enumerate(zip(places, windows.samples.tolist(), strict=True)):
-            self.windows[place].append(Samples(sent[window, :, :count], heard[window, :, :count]))
+        sent = waveform.fixed(data.beamformers.precoders.downlink, windows, signals.sent[own])
+        streams = (waveform.stream(waveform.to_samples(each), windows) for each in (sent, signals.heard[own]))
+        for place, *both in zip((windows.interval - firsts(data.slot)[row]).tolist(), *streams, strict=True):
+            self.windows[place].append(Samples(*both))
 
     def see_slot(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
-        """A trace has no use for the report's rows."""
+        own = slots.slot == row
+        self.symbols = np.bincount(
+            slots.pieces.interval[own] - firsts(slots.data.slot)[row], slots.pieces.symbols[own]
+        ).tolist()
 
 
 class Tracer(Details):
@@ -130,7 +140,7 @@ class Tracer(Details):
         self.slots, self.designs = math.inf, []
         self._traced, self._cell, self._watch = trial, cell, watch
         self._own: list[Combine] = []
-        self._data: list[tuple[DataInterval, list[Samples]]] = []
+        self._data: list[Data] = []
         self._listeners: dict[Transmit, _Listener] = {}
 
     def before_slots(self, slots: list[ClosedSlot]) -> None:
@@ -142,34 +152,47 @@ class Tracer(Details):
     def after_slot(self, slot: ClosedSlot) -> None:
         if slot.station.cell == self._cell and slot.number >= 0:
             for order in slot.orders:
-                windows = self._listeners.pop(order).windows
-                self._data += [(interval, windows[place]) for place, interval in enumerate(order.intervals)]
+                listener = self._listeners.pop(order)
+                self._data += [
+                    Data(interval, listener.symbols[place], listener.windows[place])
+                    for place, interval in enumerate(order.intervals)
+                ]
             self._watch(slot.number + 1, len(self._own))
 
     def arrays(self) -> Arrays:
         """Once the trial has ended. A design from before time 0 is kept if data has flowed under it since."""
         configuration, origin = self._traced.configuration, self._traced.origin
-        rate, data = configuration.symbol_rate, sorted(self._data, key=lambda each: each[0].start)
-        used = {interval.design for interval, _ in data}
+        rate, data = configuration.symbol_rate, sorted(self._data, key=lambda each: each.interval.start)
+        used = {each.interval.design for each in data}
         designs = [design for design in self._own if design in used or design.numbers[1] >= origin]
         places = {design: place for place, design in enumerate(designs)}
-        of_design = np.array([places[interval.design] for interval, _ in data], np.int64)
-        lengths = [(interval.end - interval.start) / rate for interval, _ in data]
-        node, windows = configuration.point.cells[self._cell], [each for _, own in data for each in own]
+        of_design = np.array([places[each.interval.design] for each in data], np.int64)
+        samples = [sum(window.sent.shape[1] for window in each.windows) for each in data]
+        node, windows = configuration.point.cells[self._cell], [one for each in data for one in each.windows]
         return {
             "time_s": np.array([(design.numbers[1] - origin) / rate for design in designs]),
-            "data_s": np.bincount(of_design, lengths, len(designs)).astype(float),
+            "data_s": np.bincount(of_design, [each.symbols for each in data], len(designs)) / rate,
             **_matrices(configuration, self._cell, designs),
             **_users(configuration, self._cell, designs),
             "sent": _joined([each.sent for each in windows], node.tx_antennas),
             "heard": _joined([each.heard for each in windows], node.rx_antennas),
-            "sample_rate_hz": np.array(rate),
-            "interval_time_s": np.array([(interval.start - origin) / rate for interval, _ in data]),
-            "interval_samples": np.array(
-                [sum(each.sent.shape[1] for each in own) for _, own in data], np.int64
-            ),
+            **_sampling(configuration),
+            "interval_time_s": np.array([(each.interval.start - origin) / rate for each in data]),
+            "interval_samples": np.array(samples, np.int64),
             "interval_design": of_design,
         }
+
+
+def _sampling(configuration: Configuration) -> Arrays:
+    keys, waveform = configuration.settings.waveform, configuration.waveform
+    if not keys.is_ofdm:
+        return {"sample_rate_hz": np.array(configuration.symbol_rate)}
+    return {
+        "sample_rate_hz": np.array(float(waveform.bins * keys.spacing_hz)),
+        "fft_samples": np.array(waveform.bins),
+        "prefix_samples": np.array(round(waveform.prefix * waveform.bins)),
+        "frequencies_hz": np.array(keys.frequencies_hz),
+    }
 
 
 def _matrices(configuration: Configuration, cell: int, designs: list[Combine]) -> Arrays:
@@ -194,7 +217,7 @@ def _matrices(configuration: Configuration, cell: int, designs: list[Combine]) -
             "downlink": channels[..., chains:, :tx],
             "uplink": channels[..., :chains, tx:],
             "inter_node": channels[..., chains:, tx:],
-            "canceller": settings.precoders.canceller,
+            "canceller": cells.layout.hardware.tuner.response(settings.precoders.canceller),
             "precoder": settings.precoders.downlink,
             "uplink_precoder": settings.precoders.uplink,
             "combiner": settings.combiner,
