@@ -60,6 +60,7 @@ def power_db(samples):
         {"training.csi": "pilots", "digital_canceller.mode": "static", "reconfiguration.compute_s": 1e-4},
         {"self_interference.coherence_s": 0.37e-3, "design.alpha": "search", "uplink.antennas": 2},
         {"users": USERS},
+        {"uplink.target_dbm": -90},
         OFDM | {"training.csi": "pilots", "digital_canceller.mode": "static", "run.slot_symbols": 40},
         {"scheduler.pattern": "DXUF", "waveform.uplink_subcarriers": 8, "waveform.guard_subcarriers": 2}
         | OFDM,
@@ -73,6 +74,23 @@ def power_db(samples):
 def test_it_gives_the_runs_rates(keys):
     expected = fdlink.run(scenario(keys)).summary[RATES].to_numpy()[0]
     assert rates(fdlink.trace(scenario(keys))) == pytest.approx(expected, rel=1e-6)
+
+
+def test_users_that_share_a_slot_follow_each_other():
+    both = scenario({"users": USERS, "scheduler.downlink_users": 2})
+    trace = fdlink.trace(both)
+    assert set(trace["dl_user"]) == {"near,far"}
+    assert trace["downlink_noise_mw"][0] == pytest.approx([1e-9] + [10**-8.5] * 3)
+    total = 0
+    for stream, antennas in enumerate((slice(1), slice(1, 4))):
+        gains = (
+            trace["downlink"][:, antennas]
+            @ trace["precoder"]
+            / np.sqrt(trace["downlink_noise_mw"][:, antennas, None])
+        )
+        sinrs = 1 / np.linalg.inv(np.eye(2) + gains.conj().mT @ gains)[:, stream, stream].real - 1
+        total += np.log2(1 + sinrs).mean()
+    assert total == pytest.approx(fdlink.run(both).summary["dl_rate_bps_hz"].item())
 
 
 def test_each_trial_is_the_runs_own_with_a_steady_start():
@@ -129,10 +147,10 @@ def test_a_side_that_is_off_has_zeros():
 
 
 def test_a_network_is_traced_one_cell_at_a_time():
-    keys = {"sweep": None, "run.trials": 1, "run.record": True, "layout.cells": 2, "layout.spacing_m": 1e7}
-    network = fdlink.load("cells", keys)
-    slots = fdlink.run(network).slots.query("case == 'full' and cell == 'cell_2'")
-    trace = fdlink.trace(network, case="full", cell="cell_2")
+    users = [{"direction": way, "cell": "each", "count": 2, "radius_m": 50} for way in ("downlink", "uplink")]
+    network = scenario({"users": users, "run.record": True, "layout": {"cells": 2, "spacing_m": 1e7}})
+    slots = fdlink.run(network).slots.query("cell == 'cell_2'")
+    trace = fdlink.trace(network, cell="cell_2")
     for name in ("dl_user", "ul_user"):
         assert trace[name][trace["interval_design"]].tolist() == slots[name].tolist()
     assert rates(trace) == pytest.approx(slots[RATES].mean().to_numpy(), rel=1e-4)
