@@ -24,23 +24,31 @@ COLUMNS = {
     "dl_rate_linear_bps_hz": "The part of the downlink rate that the user's linear receiver can reach.",
     "fd_net_rate_bps_hz": "`fd_rate_bps_hz` × (1 − `overhead_fraction`).",
     "sinr_db": "SINR by formula, averaged in dB over streams and slots that send, weighted by symbols.",
-    "ul_sinr_hardware_db": "The same, with the ADC and the transmitter's faults taken as noise.",
+    "ul_sinr_hardware_db": "The same, with the faults of the node's chains taken as noise.",
     "sinr_measured_db": "SINR from the equalised symbols against the sent ones, averaged like the formula's.",
     "ber": "Bit errors over bits, counted before any decoding.",
     "ber_theory": "Exact Gray-QAM BER at each slot's formula SINR, weighted by bits.",
     "ul_ber_hardware": "The same, at each slot's SINR with the hardware's faults.",
     "bler": "Share of blocks in error when first sent.",
     "residual_bler": "Share of blocks still in error when their retransmissions are used up.",
-    "throughput_bps_hz": "Bits delivered, over elapsed time and the symbol rate.",
+    "throughput_bps_hz": "Bits delivered, over elapsed time and the bandwidth: the symbol rate, or under "
+    "OFDM the subcarriers times their spacing.",
     "fd_throughput_bps_hz": "The two throughputs added.",
     "si_ok_fraction": "Of the time in which the node sends and listens, the share in which every RX chain's "
     "mean residual is within λ_A. It is 1 if there is no such time.",
     "si_dbm": "Residual self-interference on the worst RX chain, averaged in dB.",
     "adc_clip_fraction": "Share of ADC samples clipped.",
-    "overhead_fraction": "Share of time spent on reconfiguring or on pilots.",
+    "overhead_fraction": "Share of time spent on reconfiguring, on pilots or on cyclic prefixes.",
     "reconfigurations_per_s": "Designs a second, in each cell.",
     "retunes_per_s": "Tap settings a second, in each cell.",
+    "ul_desense_db": "How far the node's own sending lifts the uplink's noise after the combiner, averaged "
+    "in dB over the time in which it sends and listens. It is 0 if there is no such time.",
     "streams": "Mean number of streams while the link sends.",
+    "outage": "With `run.outage_sinr_db`: the share of streams and slots whose SINR, with the hardware, "
+    "is under it. Under OFDM a slot's SINR is its mean in dB over the subcarriers.",
+    "csi_error_db": "The mean of |Ĥ − H|² over the channel's mean power, for the Ĥ that a design starts from "
+    "and the H of that instant. Empty with perfect knowledge and no feedback delay.",
+    "si_csi_error_db": "The same for the self-interference, against the power that the taps leave.",
     "bits": "Bits compared.",
     "bit_errors": "Those of them in error.",
     "fairness": "Jain's index of `throughput_bps` in users.csv. Users that are dropped afresh in each trial "
@@ -72,10 +80,17 @@ COLUMNS = {
 DETAILS = {
     "samples": "A slot's SINRs, by formula and measured: `trial`, `time_s`, `cell`, `dl_user`, `ul_user`, "
     "`dl_symbols` and `ul_symbols` (summed over streams), and the summary's five SINR columns.",
+    "distributions": "Histograms over all slots and trials: `link` (`dl`, `ul`, or `fd` for both), "
+    "`quantity` (`sinr_db` of each stream, with the hardware, or `rate_bps_hz` while the link is served), "
+    "and the `count` of values from `low` up to `high`.",
     "constellations": "Equalised symbols of one stream in one slot: `link` (`dl` or `ul`), "
     "`bits` in a symbol, `i` and `q`.",
     "budget": "Mean interference on an RX chain after each stage: `transmit_dbm`, `antenna_dbm`, `taps_dbm`, "
-    "`precoder_dbm`, `digital_dbm` and `combiner_dbm`, beside `noise_dbm` and `threshold_dbm`.",
+    "`precoder_dbm`, `digital_dbm` and `combiner_dbm`, beside `noise_dbm` and `threshold_dbm`. "
+    "`hardware_dbm` is the part after the combiner that the chains' faults make.",
+    "spectrum": "Under OFDM, the same stages at each `frequency_hz` from the carrier.",
+    "delay_profile": "Under OFDM, the self-interference channel's paths and the taps: "
+    "`kind` (`path` or `tap`), `delay_s` and the mean `gain_db`.",
     "ageing": "With a Jakes self-interference channel: `age_s` since the design, `residual_mw` on the mean "
     "RX chain, and `predicted_mw` in closed form.",
     "map": "With positions, those of trial 0: `name`, `kind` (`cell`, `downlink` or `uplink`), `cell`, `x_m` "

@@ -9,6 +9,7 @@ from fdlink.campaign.files import Writer
 from fdlink.campaign.ledger import Counted
 from fdlink.campaign.records import RECORDED, recorded_rows
 from fdlink.campaign.summary import Row, delay_rows, summary_row, user_rows
+from fdlink.link.distributions import in_order
 from fdlink.scenario import Point, Scenario
 
 Finished = list[tuple[Point, Counted]]
@@ -22,6 +23,8 @@ def output_files(scenario: Scenario, points: Finished) -> dict[str, Writer]:
     }
     for name in sorted({name for _, counted in points for details in counted.details for name in details}):
         tables[f"details/{name}.csv"] = partial(_detail_rows, name)
+    if any(counted.tally.histogram for _, counted in points):
+        tables["details/distributions.csv"] = _distribution_rows
     if any(counted.tally.delays for _, counted in points):
         tables["details/delays.csv"] = delay_rows
 
@@ -39,6 +42,10 @@ def _place(scenario: Scenario, point: Point) -> Row:
 
 def _summary_rows(point: Point, counted: Counted) -> list[Row]:
     return [summary_row(point, counted)]
+
+
+def _distribution_rows(_: Point, counted: Counted) -> Iterator[Row]:
+    return (each._asdict() | {"count": count} for each, count in in_order(counted.tally.histogram))
 
 
 def _detail_rows(name: str, _: Point, counted: Counted) -> Iterator[Row]:

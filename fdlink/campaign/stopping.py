@@ -6,7 +6,7 @@ from fdlink.scenario import Settings
 from fdlink.sim.totals import FIGURES
 
 # Errors cluster in deep fades, so a few trials can hold most of these figures.
-ERROR_RATES = tuple(figure for figure in FIGURES if {"ber", "bler"} & set(figure.split("_")))
+ERROR_RATES = tuple(figure for figure in FIGURES if {"ber", "bler", "outage"} & set(figure.split("_")))
 
 # An error rate's interval is this wide, against its value, when about 60 trials share the errors.
 # Wider ones miss the truth too often: `python benchmarks/intervals.py` measures it.

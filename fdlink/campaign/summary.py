@@ -48,6 +48,8 @@ def row_notes(point: Point, counted: Counted) -> Iterator[str]:
     for link in ("dl", "ul"):
         if (bits := tally.sums[f"{link}_bits"]) and not tally.sums[f"{link}_bit_errors"]:
             yield f"{link}_ber: no errors in {bits:.0f} bits, which under fading is no upper bound"
+        if (slots := tally.sums[f"{link}_stream_slots"]) and not tally.sums[f"{link}_outages"]:
+            yield f"{link}_outage: none in {slots:.0f} slots of a stream, so it has no interval"
     if unreliable := [figure for figure in FIGURES if is_unreliable(figure, tally.estimate(figure))]:
         yield f"{UNRELIABLE}: {', '.join(unreliable)}"
     if point.settings.stop and counted.stopped_by == "max_trials":

@@ -1,5 +1,6 @@
 """All that is kept of a set of trials. It does not grow with their number, and tallies add up exactly."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,8 @@ from fdlink.arrays import Real
 from fdlink.campaign.estimates import Estimate, Ratios
 from fdlink.campaign.exact import condense, rounded
 from fdlink.campaign.series import Series, half_width
-from fdlink.sim.totals import FIGURES, TOTALS, USER_TOTALS, TrialResult
+from fdlink.sim.totals import FIGURES, IN_DECIBELS, TOTALS, USER_TOTALS, TrialResult
+from fdlink.units import to_db
 
 LINK = Ratios(TOTALS, FIGURES)
 USER = Ratios(
@@ -32,6 +34,7 @@ class Tally:
     parts: (parts, moments), as `exact` holds sums. The moments are LINK's, then USER's for each user in turn.
     delays: packets counted by (user's index, delay in seconds).
     series: for trials that play a file in turn, their TOTALS and then each user's USER_TOTALS, in runs.
+    histogram: the slots' SINRs and rates, as a `TrialResult` counts them.
     """
 
     trials: int
@@ -39,6 +42,7 @@ class Tally:
     delays: Counter[tuple[int, float]] = field(default_factory=Counter)
     notes: frozenset[str] = frozenset()
     series: Series | None = None
+    histogram: Counter[int] = field(default_factory=Counter)
 
     @classmethod
     def empty(cls, users: int) -> "Tally":
@@ -49,8 +53,9 @@ class Tally:
         link = LINK.moments(np.array([result.totals for result in results]))
         users = USER.moments(np.array([result.users for result in results]))
         terms = np.hstack([link, users.reshape(len(results), -1)])
-        delays = self.delays.copy()
+        delays, histogram = self.delays.copy(), self.histogram.copy()
         for result in results:
+            histogram.update(result.histogram)
             if result.delays:
                 delays.update(result.delays)
         notes = self.notes.union(*(result.notes for result in results))
@@ -59,12 +64,13 @@ class Tally:
             totals = np.array([np.append(result.totals, result.users) for result in results])
             series = _joined(series, Series.of(numbers, totals))
         parts = condense(np.vstack([self.parts, terms]))
-        return Tally(self.trials + len(results), parts, delays, notes, series)
+        return Tally(self.trials + len(results), parts, delays, notes, series, histogram)
 
     def __add__(self, other: "Tally") -> "Tally":
         parts = condense(np.vstack([self.parts, other.parts])) if self.trials else other.parts
         delays, notes = self.delays + other.delays, self.notes | other.notes
-        return Tally(self.trials + other.trials, parts, delays, notes, _joined(self.series, other.series))
+        series, histogram = _joined(self.series, other.series), self.histogram + other.histogram
+        return Tally(self.trials + other.trials, parts, delays, notes, series, histogram)
 
     @cached_property
     def sums(self) -> dict[str, float]:
@@ -77,7 +83,10 @@ class Tally:
         return dict(zip(USER.names, rounded(self.parts[:, start : start + len(USER.names)]), strict=True))
 
     def estimate(self, figure: str) -> Estimate:
-        return self._correlated(LINK.estimate(figure, self.sums), map(TOTALS.index, FIGURES[figure]))
+        value, ci95 = self._correlated(LINK.estimate(figure, self.sums), map(TOTALS.index, FIGURES[figure]))
+        if figure in IN_DECIBELS and value >= 0:  # to first order, the interval is the same share of it
+            return Estimate(to_db(value), 10 / math.log(10) * ci95 / value if value else math.nan)
+        return Estimate(value, ci95)
 
     def user_estimates(self, user: int) -> dict[str, Estimate]:
         sums, first = self.user_sums(user), len(TOTALS) + user * len(USER_TOTALS)
@@ -103,6 +112,7 @@ class Tally:
             "sums": {name: column for name, column in zip(names, columns, strict=True) if column},
             "delays": [[user, delay_s, int(packets)] for (user, delay_s), packets in self.delays.items()],
             "notes": sorted(self.notes),
+            "histogram": [list(self.histogram), list(self.histogram.values())],
         } | ({"series": self.series.to_json()} if self.series else {})
 
     @classmethod
@@ -113,7 +123,8 @@ class Tally:
             parts[: len(column), index] = column
         delays = Counter({(user, delay_s): packets for user, delay_s, packets in stored["delays"]})
         series = Series.from_json(stored["series"]) if "series" in stored else None
-        return cls(stored["trials"], parts, delays, frozenset(stored["notes"]), series)
+        histogram = Counter(dict(zip(*stored.get("histogram", ()), strict=True)))
+        return cls(stored["trials"], parts, delays, frozenset(stored["notes"]), series, histogram)
 
 
 def _joined(first: Series | None, second: Series | None) -> Series | None:

@@ -8,6 +8,9 @@ from fdlink.analysis.ber import bit_error_rate
 from fdlink.analysis.rates import capacity
 from fdlink.analysis.sinr import instant_powers
 from fdlink.arrays import Integer, Real
+from fdlink.link.desense import desense
+from fdlink.link.distributions import bin_codes
+from fdlink.link.knowledge import CSI_CHANNELS, is_exact
 from fdlink.link.slots import Equalised, Slots
 from fdlink.numerics.algebra import adjoint, mean, row_powers, side_by_side
 from fdlink.numerics.batches import sum_by
@@ -71,6 +74,8 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
         "expected_errors": expected[0],
         "expected_errors_hardware": expected[1],
     }
+    if (level := slots.layout.configuration.settings.run.outage_sinr_db) is not None:
+        totals["stream_slots"], totals["outages"] = totals["symbols"] > 0, _slot_sinrs(totals) < level
     if counts:
         # An equaliser from noisy pilots shrinks signal and noise alike, so its true gain is counted.
         measured = _decibels(extended.signal) - _decibels(counts.error_power) - _bias_db(slots.symbols)
@@ -80,6 +85,21 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
         )
         totals["bits"], totals["bit_errors"] = sent.round(), counts.bit_errors * (sent > 0)
     return totals
+
+
+def _slot_sinrs(totals: dict[str, Real]) -> Real:
+    """Each stream's SINR with the hardware, in dB, (slots, streams). It is NaN where a stream is not sent."""
+    return totals["sinr_hardware_db"] / np.where(totals["symbols"] > 0, totals["symbols"], np.nan)
+
+
+def slot_bins(slots: Slots, totals: dict[str, Real]) -> Integer:
+    """The histograms' codes for each slot: the SINR of each stream, and the rate of each link and of both."""
+    down, up = slots.layout.down, slots.layout.up
+    symbols = sum_by(slots.slot, slots.pieces.symbols)[:, None]
+    links = np.add.reduceat(totals["rate"], [0, down] if down and up else [0], axis=1)
+    rates = np.hstack([links, links.sum(axis=1, keepdims=True)]) / np.where(symbols, symbols, np.nan)
+    kinds = [0] * down + [1] * up + [2] * bool(down) + [3] * bool(up) + [4]
+    return bin_codes(np.hstack([_slot_sinrs(totals), rates]), np.array(kinds))
 
 
 def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | Integer]:
@@ -96,6 +116,11 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
         )
         by_piece["si_symbols"] = mean(worst > 0, axis=1)
         by_piece["si_dbm"] = mean((worst > 0) * _decibels(worst), axis=1)
+        by_piece["desense_db"], by_piece["desense_symbols"] = desense(slots, counts)
+    if not is_exact(layout.configuration):
+        for name, error in zip(CSI_CHANNELS, slots.data.beamformers.csi_errors.T, strict=True):
+            known = ~np.isnan(error := error[slots.pieces.interval])
+            by_piece |= {f"{name}_csi_error": np.where(known, error, 0), f"{name}_csi_symbols": known}
     summed = sum_by(slots.slot, np.array(list(by_piece.values())).T * slots.pieces.symbols[:, None])
     totals: dict[str, Real | Integer] = dict(zip(by_piece, summed.T, strict=True))
     if counts:
@@ -107,7 +132,7 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
 
 
 def residual(slots: Slots) -> Real:
-    """‖row i of H̃ V_k‖² with the transmitter's impairments, over the whole band: (pieces, instants, chains)."""
+    """‖row i of H̃ V_k‖² with the transmitter's impairments, over the band: (pieces, instants, chains)."""
     layout, (gains, errors, _) = slots.layout, slots.extension.radiated
     at_node, sources = gains[..., : layout.chains, :], slots.channel.gains.shape[-1]
     own = np.moveaxis(side_by_side(at_node[..., : layout.down], at_node[..., sources:]), 3, 1)

@@ -8,8 +8,9 @@ import numpy as np
 
 from fdlink.arrays import Bits, Integer, Real
 from fdlink.link.configuration import Layout
+from fdlink.link.knowledge import CSI_CHANNELS
 from fdlink.link.slots import Slots
-from fdlink.link.statistics import ORDERS, cell_totals, rates, stream_totals
+from fdlink.link.statistics import ORDERS, cell_totals, rates, slot_bins, stream_totals
 from fdlink.link.transmit import Payload, Signals, transmit
 from fdlink.mac.adaptation import MEMORY, SUMS, ages, best_orders, expected_sinrs, learn
 from fdlink.mac.queue import Queue
@@ -19,21 +20,15 @@ if TYPE_CHECKING:
     from fdlink.mac.harq import CodedLink
 
 _LINK_SUMS = (
-    *(
-        "rate",
-        "rate_linear",
-        "symbols",
-        "sinr_db",
-        "sinr_hardware_db",
-        "sinr_measured_db",
-        "measured_symbols",
-    ),
+    *("rate", "rate_linear", "symbols", "sinr_db", "sinr_hardware_db"),
+    *("sinr_measured_db", "measured_symbols", "stream_slots", "outages"),
     *("sent_bits", "expected_errors", "expected_errors_hardware", "bits", "bit_errors"),
     *("blocks", "block_errors", "ended_blocks", "lost_blocks", "sending"),
 )
 SLOT_SUMS = (
     *(f"{link}_{name}" for link in ("dl", "ul") for name in _LINK_SUMS),
-    *("duplex", "si_ok", "si_symbols", "si_dbm", "clipped", "adc_samples"),
+    *("duplex", "si_ok", "si_symbols", "si_dbm", "clipped", "adc_samples", "desense_db", "desense_symbols"),
+    *(f"{channel}_csi_{name}" for channel in CSI_CHANNELS for name in ("error", "symbols")),
 )
 
 
@@ -41,9 +36,21 @@ class SlotStatistics(NamedTuple):
     """sums: (slots, SLOT_SUMS). carried: (slots, users), the bits that arrive, if the user has that many.
 
     sent, failed: each uncoded stream's bits, and its blocks with an error. There are none in analytic mode.
+    bins: the histograms' codes for each slot.
     """
 
     sums: Real
+    bins: Integer
+    carried: Real
+    sent: Integer
+    failed: Bits
+
+
+class Outcome(NamedTuple):
+    """What became of the data: `ErrorCounts` if symbols were sent, `stream_totals`, and the rest as above."""
+
+    counts: ErrorCounts | None
+    totals: dict[str, Real]
     carried: Real
     sent: Integer
     failed: Bits
@@ -59,7 +66,7 @@ class Flow:
     fraction: float = 0.0
 
     def settle(self, slots: SlotStatistics, row: int, user: int, layout: Layout) -> int:
-        """Take a slot's arrivals off the queue, as a coded link has done itself. Returns the bits delivered."""
+        """Take a slot's arrivals off the queue, as a coded link has done itself. Returns their bits."""
         carried = slots.carried.item(row, user) + self.fraction
         bits = int(carried)
         self.fraction = carried - bits  # in analytic mode, it waits for the next slot
@@ -110,32 +117,19 @@ def deliver(
             )
             slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
 
-    counts, totals, statistics = (_coded if coded else _uncoded)(slots, flows, watch)
+    counts, totals, *arrivals = (_coded if coded else _uncoded)(slots, flows, watch)
     by_stream = np.array([totals.get(name, 0 * symbols) for name in _LINK_SUMS], float)
-    sums = dict(
-        zip(
-            SLOT_SUMS,
-            (*_total(by_stream[..., : layout.down]), *_total(by_stream[..., layout.down :])),
-            strict=False,
-        )
-    )
-    sums |= cell_totals(slots, counts)
-    return statistics._replace(
-        sums=np.array([sums.get(name, 0 * symbols[:, 0]) for name in SLOT_SUMS], float).T
-    ), counts
-
-
-def _total(by_stream: Real) -> Real:
-    return by_stream.sum(axis=-1)
+    links = by_stream[..., : layout.down].sum(axis=-1), by_stream[..., layout.down :].sum(axis=-1)
+    sums = dict(zip(SLOT_SUMS, (*links[0], *links[1]), strict=False)) | cell_totals(slots, counts)
+    nothing = np.zeros(len(symbols))
+    columns = np.array([sums.get(name, nothing) for name in SLOT_SUMS], float).T
+    return SlotStatistics(columns, slot_bins(slots, totals), *arrivals), counts
 
 
 def _each(slots: Slots, flows: list[list[Flow]]) -> Iterator[tuple[int, int, Flow, slice]]:
     for row, own in enumerate(flows):
         for user, (flow, streams) in enumerate(zip(own, slots.layout.users, strict=True)):
             yield row, user, flow, streams
-
-
-Outcome = tuple[ErrorCounts | None, dict[str, Real], SlotStatistics]
 
 
 def _uncoded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None) -> Outcome:
@@ -146,17 +140,13 @@ def _uncoded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], N
     if not counts:
         carried = rates(slots, slots.extended).best * slots.layout.waveform.subcarriers
         nothing = np.zeros((*carried.shape, 0), np.uint8)
-        return (
-            None,
-            totals,
-            SlotStatistics(carried, np.add.reduceat(carried, starts, axis=1), 0 * slots.bits, nothing),
-        )
+        return Outcome(None, totals, np.add.reduceat(carried, starts, axis=1), 0 * slots.bits, nothing)
     size, sent = settings.coding.block_bits, totals["bits"].astype(np.int64)
     sizes = np.clip(sent[..., None] - size * np.arange(counts.failed.shape[-1]), 0, size)
     totals["blocks"] = (sizes > 0).sum(axis=-1)
     totals["block_errors"] = (counts.failed * (sizes > 0)).sum(axis=-1)
     carried = np.add.reduceat((sizes * (counts.failed == 0)).sum(axis=-1), starts, axis=1)
-    return counts, totals, SlotStatistics(carried, carried, sent, counts.failed)
+    return Outcome(counts, totals, carried, sent, counts.failed)
 
 
 def _coded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None) -> Outcome:
@@ -186,8 +176,4 @@ def _coded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], Non
         orders[row, streams], carried[row, user], *blocks[:, row, streams.start] = vars(link.counts).values()
     totals = stream_totals(slots, counts, orders / np.maximum(orders.sum(axis=-1, keepdims=True), 1))
     totals |= zip(("blocks", "block_errors", "ended_blocks", "lost_blocks"), blocks, strict=True)
-    return (
-        counts,
-        totals,
-        SlotStatistics(carried, carried, 0 * slots.bits, np.zeros((*slots.bits.shape, 0), np.uint8)),
-    )
+    return Outcome(counts, totals, carried, 0 * slots.bits, np.zeros((*slots.bits.shape, 0), np.uint8))

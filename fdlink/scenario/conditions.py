@@ -30,6 +30,7 @@ NEEDS = (
     Need("reconfiguration", ("period_s",), "policy", ("periodic",)),
     Need("reconfiguration", ("trigger_loss_db",), "policy", ("triggered",)),
     Need("training", (*PILOT_COUNTS, "si_pilot_dbm", *OFDM_TRAINING), "csi", ("pilots",)),
+    Need("training", ("error_db", "si_error_db"), "csi", ("noisy",)),
     Need("coding", ("rate", "iterations", "target_bler", "max_retransmissions"), "scheme", ("nr_ldpc",)),
     Need("digital_canceller", ("order", "max_delay_s"), "mode", ("static", "tracking")),
     Need("canceller", ("auxiliary_error_db",), "architecture", ("auxiliary_tx",)),

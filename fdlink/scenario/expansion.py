@@ -5,6 +5,7 @@ from dataclasses import replace
 from fdlink.errors import FdlinkError
 from fdlink.scenario import limits
 from fdlink.scenario.channels import Files
+from fdlink.scenario.hints import hints
 from fdlink.scenario.idle import note_idle_keys
 from fdlink.scenario.keys import apply
 from fdlink.scenario.mistakes import noting
@@ -53,6 +54,7 @@ def expand(study: Study, one_at_a_time: bool) -> tuple[Point, ...]:
     # A key may only seem idle because of another mistake, such as a misspelt `file`.
     if not study.mistakes:
         note_idle_keys(states, study.mistakes, study.warnings)
+    study.warnings += hints(points)
     study.warnings += [warning for state in states for warning in state.warnings]
     return tuple(points)
 

@@ -102,6 +102,11 @@ def _channels(point: Point) -> Iterator[Use]:
         for key in _changed(table, ("path_loss_db", "snr_db") if is_default else ()):
             reaches = any(getattr(channel, key) == getattr(table, key) for channel in _described(point, name))
             yield Use(f"{name}.{key}", reaches, f"while each {name} user has a position or a loss of its own")
+    if settings.training.feedback_s:
+        moves = any(channel.changes for channel in _described(point, "downlink"))
+        yield Use(
+            "training.feedback_s", moves, "while the downlink is still. Give it speed_kmh or doppler_hz"
+        )
     if settings.inter_node.path_loss_db is not None:
         yield Use("inter_node.path_loss_db", not all_placed(point), "between users that have positions")
 

@@ -80,6 +80,12 @@ class Channel:
             return 1 / (1 + from_db(self.k_factor_db))
         return 1 - self.profile.line_of_sight if self.fading == "rayleigh" else 0.0
 
+    @property
+    def changes(self) -> bool:
+        """Whether it is ever other than it is at the start of a trial."""
+        fades = self.scattered_share > 0 if self.snapshots is None else len(self.snapshots) > 1
+        return fades and self.coherence_s < math.inf and self.path_loss_db != math.inf
+
     @cached_property
     def scattered_delays_s(self) -> tuple[float, ...]:
         return tuple(self.delay_s + delay_s for delay_s in self.profile.delays_s)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdlink.link.budget import interference_budget, residual_by_age
+from fdlink.link.budget import delay_profile, interference_budget, residual_by_age, spectrum
+from fdlink.link.distributions import Histogram
 from fdlink.link.slots import Slots
 from fdlink.link.transmit import Signals
 from fdlink.mac.delivery import SLOT_SUMS
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 SAMPLED_SLOTS = 200  # of a point, counted on through its trials
 _BUDGET_EVERY = 25
+_SPECTRUM_SLOTS = 100
 _PICTURE_SLOTS = 4  # room for training to end, and for both turns of half duplex
 _PICTURE_SYMBOLS = 500
 _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_db", "ul_sinr_measured_db")
@@ -29,7 +31,7 @@ _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_d
 class Watcher:
     """Looks on as one slot of the first cell is worked out. number: the slot's among those that are sampled.
 
-    rows: as (table, row). pictures: by link, the bits per symbol and some equalised symbols of its first stream.
+    rows: as (table, row). pictures: by link, the bits and some equalised symbols of its first stream.
     """
 
     def __init__(self, number: int, wants_signals: bool) -> None:
@@ -55,6 +57,9 @@ class Watcher:
             return
         if self._number % _BUDGET_EVERY == 0:
             self.rows.append(("budget", interference_budget(slots, row, counts)))
+            if slots.layout.rules.wideband and self._number < _SPECTRUM_SLOTS:
+                self.rows += [("spectrum", each) for each in spectrum(slots, row, counts)]
+                self.rows += [("delay_profile", each) for each in delay_profile(slots, row)]
         places = np.array(
             [1, math.fmod(self._number * 0.618, 1) ** 2]
         )  # the end, and a spread of earlier ages
@@ -72,6 +77,7 @@ class Details:
         self._first = trial.number * trial.configuration.settings.run.slots
         self.slots = math.inf if trial.log else SAMPLED_SLOTS - self._first  # its first so many give rows
         self._pictured: set[str] = set()
+        self.histogram = Histogram()
 
     def before_slots(self, slots: list[ClosedSlot]) -> None:
         if slots[0].number >= 0 and (number := self._first + slots[0].number) < SAMPLED_SLOTS:
@@ -87,7 +93,7 @@ class Details:
             self._map()
         sums = sum((order.batch.sums[order.row] for order in slot.orders), np.zeros(len(SLOT_SUMS)))
         totals = named_totals(configuration, [(sums, slot.activity)])
-        names = [",".join(configuration.names[user] for user in users) for users in slot.served]
+        names = [",".join(configuration.names[user] for user in users) for users in slot.served[:2]]
         row = {"trial": trial.number, "time_s": (slot.start - trial.origin) / configuration.symbol_rate}
         row = row | {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]}
         figures = slot_figures(totals)

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer
+from fdlink.arrays import Complex, Integer, Real
 from fdlink.design import designer
 from fdlink.design.problem import Beams, Problem, live_streams, with_taps
 from fdlink.hardware.taps import Taps
 from fdlink.link.configuration import Allocation
 from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, estimate_leak, lacks_room, pose
+from fdlink.link.knowledge import csi_errors, feedback_symbols, read_beams, read_channels
 from fdlink.link.medium import Cells, Emission, Precoders, Segments, inter_cell
 from fdlink.link.train import each_antenna, estimate_channels, send_pilots
 from fdlink.qam import USUAL_BITS
@@ -56,7 +57,7 @@ class Listening(Order):
 
 
 def heard_by(cells: Cells, hearers: Sequence[Any], starts: Integer, ends: Integer) -> Segments:
-    """The segments of some intervals. With several cells, each of their hearers has a list of them as `heard`."""
+    """The segments of some intervals. With several cells, each hearer has a list of them as `heard`."""
     if not cells.layout.configuration.several_cells:
         return Segments(np.arange(len(starts)), starts, ends, [])
     return gather_segments([each.heard for each in hearers], cells.layout.configuration.sources_per_cell)
@@ -77,14 +78,19 @@ class Pilots(Listening):
         cells, starts, ends, keys = unpack(orders)
         canceller = inputs_of(orders).gains if orders[0].own_inputs else None
         heard = heard_by(cells, orders, starts, ends)
+        if not cells.layout.chains:  # What the users report reaches the node so much later.
+            late = feedback_symbols(cells.layout.configuration)
+            heard = heard._replace(start=heard.start - late, end=heard.end - late)
         return estimate_channels(cells, each_antenna(cells, canceller, starts), heard, keys)
 
 
-def known_channels(cells: Cells, orders: Sequence[Order], symbols: Integer) -> Complex:
-    """What the nodes know of their channels: what the `Pilots` among the inputs showed, or else the truth."""
+def known_channels(
+    cells: Cells, orders: Sequence[Order], symbols: Integer, taps: Taps | None = None
+) -> Complex:
+    """What the nodes know of their channels: what the `Pilots` among the inputs showed, or else a reading."""
     layout, radios = cells.layout, orders[0].allocation.radios
     if not layout.configuration.pilots:
-        return cells.medium.channels(cells, cells, symbols)[:, 0]
+        return read_channels(cells, symbols, taps)
     channels = np.zeros((len(orders), layout.waveform.subcarriers, layout.antennas, layout.inputs), complex)
     antennas, inputs = (
         {radios[place]: own for place, own in side} for side in (layout.receivers, layout.senders)
@@ -114,6 +120,7 @@ class Retune(Order):
 class Precoded(NamedTuple):
     problem: Problem
     beams: Beams
+    csi_errors: Real
 
     def precoders(self) -> Precoders:
         return Precoders(self.problem.tap_gains, self.beams.precoder, self.beams.uplink_precoder)
@@ -127,14 +134,14 @@ class Precode(Order):
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Precoded:
         cells, symbols, _, _ = unpack(orders)
-        problem, inputs = pose(cells, known_channels(cells, orders, symbols)), orders[0].inputs
-        problem = with_taps(
-            problem, inputs_of(orders, -1) if inputs and isinstance(inputs[-1], Retune) else None
-        )
+        inputs = orders[0].inputs
+        taps = inputs_of(orders, -1) if inputs and isinstance(inputs[-1], Retune) else None
+        known = known_channels(cells, orders, symbols, taps)
+        problem = with_taps(pose(cells, known), taps)
         beams = designer.precode(problem)
         for row in np.flatnonzero(lacks_room(problem, beams)):
             orders[row].trial.notes.add(_NO_ROOM)
-        return Precoded(problem, beams)
+        return Precoded(problem, beams, csi_errors(cells, symbols, known, problem.canceller))
 
     def live(self) -> Live:
         beams = self.batch.beams
@@ -166,7 +173,7 @@ class BeamPilots(Listening):
 
 
 class Combine(Order):
-    """Fit the digital canceller and design U_k. Inputs: the `Precode`, any beam pilots, and the other cells' data."""
+    """Fit the digital canceller and design U_k. Inputs: the `Precode`, any beam pilots, other cells' data."""
 
     stage = 6
 
@@ -182,12 +189,17 @@ class Combine(Order):
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Beamformers:
         cells, symbols, _, _ = unpack(orders)
-        (problem, beams), leak = inputs_of(orders), inputs_of(orders, 1) if orders[0].variant else None
+        (problem, beams, errors), leak = (
+            inputs_of(orders),
+            inputs_of(orders, 1) if orders[0].variant else None,
+        )
+        problem = read_beams(cells, symbols, problem, beams.precoder)
         interferers = heard_by(cells, orders, symbols, symbols).interferers
         others, _ = inter_cell(
             cells, interferers, np.arange(len(orders)), symbols, np.zeros((len(orders), 1))
         )
-        return complete(cells.layout, problem, beams, leak, others[:, 0, :, : cells.layout.chains])
+        settings = complete(cells.layout, problem, beams, leak, others[:, 0, :, : cells.layout.chains])
+        return settings._replace(csi_errors=errors)
 
 
 class OnAir(Order):

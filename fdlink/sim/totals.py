@@ -1,7 +1,8 @@
 """What a trial hands back: sums that add up over trials, and the figures that are ratios of them."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fdlink.arrays import Real
@@ -41,9 +42,17 @@ FIGURES = {
     "retunes_per_s": ("retunes", "cell_elapsed_s"),
     "dl_streams": ("dl_symbols", "dl_sending"),
     "ul_streams": ("ul_symbols", "ul_sending"),
+    "ul_desense_db": ("desense_db", "desense_symbols"),
+    "dl_outage": ("dl_outages", "dl_stream_slots"),
+    "ul_outage": ("ul_outages", "ul_stream_slots"),
+    "dl_csi_error_db": ("dl_csi_error", "dl_csi_symbols"),
+    "ul_csi_error_db": ("ul_csi_error", "ul_csi_symbols"),
+    "si_csi_error_db": ("si_csi_error", "si_csi_symbols"),
 }
-# A node that never sends and listens at once never breaks its threshold.
-WITHOUT_TIME = {"si_ok_fraction": 1.0}
+# These are ratios of powers, put in dB only at the end.
+IN_DECIBELS = ("dl_csi_error_db", "ul_csi_error_db", "si_csi_error_db")
+# A node that never sends and listens at once never breaks its threshold, nor lifts its own noise.
+WITHOUT_TIME = {"si_ok_fraction": 1.0, "ul_desense_db": 0.0}
 
 # Columns that are plain sums. They are not measured where their link's `bits` is 0.
 COUNTS = ("dl_bits", "dl_bit_errors", "ul_bits", "ul_bit_errors")
@@ -72,6 +81,7 @@ class TrialResult:
     delays: packets counted by (user's index, delay in seconds rounded to three significant figures).
     notes: warnings, the same words whichever trial raises them.
     in_series: its number, if it plays a file's snapshots on from where the trial before it ended.
+    histogram: its slots' SINRs and rates, counted by the codes of `link.distributions`.
     """
 
     totals: Real
@@ -79,3 +89,4 @@ class TrialResult:
     delays: dict[tuple[int, float], int]
     notes: frozenset[str]
     in_series: int | None = None
+    histogram: Counter[int] = field(default_factory=Counter)

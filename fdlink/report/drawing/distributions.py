@@ -11,10 +11,18 @@ from fdlink.report.drawing.style import line_look, typeset
 
 
 def draw_distributions(
-    panels: Mapping[str, Mapping[str, pd.Series]], x_label: str, y_label: str, log: bool = False
+    panels: Mapping[str, Mapping[str, pd.Series]],
+    x_label: str,
+    y_label: str,
+    log: bool = False,
+    steps: bool = True,
 ) -> Figure:
-    """`panels` holds a histogram for each title and each label: counts, indexed by their values in order."""
+    """`panels` holds a histogram for each title and each label: counts, indexed by their values in order.
+
+    steps: whether the counts lie at those values, and not spread over the bins that end there.
+    """
     groups = in_blocks(list(dict.fromkeys(label for curves in panels.values() for label in curves)))
+    style = "steps-post" if steps else "default"
     figure, blocks = new_blocks(len(groups), len(panels))
     for labels, (holder, plots) in zip(groups, blocks, strict=True):
         legend: Legend = {}
@@ -22,7 +30,7 @@ def draw_distributions(
             for index, label in enumerate(labels):
                 if len(counts := curves.get(label, pd.Series())):
                     values, shares = [counts.index[0], *counts.index], [0, *counts.cumsum() / counts.sum()]
-                    legend[label] = plot.step(values, shares, where="post", **line_look(index))[0]
+                    legend[label] = plot.plot(values, shares, drawstyle=style, **line_look(index))[0]
             plot.set(title=typeset(title), xlabel=x_label, ylabel=y_label, xscale="log" if log else "linear")
         add_legend(holder, legend)
     share(figure.axes, "x")

@@ -1,11 +1,13 @@
 """The tables that say how a link trains, reconfigures and codes."""
 
+from math import inf
 from typing import Annotated
 
 from fdlink.scenario import limits
 from fdlink.scenario.schema.rules import Choice, Either, Number, Whole
 from fdlink.scenario.schema.table import DECIBELS, PERIOD_OR_INF, SECONDS, Table
 
+ERROR_DB = Number(-300, 100, also=-inf)
 PILOTS = Whole(1, limits.PILOTS)
 # TS 38.212's smallest transport block and its largest code block.
 LDPC_BLOCK_BITS = Whole(24, 8448)
@@ -16,9 +18,21 @@ class Training(Table):
 
     csi: Annotated[
         str,
-        Choice("perfect", "pilots"),
-        "The true channels at no cost, or estimates from pilots that take time.",
+        Choice("perfect", "pilots", "noisy"),
+        "The true channels at no cost, estimates from pilots that take time, "
+        "or the true channels plus Gaussian error at no cost.",
     ] = "perfect"
+    error_db: Annotated[
+        float, ERROR_DB, 'For `"noisy"`: the error on each entry of a link, against its mean power.'
+    ] = -20.0
+    si_error_db: Annotated[
+        float,
+        ERROR_DB,
+        'For `"noisy"`: the error of each reading of the self-interference, against what it reads.',
+    ] = -60.0
+    feedback_s: Annotated[
+        float, SECONDS, "The node designs on the downlink channel as it was this much earlier."
+    ] = 0.0
     si_pilots: Annotated[
         int, PILOTS, "Self-interference pilots for each TX chain or stream, in each step."
     ] = 32

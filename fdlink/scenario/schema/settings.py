@@ -18,7 +18,7 @@ from fdlink.scenario.schema.network import CellEntry, Event, Layout, Propagation
 from fdlink.scenario.schema.operation import Coding, Reconfiguration, Training
 from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterference, Uplink
 from fdlink.scenario.schema.rules import Choice, Flag, Labels, Number, Text, Whole
-from fdlink.scenario.schema.table import Table
+from fdlink.scenario.schema.table import DECIBELS, Table
 from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS, Waveform
 
 CHANNEL_TABLES = ("downlink", "uplink", "self_interference", "inter_node")
@@ -54,6 +54,12 @@ METRICS = (
     "retunes_per_s",
     "dl_streams",
     "ul_streams",
+    "ul_desense_db",
+    "dl_outage",
+    "ul_outage",
+    "dl_csi_error_db",
+    "ul_csi_error_db",
+    "si_csi_error_db",
 )
 
 
@@ -79,6 +85,9 @@ class Run(Table):
         Choice("symbols", "analytic"),
         '`"analytic"` keeps the clock and the designs, and sends no data symbols.',
     ] = "symbols"
+    outage_sinr_db: Annotated[
+        float | None, DECIBELS, "A stream is in outage in a slot whose SINR is under this."
+    ] = None
     record: Annotated[bool, Flag(), "Also write `slots.csv` and `events.csv`."] = False
     sweep: Annotated[
         str,
@@ -117,6 +126,7 @@ class Report(Table):
             "coded",
             "multi_user",
             "subband",
+            "wideband",
         ),
         "Draw the figures and findings of this bundled study.",
     ] = ""

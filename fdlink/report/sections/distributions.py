@@ -1,0 +1,80 @@
+"""How SINRs and rates spread over all slots, and how often a stream is in outage."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fdlink.report.axis import CASE
+from fdlink.report.content import Chart, Section
+from fdlink.report.drawing.distributions import draw_distributions
+from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.drawing.style import GUIDE
+from fdlink.report.numbers import with_interval
+from fdlink.report.quantities import LINKS, Quantity
+from fdlink.report.run import Run
+from fdlink.report.sweep import describe
+
+Histograms = dict[str, dict[str, pd.Series]]
+LEVEL = "run.outage_sinr_db"
+FEWEST_SLOTS = 20  # that make a distribution
+MOST_NAMED = 4
+
+
+def distributions(run: Run) -> Section:
+    section, featured = Section("Distributions"), run.featured_in(run.detail("distributions"))
+    place = run.place(featured[0][0], case=False) if featured else ""
+    levels = {float(level) for level in run.setting(LEVEL)[run.featured.rows.index].dropna()}
+    if sinrs := _histograms(run, featured, "sinr_db"):
+        caption = f"The SINR of each stream in each slot of all trials, with the hardware{place}."
+        caption += " The upright line is the level for outage." * bool(levels)
+        section.charts.append(Chart("sinr_cdf", caption, partial(_draw_sinrs, sinrs, levels)))
+    if rates := _histograms(run, featured, "rate_bps_hz"):
+        caption = f"The Shannon rate in each slot of all trials in which the link is served{place}."
+        draw = partial(draw_distributions, rates, "Rate (bit/s/Hz)", "Share of slots below", steps=False)
+        section.charts.append(Chart("rate_cdf", caption, draw))
+    section.findings += [finding for link in reversed(LINKS) if (finding := _outage(run, link))]
+    sweep = run.sweeps[0]
+    if sweep.others(CASE):
+        outages = {title: Quantity("Outage", None, f"{link}_outage", True) for link, title in LINKS.items()}
+        panels = [Panel.of(sweep, sweep.across(), outage, title) for title, outage in outages.items()]
+        caption = "The share of streams and slots in outage, with 95% intervals. Shares of 0 are left out."
+        section.charts += curves_chart("outage", caption, panels)
+    return section
+
+
+def _histograms(run: Run, featured: list[tuple[pd.Series, pd.DataFrame]], quantity: str) -> Histograms:
+    """Counts by each bin's upper edge, after a 0 at its lower edge, so that the curves are exact at both."""
+    panels: Histograms = {}
+    for link, title in (LINKS | {"fd": "Both links"}).items():
+        for point, rows in featured:
+            bins = rows[(rows["link"] == link) & (rows["quantity"] == quantity)]
+            if bins["count"].sum() >= FEWEST_SLOTS:
+                counts = bins.set_index("high")["count"].reindex(sorted({*bins["low"], *bins["high"]}))
+                panels.setdefault(title, {})[run.label(point)] = counts.fillna(0)
+    return panels
+
+
+def _draw_sinrs(panels: Histograms, levels: set[float]) -> Figure:
+    figure = draw_distributions(panels, "SINR (dB)", "Share of streams and slots below", steps=False)
+    for plot in figure.axes:
+        for level in levels:
+            plot.axvline(level, **GUIDE)
+    return figure
+
+
+def _outage(run: Run, link: str) -> str:
+    rows, column = run.featured.rows, f"{link}_outage"
+    rows = rows.dropna(subset=column).sort_values(column, kind="stable") if column in rows else rows[:0]
+    if rows.empty:
+        return ""
+    levels = run.setting(LEVEL)[rows.index].astype(float).unique()
+    level = f"{levels[0]:g} dB".replace("-", "−") if len(levels) == 1 else "the level for outage"
+    shares = [
+        f"{with_interval(100 * row[column], 100 * row[f'{column}_ci95'])}%"
+        + (f" for {describe(row, run.featured.axes)}" if len(rows) > 1 else "")
+        for _, row in (rows if len(rows) <= MOST_NAMED else rows.iloc[[0, -1]]).iterrows()
+    ]
+    amounts = f"from {' to '.join(shares)}" if len(rows) > MOST_NAMED else ", ".join(shares)
+    place = run.place(rows.iloc[0], case=False)
+    return f"The {LINKS[link].lower()}'s SINR is under {level} in this share of slots{place}: {amounts}."
