@@ -12,8 +12,11 @@ KNEE_DB = 2.0
 FIRST_GAIN, LEAST_GAIN = 0.8, 0.1
 # An SINR this far over what the fastest MCS needs counts as above the table.
 TOP_STEP_DB = 1.0
-# Running means forget over this many slots.
-MEMORY_SLOTS = 50
+# Running means forget over this many slots. The margin's memory starts at a share of the slots so far,
+# since a sender's first beliefs are its worst: it has yet to learn how the SINR falls.
+MEMORY_SLOTS, EARLY_MEMORY = 50, 0.5
+# A block says nothing of the trim if the margin has risen by this much since its MCS was chosen.
+OUTDATED_DB = 2.0
 # The most that one slot can say a belief was out by.
 LARGEST_MISS_DB = 30.0
 # The share of the normal quantile that the margin takes. The table's steps and the slope of each
@@ -22,11 +25,15 @@ QUANTILE_SHARE = 0.7
 
 
 class Choice(NamedTuple):
-    """An MCS, and whether the corrected SINR lay below or above the whole table."""
+    """An MCS, and whether the corrected SINR lay below or above the whole table.
+
+    backoff_db: what had been taken off the believed SINR.
+    """
 
     mcs: Mcs
     below: bool
     above: bool
+    backoff_db: float
 
 
 class Margin:
@@ -36,6 +43,7 @@ class Margin:
         self.db = 0.0
         self._deviations = -QUANTILE_SHARE * NormalDist().inv_cdf(target)
         self._symbols = self._sum = self._sum_of_squares = 0.0
+        self._updates = 0
 
     def observe(self, believed_db: float, met_db: float, symbols: int) -> None:
         """Take note of the SINR that some symbols met, by the receiver's measurement."""
@@ -52,7 +60,8 @@ class Margin:
             mean = self._sum / self._symbols
             variance = max(self._sum_of_squares / self._symbols - mean**2, 0)
             self.db = mean + self._deviations * math.sqrt(variance)
-            kept = 1 - 1 / MEMORY_SLOTS
+            kept = 1 - 1 / min(1 + EARLY_MEMORY * self._updates, MEMORY_SLOTS)
+            self._updates += 1
             self._symbols *= kept
             self._sum *= kept
             self._sum_of_squares *= kept
@@ -72,9 +81,7 @@ class OuterLoop:
         self._level = 0.0
         self._updates = 0
         self._usual_blocks = 0.0
-        self._blocks = 0
-        self._excess = 0.0
-        self._excess_past_the_ends = 0.0
+        self._reports: list[tuple[Choice, bool]] = []
 
     @property
     def backoff_db(self) -> float:
@@ -82,23 +89,28 @@ class OuterLoop:
 
     def report(self, choice: Choice, failed: bool) -> None:
         """Take note of how a first transmission went."""
-        self._blocks += 1
-        if choice.below if failed else choice.above:
-            self._excess_past_the_ends += failed - self._target
-        else:
-            self._excess += failed - self._target
+        self._reports.append((choice, failed))
 
     def update(self) -> None:
         """Act on the reports since the last update."""
         self.margin.update()
-        if not self._blocks:
+        least_db, blocks, excess, excess_past_the_ends = self.backoff_db - OUTDATED_DB, 0, 0.0, 0.0
+        for choice, failed in self._reports:
+            if choice.backoff_db < least_db:
+                continue
+            blocks += 1
+            if choice.below if failed else choice.above:
+                excess_past_the_ends += failed - self._target
+            else:
+                excess += failed - self._target
+        self._reports.clear()
+        if not blocks:
             return
         self._updates += 1
-        self._usual_blocks += (self._blocks - self._usual_blocks) / min(self._updates, MEMORY_SLOTS)
+        self._usual_blocks += (blocks - self._usual_blocks) / min(self._updates, MEMORY_SLOTS)
         gain = max(FIRST_GAIN / math.sqrt(self._updates), LEAST_GAIN)
-        step = gain / max(self._usual_blocks, self._blocks / 3)
-        level = self._level + step * self._excess
+        step = gain / max(self._usual_blocks, blocks / 3)
+        level = self._level + step * excess
         # Where there is no MCS left to move to, the trim may unwind, but never wind up.
         lowest, highest = min(level, 0), max(level, 0)
-        self._level = min(max(level + step * self._excess_past_the_ends, lowest), highest)
-        self._blocks, self._excess, self._excess_past_the_ends = 0, 0.0, 0.0
+        self._level = min(max(level + step * excess_past_the_ends, lowest), highest)

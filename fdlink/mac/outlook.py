@@ -69,10 +69,9 @@ class Outlook:
             mcs, needed_db = table.entries[index], table.needed_db[index]
             if self._reaches(mcs.bits, place, mcs.symbols, needed_db):
                 top = index == len(table.entries) - 1
-                return Choice(
-                    mcs, False, top and self._reaches(mcs.bits, place, mcs.symbols, needed_db + TOP_STEP_DB)
-                )
-        return Choice(table.entries[0], True, False)
+                above = top and self._reaches(mcs.bits, place, mcs.symbols, needed_db + TOP_STEP_DB)
+                return Choice(mcs, False, above, self._backoff_db)
+        return Choice(table.entries[0], True, False, self._backoff_db)
 
     def _reaches(self, bits: int, place: int, symbols: int, needed_db: float) -> bool:
         """Whether the mean mutual information over some symbols is at least that at an SINR."""
