@@ -8,7 +8,7 @@ from fdlink.scenario import Point, User
 from fdlink.scenario.biases import WARM_UP
 
 # A queue takes so many mean delays to fill, and the trigger so many of its own cycles to settle.
-_DELAYS_TO_FILL, _CYCLES_TO_SETTLE = 10, 2
+_DELAYS_TO_FILL, _CYCLES_TO_SETTLE = 20, 2
 _TO_HIDE = 10  # In a trial so many times as long as that, the start hardly shows.
 _WAITING_SHARE = 0.25  # of all packets' delay, which the queues that did not fill must hold to matter
 
