@@ -21,7 +21,7 @@ def biases(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
     owned = [(user.direction, user.channel) for user in users]
     duplex = settings.scheduler.duplex != "half" and len({user.direction for user in users}) > 1
     owned += [("self_interference", cell.self_interference) for cell in cells if duplex]
-    changing = [(table, channel) for table, channel in owned if _changes(channel)]
+    changing = [(table, channel) for table, channel in owned if channel.changes]
     yield from _fresh_start(settings, [channel for _, channel in changing])
     if not settings.run.warmup_slots:
         yield from _cold_start(settings, users, bool(changing))
@@ -31,11 +31,6 @@ def biases(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
     if between and (duplex or len(cells) > 1) and settings.inter_node.fading != "none":
         tables["inter_node"] = None
     yield from _redrawn(settings, [table for table in tables if not _is_timed(settings, table)])
-
-
-def _changes(channel: Channel) -> bool:
-    varies = channel.scattered_share > 0 if channel.snapshots is None else len(channel.snapshots) > 1
-    return varies and channel.coherence_s < math.inf and channel.path_loss_db != math.inf
 
 
 def _period_s(settings: Settings) -> float:

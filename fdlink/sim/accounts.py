@@ -13,8 +13,8 @@ from fdlink.link.medium import snapshots_played
 from fdlink.link.wideband_notes import wideband_notes
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.sim.station import Activity
-from fdlink.sim.totals import COUNTS, FIGURES, TOTALS, WITHOUT_TIME, TrialResult
-from fdlink.units import from_db
+from fdlink.sim.totals import COUNTS, FIGURES, IN_DECIBELS, TOTALS, WITHOUT_TIME, TrialResult
+from fdlink.units import from_db, to_db
 
 if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
@@ -51,6 +51,7 @@ def slot_figures(totals: dict[str, float]) -> dict[str, float]:
         name: totals[top] / totals[bottom] if totals[bottom] else WITHOUT_TIME.get(name, math.nan)
         for name, (top, bottom) in FIGURES.items()
     }
+    row |= {name: to_db(row[name]) for name in IN_DECIBELS if row[name] >= 0}
     return row | {name: int(totals[name]) if totals[f"{name[:2]}_bits"] else math.nan for name in COUNTS}
 
 
@@ -78,7 +79,8 @@ def trial_result(trial: "Trial") -> TrialResult:
     notes = frozenset([*trial.notes, *_warnings(configuration, totals, trial.number)])
     plays = any(each.snapshots is not None and len(each.snapshots) > 1 for each in configuration.channels)
     sums = np.array([totals[name] for name in TOTALS], float)
-    return TrialResult(sums, np.array(users, float), delays, notes, trial.number if plays else None)
+    in_series, histogram = trial.number if plays else None, trial.details.histogram.counts()
+    return TrialResult(sums, np.array(users, float), delays, notes, in_series, histogram)
 
 
 def _warnings(configuration: Configuration, totals: dict[str, float], trial: int) -> Iterator[str]:
