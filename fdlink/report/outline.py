@@ -6,12 +6,14 @@ from fdlink.report.run import Run
 from fdlink.report.sections.ageing import ageing
 from fdlink.report.sections.budget import budget
 from fdlink.report.sections.differences import differences
+from fdlink.report.sections.distributions import distributions
 from fdlink.report.sections.functions import own_functions
 from fdlink.report.sections.network import network
 from fdlink.report.sections.overview import overview
 from fdlink.report.sections.period import period
 from fdlink.report.sections.symbols import symbols
 from fdlink.report.sections.timeline import timeline
+from fdlink.report.sections.waterfall import waterfall
 from fdlink.report.sections.wideband import across_the_band
 from fdlink.report.studies import STUDIES
 
@@ -28,11 +30,15 @@ def outline(run: Run) -> list[Section]:
     sections = [period(run)]
     if study := STUDIES.get(run.tables.study):
         sections.append(study(run))
-    if not study or not sections[-1].charts or not any(section.answers for section in sections):
+    needs_overview = not study or not sections[-1].charts or not any(each.answers for each in sections)
+    # A level for outage asks for the distributions, which otherwise come among the details.
+    spread = distributions(run)
+    sections += [waterfall(run), spread] if spread.answers else [waterfall(run)]
+    if needs_overview:
         sections.append(overview(run))
     # One point is no sweep: what changes within it comes first.
     sections.insert(0 if len(run.rows) == 1 else len(sections), timeline(run))
-    sections += [section(run) for section in DETAILS]
+    sections += [section(run) for section in DETAILS] + [spread] * (not spread.answers)
     lead = next((section for section in sections if section.answers), None)
     sections.sort(key=lambda section: section is not lead)
     return [section for section in sections if section != Section(section.title)]
