@@ -128,12 +128,10 @@ class Chain(NamedTuple):
     def fit(
         self, precoder: Complex, canceller: Complex, sources: Symbols, heard: Symbols
     ) -> DigitalCanceller:
-        """The digital canceller that best predicts what was heard from the node's streams, by least squares.
-
-        canceller: C_k. Auxiliary transmitters' signals are known, and may have any spectrum, so they are inputs too.
-        """
+        """The digital canceller that best predicts what was heard from the node's streams, by least squares."""
         drive, own = unit_drive(precoder), sources[:, : precoder.shape[-1]]
         terms = self.regressors(drive, sources) if self.hardware.order > 1 else own[:, :0]
+        # Auxiliary transmitters' signals are known too, and may have any spectrum.
         feeds = np.concatenate([drive, canceller @ precoder], -2) if self.hardware.tuner.auxiliary else drive
         return DigitalCanceller(*self.waveform.fit(self.windows, feeds, own, terms, heard), drive)
 

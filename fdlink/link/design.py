@@ -29,6 +29,7 @@ class Beamformers(NamedTuple):
 
     combiner: U_k, (rows, subcarriers, d_m, M_k). held: (rows,), whether it stays as it is at a refresh.
     hardware_noise: (rows, subcarriers, M_k, any), the hardware's errors that the combiner allows for.
+    leak: (rows, subcarriers, M_k, d_k), what beam pilots showed and no digital canceller takes out, or no columns.
     """
 
     precoders: Precoders
@@ -36,6 +37,7 @@ class Beamformers(NamedTuple):
     combiner: Complex
     held: Flags
     hardware_noise: Complex
+    leak: Complex
     csi_errors: Real = None  # type: ignore[assignment]  # of the knowledge behind them, (rows, 3)
 
 
@@ -73,12 +75,12 @@ def estimate_leak(
     layout: Layout, problem: Problem, precoder: Complex, heard: PilotObservation
 ) -> LeakEstimate:
     """From the node's pilots through V_k at full power, with the uplink silent."""
-    gains, none = heard.fit.gains[:, 0], heard.fit.gains[:, 0, ..., :0]
-    digital = DigitalCanceller(none, none, unit_drive(precoder))
+    chain, own = heard.chain, heard.sources[:, : layout.down]
+    gains, unexplained = layout.waveform.leak(chain.windows, problem, precoder, own, heard.received)
+    digital = DigitalCanceller(gains[..., :0], gains[..., :0], unit_drive(precoder))
     if layout.hardware.order:
-        digital = heard.chain.fit(precoder, problem.canceller, heard.sources, heard.received)
+        digital = chain.fit(precoder, problem.canceller, heard.sources, heard.received)
     # What is left unexplained gives the estimate's error. Beyond the noise, it is the transmitter's.
-    unexplained = mean(row_powers(heard.fit.misfit), axis=1)
     error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.pattern.samples))
     power = (np.sqrt(mean(row_powers(gains), axis=1)) + _CAUTION * error) ** 2
     power += layout.rules.aware * layout.hardware.impaired * np.maximum(unexplained - problem.noise, 0)
@@ -106,8 +108,16 @@ def complete(
         combiner, errors = designer.combine(problem, beams, gains, others)
     adapts = not layout.tx or layout.configuration.settings.reconfiguration.combiner == "each_slot"
     held = ~(np.isnan(beams.combiner).any(axis=(1, 2, 3)) & adapts)
+    left = others[..., :0]
+    if layout.rules.wideband and layout.configuration.pilots and not layout.hardware.order:
+        left = problem.residual @ beams.precoder if gains is None else gains
     return Beamformers(
-        Precoders(problem.tap_gains, beams.precoder, beams.uplink_precoder), digital, combiner, held, errors
+        Precoders(problem.tap_gains, beams.precoder, beams.uplink_precoder),
+        digital,
+        combiner,
+        held,
+        errors,
+        left,
     )
 
 

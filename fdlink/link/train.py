@@ -13,21 +13,20 @@ from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
 from fdlink.waveform.modem import draw_symbols
 from fdlink.waveform.pieces import SMOOTH_CYCLES
-from fdlink.waveform.sequences import PilotFit, Purpose, Sequences
+from fdlink.waveform.sequences import Purpose, Sequences
 
 if TYPE_CHECKING:
     from fdlink.waveform.combs import Combs
 
 
 class PilotObservation(NamedTuple):
-    """received: (windows, antennas, n), after the node's RX chains. fit: what least squares makes of that."""
+    """received: (windows, antennas, n), after the node's RX chains."""
 
     channel: EffectiveChannel
     chain: Chain
     pattern: "Sequences | Combs"
     sources: Symbols
     received: Symbols
-    fit: PilotFit
 
 
 class ReceiverEstimate(NamedTuple):
@@ -72,8 +71,7 @@ def send_pilots(
     if digital:
         chain.cancel(node, digital, sources)
     received = np.concatenate([node[..., : users.shape[2]], users], axis=1)
-    fit = pattern.fit(received, cells.noise)
-    return PilotObservation(channel, chain, pattern, sources, received, fit)
+    return PilotObservation(channel, chain, pattern, sources, received)
 
 
 def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> Precoders:
@@ -82,10 +80,8 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     Where the node hears itself, it turns down until its strongest RX chain is at `si_pilot_dbm`.
     """
     layout, configuration = cells.layout, cells.layout.configuration
-    tuner, powers = (
-        layout.hardware.tuner,
-        np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs)),
-    )
+    tuner = layout.hardware.tuner
+    powers = np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs))
     for place, inputs in layout.senders:
         powers[..., inputs] = configuration.power[cells.radios[:, place, None, None]] / (
             inputs.stop - inputs.start
@@ -108,7 +104,8 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
 def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, keys: Integer) -> Complex:
     """Ĥ from every input to every antenna, from pilots through `each_antenna`. It leaves the taps out."""
     layout = cells.layout
-    gains = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas").fit.gains[:, 0]
+    heard = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas")
+    gains = heard.pattern.fit(heard.received, cells.noise).gains[:, 0]
     amplitudes = side_by_side(precoders.downlink.diagonal(0, -2, -1), precoders.uplink.diagonal(0, -2, -1))
     channels = gains / amplitudes[..., None, :].real
     channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
@@ -122,10 +119,19 @@ def refresh(
     live: tuple[bool, ...],
     keys: Integer,
     digital: DigitalCanceller,
+    leak: Complex | None = None,
 ) -> ReceiverEstimate:
-    """The receivers' estimate from a slot's pilots."""
+    """The receivers' estimate from a slot's pilots.
+
+    leak: what the node expects of its own streams. It fits only the change, since that is smoother in frequency.
+    """
     heard = send_pilots(cells, precoders, segments, live, keys, "slot", digital)
-    (gains, misfit), channel, first = heard.fit, heard.channel, firsts(heard.channel.pieces.interval)
+    channel, first, chains = heard.channel, firsts(heard.channel.pieces.interval), cells.layout.chains
+    if leak is not None and leak.size:
+        heard.received[:, :chains] -= heard.chain.fixed(leak, heard.sources)
+    gains, misfit = heard.pattern.fit(heard.received, cells.noise)
+    if leak is not None and leak.size:
+        gains[:, 0, :, :chains, : leak.shape[-1]] += leak
     if channel.gains.shape[-1] > len(live):
         gains = padded(gains, channel.gains.shape[-1])
         gains[:, 0, ..., len(live) :] = channel.gains[first, 0, ..., len(live) :]

@@ -37,7 +37,7 @@ def wideband_notes(configuration: Configuration, residual_mw: float) -> Iterator
         yield "paths or taps outlast the digital canceller's filters: raise digital_canceller.max_delay_s"
     if hardware.order and configuration.pilots:
         terms = cell.tx_antennas * (1 if hardware.order == 1 else 2 + hardware.order // 2)
-        unknowns = terms * filter_basis(waveform.subcarriers, waveform.canceller_delay).shape[1]
+        unknowns = terms * filter_basis(waveform.subcarriers, waveform.canceller_delay).size
         if unknowns > (samples := settings.training.step_symbols * waveform.subcarriers) / 2:
             yield (
                 f"the digital canceller has {unknowns} unknowns on each RX chain, too many to fit well on {samples} "

@@ -18,7 +18,7 @@ from fdlink.waveform.sequences import PilotFit
 BLOCK = 640  # subcarriers at most in one fit, which keeps the cost in step with the band
 # The fit is plain least squares, but for directions in which even a channel this much stronger than the one
 # heard would stay under the noise. Those only magnify the noise at a block's edges.
-_BOLDNESS = 1e4
+_BOLDNESS = 100
 
 
 class Band(NamedTuple):
@@ -26,6 +26,12 @@ class Band(NamedTuple):
 
     streams: tuple[int, ...]
     runs: tuple[range, ...]
+
+
+def blocks(run: range) -> list[range]:
+    """A run of subcarriers in even parts, which are fitted apart."""
+    count = -(-len(run) // BLOCK)
+    return [run[len(run) * part // count : len(run) * (part + 1) // count] for part in range(count)]
 
 
 def most_streams(subcarriers: int, spread: float) -> int:
@@ -80,7 +86,7 @@ class Combs:
             values = math.sqrt(len(streams) / 2) * (1 + 1j) * 1j**phases
             shifts = np.arange(length)[:, None] * len(streams) // length
             self._combs.append([])
-            for block in (block for run in runs for block in np.array_split(run, -(-len(run) // BLOCK))):
+            for block in (np.array(block) for run in runs for block in blocks(run)):
                 for turn, stream in enumerate(streams):
                     symbols, places = ((block + shifts) % len(streams) == turn).nonzero()
                     sent[symbols, stream, block[places]] = own = values[symbols, block[places]]

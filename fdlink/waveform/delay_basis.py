@@ -6,12 +6,14 @@ of freedom. Cutting an inverse FFT to that many is good to about −40 dB. The s
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Symbols
+from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.numerics.algebra import adjoint
 from fdlink.waveform.digital_canceller import solve_normal
+from fdlink.waveform.pieces import weigh
 
 SMALLEST = 1e-6  # of the largest singular value, for a direction to be kept
 
@@ -24,28 +26,52 @@ def steering(carriers: Integer, earliest: float, latest: float) -> Complex:
     return np.exp(-2j * np.pi * np.outer(carriers, delays)) * np.sqrt(weights / 2)
 
 
+class FilterBasis(NamedTuple):
+    """Orthonormal responses: a delay to the middle of their range, `turn`, times real `shapes`.
+
+    turn: (subcarriers,). shapes: (subcarriers, size). products: of each two shapes, (size (size + 1) / 2, subcarriers).
+    """
+
+    turn: Complex
+    shapes: Real
+    products: Real
+
+    @property
+    def size(self) -> int:
+        return self.shapes.shape[1]
+
+
 @lru_cache(maxsize=16)
-def filter_basis(subcarriers: int, latest: float) -> Complex:
-    """Orthonormal responses that span the delays from 0 to `latest`, (subcarriers, directions)."""
-    paths = steering(np.arange(subcarriers) - subcarriers // 2, 0, latest)
-    directions, sizes, _ = np.linalg.svd(paths, full_matrices=False)
-    return np.ascontiguousarray(directions[:, sizes > SMALLEST * sizes[0]])
+def filter_basis(subcarriers: int, latest: float) -> FilterBasis:
+    """For the delays from 0 to `latest`."""
+    carriers = np.arange(subcarriers)
+    paths = steering(carriers, -latest / 2, latest / 2)
+    directions, sizes, _ = np.linalg.svd(np.hstack([paths.real, paths.imag]), full_matrices=False)
+    shapes = np.ascontiguousarray(directions[:, sizes > SMALLEST * sizes[0]])
+    first, second = np.tril_indices(shapes.shape[1])
+    return FilterBasis(np.exp(-1j * np.pi * latest * carriers), shapes, shapes.T[first] * shapes.T[second])
 
 
-def fit_filters(inputs: Symbols | Complex, outputs: Symbols | Complex, basis: Complex) -> Complex:
+def fit_filters(
+    inputs: Symbols | Complex, outputs: Symbols | Complex, basis: FilterBasis, ridge: float = 0
+) -> Complex:
     """The filters W(f), each in the span of a basis, that minimise Σ ‖outputs − W(f) · inputs‖².
 
     inputs, outputs: (symbols, signals, subcarriers). Returns (subcarriers, outputs, inputs).
+    ridge: beyond the usual one, against the inputs' mean power.
     """
     inputs, outputs = (np.ascontiguousarray(each.transpose(2, 1, 0), complex) for each in (inputs, outputs))
-    (subcarriers, size), count = basis.shape, inputs.shape[1]
+    size, count, turn = basis.size, inputs.shape[1], basis.turn[:, None, None]
     # The sums over symbols come first, on each subcarrier, so that their number hardly adds to the cost.
-    pairs = (basis[:, :, None] * basis[:, None].conj()).reshape(subcarriers, -1)
-    gram = (pairs.T @ (inputs @ adjoint(inputs)).reshape(subcarriers, -1)).reshape(size, size, count, count)
-    correlation = adjoint(basis) @ (outputs @ adjoint(inputs)).reshape(subcarriers, -1)
-    weights = solve_normal(
-        gram.transpose(0, 2, 1, 3).reshape(size * count, -1),
-        correlation.reshape(size, -1, count).transpose(1, 0, 2).reshape(-1, size * count),
-    )
-    by_direction = weights.reshape(-1, size, count).transpose(1, 0, 2).reshape(size, -1)
-    return (basis @ by_direction).reshape(subcarriers, -1, count)
+    first, second = np.tril_indices(size)
+    gram = np.empty((size, count, size, count), complex)
+    gram[first, :, second] = gram[second, :, first] = _weighed(basis.products, inputs @ adjoint(inputs))
+    correlation = _weighed(basis.shapes.T, (outputs * turn.conj()) @ adjoint(inputs)).swapaxes(0, 1)
+    gram = gram.reshape(size * count, -1)
+    gram.flat[:: len(gram) + 1] += ridge * gram.trace().real / len(gram)
+    weights = solve_normal(gram, correlation.reshape(-1, size * count))
+    return turn * _weighed(basis.shapes, weights.reshape(-1, size, count).swapaxes(0, 1))
+
+
+def _weighed(weights: Real, values: Complex) -> Complex:
+    return weigh(weights, values[None])[0]

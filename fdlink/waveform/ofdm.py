@@ -13,14 +13,14 @@ import numpy as np
 from scipy import fft
 
 from fdlink.arrays import Complex, Flags, Integer, Real, Symbols
-from fdlink.design.problem import Radiation, Subbands
-from fdlink.numerics.algebra import adjoint, cholesky, powers
+from fdlink.design.problem import Problem, Radiation, Subbands
+from fdlink.numerics.algebra import adjoint, cholesky, powers, row_powers
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.randomness import subkeys
 from fdlink.scenario import Settings
 from fdlink.waveform import per_bin
 from fdlink.waveform.bussgang import common_gain, split_linear
-from fdlink.waveform.combs import Band, Combs, most_streams
+from fdlink.waveform.combs import Band, Combs, blocks, most_streams
 from fdlink.waveform.delay_basis import filter_basis, fit_filters
 from fdlink.waveform.digital_canceller import regressors
 from fdlink.waveform.modem import draw_symbols
@@ -30,6 +30,7 @@ from fdlink.waveform.sequences import Purpose
 PROBE_SYMBOLS = 32
 _NEIGHBOURS = 4  # on each side, over which a probe's spectrum is smoothed
 _PRECODER_SPREAD = 0.25  # of the longest delay: how far a precoder may spread a channel, on each side
+_RIDGE = 0.01  # times the noise over the power to be fitted, which spares directions that hold only noise
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _combs = lru_cache(maxsize=32)(Combs)
 
@@ -220,6 +221,27 @@ class Ofdm:
         rows = zip(*(np.split(each[..., :count], len(feeds)) for each in (inputs, heard)), strict=True)
         filters = np.array([fit_filters(*row, basis) for row in rows])
         return filters[..., : feeds.shape[-2]] @ feeds, filters[..., feeds.shape[-2] :]
+
+    def leak(
+        self, windows: Windows, problem: Problem, precoder: Complex, sources: Symbols, heard: Symbols
+    ) -> tuple[Complex, Real]:
+        """A precoder may be rough in frequency, but the node knows it. It fits the smooth error of its H̃."""
+        count, sent = self.subcarriers, self.fixed(precoder, windows, sources)
+        residual, samples = problem.residual.copy(), len(sources) // len(precoder) * count
+        errors = heard - self.fixed(residual @ precoder, windows, sources)
+        ridges = (
+            _RIDGE
+            * problem.noise
+            * samples
+            / sum_by(windows.interval, row_powers(errors[..., :count])).max(axis=1)
+        )
+        for block in blocks(range(count)):
+            basis, part = filter_basis(len(block), self.longest_delay), slice(block.start, block.stop)
+            for row, ridge in enumerate(ridges):
+                own = windows.interval == row
+                residual[row, part] += fit_filters(sent[own, :, part], errors[own, :, part], basis, ridge)
+        left = (heard - self.fixed(gains := residual @ precoder, windows, sources))[..., :count]
+        return gains, sum_by(windows.interval, row_powers(left)) / samples
 
     def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:
         lengths, first = sum_by(pieces.interval, pieces.length), pieces.offsets[firsts(pieces.interval)]

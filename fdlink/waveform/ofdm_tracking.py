@@ -59,5 +59,5 @@ def track(
         left = heard - waveform.mix(leak, pieces, windows, own)
         decided = uplink(left)
     # A fit draws its own samples towards their decisions, which would flatter the measured SINR.
-    used = np.count_nonzero(inputs.any(axis=(0, 2))) * basis.shape[1] / math.prod(inputs.shape[::2])
+    used = np.count_nonzero(inputs.any(axis=(0, 2))) * basis.size / math.prod(inputs.shape[::2])
     return Tracked(left + np.float32(used / max(1 - used, 1e-3)) * (left - decided), leak)

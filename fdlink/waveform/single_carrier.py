@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from fdlink.arrays import Complex, Flags, Integer, Real, Single, Symbols
-from fdlink.design.problem import Radiation, Subbands
+from fdlink.design.problem import Problem, Radiation, Subbands
+from fdlink.numerics.algebra import adjoint, row_powers
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, spread, store, times_j
@@ -156,6 +157,16 @@ class SingleCarrier:
         inputs = np.concatenate([sources[..., :count], terms[..., :count]], axis=1)
         weights = least_squares(inputs, heard[..., :count])[:, None]
         return weights[..., : sources.shape[1]], weights[..., sources.shape[1] :]
+
+    def leak(
+        self, windows: Windows, problem: Problem, precoder: Complex, sources: Symbols, heard: Symbols
+    ) -> tuple[Complex, Real]:
+        """H̃ V_k as the beam pilots show it, and the power that it leaves unexplained on each RX chain."""
+        count = windows.samples.item(0)
+        sent, heard = sources[..., :count], heard[..., :count]
+        gains = heard.astype(complex) @ adjoint(sent) * (1 / count)  # The sequences are orthogonal.
+        spare = count - np.count_nonzero(sent[0].any(axis=1))
+        return gains[:, None], row_powers(heard - gains @ sent) * (1 / spare if spare else 0)
 
     def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:
         """A sample of every source, spread over each interval. bits: (intervals, sources), the node's `own` first."""

@@ -140,6 +140,7 @@ class Bench:
             combiner,
             np.full(len(slot), held),
             linear[..., :0],
+            linear[..., :0],
         )
         cells = Cells(self.medium, self.layout, slot, np.tile(self.radios, (len(slot), 1)))
         segments = Segments(each, np.tile(edges[:-1], self.rows), np.tile(edges[1:], self.rows), [])
