@@ -52,7 +52,8 @@ class Simulator:
         self, point: Point, hooks: Hooks, details: Callable[[Trial, Sink], Details] = Details
     ) -> None:
         self.details = details
-        self.hooks, self.configuration = hooks, Configuration(point, hooks.design, hooks.objective)
+        self.hooks = hooks
+        self.configuration = Configuration(point, hooks.design, hooks.objective, scripted=bool(hooks.script))
         settings, full_buffers = point.settings, all(user.traffic == "full_buffer" for user in point.users)
         steered = settings.events or hooks.script or hooks.scheduler
         self.reactive = bool(steered) or not full_buffers or settings.scheduler.policy == "proportional_fair"
