@@ -4,7 +4,8 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
 from fdlink.design import designer
-from fdlink.design.problem import Problem, with_awareness, with_taps
+from fdlink.design.across_band import across_band
+from fdlink.design.problem import Beams, Problem, free_beams, with_awareness, with_taps
 from fdlink.design.reception import (
     Leak,
     downlink_rates,
@@ -20,7 +21,7 @@ from fdlink.numerics.batches import firsts, take
 
 
 def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys: Integer) -> Real:
-    """Each user's rate in bit/s/Hz, (candidates, users). It is NaN where a design would fall back on half duplex.
+    """Each user's rate in bit/s/Hz, (candidates, users). NaN where a design would fall back on half duplex.
 
     noise: (candidates, antennas), with the mean interference from other cells.
     design: which design each candidate shares, counted up from 0. Those with the same downlink users share
@@ -36,14 +37,18 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
         leak = own_leak(problem, beams.precoder)
         feasible = beams.feasible
     else:
-        strength = row_powers(problem.uplink @ uplink_beams(problem)).sum(axis=(1, 2))
+        uplink_precoder = (
+            across_band(with_taps(problem, None), _uplink_alone).uplink_precoder
+            if rules.subbands
+            else uplink_beams(problem)
+        )
+        strength = row_powers(problem.uplink @ uplink_precoder).sum(axis=(1, 2))
         strongest = np.lexsort((-strength, design))[firsts(design)]
         shared = take(problem, strongest)._replace(inter_node=0 * problem.inter_node[strongest])
         shared = with_taps(shared, designer.set_taps(shared, keys[strongest]))
         beams = designer.precode(shared)
         leak = take(own_leak(with_awareness(shared, True), beams.precoder), design)
         precoder = beams.precoder[design]
-        uplink_precoder = uplink_beams(problem)
         feasible = beams.feasible[design]
 
     heard = with_awareness(problem, False)._replace(downlink_noise=noise[:, None, layout.chains :])
@@ -56,8 +61,12 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
     return np.where((feasible | (not falls_back))[:, None], np.hstack(rates), np.nan)
 
 
+def _uplink_alone(problem: Problem) -> Beams:
+    return free_beams(problem, problem.downlink.mT[..., :0], uplink_beams(problem))
+
+
 def _uplink(problem: Problem, leak: Leak, quiet: Real, uplink_precoder: Complex, aware: bool) -> Real:
-    """The node hears its transmitter's impairments and its ADC's noise, whether or not U_k allows for them."""
+    """The node hears its transmitter's impairments and its ADC's noise, even if U_k ignores them."""
     leak = leak._make(quiet * part for part in leak)
     real = with_awareness(problem, bool(problem.rules.downlinks))
     seen = leak if aware else leak._replace(distortion=leak.linear[..., :0], noise=leak.linear[..., :0])

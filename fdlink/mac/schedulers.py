@@ -16,10 +16,11 @@ from fdlink.scenario.schema.network import Scheduler
 
 
 class Served(NamedTuple):
-    """A cell's users in one slot, each direction's in the order of the scenario."""
+    """A cell's users in one slot, each direction's in the order of the scenario. subband: in an X slot."""
 
     downlink: Users = ()
     uplink: Users = ()
+    subband: bool = False
 
     @property
     def users(self) -> Users:

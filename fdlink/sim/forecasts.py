@@ -23,22 +23,28 @@ if TYPE_CHECKING:
 class Outlook:
     """A cell's knowledge between forecasts. With pilots, a channel that was never sounded counts as zero.
 
-    unread: the pilots since the last forecast. expected: the other cells' data, as this slot's forecasts take it.
+    unread: the pilots since the last forecast. letter: of this slot.
+    expected: the other cells' data in the last slot with that letter, which stands for what they will send.
     """
 
     def __init__(self, trial: "Trial", cell: int) -> None:
-        self.trial, self.cell = trial, cell
+        self.trial, self.cell, self.letter = trial, cell, ""
         self.unread: list[Pilots] = []
-        self.expected: list[Order] = []
+        self._latest: dict[str, list[Order | None]] = {}
         self._channels: Complex | None = None
         self._noise: Real | None = None
 
-    def begin_slot(self) -> None:
-        air, self._noise = self.trial.air, None
-        self.expected = [order for order in air.expected(self.cell) if order] if air else []
+    def begin_slot(self, letter: str) -> None:
+        if self.trial.air:
+            self._latest[self.letter] = self.trial.air.expected(self.cell)
+        self.letter, self._noise = letter, None
+
+    @property
+    def expected(self) -> list[Order]:
+        return [order for order in self._latest.get(self.letter, ()) if order]
 
     def channels(self) -> Complex:
-        """Ĥ between all the radios of the cell, at their `Configuration.antenna_offsets` and `input_offsets`."""
+        """Ĥ between all the cell's radios, at their `antenna_offsets` and `input_offsets`."""
         if self._channels is None:
             self._channels = np.zeros(self.trial.configuration.known_shape, complex)
         for pilots in self.unread:
@@ -48,19 +54,23 @@ class Outlook:
         return self._channels
 
     def noise(self, medium: Medium) -> Real:
-        """Each radio's noise. This cell's have the mean interference from the other cells' latest data added."""
+        """Each radio's noise. This cell's includes the other cells' mean power on their subcarriers."""
         if self._noise is None:
-            self._noise = medium.configuration.noise.copy()
-            if self.expected:
-                sent = [(each.batch.cells, each.row, each.batch.precoder[each.row]) for each in self.expected]
+            configuration = medium.configuration
+            self._noise = configuration.noise.copy()
+            if expected := self.expected:
+                sent = [(each.batch.cells, each.row, each.batch.precoder[each.row]) for each in expected]
                 senders = np.concatenate(
                     [cells.radios[row, cells.layout.input_places] for cells, row, _ in sent]
                 )
-                powers = np.concatenate([row_powers(precoder).mean(axis=0) for _, _, precoder in sent])
-                own = np.flatnonzero(medium.configuration.homes == self.cell)
-                self._noise[own] += (
-                    medium.mean_gain(np.array(self.trial.place), own[:, None], senders) @ powers
-                )
+                powers = np.hstack([row_powers(precoder) for _, _, precoder in sent])
+                own = np.flatnonzero(configuration.homes == self.cell)
+                heard = medium.mean_gain(np.array(self.trial.place), own[:, None], senders) @ powers.T
+                if self.letter == "X":  # the node, which comes first, listens to the uplink's part
+                    down, up = map(np.concatenate, configuration.settings.waveform.subbands)
+                    self._noise[own] += np.append(heard[0, up].mean(), heard[1:, down].mean(axis=1))
+                else:
+                    self._noise[own] += heard.mean(axis=1)
         return self._noise
 
 
@@ -82,7 +92,9 @@ class Forecast(Order):
 
     def __init__(self, outlook: Outlook, grid: Grid) -> None:
         trial, now, self.outlook, self.grid = outlook.trial, outlook.trial.clock.symbol, outlook, grid
-        allocation = trial.configuration.allocation(outlook.cell, grid.downlinks[0], grid.uplinks[0])
+        allocation = trial.configuration.allocation(
+            outlook.cell, grid.downlinks[0], grid.uplinks[0], "", outlook.letter == "X"
+        )
         super().__init__(
             trial,
             allocation,

@@ -255,11 +255,22 @@ def _outdated(old: Configuration, new: Configuration, cell: int, served: Served)
         return True
     if (old.power[radios] != new.power[radios]).any() or (old.noise[radios] != new.noise[radios]).any():
         return True
+    if any(_power_control(old, user) != _power_control(new, user) for user in served.uplink):
+        return True
     if new.settings.design.threshold == "peak" and any(
         old.bits[user] != new.bits[user] for user in served[0]
     ):
         return True
     return _follows_channels(new) and _channels(old, [*radios, -1]) != _channels(new, [*radios, -1])
+
+
+def _power_control(configuration: Configuration, radio: int) -> object:
+    """All that a user's power follows, besides its own limit."""
+    user = configuration.users[radio]
+    if user.target_dbm is None:
+        return None
+    places = user.position_m, configuration.point.cells[user.cell].position_m
+    return user.target_dbm, user.compensation, user.channel.path_loss_db, places
 
 
 def _follows_channels(configuration: Configuration) -> bool:

@@ -52,13 +52,12 @@ class Scheduler:
             downlink, uplink = (
                 [user for user in way if trial.queues[user].busy] for way in (downlink, uplink)
             )
+        self.outlook.begin_slot(letter)
         if trial.hooks.scheduler:
-            self.outlook.begin_slot()
             served = Question(self, downlink, uplink).put_to(trial.hooks.scheduler)
         elif rules.duplex == "full" and len(downlink) <= 1 and len(uplink) <= 1:
             served = Served(tuple(downlink), tuple(uplink))
         else:
-            self.outlook.begin_slot()
             choosing, rates = choose_users(rules, self, downlink, uplink, self._uplink_next), None
             try:
                 while True:
@@ -69,7 +68,7 @@ class Scheduler:
                 served = chosen.value
         if bool(served.downlink) != bool(served.uplink):
             self._uplink_next = not served.uplink
-        return served
+        return served._replace(subband=True) if letter == "X" and served.users else served
 
     def note_served(self, users: Users) -> None:
         """They go to the back of the line in their old order, or some would be served more often."""

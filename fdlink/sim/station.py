@@ -101,7 +101,9 @@ class BaseStation:
                     break
 
     def allocation(self, served: Served) -> Allocation:
-        return self.trial.configuration.allocation(self.cell, served[0], served[1])
+        return self.trial.configuration.allocation(
+            self.cell, served.downlink, served.uplink, "", served.subband
+        )
 
     def serve(self, served: Served) -> None:
         trial, self.served = self.trial, served
