@@ -223,7 +223,10 @@ def _design(
         on_air = OnAir(trial, allocation, now, now, 0, [precode], ("beams", True)) if trial.air else None
         yield _spend(station, symbols, "beam_pilots", on_air)
         pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))
-    return Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
+    settings = Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
+    if trial.air:  # and its combiner before any its data, so that all the combiners share a batch
+        yield trial.clock.at(trial.clock.symbol, LISTEN)
+    return settings
 
 
 def _expiry(configuration: Configuration, coherences: Iterable[Coherence], start: int) -> float:
