@@ -9,6 +9,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real
 from fdlink.link.configuration import Layout, Users
 from fdlink.link.forecast import forecast
+from fdlink.link.knowledge import read_channels
 from fdlink.link.medium import Medium
 from fdlink.mac.schedulers import Grid
 from fdlink.numerics.algebra import row_powers
@@ -119,7 +120,7 @@ class Forecast(Order):
             rows, columns = _places(layout, radios)
             channels = np.moveaxis(known[row[:, None, None], :, rows, columns], -1, 1)
         else:
-            channels = cells.medium.channels(cells, cells, symbols[row])[:, 0]
+            channels = read_channels(cells, symbols[row])
         noise = np.array([order.outlook.noise(cells.medium) for order in orders])[
             row[:, None], radios[:, layout.antenna_places]
         ]

@@ -230,6 +230,7 @@ class BaseStation:
         if slot.number >= 0:
             for order in slot.orders:
                 self.sums += order.batch.sums[order.row]
+                self.trial.details.histogram.add(order.batch.bins[order.row])
             total.elapsed += activity.elapsed
             total.data += activity.data
             total.reconfigurations += activity.reconfigurations
