@@ -106,6 +106,10 @@ def run(
     progress: None shows a bar in a terminal or a notebook. True also writes to a log, and False nothing.
 
     A point that fails gives a warning and a row with no figures. If every point fails, that is an error.
+
+    >>> results = run({"run": {"trials": 2, "slots": 1}, "sweep": {"canceller.taps": [8, 16]}})
+    >>> results.summary["canceller.taps"].tolist()
+    [8, 16]
     """
     scenario = _loaded(scenario)
     own = checked_functions(scenario, design=design, objective=objective, scheduler=scheduler, script=script)
@@ -166,7 +170,14 @@ def solve(
     """One joint design, for channels known perfectly, under the settings of a scenario with one point.
 
     si: H_kk (M_k, N_k). downlink: H_qk (M_q, N_k). uplink: H_km (M_k, N_m). inter_node: H_qm (M_q, N_m).
+    Under OFDM each has a subcarrier axis before its rows.
     trial: keys the error of the taps.
+
+    With no self-interference, an uplink that arrives 20 dB over the noise has log2(101) bit/s/Hz.
+
+    >>> one_each = {"node": {"tx_antennas": 1, "rx_antennas": 1}, "downlink": {"antennas": 1}}
+    >>> round(solve(one_each, si=[[0]], downlink=[[1e-6]], uplink=[[1e-6]]).ul_rate, 2)
+    6.66
     """
     from fdlink.link.solution import solve as solve_point
 

@@ -175,7 +175,11 @@ def _job_size(scenario: "Scenario") -> str:
     runs = [point.settings.run for point in scenario.points]
     trials = sum(run.trials for run in runs)
     slots = sum(run.trials * run.slots for run in runs)
-    symbols = sum(run.trials * run.slots * run.slot_symbols for run in runs if run.mode == "symbols")
+    symbols = sum(
+        run.trials * run.slots * run.slot_symbols * len(point.settings.waveform.frequencies_hz)
+        for run, point in zip(runs, scenario.points, strict=True)
+        if run.mode == "symbols"
+    )
     size = f"{counted(len(runs), 'point')}, {counted(trials, 'trial')}, {counted(slots, 'slot')}, "
     size += counted(symbols, "channel use") + " with symbols" if symbols else "analytic"
     most = sum(most_trials(point.settings) for point in scenario.points)
