@@ -56,7 +56,7 @@ def _histograms(run: Run, featured: list[tuple[pd.Series, pd.DataFrame]], quanti
 
 
 def _draw_sinrs(panels: Histograms, levels: set[float]) -> Figure:
-    figure = draw_distributions(panels, "SINR (dB)", "Share of streams and slots below", steps=False)
+    figure = draw_distributions(panels, "SINR (dB)", "Share of slots below", steps=False)
     for plot in figure.axes:
         for level in levels:
             plot.axvline(level, **GUIDE)
@@ -69,12 +69,13 @@ def _outage(run: Run, link: str) -> str:
     if rows.empty:
         return ""
     levels = run.setting(LEVEL)[rows.index].astype(float).unique()
-    level = f"{levels[0]:g} dB".replace("-", "−") if len(levels) == 1 else "the level for outage"
+    level = f"{levels[0]:g} dB".replace("-", "−") if len(levels) == 1 else "its level"
+    rows = rows[:1] if rows[column].nunique() == 1 else rows
     shares = [
         f"{with_interval(100 * row[column], 100 * row[f'{column}_ci95'])}%"
         + (f" for {describe(row, run.featured.axes)}" if len(rows) > 1 else "")
         for _, row in (rows if len(rows) <= MOST_NAMED else rows.iloc[[0, -1]]).iterrows()
     ]
-    amounts = f"from {' to '.join(shares)}" if len(rows) > MOST_NAMED else ", ".join(shares)
+    amounts = f"from {' to '.join(shares)}" if len(rows) > MOST_NAMED else " and ".join(shares)
     place = run.place(rows.iloc[0], case=False)
-    return f"The {LINKS[link].lower()}'s SINR is under {level} in this share of slots{place}: {amounts}."
+    return f"The {LINKS[link].lower()}'s outage under {level} of SINR is {amounts}{place}."
