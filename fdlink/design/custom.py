@@ -25,7 +25,7 @@ class Proposal:
     canceller: C_k as it should be, (M_k, N_k), non-zero only where there is a tap. The hardware adds its
         error. Read when `problem.residual` is None.
     precoder: V_k, (N_k, d_k), and uplink_precoder: V_m, (N_m, d_m), in √mW. combiner: U_k, (d_m, M_k).
-        Read once there is a residual.
+        Read once there is a residual. Several users in one direction have a column each, in their order.
 
     Under OFDM each has a subcarrier axis first, or is the same on all of them. The taps make C_k as nearly
     as their delays allow, and each precoder's columns are turned in phase, so that receivers can interpolate.
@@ -137,7 +137,9 @@ def _one_problem(problem: Problem) -> Problem:
     beams = fields.get("matched_beams", np.zeros(0))
     fields["tap_gains"] = None if problem.tap_gains is None else problem.tap_gains[0].copy()
     fields["matched_beams"] = beams[:, beams.any(axis=0)] if beams.any() else None
-    fields |= {name: getattr(problem, name).item(0) for name in ("downlink_noise", "uplink_power")}
+    for name, users in (("downlink_noise", problem.rules.downlinks), ("uplink_power", problem.rules.uplinks)):
+        values = getattr(problem, name)
+        fields[name] = values.flatten() if len(users) > 1 else values.item(0)
     return problem._replace(**fields)
 
 
@@ -149,7 +151,14 @@ def _checked_precoder(
     matrix = on_subcarriers(
         problem, name, precoder, (channel.shape[-1], None), "transmit antennas by streams"
     )
-    matrix = matrix[..., matrix.any(axis=(0, 1))]
+    if len(problem.rules.downlinks if field == "precoder" else problem.rules.uplinks) == 1:
+        matrix = matrix[..., matrix.any(axis=(0, 1))]
+    elif matrix.shape[-1] != room:
+        raise FdlinkError(
+            f"{name} has {matrix.shape[-1]} columns. It needs one for each of the {room} users."
+        )
+    elif field != "precoder":
+        _check_senders(problem, name, matrix)
     sent = row_powers(matrix).sum(axis=-1).mean()
     if sent > power * (1 + 1e-9):
         raise FdlinkError(
@@ -162,6 +171,17 @@ def _checked_precoder(
             "the fewer of its transmit and receive antennas."
         )
     return padded(matrix, room)[None]
+
+
+def _check_senders(problem: Problem, name: str, matrix: Complex) -> None:
+    """Each of several uplink users sends its own stream alone, within its own power."""
+    for (antennas, streams), limit in zip(problem.rules.uplinks, problem.uplink_power[0], strict=True):
+        own = matrix[:, antennas]
+        if np.delete(own, streams, axis=-1).any() or row_powers(own).sum(axis=-1).mean() > limit * (1 + 1e-9):
+            raise FdlinkError(
+                f"{name} must give user {streams.stop}'s antennas column {streams.stop} alone, "
+                f"and at most its {limit:.10g} mW."
+            )
 
 
 def as_given(problem: Problem, matrices: Complex) -> Complex:

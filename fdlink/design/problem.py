@@ -81,7 +81,8 @@ class Problem(NamedTuple):
     tap_gains: (delays, M_k, N_k), as realised. Under OFDM every other matrix has a subcarrier axis first.
 
     The built-in designs take a batch. Each matrix then has the leading axes (rows, subcarriers), the noise
-    is (rows, 1, M_q) and the power (rows, uplink users). Several users' antennas lie side by side.
+    is (rows, 1, M_q) and the power (rows, uplink users). Several users' antennas lie side by side,
+    and a custom design then gets the noise for each antenna, and the power for each user.
     """
 
     si: Complex

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -226,6 +226,11 @@ def _slices(sizes: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
+def _runs(radios: list[tuple[int, slice]], kinds: list[int]) -> list[tuple[slice, slice]]:
+    runs = [list(run) for _, run in groupby(radios, lambda radio: kinds[radio[0]])]
+    return [(slice(run[0][0], run[-1][0] + 1), slice(run[0][1].start, run[-1][1].stop)) for run in runs]
+
+
 class Layout:
     """The shapes that like allocations share, which lets them go in one batch.
 
@@ -233,6 +238,7 @@ class Layout:
     if it sends, and then each uplink user's antennas. Streams are the `down` of the downlink, then the `up`.
 
     receivers, senders: each radio's place in `Allocation.radios`, and its antennas or inputs.
+    like_receivers, like_senders: the same for each run of radios of one kind, with a slice of places.
     antenna_places, input_places: the same places, for each antenna and input. entries: its matrices' size.
     users: each user's streams, in the same order. bits: each stream's in a symbol, 0 if they adapt.
     learns: whether link adaptation goes by how the SINR fell in earlier slots.
@@ -263,6 +269,8 @@ class Layout:
             not listens :
         ]
         self.senders = list(zip([0, *places[1]], _slices([self.tx, *sent]), strict=True))[not sends :]
+        kinds = [configuration.kinds[radio] for radio in (cell, *downlink, *uplink)]
+        self.like_receivers, self.like_senders = _runs(self.receivers, kinds), _runs(self.senders, kinds)
         self.antenna_places = np.repeat([0, *places[0]], [self.chains, *heard]).astype(int)
         self.input_places = np.repeat([0, *places[1]], [self.tx, *sent]).astype(int)
         self.entries = self.antennas * (2 * self.inputs + configuration.inter_cell_sources)
@@ -272,7 +280,7 @@ class Layout:
         alphas = searched if node.alpha == "search" else range(int(node.alpha), 0, -1)[:1]
         # A single antenna gets maximum ratio, and open loop sends no more streams than a user has antennas.
         open_loop = design.precoding == "open_loop" and len(heard) == 1 and heard[0] > 1
-        alphas = range(min(alphas[0], heard[0]), alphas[-1] - 1, -1) if open_loop else alphas
+        alphas = range(min(alphas[0], heard[0]), min(alphas[-1], heard[0]) - 1, -1) if open_loop else alphas
         by_subspace = (
             bool(uplink) and design.method not in ("optimal", "sum_rate") and not configuration.design
         )

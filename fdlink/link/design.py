@@ -59,7 +59,7 @@ def pose(cells: Cells, channels: Complex) -> Problem:
         uplink=at_node[..., tx:],
         inter_node=at_users[..., tx:],
         downlink_noise=cells.noise[:, None, layout.chains :],
-        uplink_power=configuration.power[cells.radios[:, 1 + len(layout.rules.downlinks) :]],
+        uplink_power=cells.power[:, 1 + len(layout.rules.downlinks) :],
         bits=max(
             bits or max(BITS_PER_SYMBOL.values()) for bits in layout.bits[: max(layout.down, 1)].tolist()
         ),

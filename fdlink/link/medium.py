@@ -13,13 +13,15 @@ from fdlink.channel.path_loss import path_gain, positions
 from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
+from fdlink.link.power_control import sending_powers
 from fdlink.numerics.algebra import mean, row_powers, side_by_side
 from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
 from fdlink.waveform.pieces import NODES, Pieces, as_terms, cut
 
-_TABULATED = 100  # Up to this many radios, the gains between all of them are worked out at once.
+_TABULATED = 1024  # Up to this many radios, the gains between all of them are kept.
+_PAIRS_AT_ONCE = 2**14
 
 
 class Cells(NamedTuple):
@@ -34,6 +36,11 @@ class Cells(NamedTuple):
     def noise(self) -> Real:
         """The thermal noise on each antenna, (rows, antennas)."""
         return self.layout.configuration.noise[self.radios[:, self.layout.antenna_places]]
+
+    @property
+    def power(self) -> Real:
+        """What each radio sends in all, (rows, radios), in mW."""
+        return self.medium.power[self.trials[:, None], self.radios]
 
 
 class Precoders(NamedTuple):
@@ -181,6 +188,7 @@ class Medium:
         self.positions = positions(point, subkeys(keys + 2, labels))
         losses = [channel.path_loss_db for channel in configuration.channels]
         self._stated = np.array([math.nan if loss is None else from_db(-loss) for loss in losses])
+        self.power = sending_powers(self)
 
     def channels(
         self, listening: Cells, sending: Cells, symbols: Integer, later: Real | None = None, bins: int = 0
@@ -194,14 +202,12 @@ class Medium:
         layout = listening.layout
         at_hz = layout.waveform.frequencies_hz[: bins or layout.waveform.subcarriers]
         matrices = np.zeros((*later.shape, len(at_hz), layout.antennas, sending.layout.inputs), complex)
-        for receiver, antennas in layout.receivers:
-            for sender, inputs in sending.layout.senders:
-                if self.configuration.exists(
-                    listening.radios.item(0, receiver), sending.radios.item(0, sender)
-                ):
-                    radios = listening.radios[:, receiver], sending.radios[:, sender]
-                    matrices[..., antennas, inputs] = self._between(
-                        listening.trials, *radios, symbols, later, at_hz
+        for places, antennas in layout.like_receivers:
+            for others, inputs in sending.layout.like_senders:
+                receivers, senders = listening.radios[:, places], sending.radios[:, others]
+                if self.configuration.exists(receivers.item(0), senders.item(0)):
+                    matrices[..., antennas, inputs] = self._among(
+                        listening.trials, receivers, senders, symbols, later, at_hz
                     )
         return matrices
 
@@ -217,15 +223,41 @@ class Medium:
 
     @cached_property
     def _all_gains(self) -> Real:
-        return self._gains(*np.indices((len(self._keys), *self._keys.shape[1:] * 2)))
+        gains = np.empty((*self._keys.shape, self._keys.shape[1]))
+        for first in range(0, gains.size, _PAIRS_AT_ONCE):
+            pairs = np.arange(first, min(first + _PAIRS_AT_ONCE, gains.size))
+            gains.reshape(-1)[pairs] = self._gains(*np.unravel_index(pairs, gains.shape))
+        return gains
 
     def _gains(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
         cell, user = np.minimum(receivers, senders), np.maximum(receivers, senders)
         own = np.where(self.configuration.homes[user] == cell, self._stated[user], math.nan)
         keys = self._shadow_keys[trials, cell] + self._shadow_keys[trials, user]
-        law = self.configuration.settings.propagation
-        placed = path_gain(law, self.positions[trials, cell], self.positions[trials, user], keys)
+        offsets_m = self.positions[trials, cell] - self.positions[trials, user]
+        placed = path_gain(self.configuration.point, cell, user, offsets_m, keys)
         return np.where(np.isnan(own), np.where(np.isnan(placed), self._stated[BETWEEN_USERS], placed), own)
+
+    def _among(
+        self,
+        trials: Integer,
+        receivers: Integer,
+        senders: Integer,
+        symbols: Integer,
+        later: Real,
+        at_hz: Real,
+    ) -> Complex:
+        """The channels from like senders to like receivers, each (rows, radios), as one matrix of blocks."""
+        (rows, down), across = receivers.shape, senders.shape[1]
+        if down == across == 1:
+            return self._between(trials, receivers[:, 0], senders[:, 0], symbols, later, at_hz)
+        row, radios = (
+            np.arange(rows).repeat(down * across),
+            (receivers.repeat(across), np.tile(senders, down).ravel()),
+        )
+        blocks = self._between(trials[row], *radios, symbols[row], later[row], at_hz)
+        *_, instants, frequencies, rx, tx = blocks.shape
+        blocks = blocks.reshape(rows, down, across, *blocks.shape[1:]).transpose(0, 3, 4, 1, 5, 2, 6)
+        return blocks.reshape(rows, instants, frequencies, down * rx, across * tx)
 
     def _between(
         self,

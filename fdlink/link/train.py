@@ -83,9 +83,7 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     tuner = layout.hardware.tuner
     powers = np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs))
     for place, inputs in layout.senders:
-        powers[..., inputs] = configuration.power[cells.radios[:, place, None, None]] / (
-            inputs.stop - inputs.start
-        )
+        powers[..., inputs] = cells.power[:, place, None, None] / (inputs.stop - inputs.start)
     if canceller is None:
         canceller = np.zeros((len(symbols), tuner.depth, layout.chains, layout.tx), complex)
     if layout.chains and layout.tx:

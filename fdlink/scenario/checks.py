@@ -111,6 +111,8 @@ def _alpha(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
                 f'design.alpha is {cell.alpha}; it must be "search", or at most tx_antennas, '
                 f"{cell.tx_antennas}."
             )
+    if settings.scheduler.downlink_users > 1:  # α is for them all, and a lone user takes what it can
+        return
     receivers = {(cells[user.cell].alpha, user.antennas) for user in users if user.direction == "downlink"}
     for alpha, antennas in sorted(pair for pair in receivers if isinstance(pair[0], int)):
         if design.precoding == "open_loop" and 1 < antennas < int(alpha):
