@@ -67,11 +67,15 @@ class Channel:
 
     @cached_property
     def snapshots(self) -> Complex | None:
-        """(time, frequency, rx, tx), scaled to the path loss. None for a channel that fades or is removed."""
+        """(time, rx, tx), scaled to the path loss. None for a channel that fades or is removed.
+
+        A sweep that is read under OFDM is (time, subcarriers, rx, tx).
+        """
         if self.measurement is None or self.path_loss_db == math.inf or self.fading != "none":
             return None
         gain_db = 0.0 if self.path_loss_db is None else self.measurement.loss_db - self.path_loss_db
-        return self.measurement.snapshots * 10 ** (gain_db / 20)
+        gains = self.measurement.snapshots * 10 ** (gain_db / 20)
+        return gains if gains.shape[1] > 1 else gains[:, 0]
 
     @cached_property
     def scattered_share(self) -> float:

@@ -246,7 +246,7 @@ class TestFiles:
 
     def test_a_file_keeps_its_scale_unless_a_loss_is_written(self, path):
         own, scaled = (point.users[1].channel.snapshots for point in load(path).points)
-        np.testing.assert_array_equal(own[:, 0], np.load(path.parent / "data/a.npy"))
+        np.testing.assert_array_equal(own, np.load(path.parent / "data/a.npy"))
         np.testing.assert_allclose(scaled, own * math.sqrt(1e-6 / (14e-4 / 3)))
         assert load(path, {"uplink.path_loss_db": math.inf}).points[0].users[1].channel.snapshots is None
 
