@@ -1,4 +1,4 @@
-"""The link that link_speed.py and tracking_speed.py time, and the way that they time it."""
+"""The link that link_speed.py and antennas.py time, and the way that they time it."""
 
 import time
 from typing import Any

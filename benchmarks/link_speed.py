@@ -8,35 +8,27 @@ import time
 from functools import partial
 
 import link_job
-import numba
+import numpy as np
 import sionna_link
-from fdlink.phy.tiles import TILE, TILE_RECORD, aligned_records
 
-from fdlink.numerics.generator import LANES_RECORD, draw_noise, seed
+from fdlink.numerics.generator import add_noise
 
-ROUNDS = 15
+ROUNDS = 5
 ANTENNAS = 8
-# Of the job with 1,000-symbol slots. Any event, even one after the end, keeps a point from being replayed.
+# Of the job with 1,000-symbol slots.
 VARIANTS = {
     "in trials of 10 slots": {"run.slots": 10, "run.trials": 1200},
     "in a single trial": {"run.slots": 12_000, "run.trials": 1},
-    "with no replay": {"events": [{"at_s": 1, "set": {"node.power_dbm": 30}}]},
 }
 
 
-@numba.njit
-def draw_tiles(lanes, tiles, count):
-    seed(lanes[0], count)
-    for _ in range(count):
-        draw_noise(lanes[0], 1.0, tiles[0])
-
-
-def noise_uses_per_second(uses: int = TILE * 200_000) -> float:
+def noise_uses_per_second(windows: int = 32, samples: int = 1024, calls: int = 200) -> float:
     """The speed of a simulator that did nothing but draw each antenna's noise."""
-    lanes, tiles = aligned_records(LANES_RECORD, 1), aligned_records(TILE_RECORD, 1)
+    signals, lengths = np.zeros((windows, ANTENNAS, samples), np.complex64), np.full(windows, samples)
     started = time.process_time()
-    draw_tiles(lanes, tiles, ANTENNAS * uses // TILE)
-    return uses / (time.process_time() - started)
+    for _ in range(calls):
+        add_noise(signals, lengths, np.ones((windows, ANTENNAS)), np.arange(windows))
+    return calls * windows * samples / (time.process_time() - started)
 
 
 def main() -> None:

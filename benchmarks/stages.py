@@ -1,27 +1,26 @@
-"""Where the time of link_speed.py's job goes: python benchmarks/stages.py
+"""Where the time of each job in jobs.toml goes, by kind of order: python benchmarks/stages.py [JOB ...]
 
-Each stage of a replay is one call for many slots, so a stopwatch round it costs next to nothing.
-Formulas and symbols share a call, and analytic mode, which has only the formulas, tells them apart.
+An order is carried out for many slots at once, so a stopwatch round it costs next to nothing.
 """
 
+import sys
 import time
 from collections import Counter
 from contextlib import ExitStack
 from unittest import mock
 
-import link_job
-from fdlink.network.scene import Scene
+from jobs import DOCUMENT, job
 
 import fdlink
-from fdlink.sim import player
-from fdlink.sim.simulator import Simulator
+from fdlink.sim.data_orders import Refresh, Transmit
+from fdlink.sim.forecasts import Forecast
+from fdlink.sim.orders import BeamPilots, Combine, Pilots, Precode, Retune
 
-ROUNDS = 10
 STAGES = {
-    "slots": (player, "carry_series"),
-    "design": (player, "design_stack"),
-    "channels": (Scene, "stacked_links"),
-    "the report's 200 slots, on the clock": (Simulator, "_on_the_clock"),
+    "pilots": (Pilots, BeamPilots, Refresh),
+    "designs": (Retune, Precode, Combine),
+    "forecasts": (Forecast,),
+    "data": (Transmit,),
 }
 
 
@@ -30,38 +29,29 @@ def seconds(scenario: fdlink.Scenario) -> Counter[str]:
     taken: Counter[str] = Counter()
 
     def timed(stage, function):
-        def call(*arguments):
-            started = time.perf_counter()
-            result = function(*arguments)
-            taken[stage] += time.perf_counter() - started
+        def call(argument):
+            started = time.process_time()
+            result = function(argument)
+            taken[stage] += time.process_time() - started
             return result
 
         return call
 
     with ExitStack() as patches:
-        for stage, (owner, name) in STAGES.items():
-            patches.enter_context(mock.patch.object(owner, name, timed(stage, getattr(owner, name))))
+        for stage, kinds in STAGES.items():
+            for kind in kinds:
+                stopwatch = staticmethod(timed(stage, kind.carry_out))
+                patches.enter_context(mock.patch.object(kind, "carry_out", stopwatch))
         timed("all", fdlink.run)(scenario)
     return taken
 
 
-def shares(slot_symbols: int) -> dict[str, float]:
-    scenarios = [link_job.link(slot_symbols, {"run.mode": mode}) for mode in ("symbols", "analytic")]
-    rounds = [[seconds(scenario) for scenario in scenarios] for _ in range(ROUNDS)]
-    taken, analytic = (min(runs, key=lambda run: run["all"]) for runs in zip(*rounds, strict=True))
-    whole = taken.pop("all")
-    rest = whole - taken.total()
-    stages = {"symbols": taken.pop("slots") - analytic["slots"], "formulas": analytic["slots"]}
-    stages |= {stage: taken[stage] for stage in STAGES if stage in taken}
-    stages["timeline, set-up of trials, summary"] = rest
-    return {stage: spent / whole for stage, spent in stages.items()}
-
-
 def main() -> None:
-    found = [shares(symbols) for symbols in link_job.TRIALS]
-    print(f"{'symbols in a slot':40}" + "".join(f"{symbols:>8,}" for symbols in link_job.TRIALS))
-    for stage in found[0]:
-        print(f"{stage:40}" + "".join(f"{column[stage]:8.0%}" for column in found))
+    print(f"{'job':11}" + "".join(f"{stage:>11}" for stage in STAGES) + f"{'clock and the rest':>20}")
+    for name in sys.argv[1:] or DOCUMENT["cases"]:
+        taken = min((seconds(fdlink.load(job(name))) for _ in range(2)), key=lambda run: run["all"])
+        shares = [taken[stage] / taken["all"] for stage in STAGES]
+        print(f"{name:11}" + "".join(f"{share:11.0%}" for share in shares) + f"{1 - sum(shares):20.0%}")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,9 @@ class Refresh(Listening):
     def carry_out(cls, orders: list[Self]) -> ReceiverEstimate:
         (cells, starts, ends, keys), settings = unpack(orders), inputs_of(orders)
         heard = heard_by(cells, orders, starts, ends)
-        return refresh(cells, settings.precoders, heard, orders[0].live, keys, settings.digital, settings.leak)
+        return refresh(
+            cells, settings.precoders, heard, orders[0].live, keys, settings.digital, settings.leak
+        )
 
 
 @dataclass(slots=True)
