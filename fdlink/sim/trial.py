@@ -21,7 +21,7 @@ from fdlink.sim.reconfiguration import review
 from fdlink.sim.runner import Order, Pending
 from fdlink.sim.script import Network, scripted_events, user_script
 from fdlink.sim.start import Slot
-from fdlink.sim.station import IDLE, BaseStation, ClosedSlot
+from fdlink.sim.station import IDLE, Activity, BaseStation, ClosedSlot
 from fdlink.sim.totals import Sink
 
 if TYPE_CHECKING:
@@ -148,8 +148,10 @@ class Trial:
                 yield self.wait_for([order for closed in self._closed for order in closed.orders])
                 for queue in self.queues.values():
                     queue.start_counting()
-            if scripted or slot.start > clock.symbol:
+            if (skips := slot.start > clock.symbol) or scripted:
                 yield clock.at(slot.start, OPEN)
+            for station in self.stations if skips else ():  # what went on meanwhile belongs to no slot
+                station.activity = Activity()
             self.slot = slot.number
             self.closes = slot.end
             self.sends = slot.sends
