@@ -214,14 +214,20 @@ def test_the_command_saves_a_channel_that_a_scenario_loads(command):
     figures = {f"{name}.{kind}" for name in ("spectra", "impulse_response") for kind in ("png", "pdf")}
     assert {path.name for path in Path("found/figures").iterdir()} == figures
 
-    def loaded(**keys):
-        scenario = fdlink.load({"node": {"tx_antennas": 2, "rx_antennas": 3}, "self_interference": keys})
+    def loaded(waveform=(), **keys):
+        node, run = {"tx_antennas": 2, "rx_antennas": 3}, {"slots": 1, "mode": "analytic"}
+        scenario = fdlink.load(
+            {"run": run, "node": node, "waveform": dict(waveform), "self_interference": keys}
+        )
         assert not scenario.warnings
-        return scenario.points[0].cells[0].self_interference.snapshots[0]
+        return fdlink.trace(scenario)["si"][0]
 
     assert loaded(file="found/channel.csv") == pytest.approx(direct + echo, abs=1e-6)
     expected = direct + echo * np.exp(-2j * np.pi * 3.21e6 * 19.75 / 20e6)
     assert loaded(file="found/channel_sweep.csv", frequency_hz=2.40321e9) == pytest.approx(expected, abs=1e-5)
+    ofdm = {"kind": "ofdm", "subcarriers": 256, "carrier_hz": 2.4e9}
+    turns = np.exp(-2j * np.pi * 30e3 * np.arange(-128, 128) * 19.75 / 20e6)[:, None, None]
+    assert loaded(ofdm, file="found/channel_sweep.csv") == pytest.approx(direct + echo * turns, abs=1e-5)
     with pytest.raises(fdlink.FdlinkError, match="outside the file"):
         Reader().read(Request("found/channel_sweep.csv", (3, 2), frequency_hz=2.407e9))
 

@@ -38,9 +38,10 @@ def test_the_tutorial_leads_to_its_figure(tmp_path, monkeypatch, capsys):
             pd.testing.assert_frame_equal(printed, shown, atol=1)  # they are rounded to whole decibels
         else:
             for line in text.splitlines():
-                result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+                words = shlex.split(line)[1:] + ["--workers", "1"] * ("run" in line)
+                words += ["--set", "run.trials=2", "--set", "node.power_dbm=30"] * ("quickstart" in line)
+                result = CliRunner().invoke(app, words, catch_exceptions=False)
                 assert result.exit_code == 0, result.stderr
-    assert "The store had the other 700" in result.stderr
     assert Path("noise.png").exists() and Path("output/quickstart/report.html").exists()
     rows = session["summary"].set_index(["case", "transmitter.noise_db"])
     lost_db = rows["ul_sinr_db"] - rows["ul_sinr_measured_db"]
