@@ -1,5 +1,6 @@
 """SimPy's clock, counting symbols, with a fixed order for what falls on the same one."""
 
+import math
 from collections.abc import Generator
 from typing import Any
 
@@ -9,6 +10,7 @@ import simpy
 CLOSE, SCRIPT, ARRIVE, CHANGE, OPEN, SCHEDULE, RECONFIGURE, LISTEN, REFRESH = range(9)
 # SimPy counts whole ticks, which are exact: so many to an instant, and so many instants to a symbol.
 _PHASES, _INSTANTS = 16, 2**16
+_TICKS = _PHASES * _INSTANTS
 
 Process = Generator[simpy.Event, Any, Any]
 
@@ -18,25 +20,34 @@ class Failed(Exception):
 
 
 class Clock(simpy.Environment):
+    """symbol: the time, for the processes that only ever wake on a whole symbol."""
+
     def __init__(self, symbol: int) -> None:
-        super().__init__(symbol * _INSTANTS * _PHASES)
+        super().__init__(symbol * _TICKS)
+        self.symbol = symbol
+        self._tick, self._halt = symbol * _TICKS, math.inf
 
     def at(self, time: float, phase: int) -> simpy.Timeout:
         """A phase of the instant nearest to a time in symbols, or now if that has gone by."""
-        delay = round(time * _INSTANTS) * _PHASES + phase - self.now
+        delay = round(time * _INSTANTS) * _PHASES + phase - self._tick
         return simpy.Timeout(self, delay if delay > 0 else 0)
 
     def start(self, process: Process) -> None:
         self.process(_guarded(process))
 
-    @property
-    def symbol(self) -> int:
-        """The time, for the processes that only ever wake on a whole symbol."""
-        return self.now // (_INSTANTS * _PHASES)  # type: ignore[return-value]
+    def advance(self) -> None:
+        """Run until a process calls `halt`, and all else of that phase has happened."""
+        self._halt, peek, step = math.inf, self.peek, self.step
+        while (tick := peek()) <= self._halt:
+            self._tick, self.symbol = tick, tick // _TICKS  # type: ignore[assignment]
+            step()
+
+    def halt(self) -> None:
+        self._halt = self._tick
 
     @property
     def time(self) -> float:
-        return self.now // _PHASES / _INSTANTS
+        return self._tick // _PHASES / _INSTANTS
 
 
 def _guarded(process: Process) -> Process:

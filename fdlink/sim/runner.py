@@ -38,9 +38,21 @@ class Order:
     batch, row: its result is that row of that record, once it is carried out. peers: the rows of that.
     """
 
+    __slots__ = (
+        "allocation",
+        "batch",
+        "group",
+        "inputs",
+        "numbers",
+        "peers",
+        "row",
+        "serial",
+        "trial",
+        "variant",
+    )
     stage: ClassVar[int]
-    batch: Any = None
-    row = peers = 0
+    row: int
+    peers: int
 
     def __init__(
         self,
@@ -53,7 +65,11 @@ class Order:
         variant: Any = None,
         after: "Order | None" = None,
     ) -> None:
-        self.trial, self.allocation, self.inputs, self.variant = trial, allocation, inputs, variant
+        self.trial = trial
+        self.allocation = allocation
+        self.inputs = inputs
+        self.variant = variant
+        self.batch: Any = None
         self.numbers, depth = (trial.place, start, end, key) + allocation.radios, self.stage  # noqa: RUF005
         for needed in inputs:
             if needed.batch is None and needed.group[0] >= depth:
@@ -130,28 +146,39 @@ def _carry_out_groups(groups: Pending) -> None:
         for first in range(0, len(orders), size):
             batch, peers = orders[0].carry_out(part := orders[first : first + size]), len(part)
             for row, order in enumerate(part):
-                # Letting go of the inputs keeps any chain of old results out of memory.
-                order.batch, order.row, order.peers, order.inputs = batch, row, peers, ()
+                order.batch, order.row, order.peers = batch, row, peers
+                order.inputs = ()  # which keeps any chain of old results out of memory
 
 
 def run(trials: list["Trial"], pending: Pending) -> None:
-    """Advance each trial until it waits, ends, or has placed its share of orders. Carry those out. Repeat."""
-    while trials:
-        share = MOST_PENDING / len(trials) / trials[0].configuration.waveform.subcarriers ** 0.5
-        for trial in trials:
-            try:
-                trial.advance(share)
-            except Failed as failed:
-                error = failed.args[0]
-            else:
-                continue
-            raise error  # outside the handler, so that its traceback is the process's alone
-        # What nobody waits for is left to gather, so that even a lone trial that waits has large batches.
-        if everything := any(trial.full or trial.ended for trial in trials):
+    """Advance each trial until it waits, ends, or has placed its share of orders. Carry some out. Repeat.
+
+    Those that wait at the earliest stage go on first, and so catch up with the rest, to share their batches.
+    What nobody waits for is left to gather, so that even a lone trial that waits has large batches.
+    """
+    ready, waiting = trials, defaultdict[int, list["Trial"]](list)
+    share = MOST_PENDING / len(trials) / trials[0].configuration.waveform.subcarriers ** 0.5
+    while ready:
+        for trial in ready:
+            _advance(trial, share)
+            waiting[trial.awaited[0].stage if trial.awaited else -1].append(trial)
+        if everything := any(trial.full or trial.ended for trial in ready):
             _carry_out_groups(pending)
             pending.clear()
+            waiting.clear()
+            ready = trials
         else:
-            carry_out([order for trial in trials for order in trial.awaited])
-        for trial in trials:
+            ready = waiting.pop(min(waiting))
+            carry_out([order for trial in ready for order in trial.awaited])
+        for trial in ready:
             trial.resume(everything)
-        trials = [trial for trial in trials if not trial.ended]
+        if everything:
+            ready = trials = [trial for trial in trials if not trial.ended]
+
+
+def _advance(trial: "Trial", share: float) -> None:
+    try:
+        return trial.advance(share)
+    except Failed as failed:
+        error = failed.args[0]
+    raise error  # outside the handler, so that its traceback is the process's alone

@@ -25,6 +25,8 @@ _MOST_PAIRS = 2**20
 _MOST_RECORDED = 4096
 _MOST_CHANGES = 256  # remembered, since every trial goes through the same events and each takes a validation
 
+_Rows = list[tuple[str, dict[str, Any]]]
+
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
@@ -71,23 +73,25 @@ class Simulator:
             min(size, _MOST_RECORDED // (run.slots * len(configuration.members))) if run.record else size, 1
         )
         for first in range(0, len(trials), size):
-            yield from self._run_group(list(trials[first : first + size]), sink)
+            with _seldom_collecting():
+                group = self._run_group(list(trials[first : first + size]), sink)
+            for result, rows in group:
+                for table, row in rows:
+                    sink(table, row)
+                yield result
 
-    def _run_group(self, numbers: list[int], sink: Sink) -> Iterator[TrialResult]:
+    def _run_group(self, numbers: list[int], sink: Sink) -> list[tuple[TrialResult, _Rows]]:
+        """The first trial's rows go straight to the sink. The others' are held."""
         origins = [start.origin(self.configuration, self._cycles, number) for number in numbers]
         media = lru_cache(maxsize=16)(lambda configuration: Medium(configuration, numbers, origins))
-        held: list[list[tuple[str, dict[str, Any]]]] = [[] for _ in numbers]
+        held: list[_Rows] = [[] for _ in numbers]
         trials, pending = [], runner.Pending(list)
         for place, (number, origin, rows) in enumerate(zip(numbers, origins, held, strict=True)):
             slots = start.slots(self.configuration, self._cycles, origin)
             own_sink = (lambda *row, rows=rows: rows.append(row)) if place else sink
             trials.append(Trial(self, number, place, media, origin, slots, pending, own_sink))
-        with _seldom_collecting():
-            runner.run(trials, pending)
-        for trial, rows in zip(trials, held, strict=True):
-            for table, row in rows:
-                sink(table, row)
-            yield trial_result(trial)
+        runner.run(trials, pending)
+        return [(trial_result(trial), rows) for trial, rows in zip(trials, held, strict=True)]
 
     def changed(self, point: Point, changes: dict[str, Any]) -> Point:
         """The point after an event or a script has set these keys."""

@@ -80,7 +80,7 @@ class Trial:
         self.awaited: list[Order] = []
         self._waits: list[simpy.Event] = []
         self._closed: deque[ClosedSlot] = deque()
-        self.full, self.ended, self._share, self._halt = False, False, math.inf, math.inf
+        self.full, self.ended, self._share = False, False, math.inf
 
         for station in self.stations:
             self.clock.start(station.serving())
@@ -119,14 +119,13 @@ class Trial:
         """The event to yield. Once all else of this instant has happened, the clock stops for them."""
         self.awaited += orders
         self._waits.append(simpy.Event(self.clock))
-        self._halt = self.clock.now
+        self.clock.halt()
         return self._waits[-1]
 
     def advance(self, share: float) -> None:
         """Run the clock until a process waits, the trial ends, or it has so many orders pending."""
-        self._share, self._halt, peek, step = share, math.inf, self.clock.peek, self.clock.step
-        while peek() <= self._halt:
-            step()
+        self._share = share
+        self.clock.advance()
 
     def resume(self, all_done: bool) -> None:
         """Take up the slots whose orders are done, in turn, and wake the processes that waited."""
@@ -180,4 +179,5 @@ class Trial:
             self.full = self.placed - self._carried_out + len(self._closed) >= self._share
             if self.reactive or self.full:
                 yield self.wait_for([order for each in closed for order in each.orders])
-        self.ended, self._halt = True, clock.now
+        self.ended = True
+        clock.halt()
