@@ -23,7 +23,7 @@ TIMELINES = {
     "trained": ("trained", {}),
     "uneven coherence times": ("trained", UNEVEN | DELAYS),
     "periodic, with delays": ("tracking", DELAYS | {"reconfiguration.taps_period_s": 11e-3}),
-    "coded, with warm-up": ("coded", {"run.warmup_slots": 3}),
+    "coded": ("coded", {}),
     "half duplex": ("trained", UNEVEN | {"scheduler.duplex": "half"}),
     "an event": ("tracking", {"events": [{"at_s": 0.0101, "set": {"node.power_dbm": 20}}]}),
 }
