@@ -7,7 +7,7 @@ wanted: the slice of the sources that a receiver decodes. All the others are int
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import adjoint, covariance_root, row_powers, solve_adjoint, whiten
+from fdlink.numerics.algebra import adjoint, covariance_root, row_powers, side_by_side, solve_adjoint, whiten
 
 
 def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
@@ -18,8 +18,8 @@ def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
     >>> float(capacity(np.array([[3**0.5, 0], [0, 1]]), 1.0, slice(0, 1)).round(9))
     2.0
     """
-    interference = gains.copy()
-    interference[..., wanted] = 0
+    first, end, _ = wanted.indices(gains.shape[-1])
+    interference = side_by_side(gains[..., :first], gains[..., end:])
     white = whiten(covariance_root(noise, interference), gains[..., wanted])
     return 2 * np.log2(covariance_root(1.0, adjoint(white)).diagonal(0, -2, -1).real).sum(axis=-1)
 

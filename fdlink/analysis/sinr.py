@@ -11,7 +11,8 @@ import numpy as np
 
 from fdlink.analysis.rates import noise_after
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import powers, row_powers
+from fdlink.numerics.algebra import flat, power, row_powers
+from fdlink.numerics.compiling import compiled_in_place
 
 
 class StreamPowers(NamedTuple):
@@ -47,11 +48,24 @@ def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
 
 def instant_powers(outputs: Complex, down: int, floor: Real | float) -> StreamPowers:
     """From the gains W G, (..., streams, sources). The first `down` streams are the node's own."""
-    stream, unwanted = np.arange(outputs.shape[-2]), outputs.copy()
-    wanted, leak = outputs[..., stream, stream], np.zeros(outputs.shape[:-1])
-    leak[..., down:] = row_powers(outputs[..., down:, :down])
-    unwanted[..., stream, stream] = unwanted[..., down:, :down] = 0
-    return StreamPowers(powers(wanted), leak, row_powers(unwanted) + floor, powers(wanted - 1))
+    parts = np.empty((4, *outputs.shape[:-1]))
+    if parts.size:
+        _split_powers(flat(outputs), down, parts.reshape(4, -1, outputs.shape[-2]))
+    return StreamPowers(parts[0], parts[1], parts[2] + floor, parts[3])
+
+
+@compiled_in_place
+def _split_powers(outputs: Complex, down: int, parts: Real) -> None:
+    for n in range(len(outputs)):
+        for stream in range(outputs.shape[1]):
+            wanted, leak, rest = outputs[n, stream, stream], 0.0, 0.0
+            for source in range(outputs.shape[2]):
+                if source < down <= stream:
+                    leak += power(outputs[n, stream, source])
+                elif source != stream:
+                    rest += power(outputs[n, stream, source])
+            parts[0, n, stream], parts[1, n, stream] = power(wanted), leak
+            parts[2, n, stream], parts[3, n, stream] = rest, power(wanted - 1)
 
 
 def mean_powers(outputs: Complex, down: int, floor: Real) -> StreamPowers:

@@ -13,8 +13,11 @@ def downlink_rows(layout: Layout, known: Complex, noise: Real) -> Complex:
     rows, chains = np.zeros((*known.shape[:2], layout.down, layout.antennas), complex), layout.chains
     for antennas, streams in layout.rules.downlinks:
         own = slice(chains + antennas.start, chains + antennas.stop)
-        rows[..., streams, own] = mmse_receiver(known[..., own, :], noise[:, None, own], streams)
-    return unbiased(rows, known[..., : layout.down])
+        heard = known[..., own, :]
+        rows[..., streams, own] = unbiased(
+            mmse_receiver(heard, noise[:, None, own], streams), heard[..., streams]
+        )
+    return rows
 
 
 def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
@@ -26,6 +29,6 @@ def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
 
 def unbiased(rows: Complex, gains: Complex) -> Complex:
     """Each row scaled so that its own stream's gain is 1. A stream with no gain gets zeros."""
-    own = (rows @ gains).diagonal(0, -2, -1)[..., None]
+    own = (rows[..., None, :] @ gains.mT[..., None])[..., 0]
     size = powers(own)
     return rows * (own.conj() / np.where(size > 1e-200, size, np.inf))

@@ -10,6 +10,9 @@ import numpy as np
 
 from fdlink.arrays import Complex, Real
 from fdlink.numerics.compiling import compiled, compiled_in_place
+from fdlink.numerics.instructions import fused
+
+_TOGETHER = 8  # matrices
 
 
 def adjoint(matrix: Complex) -> Complex:
@@ -30,9 +33,8 @@ def row_powers(matrix: Complex) -> Real:
     """
     sums = np.zeros(matrix.shape[:-1])
     if matrix.size:
-        _sum_powers(
-            np.ascontiguousarray(matrix, complex).reshape(sums.size, matrix.shape[-1]), sums.reshape(-1)
-        )
+        kind = np.complex64 if matrix.dtype == np.complex64 else complex
+        _sum_powers(np.ascontiguousarray(matrix, kind).reshape(sums.size, -1), sums.reshape(-1))
     return sums
 
 
@@ -67,7 +69,7 @@ def covariance_root(noise: float | Real, interference: Complex) -> Complex:
     root = np.zeros((*stack, size * size), complex)
     root[..., :: size + 1] = np.sqrt(noise)
     root = root.reshape(*stack, size, size)
-    _rotate_in(flat(root), flat(interference), np.empty(size, complex))
+    _rotate_in(flat(root), flat(interference), np.empty((_TOGETHER, size), complex))
     return root
 
 
@@ -113,29 +115,42 @@ def _sum_powers(rows: Complex, sums: Real) -> None:
     for row in range(len(sums)):
         total = 0.0
         for column in range(rows.shape[1]):
-            total += power(rows[row, column])
+            total += power(complex(rows[row, column]))
         sums[row] = total
 
 
 @compiled_in_place
-def _rotate_in(roots: Complex, columns: Complex, extra: Complex) -> None:
-    """Add each column to the covariance that a root stands for, by Givens rotations."""
+def _rotate_in(roots: Complex, columns: Complex, extras: Complex) -> None:
+    """Add each column to the covariance that a root stands for, by Givens rotations.
+
+    Each rotation waits for a square root and a division. Several matrices take turns, so that those overlap.
+    """
     size = roots.shape[1]
-    for n in range(len(roots)):
+    for first in range(0, len(roots), len(extras)):
+        count = min(len(extras), len(roots) - first)
         for column in range(columns.shape[2]):
-            for row in range(size):
-                extra[row] = columns[n, row, column]
+            for n in range(count):
+                for row in range(size):
+                    extras[n, row] = columns[first + n, row, column]
             for pivot in range(size):
-                if extra[pivot] == 0:
-                    continue
-                kept = roots[n, pivot, pivot].real
-                roots[n, pivot, pivot] = length = math.sqrt(kept * kept + power(extra[pivot]))
-                scale = 1 / length if length else 0.0
-                cosine, sine = kept * scale, extra[pivot] * scale
-                for row in range(pivot + 1, size):
-                    entry = roots[n, row, pivot]
-                    roots[n, row, pivot] = cosine * entry + sine.conjugate() * extra[row]
-                    extra[row] = cosine * extra[row] - sine * entry
+                for n in range(count):
+                    added = extras[n, pivot]
+                    if added == 0:
+                        continue
+                    kept = roots[first + n, pivot, pivot].real
+                    roots[first + n, pivot, pivot] = length = math.sqrt(kept * kept + power(added))
+                    scale = 1 / length if length else 0.0
+                    cosine, i, q = kept * scale, added.real * scale, added.imag * scale
+                    for row in range(pivot + 1, size):
+                        entry, extra = roots[first + n, row, pivot], extras[n, row]
+                        roots[first + n, row, pivot] = complex(
+                            fused(cosine, entry.real, fused(i, extra.real, q * extra.imag)),
+                            fused(cosine, entry.imag, fused(i, extra.imag, -q * extra.real)),
+                        )
+                        extras[n, row] = complex(
+                            fused(cosine, extra.real, fused(q, entry.imag, -i * entry.real)),
+                            fused(cosine, extra.imag, fused(-i, entry.imag, -q * entry.real)),
+                        )
 
 
 @compiled_in_place

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Symbols
-from fdlink.numerics.algebra import adjoint, cholesky
+from fdlink.numerics.algebra import adjoint, cholesky, row_powers
 from fdlink.waveform.delay_basis import SMALLEST, steering
 from fdlink.waveform.sequences import PilotFit
 
-BLOCK = 640  # subcarriers at most in one fit, which keeps the cost in step with the band
+BLOCK = 320  # subcarriers at most in one fit, which keeps the cost in step with the band
 # The fit is plain least squares, but for directions in which even a channel this much stronger than the one
 # heard would stay under the noise. Those only magnify the noise at a block's edges.
 _BOLDNESS = 100
@@ -42,7 +42,7 @@ def most_streams(subcarriers: int, spread: float) -> int:
 class _Comb(NamedTuple):
     """One stream's pilots within one block. symbols, carriers: where they lie in a reading.
 
-    analysis: (pilots, directions), orthonormal. synthesis: (directions, block), from those to the gains.
+    analysis: (pilots, directions), orthonormal, and `back` its adjoint. synthesis: (directions, block), from those to the gains.
     strengths: each direction's share of the power on one pilot.
     """
 
@@ -51,16 +51,17 @@ class _Comb(NamedTuple):
     symbols: Integer
     carriers: Integer
     analysis: Symbols
+    back: Symbols
     synthesis: Symbols
     strengths: Real
 
     def fit(self, heard: Symbols, noise: Real) -> tuple[Symbols, Symbols]:
         """The weights of the directions, and what they leave. heard: (rows, readings, antennas, pilots)."""
         weights = heard @ self.analysis
-        level = (abs(weights) ** 2).sum(axis=-1, keepdims=True) * (_BOLDNESS / len(self.carriers))
+        level = row_powers(weights)[..., None] * (_BOLDNESS / len(self.carriers))
         expected = level * self.strengths
         kept = (expected / (expected + noise[:, None, :, None])).astype(np.float32)
-        return kept * weights, heard - weights @ adjoint(self.analysis)
+        return kept * weights, heard - weights @ self.back
 
 
 class Combs:
@@ -104,7 +105,7 @@ class Combs:
         """received: (rows · pilot symbols, antennas, n). noise: (rows, antennas), as the receivers know it."""
         (rows, antennas), (_, streams, subcarriers) = noise.shape, self.sent.shape
         received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1]).swapaxes(2, 3)
-        gains = np.zeros((rows, len(self._in_time), subcarriers, antennas, streams), complex)
+        gains = np.zeros((rows, len(self._in_time), antennas, streams, subcarriers), np.complex64)
         misfit = np.zeros((rows, subcarriers if len(self._bands) > 1 else 1, antennas, antennas), complex)
         for band, combs in zip(self._bands, self._combs, strict=True):
             unexplained, spare = np.zeros((rows, antennas, antennas), complex), 0
@@ -114,12 +115,12 @@ class Combs:
                 )
                 terms = self._in_time @ weights.reshape(rows, self._readings, -1)
                 fitted = terms.reshape(rows, -1, len(comb.strengths)) @ comb.synthesis
-                gains[:, :, comb.block, :, comb.stream] = fitted.reshape(*terms.shape[:2], antennas, -1).mT
+                gains[..., comb.stream, comb.block] = fitted.reshape(*terms.shape[:2], antennas, -1)
                 unexplained += (left @ adjoint(left)).sum(axis=1)
                 spare += self._readings * (len(comb.carriers) - len(comb.strengths))
             root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
             misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root
-        return PilotFit(gains, misfit)
+        return PilotFit(np.ascontiguousarray(np.moveaxis(gains, -1, 2), complex), misfit)
 
 
 def _comb(
@@ -135,6 +136,7 @@ def _comb(
         symbols,
         block[places],
         np.ascontiguousarray(left[:, kept].conj(), np.complex64),
+        np.ascontiguousarray(left[:, kept].T, np.complex64),
         np.ascontiguousarray(synthesis.T, np.complex64),
         (sizes[kept] / abs(sent[0])) ** 2,
     )

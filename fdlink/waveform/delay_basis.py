@@ -29,11 +29,12 @@ def steering(carriers: Integer, earliest: float, latest: float) -> Complex:
 class FilterBasis(NamedTuple):
     """Orthonormal responses: a delay to the middle of their range, `turn`, times real `shapes`.
 
-    turn: (subcarriers,). shapes: (subcarriers, size). products: of each two shapes, (size (size + 1) / 2, subcarriers).
+    turn: (subcarriers,). shapes: (subcarriers, size). products: of the `pairs` of shapes, (pairs, subcarriers).
     """
 
     turn: Complex
     shapes: Real
+    pairs: tuple[Integer, Integer]
     products: Real
 
     @property
@@ -49,7 +50,9 @@ def filter_basis(subcarriers: int, latest: float) -> FilterBasis:
     directions, sizes, _ = np.linalg.svd(np.hstack([paths.real, paths.imag]), full_matrices=False)
     shapes = np.ascontiguousarray(directions[:, sizes > SMALLEST * sizes[0]])
     first, second = np.tril_indices(shapes.shape[1])
-    return FilterBasis(np.exp(-1j * np.pi * latest * carriers), shapes, shapes.T[first] * shapes.T[second])
+    return FilterBasis(
+        np.exp(-1j * np.pi * latest * carriers), shapes, (first, second), shapes.T[first] * shapes.T[second]
+    )
 
 
 def fit_filters(
@@ -63,9 +66,11 @@ def fit_filters(
     inputs, outputs = (np.ascontiguousarray(each.transpose(2, 1, 0), complex) for each in (inputs, outputs))
     size, count, turn = basis.size, inputs.shape[1], basis.turn[:, None, None]
     # The sums over symbols come first, on each subcarrier, so that their number hardly adds to the cost.
-    first, second = np.tril_indices(size)
+    first, second = basis.pairs
     gram = np.empty((size, count, size, count), complex)
-    gram[first, :, second] = gram[second, :, first] = _weighed(basis.products, inputs @ adjoint(inputs))
+    sums = inputs @ adjoint(inputs)  # Hermitian, so one real matrix holds it all.
+    halves = (basis.products @ (sums.real + sums.imag).reshape(len(sums), -1)).reshape(-1, count, count) / 2
+    gram[first, :, second] = gram[second, :, first] = halves + halves.mT + 1j * (halves - halves.mT)
     correlation = _weighed(basis.shapes.T, (outputs * turn.conj()) @ adjoint(inputs)).swapaxes(0, 1)
     gram = gram.reshape(size * count, -1)
     gram.flat[:: len(gram) + 1] += ridge * gram.trace().real / len(gram)

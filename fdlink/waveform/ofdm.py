@@ -24,7 +24,7 @@ from fdlink.waveform.combs import Band, Combs, blocks, most_streams
 from fdlink.waveform.delay_basis import filter_basis, fit_filters
 from fdlink.waveform.digital_canceller import regressors
 from fdlink.waveform.modem import draw_symbols
-from fdlink.waveform.pieces import Pieces, Refresh, Windows, gauss_rule, values_at
+from fdlink.waveform.pieces import Pieces, Refresh, Windows, values_at
 from fdlink.waveform.sequences import Purpose
 
 PROBE_SYMBOLS = 32
@@ -43,7 +43,7 @@ class Ofdm:
 
     # Equalisers are made anew for each piece. Within one, the drift stays 46 dB under the fading part.
     cycles_per_piece = 0.004
-    rule = gauss_rule(0, 1)
+    rule = np.array([-1, 1]) / math.sqrt(3), np.full(2, 0.5)  # Gauss's
 
     def __init__(self, settings: Settings) -> None:
         keys, self._training = settings.waveform, settings.training

@@ -26,8 +26,7 @@ def mix(
     slopes = np.zeros(mixed.shape if count > 1 and columns else (0, 0, 0), np.complex64)
     if mixed.size and columns:
         rails = np.zeros((rows, room(bins) // STEP, count, columns, 2, LANES), np.float32)
-        own = np.ascontiguousarray(terms[pieces[0] : pieces[-1] + 1])
-        _mix(own, pieces - pieces[0], x, np.ascontiguousarray(signals), bins, rails, mixed, slopes)
+        _mix(terms, pieces, x, np.ascontiguousarray(signals), bins, rails, mixed, slopes)
     return mixed, slopes
 
 
@@ -72,14 +71,19 @@ def _mix(
 @compiled_in_place
 def _lay_out(terms: Complex, bins: int, rails: Single) -> None:
     """Each gain's real part twice and then its imaginary part twice, in the order in which `_mix` reads them."""
-    for term in range(len(terms)):
-        for number in range(bins):
-            step, lane, frequency = number // STEP, 2 * (number % STEP), min(number, terms.shape[1] - 1)
-            for row in range(terms.shape[2]):
-                for column in range(terms.shape[3]):
-                    gain, both = terms[term, frequency, row, column], rails[row, step, term, column]
-                    both[0, lane] = both[0, lane + 1] = gain.real
-                    both[1, lane] = both[1, lane + 1] = gain.imag
+    (rows, steps, count, columns, _, _), last = rails.shape, terms.shape[1] - 1
+    for row in range(rows):
+        for step in range(steps):
+            for term in range(count):
+                for column in range(columns):
+                    for place in range(min(STEP, bins - step * STEP)):
+                        gain, lane = terms[term, min(step * STEP + place, last), row, column], 2 * place
+                        rails[row, step, term, column, 0, lane] = rails[
+                            row, step, term, column, 0, lane + 1
+                        ] = gain.real
+                        rails[row, step, term, column, 1, lane] = rails[
+                            row, step, term, column, 1, lane + 1
+                        ] = gain.imag
 
 
 def permute(signals: Symbols, order: Integer, intervals: Integer, scatter: bool) -> Symbols:
