@@ -88,7 +88,10 @@ def _accumulate_turns(overlaps: Complex, product: Complex) -> None:
 
 @compiled_in_place
 def _orthonormalise(matrix: Complex) -> None:
-    """Gram and Schmidt's way. A column with nothing new starts again from each axis in turn, its own first."""
+    """Gram and Schmidt's way.
+
+    A column with nothing new starts again from each axis in turn, its own first.
+    """
     size = len(matrix)
     for column in range(size):
         for attempt in range(size + 1):

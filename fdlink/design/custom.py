@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +61,10 @@ def custom_taps(problem: Problem) -> Taps | None:
 
 
 def _tap_gains(tuner: Tuner, wanted: Complex) -> Complex:
-    """The gains that make this C_k exactly, if there are any. Otherwise each of its pairs takes every delay."""
+    """The gains that make this C_k exactly, if there are any.
+
+    Otherwise each of its pairs takes every delay.
+    """
     placed = wanted.any(axis=1, keepdims=True).repeat(tuner.depth, axis=1)
     exact = replace(tuner, error="none").fit(-wanted, placed)
     if abs(tuner.response(exact) - wanted).max() > 1e-5 * abs(wanted).max():
@@ -129,7 +133,7 @@ def _propose(problem: Problem) -> Proposal:
 
 def _one_problem(problem: Problem) -> Problem:
     """A batch of one without its leading axes. It is a copy, so custom code cannot change the channels."""
-    fields = {
+    fields: dict[str, Any] = {
         name: as_given(problem, value[0])
         for name, value in problem._asdict().items()
         if np.ndim(value) == 4 and name != "tap_gains"
@@ -185,7 +189,7 @@ def _check_senders(problem: Problem, name: str, matrix: Complex) -> None:
 
 
 def as_given(problem: Problem, matrices: Complex) -> Complex:
-    """A copy of (subcarriers or 1, ...) matrices as users see them: with every subcarrier, or with no such axis."""
+    """A copy of (subcarriers or 1, ...) matrices for users: with every subcarrier, or no such axis."""
     if not problem.rules.wideband:
         return matrices[0].copy()
     return matrices.repeat(problem.si.shape[1] // len(matrices), axis=0)

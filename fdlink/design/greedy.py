@@ -11,7 +11,7 @@ from fdlink.numerics.batches import choose
 
 
 def greedy(problem: Problem) -> Taps:
-    """A precoder in α directions steers round N_k − α chains, so the taps go to the others, the most disturbed.
+    """A precoder in α directions steers round N_k − α chains, so taps go to the most disturbed others.
 
     Where α is open, it is the largest whose chains the taps bring under the threshold, or else the smallest.
     """
@@ -56,7 +56,10 @@ def _by_pair(tuner: Tuner, si: Complex) -> tuple[Integer, Real]:
 
 
 def _share_out(left: Real, waves: Integer, taps: int) -> Integer:
-    """How many taps each pair gets. waves: (rows, M_k). A chain gets none until those of earlier waves are full."""
+    """How many taps each pair gets.
+
+    waves: (rows, M_k). A chain gets none until those of earlier waves are full.
+    """
     falls = np.concatenate([-np.diff(left, axis=1), np.full(left[:, :1].shape, -np.inf)], axis=1)
     counts = np.zeros(left[:, 0].shape, np.int64)
     for _ in range(taps):

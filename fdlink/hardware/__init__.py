@@ -1,1 +1,1 @@
-"""One small model for each part: taps, amplifiers, oscillator and converters, and the chains that they make."""
+"""One small model for each part: taps, amplifiers, oscillator and converters, and their chains."""

@@ -33,7 +33,10 @@ def compress(rails: Single, saturation: float, smoothness: float) -> None:
 
 @compiled_in_place
 def amplify_weak(rails: Single, intercept: float) -> None:
-    """The LNA, y · (1 − |y|² / IIP3), in place. Beyond |y|² = IIP3 / 3 it holds the peak that it has there."""
+    """The LNA, y · (1 − |y|² / IIP3), in place.
+
+    Beyond |y|² = IIP3 / 3 it holds the peak that it has there.
+    """
     for n in range(len(rails) // 2):
         i, q = np.float64(rails[2 * n]), np.float64(rails[2 * n + 1])
         drive = (i * i + q * q) * (1 / intercept)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Symbols
-from fdlink.numerics.algebra import adjoint, cholesky
+from fdlink.numerics.algebra import adjoint, cholesky, side_by_side
 from fdlink.numerics.generator import add_noise
 
 
@@ -46,15 +46,16 @@ class Oscillator:
         own, others: the gains to those antennas from the node's streams, and from all other sources.
 
         A signal that meets one oscillator spreads over its neighbours. The node's own leak meets two. If they
-        are the same one, only the difference is left: (H(f_k) − H(f_k − f_m)) V(f_k − f_m) for the offset f_m.
+        are the same one, only the difference is left: (H(f_k) − H(f_k − f_m)) V(f_k − f_m) for the offset
+            f_m.
         """
         arriving = path @ precoder
         cross = path @ self._spread(precoder @ adjoint(arriving))
         covariance = path @ self._spread(precoder @ adjoint(precoder)) @ adjoint(path)
         covariance += self._spread(arriving @ adjoint(arriving)) - cross - adjoint(cross)
         at_node = (np.arange(own.shape[-2]) < chains)[:, None]
-        turned = own * np.where(at_node, np.sqrt(2) * (not self.shared), 1), others * at_node
-        covariance += 2 * self._spread(sum(gains @ adjoint(gains) for gains in turned))
+        turned = side_by_side(own * np.where(at_node, np.sqrt(2) * (not self.shared), 1), others * at_node)
+        covariance += 2 * self._spread(turned @ adjoint(turned))
         return cholesky(covariance, 1e-12)
 
     def on_others(self, others: Complex) -> Complex:

@@ -61,7 +61,10 @@ class Tuner:
         return len(self.frequencies_hz if self.auxiliary else self.delays_s)
 
     def response(self, gains: Complex, frequencies_hz: Real | None = None) -> Complex:
-        """C(f) = Σ_n g_n · exp(−j2π f τ_n), (rows, frequencies or 1, M_k, N_k). By default on the subcarriers."""
+        """C(f) = Σ_n g_n · exp(−j2π f τ_n), (rows, frequencies or 1, M_k, N_k).
+
+        By default on the subcarriers.
+        """
         if self.auxiliary or self.delays_s == (0.0,):
             return gains
         in_band = frequencies_hz is None or len(frequencies_hz) == len(self.frequencies_hz)
@@ -72,7 +75,8 @@ class Tuner:
     def fit(self, si: Complex, placed: Flags) -> Complex:
         """Each pair's gains g that minimise the mean of |H(f) + C(f)|² over the band, plus ε Σ |g_n|².
 
-        ε is a tap's relative error variance. Without it, close delays get huge gains that magnify their errors.
+        ε is a tap's relative error variance. Without it, close delays get huge gains that magnify their
+        errors.
         """
         if self.auxiliary:
             return np.where(placed, -si, 0)

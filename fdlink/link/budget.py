@@ -40,7 +40,7 @@ def spectrum(slots: Slots, slot: int, counts: ErrorCounts | None) -> list[dict[s
 
 
 def delay_profile(slots: Slots, slot: int) -> list[dict[str, str | float]]:
-    """The mean gain of each path of the self-interference channel, and of the taps that are set at each delay."""
+    """The mean gain of each path of the self-interference channel, and of the taps at each delay."""
     layout, data, interval = slots.layout, slots.data, firsts(slots.data.slot)[slot]
     channel, tuner, cell = (
         layout.node.self_interference,
@@ -97,7 +97,11 @@ def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -
         tracked = np.nan_to_num(
             after_combiner((counts.leak_left / np.maximum(slots.symbols, 1))[slot, :, down:])
         )
-    power, each_chain, first = row_powers(precoder).sum(axis=-1), np.eye(chains), down * hardware.tracking
+    power, each_chain, first = (
+        row_powers(precoder).sum(axis=-1),
+        np.eye(chains, dtype=complex),
+        down * hardware.tracking,
+    )
     pairs = canceller.any(axis=0) if tapped else np.ones(si.shape[1:], bool)
     faulty = hardware.impaired or hardware.receiver
     return {
@@ -114,7 +118,10 @@ def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -
 
 
 def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str, float]]:
-    """The mean residual on an RX chain at some shares of an interval, beside its closed form. It needs Jakes."""
+    """The mean residual on an RX chain at some shares of an interval, beside its closed form.
+
+    It needs Jakes.
+    """
     data, configuration, cell = slots.data, slots.layout.configuration, slots.data.cells.radios[interval, :1]
     doppler, within = configuration.changes(cell[0], cell[0]).doppler, slots.pieces.interval == interval
     if not doppler:

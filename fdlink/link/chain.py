@@ -1,4 +1,4 @@
-"""The way of every sample, in pilots, data and probes: TX chains, channel, noise, RX chains, digital canceller."""
+"""The way of every sample, in pilots, data and probes: from the TX chains to the digital canceller."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,7 +28,10 @@ class Received(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """The steps for some windows. Matrices that an interval holds fixed come as (intervals, subcarriers, ...)."""
+    """The steps for some windows.
+
+    Matrices that an interval holds fixed come as (intervals, subcarriers, ...).
+    """
 
     waveform: Waveform
     hardware: Hardware
@@ -44,7 +47,10 @@ class Chain(NamedTuple):
         return self.waveform.fixed(matrices, self.windows, signals)
 
     def transmitter_errors(self, precoder: Complex, sources: Symbols, noisy: bool = True) -> Symbols:
-        """e = what the TX chains radiate, less x = V_k s. A probe is not `noisy`: that part has a closed form."""
+        """e = what the TX chains radiate, less x = V_k s.
+
+        A probe is not `noisy`: that part has a closed form.
+        """
         hardware, power = self.hardware, mean(row_powers(precoder), axis=1)[self.windows.interval]
         sent = self.waveform.to_samples(self.fixed(precoder, sources))
         errors = sent.copy()
@@ -57,7 +63,10 @@ class Chain(NamedTuple):
         return errors
 
     def hear(self, channel: "EffectiveChannel", precoder: Complex, sources: Symbols) -> Received:
-        """y = G s + path · e + n, at every antenna. Only the node's RX chains have the bins outside the band."""
+        """y = G s + path · e + n, at every antenna.
+
+        Only the node's RX chains have the bins outside the band.
+        """
         waveform, chains, heard = self.waveform, channel.own_noise.shape[1], []
         errors = self.transmitter_errors(precoder, sources) if channel.path.size else None
         for antennas, bins, noise in (
@@ -81,7 +90,7 @@ class Chain(NamedTuple):
     def _phase_noise(
         self, gains: Complex, path: Complex, precoder: Complex, sources: Symbols, errors: Symbols
     ) -> Symbols:
-        """What the TX chains' oscillator adds: the phase as it is now, and what each path's delay makes of that."""
+        """What the TX chains' oscillator adds: its phase now, and what each path's delay makes of that."""
         waveform = self.waveform
         bridge, whole = self.hardware.oscillator.phasors(self.windows.keys + _OSCILLATOR, waveform.bins)
 
@@ -128,7 +137,7 @@ class Chain(NamedTuple):
     def fit(
         self, precoder: Complex, canceller: Complex, sources: Symbols, heard: Symbols
     ) -> DigitalCanceller:
-        """The digital canceller that best predicts what was heard from the node's streams, by least squares."""
+        """The digital canceller that predicts what was heard from the node's streams, by least squares."""
         drive, own = unit_drive(precoder), sources[:, : precoder.shape[-1]]
         terms = self.regressors(drive, sources) if self.hardware.order > 1 else own[:, :0]
         # Auxiliary transmitters' signals are known too, and may have any spectrum.

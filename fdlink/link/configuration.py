@@ -23,7 +23,7 @@ from fdlink.scenario import Channel, Point, User
 from fdlink.scenario.keys import flatten
 from fdlink.scenario.wideband import late_share
 from fdlink.units import from_db
-from fdlink.waveform.kinds import make_waveform
+from fdlink.waveform.kinds import Waveform, make_waveform
 
 # It owns the channels of [inter_node], as a cell owns its self-interference and a user its link.
 BETWEEN_USERS = -1
@@ -65,7 +65,8 @@ class Configuration:
     ) -> None:
         self.point, self.settings, self.design, self.objective = point, point.settings, design, objective
         settings, cells, users = point.settings, point.cells, point.users
-        self.waveform = waveform = before.waveform if before else make_waveform(settings)
+        waveform: Waveform = before.waveform if before else make_waveform(settings)
+        self.waveform: Waveform = waveform
         self.hardware = Hardware.from_settings(settings, waveform.subcarriers / waveform.bins)
         self.symbol_rate, self.pilots = float(settings.run.symbol_rate_hz), settings.training.csi == "pilots"
         self.slot_uses = settings.run.slot_symbols * waveform.subcarriers * (1 + waveform.prefix)
@@ -100,7 +101,7 @@ class Configuration:
         self.noise = np.array([from_db(radio.noise_dbm or 0) for radio in (*cells, *users)])  # type: ignore[attr-defined]
         self.bits = [0] * len(cells) + [BITS_PER_SYMBOL.get(user.modulation, 0) for user in users]
 
-        # What keys a radio's random numbers: its role and its rank in that, so that a new name changes no draw.
+        # What keys a radio's random numbers: its role and its rank in that. A new name changes no draw.
         roles = np.array([0] * len(cells) + [1 + (user.direction == "uplink") for user in users])
         self.labels = roles + 3 * (
             (roles[:, None] == np.arange(3)).cumsum(axis=0)[np.arange(len(roles)), roles] - 1
@@ -213,7 +214,7 @@ class Configuration:
 
 
 def _uplink_streams(point: Point, scripted: bool) -> int:
-    """The most that a cell's users send at once: one from each of several, or one from each antenna of one."""
+    """The most that a cell's users send at once: one each if several, or else one from each antenna."""
     settings, senders = point.settings, [user for user in point.users if user.direction == "uplink"]
     later = [flatten(event.set).get("scheduler.uplink_users", 1) for event in settings.events]
     allowed = math.inf if scripted else max([settings.scheduler.uplink_users, *later])

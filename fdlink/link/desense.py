@@ -15,7 +15,10 @@ from fdlink.waveform.modem import ErrorCounts
 
 
 def desense(slots: Slots, counts: ErrorCounts | None) -> tuple[Real, Real]:
-    """Its sum in dB over each piece's uplink symbols in which the node sends, and their count. Both are (pieces,)."""
+    """Its sum in dB over each piece's uplink symbols in which the node sends, and their count.
+
+    Both are (pieces,).
+    """
     layout, channel, (_, equaliser, outputs, floor, powers) = slots.layout, slots.channel, slots.extended
     down, chains, hardware = layout.down, layout.chains, layout.hardware
     combiner, leak = equaliser[..., down:, :chains], powers.leak[..., down:]
@@ -29,7 +32,7 @@ def desense(slots: Slots, counts: ErrorCounts | None) -> tuple[Real, Real]:
         anyway += row_powers(combiner @ hardware.oscillator.on_others(others))
     own = leak + row_powers(outputs[..., down:, channel.gains.shape[-1] :]).sum(axis=1)
     own += np.maximum(floor[..., down:] - anyway, 0)
-    sends = slots.live[slots.pieces.interval, :, :down].any(axis=(1, 2))[:, None, None]
+    sends = slots.live[slots.pieces.interval, :, :down].any(axis=(1, 2), keepdims=True)
     counted = sends * slots.live[slots.pieces.interval, :, down:] * (noise > 0)
     levels = 10 * np.log10(1 + own / np.where(noise > 0, noise, np.inf))
     return mean((counted * levels).sum(axis=2), axis=1), mean(1.0 * counted.sum(axis=2), axis=1)

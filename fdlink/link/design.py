@@ -29,7 +29,8 @@ class Beamformers(NamedTuple):
 
     combiner: U_k, (rows, subcarriers, d_m, M_k). held: (rows,), whether it stays as it is at a refresh.
     hardware_noise: (rows, subcarriers, M_k, any), the hardware's errors that the combiner allows for.
-    leak: (rows, subcarriers, M_k, d_k), what beam pilots showed and no digital canceller takes out, or no columns.
+    leak: (rows, subcarriers, M_k, d_k), what beam pilots showed and no digital canceller takes out, or no
+        columns.
     """
 
     precoders: Precoders
@@ -42,7 +43,10 @@ class Beamformers(NamedTuple):
 
 
 class LeakEstimate(NamedTuple):
-    """What the beam pilots show. gains: H̃ V_k. load: the worst RX chain's power over the threshold, at most."""
+    """What the beam pilots show.
+
+    gains: H̃ V_k. load: the worst RX chain's power over the threshold, at most.
+    """
 
     gains: Complex
     digital: DigitalCanceller
@@ -107,7 +111,7 @@ def complete(
     if layout.chains:
         combiner, errors = designer.combine(problem, beams, gains, others)
     adapts = not layout.tx or layout.configuration.settings.reconfiguration.combiner == "each_slot"
-    held = ~(np.isnan(beams.combiner).any(axis=(1, 2, 3)) & adapts)
+    held = np.asarray(~(np.isnan(beams.combiner).any(axis=(1, 2, 3)) & adapts))
     left = others[..., :0]
     if layout.rules.wideband and layout.configuration.pilots and not layout.hardware.order:
         left = problem.residual @ beams.precoder if gains is None else gains

@@ -1,4 +1,4 @@
-"""The receivers' equalisers: linear MMSE at each downlink user, and at the node U_k with its gain taken out."""
+"""The receivers' equalisers: linear MMSE at each downlink user, and U_k at the node, both unbiased."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from fdlink.numerics.algebra import powers
 
 
 def downlink_rows(layout: Layout, known: Complex, noise: Real) -> Complex:
-    """W for the gains that the users know, (pieces, subcarriers, d_k, antennas). noise: (pieces, antennas)."""
+    """W for the gains that the users know, (pieces, subcarriers, d_k, antennas).
+
+    noise: (pieces, antennas).
+    """
     rows, chains = np.zeros((*known.shape[:2], layout.down, layout.antennas), complex), layout.chains
     for antennas, streams in layout.rules.downlinks:
         own = slice(chains + antennas.start, chains + antennas.stop)
@@ -21,7 +24,10 @@ def downlink_rows(layout: Layout, known: Complex, noise: Real) -> Complex:
 
 
 def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
-    """U_k for the gains to the RX chains, as a refresh shows them. A tracking canceller will take the leak."""
+    """U_k for the gains to the RX chains, as a refresh shows them.
+
+    A tracking canceller will take the leak.
+    """
     skipped = layout.down * layout.hardware.tracking
     streams = slice(layout.down - skipped, layout.down - skipped + layout.up)
     return mmse_receiver(known[..., skipped:], noise[:, None, : layout.chains], streams)

@@ -2,9 +2,9 @@
 
     y = (G + ΔG) s + path · N w₁ + Φ w₂ + B w₃ + n + q
 
-N is the transmitter's and the DAC's noise, Φ the oscillator's and q the ADC's, all in closed form. ΔG and B are
-the gain and the uncorrelated error that Bussgang's theorem makes of all that is not linear. They come from a
-probe sent through the chain.
+N is the transmitter's and the DAC's noise, Φ the oscillator's and q the ADC's, all in closed form. ΔG and B
+are the gain and the uncorrelated error that Bussgang's theorem makes of all that is not linear. They come
+from a probe sent through the chain.
 """
 
 from typing import NamedTuple
@@ -42,7 +42,8 @@ class LinearSystem(NamedTuple):
 class Extension(NamedTuple):
     """radiated: up to the RX chains. extended: after those and the digital canceller.
 
-    formula: the paper's. Its hardware is ideal, but H̃ V_k is what a digital canceller leaves of the true leak.
+    formula: the paper's.
+        Its hardware is ideal, but H̃ V_k is what a digital canceller leaves of the true leak.
     chain_power: (slots, chains), which gain control goes by. probed: whether the constellations mattered.
     """
 
@@ -62,7 +63,10 @@ class _Probe(NamedTuple):
 
 
 class _Received(NamedTuple):
-    """system: the RX chains' rows, for the pieces that were probed. gain: theirs on the leak, (pieces, chains)."""
+    """system: the RX chains' rows, for the pieces that were probed.
+
+    gain: theirs on the leak, (pieces, chains).
+    """
 
     system: LinearSystem
     gain: Complex
@@ -78,7 +82,7 @@ def extend(
     formula = linear = LinearSystem(*waveform.in_windows(channel.gains, pieces), channel.noise)
     if hardware.tracking and layout.up:  # which follows the leak within symbols too
         formula.errors[..., :chains, :down] = 0
-    beyond = channel.noise[:, :chains] * (waveform.bins / waveform.subcarriers - 1)
+    beyond: Real = channel.noise[:, :chains] * (waveform.bins / waveform.subcarriers - 1)
     if down and hardware.noise:
         noisy = channel.path @ chain_noise(hardware.noise, precoder)[interval, None]
         linear = linear._replace(gains=side_by_side(linear.gains, noisy[:, :, : waveform.subcarriers]))
@@ -97,8 +101,9 @@ def extend(
         gains[..., :down] += path @ (sent - precoder)[interval, None]
         bent = np.moveaxis(path @ root[interval, None], 1, 0)
         radiated = LinearSystem(gains, side_by_side(linear.errors, *bent), linear.noise)
-        probe = _Probe(chain, sources, chain.mix(channel.path[..., :chains, :], errors))
-        beyond += _by_interval(chain, waveform.beyond_band(probe.distortion))[interval]
+        distortion = chain.mix(channel.path[..., :chains, :], errors)
+        probe = _Probe(chain, sources, distortion)
+        beyond += _by_interval(chain, waveform.beyond_band(distortion))[interval]
 
     weights, piece_slots = 1.0 * pieces.length[:, None], slots[interval]
     heard = _chain_powers(radiated, chains) + beyond
@@ -140,7 +145,10 @@ def extend(
 def _receive(
     layout: Layout, probe: _Probe, linear: LinearSystem, digital: DigitalCanceller, power: Real
 ) -> _Received:
-    """Send the probe through the RX chains and the digital canceller's polynomial. power: (intervals, chains)."""
+    """Send the probe through the RX chains and the digital canceller's polynomial.
+
+    power: (intervals, chains).
+    """
     (chain, sources, distortion), chains, down, waveform = probe, layout.chains, layout.down, layout.waveform
     gains, interval, windows = linear.gains[..., :chains, :].copy(), chain.pieces.interval, chain.windows
     leak = waveform.widened(chain.mix(gains[..., :down], sources))

@@ -14,7 +14,7 @@ from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.link.power_control import sending_powers
-from fdlink.numerics.algebra import mean, row_powers, side_by_side
+from fdlink.numerics.algebra import mean, row_powers
 from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
@@ -25,7 +25,10 @@ _PAIRS_AT_ONCE = 2**14
 
 
 class Cells(NamedTuple):
-    """A batch of allocations with one layout. trials: each row's place in the medium. radios: (rows, radios)."""
+    """A batch of allocations with one layout.
+
+    trials: each row's place in the medium. radios: (rows, radios).
+    """
 
     medium: "Medium"
     layout: Layout
@@ -55,7 +58,7 @@ class Precoders(NamedTuple):
 
 
 class Emission(NamedTuple):
-    """What other cells hear of a batch: gains from sources to its inputs, and the sources' bits per symbol."""
+    """What other cells hear of a batch: gains from sources to its inputs, and their bits per symbol."""
 
     cells: Cells
     precoder: Complex
@@ -82,10 +85,12 @@ class Segments(NamedTuple):
 class EffectiveChannel(NamedTuple):
     """y = G s + path · e + n, from every source to every antenna of a cell, piece by piece.
 
-    gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's streams,
-        the uplink's, and then those of other cells, which have `inter_cell_bits` a symbol in each interval.
+    gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's
+        streams, the uplink's, and then those of other cells, which have `inter_cell_bits` a symbol in each
+        interval.
     path: (pieces, terms, bins, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
-    noise: (pieces, antennas), in mW. own_noise: the part of that on the RX chains which the node itself causes.
+    noise: (pieces, antennas), in mW.
+    own_noise: the part of that on the RX chains which the node itself causes.
     """
 
     pieces: Pieces
@@ -117,7 +122,7 @@ def effective_channel(
         path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
     channels[:, 0, :, :chains, :tx] += hardware.tuner.response(canceller, waveform.frequencies_hz[:bins])
     channels = channels[:, :, : waveform.subcarriers]
-    gains = [channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]]
+    gains: list[Complex] = [channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]]
     bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
     if layout.configuration.several_cells:
         others, each = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
@@ -126,7 +131,8 @@ def effective_channel(
         )
         gains, bits = [*gains, as_terms(others)], np.where(densest > 0, densest, gaussian)
 
-    noise, own_noise = cells.noise, np.zeros((len(later), chains))
+    noise = cells.noise
+    own_noise: Real = np.zeros((len(later), chains))
     if hardware.tuner.auxiliary and hardware.noise:
         own_noise = row_powers(chain_noise(hardware.noise, canceller @ downlink))[:, 0]
         noise[:, :chains] += own_noise
@@ -138,7 +144,7 @@ def effective_channel(
 
 
 def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
-    """The noise that paths which outlast the cyclic prefix bring from each input, (rows, antennas, inputs)."""
+    """The noise that paths beyond the cyclic prefix bring from each input, (rows, antennas, inputs)."""
     layout, configuration = cells.layout, cells.layout.configuration
     receivers, senders = (
         cells.radios[:, layout.antenna_places, None],
@@ -148,7 +154,7 @@ def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
         [configuration.late_shares[configuration.owner(r, s)] for s in senders[0, 0]]
         for r in receivers[0, :, 0]
     ]
-    sent = side_by_side(*(mean(row_powers(precoder), axis=1) for precoder in (downlink, uplink)))
+    sent = np.hstack([mean(row_powers(precoder), axis=1) for precoder in (downlink, uplink)])
     return cells.medium.mean_gain(cells.trials[:, None, None], receivers, senders) * shares * sent[:, None]
 
 
@@ -216,7 +222,7 @@ class Medium:
         return self._keys[trials, receivers] + self.configuration.labels[senders]
 
     def mean_gain(self, trials: Integer, receivers: Integer, senders: Integer) -> Real:
-        """The mean power of one entry of each channel: a stated loss of its own, or else what positions give."""
+        """The mean power of one entry of each channel: from a stated loss, or else from positions."""
         if len(self.configuration.names) <= _TABULATED:
             return self._all_gains[trials, receivers, senders]
         return self._gains(trials, receivers, senders)
@@ -268,7 +274,10 @@ class Medium:
         later: Real,
         at_hz: Real,
     ) -> Complex:
-        """One channel of each row. The rows' radios are of one kind, so the first row's keys stand for all."""
+        """One channel of each row.
+
+        The rows' radios are of one kind, so the first row's keys stand for all.
+        """
         configuration, receiver, sender = self.configuration, receivers.item(0), senders.item(0)
         owner = configuration.owner(receiver, sender)
         channel, coherence = configuration.channels[owner], configuration.coherences[owner]

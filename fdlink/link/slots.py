@@ -1,4 +1,4 @@
-"""A batch of slots as linear systems: their equalisers, and the SINRs that the two formulas give after those."""
+"""A batch of slots as linear systems: their equalisers, and the SINRs that the two formulas give."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -25,7 +25,8 @@ class DataIntervals(NamedTuple):
     """Runs of data, each under one design and one refresh of the equalisers. Each field has a row for each.
 
     estimate: None with perfect knowledge. slot: which of the batch's it is in, counted from 0.
-    designed_at, refreshed_at: the symbols at which the channels were last read for its design and its refresh.
+    designed_at, refreshed_at: the symbols at which the channels were last read for its design and its
+        refresh.
     """
 
     cells: Cells
@@ -39,7 +40,10 @@ class DataIntervals(NamedTuple):
 
 
 class Equalised(NamedTuple):
-    """A system after an equaliser W. outputs: the terms of W G. floor: `floor_after`. powers: each piece's."""
+    """A system after an equaliser W.
+
+    outputs: the terms of W G. floor: `floor_after`. powers: each piece's.
+    """
 
     system: LinearSystem
     equaliser: Complex
@@ -86,7 +90,7 @@ class Slots:
 
     @cached_property
     def known(self) -> Complex:
-        """The gains that the receivers go by in each piece: their estimate, or with perfect knowledge the truth."""
+        """The gains that the receivers go by in each piece: their estimate, or else the truth."""
         if self.data.estimate:
             return self._estimated(self.data.estimate, slice(None), NODES[1:2])[:, 0]
         gains, errors, _ = self.extension.extended
@@ -120,7 +124,8 @@ class Slots:
     def formula(self) -> Equalised:
         """The paper's formula, which fills `dl_sinr_db` and `ul_sinr_db`.
 
-        The uplink has the U_k in force. A link in half duplex, and any downlink, has MMSE for the true channel.
+        The uplink has the U_k in force. A link in half duplex, and any downlink, has MMSE for the true
+        channel.
         """
         system, layout = self.extension.formula, self.layout
         if not self.data.estimate and system.gains is self.extension.extended.gains:
@@ -164,7 +169,7 @@ class Slots:
 
     @cached_property
     def drifted(self) -> Real:
-        """The same as receivers with pilots see it fall: their estimate, with the drift of the channel since."""
+        """The same as receivers with pilots see it fall: their estimate, with the channel's drift since."""
         gains, equaliser = self.channel.gains.copy(), self.equaliser
         gains[:, 0] += self.known - self.layout.waveform.held(gains, self.pieces)
         return self._in_parts(equaliser[:, None] @ gains, noise_after(equaliser, self.channel.noise[:, None]))

@@ -61,7 +61,7 @@ def solve(
     """Design for the first cell and its first user each way, knowing the channels perfectly."""
     configuration = Configuration(point, design, objective)
     allocation = configuration.allocation(
-        0, *(_first_user(configuration, way) for way in ("downlink", "uplink"))
+        0, _first_user(configuration, "downlink"), _first_user(configuration, "uplink")
     )
     layout, medium = allocation.layout, Medium(configuration, [trial], [0])
     sizes = {"node.rx_antennas": layout.chains, "downlink.antennas": layout.antennas - layout.chains}
@@ -100,7 +100,10 @@ def solve(
 
 
 def _circuit(problem: Problem, taps: Taps) -> tuple[Real | Complex, Complex, Real]:
-    """L1, the diagonal of L2, and L3. A tap picks one TX chain; an auxiliary transmitter a unit-norm mix of them."""
+    """L1, the diagonal of L2, and L3.
+
+    A tap picks one TX chain; an auxiliary transmitter a unit-norm mix of them.
+    """
     placed, gains = taps.placed[0], taps.gains[0]
     _, rx, tx = placed.nonzero()
     if not problem.rules.hardware.tuner.auxiliary:

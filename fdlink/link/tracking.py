@@ -26,7 +26,10 @@ class Tracker:
         self._expected: Complex | None = None
 
     def uplink(self, chain: Chain, sources: Symbols, node: Symbols, bits: Bits) -> Symbols:
-        """The uplink's equalised symbols, without the leak. bits: in each of those, in the order of sending."""
+        """The uplink's equalised symbols, without the leak.
+
+        bits: in each of those, in the order of sending.
+        """
         if isinstance(chain.waveform, SingleCarrier):
             return self._after_combiner(chain, sources, chain.mix(self._combiner, node), bits)
         intervals = chain.windows.interval
@@ -54,7 +57,10 @@ class Tracker:
         return uplink
 
     def _on_each_chain(self, chain: Chain, sources: Symbols, node: Symbols, bits: Bits) -> Symbols:
-        """For the windows of one whole interval. The combiner differs between subcarriers, so it comes after."""
+        """For the windows of one whole interval.
+
+        The combiner differs between subcarriers, so it comes after.
+        """
         from fdlink.waveform.ofdm_tracking import track
 
         slots, layout, (waveform, _, _, windows) = self._slots, self._slots.layout, chain

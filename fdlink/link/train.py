@@ -33,7 +33,8 @@ class ReceiverEstimate(NamedTuple):
     """What a slot's pilots tell the receivers. gains, misfit: as a `PilotFit` has them.
 
     The gains are from every source, and those from other cells are taken as known.
-    middle: (rows,), the time from which their polynomial counts. pilots: (rows, any), symbols that carry no data.
+    middle: (rows,), the time from which their polynomial counts.
+    pilots: (rows, any), symbols that carry no data.
     """
 
     gains: Complex
@@ -121,7 +122,8 @@ def refresh(
 ) -> ReceiverEstimate:
     """The receivers' estimate from a slot's pilots.
 
-    leak: what the node expects of its own streams. It fits only the change, since that is smoother in frequency.
+    leak: what the node expects of its own streams.
+        It fits only the change, since that is smoother in frequency.
     """
     heard = send_pilots(cells, precoders, segments, live, keys, "slot", digital)
     channel, first, chains = heard.channel, firsts(heard.channel.pieces.interval), cells.layout.chains

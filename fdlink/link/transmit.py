@@ -30,7 +30,10 @@ class Payload(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """Some windows as they went by. sent: every source. heard: the RX chains' output. equalised: the streams."""
+    """Some windows as they went by.
+
+    sent: every source. heard: the RX chains' output. equalised: the streams.
+    """
 
     chain: Chain
     sent: Symbols
@@ -48,9 +51,11 @@ def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], N
     block_bits, equaliser = layout.configuration.settings.coding.block_bits, slots.equaliser[:, None]
     blocks = 0 if payload else int(slots.symbols.sum(axis=1).max()) * 10 // block_bits + 1
     counts = ErrorCounts(
-        *np.zeros((2, *slots.bits.shape), np.int64),
+        np.zeros(slots.bits.shape, np.int64),
+        np.zeros(slots.bits.shape, np.int64),
         np.zeros((*slots.bits.shape, blocks), np.uint8),
-        *np.zeros((2, *slots.symbols.shape)),
+        np.zeros(slots.symbols.shape),
+        np.zeros(slots.symbols.shape),
         np.zeros(len(slots.bits), np.int64),
     )
     live, order = slots.live.sum(axis=1), waveform.interleaver(slots.live)

@@ -26,8 +26,8 @@ def wideband_notes(configuration: Configuration, residual_mw: float) -> Iterator
         name, snr = user.direction if user else "self_interference", _snr(configuration, owner)
         if (late := configuration.late_shares[owner]) * snr > _MATTERS:
             yield (
-                f"{name} has paths beyond the cyclic prefix, which turn its power into noise at {to_db(late):.0f} dB: "
-                "raise waveform.cyclic_prefix"
+                f"{name} has paths beyond the cyclic prefix, which turn its power into noise at "
+                f"{to_db(late):.0f} dB: raise waveform.cyclic_prefix"
             )
         elif configuration.pilots and _beyond(channel, estimated_s) * snr > _MATTERS:
             yield f"{name} has paths later than the estimators allow for: raise training.max_delay_s"
@@ -40,8 +40,8 @@ def wideband_notes(configuration: Configuration, residual_mw: float) -> Iterator
         unknowns = terms * filter_basis(waveform.subcarriers, waveform.canceller_delay).size
         if unknowns > (samples := settings.training.step_symbols * waveform.subcarriers) / 2:
             yield (
-                f"the digital canceller has {unknowns} unknowns on each RX chain, too many to fit well on {samples} "
-                "pilots: raise training.step_symbols, or lower digital_canceller.order or max_delay_s"
+                f"the digital canceller has {unknowns} unknowns on each RX chain, too many to fit well on "
+                f"{samples} pilots: raise training.step_symbols, or lower its order or its max_delay_s"
             )
     if hardware.adc.clipping(np.array(residual_mw)) > from_db(cell.noise_dbm):
         yield (

@@ -1,4 +1,4 @@
-"""What OFDM cannot do, and the delays that its prefix, its estimators and its digital canceller do not hold."""
+"""What OFDM cannot do, and the power that comes too late for its prefix."""
 
 from collections.abc import Iterator
 
@@ -28,18 +28,19 @@ def check_waveform(settings: Settings) -> Iterator[str]:
     prefix_s = waveform.cyclic_prefix / waveform.spacing_hz
     if "symbol_rate_hz" in run.model_fields_set:
         yield (
-            "run.symbol_rate_hz does not apply under OFDM, where waveform.spacing_hz and waveform.cyclic_prefix "
-            "set the rate of symbols. Leave it out."
+            "run.symbol_rate_hz does not apply under OFDM, where waveform.spacing_hz and "
+            "waveform.cyclic_prefix set the rate of symbols. Leave it out."
         )
     if run.slot_symbols * waveform.subcarriers > limits.SLOT_ELEMENTS:
         yield (
-            f"run.slot_symbols is {run.slot_symbols:,}, and under OFDM each is a symbol of {waveform.subcarriers} "
-            f"subcarriers; a slot may hold {limits.SLOT_ELEMENTS:,} of those in all. Leave it out for 14."
+            f"run.slot_symbols is {run.slot_symbols:,}, and under OFDM each is a symbol of "
+            f"{waveform.subcarriers} subcarriers; a slot may hold {limits.SLOT_ELEMENTS:,} in all. "
+            "Leave it out for 14."
         )
     if settings.training.csi == "pilots" and settings.training.slot_pilot_symbols >= run.slot_symbols:
         yield (
-            f"training.slot_pilot_symbols is {settings.training.slot_pilot_symbols}, which leaves no data in a "
-            f"slot of {run.slot_symbols}. Lower it, or raise run.slot_symbols."
+            f"training.slot_pilot_symbols is {settings.training.slot_pilot_symbols}, which leaves no data in "
+            f"a slot of {run.slot_symbols}. Lower it, or raise run.slot_symbols."
         )
     if canceller.placement in ("matched", "exhaustive"):
         yield (
@@ -53,13 +54,13 @@ def check_waveform(settings: Settings) -> Iterator[str]:
         )
     if max(canceller.delays_s) > prefix_s:
         yield (
-            f"canceller.delays_s has {max(canceller.delays_s):g} s, beyond the cyclic prefix of {prefix_s:.3g} s. "
-            "Delays are in seconds: write 25 ns as 25e-9."
+            f"canceller.delays_s has {max(canceller.delays_s):g} s, beyond the cyclic prefix of "
+            f"{prefix_s:.3g} s. Delays are in seconds: write 25 ns as 25e-9."
         )
     for name in ("training", "digital_canceller"):
         longest_s = getattr(settings, name).max_delay_s or 0
         if longest_s * waveform.spacing_hz > 0.5:
             yield (
-                f"{name}.max_delay_s is {longest_s:g} s. Subcarriers {waveform.spacing_hz:g} Hz apart tell delays "
-                f"apart up to {0.5 / waveform.spacing_hz:.3g} s. Lower it, or waveform.spacing_hz."
+                f"{name}.max_delay_s is {longest_s:g} s. Subcarriers {waveform.spacing_hz:g} Hz apart tell "
+                f"delays apart up to {0.5 / waveform.spacing_hz:.3g} s. Lower it, or waveform.spacing_hz."
             )

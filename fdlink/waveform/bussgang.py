@@ -1,4 +1,4 @@
-"""Bussgang's theorem on a fixed sample: whatever is not linear is a gain plus an error apart from the sources.
+"""Bussgang's theorem on a fixed sample: whatever is not linear is a gain plus an uncorrelated error.
 
 A few QAM streams are far from Gaussian. They cannot pass their corners, while an amplifier's distortion is
 nearly all peaks. So the means are taken over a probe: a sample of the constellations in use.
@@ -44,7 +44,10 @@ def split_linear(sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
 
 
 def common_gain(signals: Symbols, outputs: Symbols, starts: Integer) -> Complex:
-    """The g for which outputs − g · signals is smallest, (probes, signals). starts: each probe's first window."""
+    """The g for which outputs − g · signals is smallest, (probes, signals).
+
+    starts: each probe's first window.
+    """
     signals = signals.astype(complex)
     overlap, power = (np.add.reduceat(np.vecdot(signals, each), starts) for each in (outputs, signals))
-    return overlap / np.where(power.real > 0, power.real, np.inf)
+    return np.asarray(overlap / np.where(power.real > 0, power.real, np.inf), complex)

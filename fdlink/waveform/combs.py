@@ -1,8 +1,9 @@
 """OFDM's pilots: streams share symbols on combs, and receivers interpolate in frequency and in time.
 
-A reading is a run of symbols through which the channel is taken to stand still. S streams take the subcarriers
-in turn, at S times their power, and the combs move on from each symbol of a reading to the next. Each antenna's
-channel is fitted on a basis that holds any delay in range. A polynomial in time joins the readings.
+A reading is a run of symbols through which the channel is taken to stand still. S streams take the
+subcarriers in turn, at S times their power, and the combs move on from each symbol of a reading to the next.
+Each antenna's channel is fitted on a basis that holds any delay in range. A polynomial in time joins the
+readings.
 """
 
 import math
@@ -42,7 +43,8 @@ def most_streams(subcarriers: int, spread: float) -> int:
 class _Comb(NamedTuple):
     """One stream's pilots within one block. symbols, carriers: where they lie in a reading.
 
-    analysis: (pilots, directions), orthonormal, and `back` its adjoint. synthesis: (directions, block), from those to the gains.
+    analysis: (pilots, directions), orthonormal, and `back` its adjoint.
+    synthesis: (directions, block), from those to the gains.
     strengths: each direction's share of the power on one pilot.
     """
 
@@ -65,10 +67,13 @@ class _Comb(NamedTuple):
 
 
 class Combs:
-    """Its attributes are those of `Sequences`. symbols: those that carry pilots, counted from the first there is.
+    """Its attributes are those of `Sequences`.
 
-    readings: each one's symbols. delays: the earliest and the latest, in FFT windows. terms: of the polynomial.
+    symbols: those that carry pilots, counted from the first there is.
+    readings: each one's symbols. delays: the earliest and the latest, in FFT windows.
+    terms: of the polynomial.
     most: the length of `among_data`, which is padded with symbols long gone.
+    chirps: whether to send those, whose low peaks never clip. QPSK has the peaks that data has.
     """
 
     def __init__(
@@ -79,12 +84,17 @@ class Combs:
         delays: tuple[float, float],
         terms: int,
         most: int,
+        chirps: bool = False,
     ) -> None:
         length, self._bands, self._readings = len(readings[0]), bands, len(readings)
         phases = np.random.default_rng(0).integers(4, size=(length, shape[1]))
         sent, self._combs = np.zeros((length, *shape), np.complex64), list[list[_Comb]]()
         for streams, runs in bands:
             values = math.sqrt(len(streams) / 2) * (1 + 1j) * 1j**phases
+            if chirps:
+                values = abs(values) * np.exp(
+                    1j * np.pi * np.arange(shape[1]) ** 2 / (shape[1] * len(streams))
+                )
             shifts = np.arange(length)[:, None] * len(streams) // length
             self._combs.append([])
             for block in (np.array(block) for run in runs for block in blocks(run)):
@@ -102,13 +112,17 @@ class Combs:
         self._in_time[:known] = np.linalg.pinv((times - self.middle)[:, None] ** np.arange(known))
 
     def fit(self, received: Symbols, noise: Real) -> PilotFit:
-        """received: (rows · pilot symbols, antennas, n). noise: (rows, antennas), as the receivers know it."""
+        """received: (rows · pilot symbols, antennas, n).
+
+        noise: (rows, antennas), as the receivers know it.
+        """
         (rows, antennas), (_, streams, subcarriers) = noise.shape, self.sent.shape
         received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1]).swapaxes(2, 3)
         gains = np.zeros((rows, len(self._in_time), antennas, streams, subcarriers), np.complex64)
         misfit = np.zeros((rows, subcarriers if len(self._bands) > 1 else 1, antennas, antennas), complex)
         for band, combs in zip(self._bands, self._combs, strict=True):
-            unexplained, spare = np.zeros((rows, antennas, antennas), complex), 0
+            unexplained: Complex = np.zeros((rows, antennas, antennas), complex)
+            spare = 0
             for comb in combs:
                 weights, left = comb.fit(
                     np.ascontiguousarray(received[..., comb.symbols, comb.carriers]), noise

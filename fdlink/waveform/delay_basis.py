@@ -1,7 +1,8 @@
 """Frequency responses that hold any delay in a range, and least squares for filters made of them.
 
-A response Σ_l a_l · exp(−j2π f τ_l) over a band B, with delays in a range D, has little more than B · D degrees
-of freedom. Cutting an inverse FFT to that many is good to about −40 dB. The singular vectors here reach −120 dB.
+A response Σ_l a_l · exp(−j2π f τ_l) over a band B, with delays in a range D, has little more than B · D
+degrees of freedom. Cutting an inverse FFT to that many is good to about −40 dB. The singular vectors here
+reach −120 dB.
 """
 
 import math
@@ -19,7 +20,10 @@ SMALLEST = 1e-6  # of the largest singular value, for a direction to be kept
 
 
 def steering(carriers: Integer, earliest: float, latest: float) -> Complex:
-    """Paths all over a range of delays, (carriers, paths), whose powers sum to 1. Delays are in FFT windows."""
+    """Paths all over a range of delays, (carriers, paths), whose powers sum to 1.
+
+    Delays are in FFT windows.
+    """
     count = math.ceil(0.5 * math.pi * np.ptp(carriers) * (latest - earliest)) + 16
     nodes, weights = np.polynomial.legendre.leggauss(count)
     delays = earliest + (latest - earliest) * (nodes + 1) / 2
@@ -29,7 +33,8 @@ def steering(carriers: Integer, earliest: float, latest: float) -> Complex:
 class FilterBasis(NamedTuple):
     """Orthonormal responses: a delay to the middle of their range, `turn`, times real `shapes`.
 
-    turn: (subcarriers,). shapes: (subcarriers, size). products: of the `pairs` of shapes, (pairs, subcarriers).
+    turn: (subcarriers,). shapes: (subcarriers, size).
+    products: of the `pairs` of shapes, (pairs, subcarriers).
     """
 
     turn: Complex
@@ -67,7 +72,7 @@ def fit_filters(
     size, count, turn = basis.size, inputs.shape[1], basis.turn[:, None, None]
     # The sums over symbols come first, on each subcarrier, so that their number hardly adds to the cost.
     first, second = basis.pairs
-    gram = np.empty((size, count, size, count), complex)
+    gram: Complex = np.empty((size, count, size, count), complex)
     sums = inputs @ adjoint(inputs)  # Hermitian, so one real matrix holds it all.
     halves = (basis.products @ (sums.real + sums.imag).reshape(len(sums), -1)).reshape(-1, count, count) / 2
     gram[first, :, second] = gram[second, :, first] = halves + halves.mT + 1j * (halves - halves.mT)

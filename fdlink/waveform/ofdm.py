@@ -1,9 +1,9 @@
 """OFDM: a window is one symbol, and its signals are the values on the FFT's bins.
 
-Within the prefix a symbol is cyclic, and so is whatever an amplifier makes of it. So a channel is a product on
-every bin, exact for any delay. Bins are kept in the order of frequency, from the band's lowest subcarrier round
-to the bin below it. A narrow signal has the K subcarriers, and a wide one all N bins.
-Each subcarrier has the power of the whole band, so it is the paper's link.
+Within the prefix a symbol is cyclic, and so is whatever an amplifier makes of it. So a channel is a product
+on every bin, exact for any delay. Bins are kept in the order of frequency, from the band's lowest subcarrier
+round to the bin below it. A narrow signal has the K subcarriers, and a wide one all N bins. Each subcarrier
+has the power of the whole band, so it is the paper's link.
 """
 
 import math
@@ -25,7 +25,7 @@ from fdlink.waveform.delay_basis import filter_basis, fit_filters
 from fdlink.waveform.digital_canceller import regressors
 from fdlink.waveform.modem import draw_symbols
 from fdlink.waveform.pieces import Pieces, Refresh, Windows, values_at
-from fdlink.waveform.sequences import Purpose
+from fdlink.waveform.sequences import Purpose, Sequences
 
 PROBE_SYMBOLS = 32
 _NEIGHBOURS = 4  # on each side, over which a probe's spectrum is smoothed
@@ -75,7 +75,8 @@ class Ofdm:
         readings = self._readings(symbols, len(sent)) if purpose == "slot" else (range(symbols),)
         terms = min(self._training.slot_pilot_symbols, 3) if purpose == "slot" else 1
         most = self._training.slot_pilot_symbols * self._reading(len(live), purpose)
-        return _combs((len(live), self.subcarriers), bands, readings, self._delays(purpose), terms, most)
+        shape, chirps = (len(live), self.subcarriers), purpose == "antennas"
+        return _combs(shape, bands, readings, self._delays(purpose), terms, most, chirps)
 
     def _delays(self, purpose: Purpose) -> tuple[float, float]:
         spread = 0 if purpose == "antennas" else _PRECODER_SPREAD * self.longest_delay
@@ -115,7 +116,7 @@ class Ofdm:
             piece, offset = piece[data], offset[data]
         return self._windows(pieces, piece, offset, keys)
 
-    def pilot_windows(self, pieces: Pieces, keys: Integer, pattern: Combs) -> Windows:
+    def pilot_windows(self, pieces: Pieces, keys: Integer, pattern: Sequences | Combs) -> Windows:
         places = (pieces.offsets[firsts(pieces.interval), None] + pattern.symbols).ravel()
         piece = pieces.locate(places)[0]
         return self._windows(pieces, piece, places - pieces.offsets[piece], keys)
@@ -219,7 +220,7 @@ class Ofdm:
         count, basis = self.subcarriers, filter_basis(self.subcarriers, self.canceller_delay)
         inputs = np.concatenate([self.fixed(feeds, windows, sources), terms], axis=1)
         rows = zip(*(np.split(each[..., :count], len(feeds)) for each in (inputs, heard)), strict=True)
-        filters = np.array([fit_filters(*row, basis) for row in rows])
+        filters = np.array([fit_filters(sent, received, basis) for sent, received in rows])
         return filters[..., : feeds.shape[-2]] @ feeds, filters[..., feeds.shape[-2] :]
 
     def leak(

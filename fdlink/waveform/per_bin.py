@@ -70,7 +70,7 @@ def _mix(
 
 @compiled_in_place
 def _lay_out(terms: Complex, bins: int, rails: Single) -> None:
-    """Each gain's real part twice and then its imaginary part twice, in the order in which `_mix` reads them."""
+    """Each gain's real part twice and then its imaginary part twice, in the order that `_mix` reads."""
     (rows, steps, count, columns, _, _), last = rails.shape, terms.shape[1] - 1
     for row in range(rows):
         for step in range(steps):

@@ -31,7 +31,10 @@ class Refresh(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """interval: which run of symbols each belongs to. start, length: on the clock. symbols: those that count."""
+    """interval: which run of symbols each belongs to.
+
+    start, length: on the clock. symbols: those that count.
+    """
 
     interval: Integer
     start: Integer
@@ -86,7 +89,10 @@ def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles:
 
 @compiled_in_place
 def _cut(starts: Integer, ends: Integer, jumps: Real, longest: float, found: Integer) -> int:
-    """Fill in as many pieces as there is room for, and count them all. Edges are those of `Coherence.edge`."""
+    """Fill in as many pieces as there is room for, and count them all.
+
+    Edges are those of `Coherence.edge`.
+    """
     count = 0
     for interval in range(len(starts)):
         start = starts[interval]
@@ -130,7 +136,7 @@ def weigh(weights: Real, terms: Complex) -> Complex:
 
 
 def gauss_rule(*cuts: float) -> tuple[Real, Real]:
-    """The x and the weights for a mean over a piece, with three Gauss points between each two cuts in [0, 1]."""
+    """The x and the weights for a mean over a piece: three Gauss points between each two cuts in [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
     widths = np.diff(cuts)[:, None]
     return 2 * (np.array(cuts[:-1])[:, None] + widths * (nodes + 1) / 2).ravel() - 1, (

@@ -1,4 +1,7 @@
-"""Single carrier's pilots: orthogonal sequences, sent together. It sets out what a pattern of pilots provides."""
+"""Single carrier's pilots: orthogonal sequences, sent together.
+
+It sets out what a pattern of pilots provides.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -16,7 +19,8 @@ class PilotFit(NamedTuple):
     """gains: from each stream to each antenna, (rows, terms, subcarriers, antennas, streams).
 
     The terms are those of a polynomial in the symbols since the pattern's `middle`, the constant first.
-    misfit: the root of the covariance that they leave unexplained, (rows, subcarriers or 1, antennas, antennas).
+    misfit: the root of the covariance that they leave unexplained, (rows, subcarriers or 1, antennas,
+        antennas).
     """
 
     gains: Complex
@@ -26,7 +30,7 @@ class PilotFit(NamedTuple):
 class Sequences:
     """They fill a square as QAM does, so that an amplifier and the ADC treat them like data.
 
-    sent: (windows, streams, n), of unit power on the live streams. samples: how many each antenna hears.
+    sent: (windows, streams, n), of unit power on the live streams. symbols: those that carry them. samples: how many each antenna hears.
     middle: the time that the estimate stands for. among_data: the symbols that it takes from a data interval.
     """
 
@@ -36,7 +40,7 @@ class Sequences:
         self.sent = np.zeros((1, len(live), symbols), np.complex64)
         self.sent[0, list(live)] = left @ right * math.sqrt(symbols)
         self.samples, self.middle, self.among_data = symbols, symbols / 2, np.zeros(0, np.int64)
-        self._spare = symbols - sum(live)
+        self.symbols, self._spare = np.arange(symbols), symbols - sum(live)
 
     def fit(self, received: Symbols, noise: Real) -> PilotFit:
         """Least squares, Y Sᴴ / n, from (rows, antennas, n) samples. It needs no knowledge of the noise."""

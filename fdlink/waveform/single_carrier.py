@@ -70,7 +70,10 @@ class SingleCarrier:
     def windows(
         self, pieces: Pieces, keys: Integer, pilots: Integer | None = None, longest: int = WINDOW
     ) -> Windows:
-        """The data of each interval in equal windows. keys: of the intervals. pilots: any symbols to leave out."""
+        """The data of each interval in equal windows.
+
+        keys: of the intervals. pilots: any symbols to leave out.
+        """
         lengths = sum_by(pieces.interval, pieces.length)
         counts = (lengths + (longest - 1)) // longest
         found = np.empty((6, counts.sum()), np.int64)
@@ -126,7 +129,10 @@ class SingleCarrier:
         return [row[:, :count] for row, count in zip(samples, windows.samples, strict=True)]
 
     def interleaver(self, live: Flags) -> Integer:
-        """The subcarriers in the order of sending, (intervals, streams, subcarriers). The live ones come first."""
+        """The subcarriers in the order of sending, (intervals, streams, subcarriers).
+
+        The live ones come first.
+        """
         return np.zeros(live.mT.shape, np.int64)
 
     def on_subcarriers(self, symbols: Symbols, order: Integer, windows: Windows) -> Symbols:
@@ -169,7 +175,10 @@ class SingleCarrier:
         return gains[:, None], row_powers(heard - gains @ sent) * (1 / spare if spare else 0)
 
     def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:
-        """A sample of every source, spread over each interval. bits: (intervals, sources), the node's `own` first."""
+        """A sample of every source, spread over each interval.
+
+        bits: (intervals, sources), the node's `own` first.
+        """
         zeros, samples = np.zeros(len(bits), np.int64), np.full(len(bits), VECTORS)
         stride, rows = sum_by(pieces.interval, pieces.length) / samples, np.arange(len(bits))
         last = pieces.interval.searchsorted(rows, "right") - 1
@@ -180,7 +189,10 @@ class SingleCarrier:
         return windows, sources
 
     def linearise(self, sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
-        """A probe's errors as gains on these sources, and the root of the rest. Both are (intervals, 1, ...)."""
+        """A probe's errors as gains on these sources, and the root of the rest.
+
+        Both are (intervals, 1, ...).
+        """
         gains, root = split_linear(sources[..., :VECTORS], errors[..., :VECTORS])
         return gains[:, None], root[:, None]
 

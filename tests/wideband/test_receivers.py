@@ -101,7 +101,7 @@ def test_a_row_notes_what_its_receivers_cannot_hold(row, keys, words):
 
 
 def test_a_half_duplex_uplink_meets_a_point_of_ts_38_104(row):
-    """64-QAM at rate 567/1024 on TDL-A30 reaches 70% of its most at 12.4 dB on two antennas, and not 6 dB lower."""
+    """64-QAM at rate 567/1024 on TDL-A30 on two antennas reaches 70% at 12.4 dB, and not 6 dB lower."""
     keys = PILOTS | {
         **{"waveform.subcarriers": 1272, "waveform.spacing_hz": 15e3, "node.rx_antennas": 2},
         **{**NO_DOWNLINK, "reconfiguration.policy": "never", "design.alpha": None},

@@ -26,15 +26,15 @@ def across_the_band(run: Run) -> Section:
     section = Section("The self-interference across the band")
     if panels := _panels(run, "spectrum"):
         caption = (
-            "The mean self-interference on an RX chain after each stage, from the first few designs. A level is "
-            "the power that the whole band would have at that density. The curve after the taps is for the "
-            f"antenna pairs that have taps. What lies {DEPTH_DB} dB under the noise is drawn at that level."
+            "The mean self-interference on an RX chain after each stage, from the first few designs. A level "
+            "is the power that the whole band would have at that density. The curve after the taps is for "
+            f"the antenna pairs that have taps. Nothing is drawn over {DEPTH_DB} dB under the noise."
         )
         section.charts.append(Chart("spectrum", caption, partial(_draw_spectra, panels)))
     if panels := _panels(run, "delay_profile"):
         caption = (
-            "The mean power of each path of the self-interference channel, and of the taps at each delay in the "
-            "first design. Taps that lie close together may have gains that largely cancel each other."
+            "The mean power of each path of the self-interference channel, and of the taps at each delay in "
+            "the first design. Taps that lie close together may have gains that largely cancel each other."
         )
         section.charts.append(Chart("delay_profile", caption, partial(_draw_delays, panels)))
     return section

@@ -42,8 +42,8 @@ def _fewest_taps(section: Section, sweep: Sweep, levels: dict[str, float]) -> No
     enough = rows[TAPS.key].where(rows["si_ok_fraction"] >= MET)
     fewest = enough.groupby([rows[key] for key in keys], sort=False).min().rename("fewest_taps").reset_index()
     caption = (
-        f"The fewest of the swept taps that keep every RX chain within the threshold {percent(MET)} of the time. "
-        f"There is no entry where {most:g} are too few."
+        f"The fewest of the swept taps that keep every RX chain within the threshold {percent(MET)} of the "
+        f"time. There is no entry where {most:g} are too few."
     )
     parts = Sweep(fewest, tuple(sweep.others(TAPS))).split(sweep.others(TAPS, BANDWIDTH))
     quantity = Quantity("Fewest taps", None, "fewest_taps", limits=(0, 1.05 * most))
@@ -76,8 +76,9 @@ def _direct_path(section: Section, sweep: Sweep, levels: dict[str, float]) -> No
     best, worst = (
         part.rows.loc[place] for place in (part.rows["si_dbm"].idxmin(), part.rows["si_dbm"].idxmax())
     )
+    where = f" ({name})" * bool(name)
     section.findings.append(
-        f"The direct path's delay{f' ({name})' * bool(name)} moves the residual from {_at(best)} to {_at(worst)}."
+        f"The direct path's delay{where} moves the residual from {_at(best)} to {_at(worst)}."
     )
 
 
