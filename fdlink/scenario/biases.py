@@ -19,11 +19,15 @@ _TIMING_KEYS = ("coherence_s", "doppler_hz", "speed_kmh")
 
 def biases(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
     owned = [(user.direction, user.channel) for user in users]
-    duplex = settings.scheduler.duplex != "half" and len({user.direction for user in users}) > 1
+    scheduler, run = settings.scheduler, settings.run
+    both_ways = set(scheduler.pattern) & set("FX") if scheduler.pattern else scheduler.duplex != "half"
+    duplex = both_ways and len({user.direction for user in users}) > 1
+    if run.start == "fresh" and _is_uneven(run.slots / len(scheduler.pattern or "F")):
+        yield f"A trial holds no whole number of scheduler.pattern, which favours its start. Add {STEADY}."
     owned += [("self_interference", cell.self_interference) for cell in cells if duplex]
     changing = [(table, channel) for table, channel in owned if channel.changes]
     yield from _fresh_start(settings, [channel for _, channel in changing])
-    if not settings.run.warmup_slots:
+    if not run.warmup_slots:
         yield from _cold_start(settings, users, bool(changing))
     tables = dict.fromkeys(table for table, _ in changing)
     placed = any(user.position_m or user.radius_m for user in users)
@@ -61,13 +65,17 @@ def _fresh_start(settings: Settings, changing: list[Channel]) -> Iterator[str]:
             )
     elif run.start == "fresh":
         counts = [run.slots * run.slot_s / cycle for cycle in cycles]
-        if (costs or ages) and any(math.ceil(count - 1e-9) > (1 + TOLERATED) * count for count in counts):
+        if (costs or ages) and any(map(_is_uneven, counts)):
             yield (
                 "A trial starts on a new design and holds no whole number of the cycles between "
                 f"reconfigurations, which biases the settings' age and the overhead. Add {STEADY}."
             )
         elif costs and not cycles and not run.warmup_slots and run.slots < LONG_SLOTS:
             yield f"The node is set up only once, but every short trial pays for that. Add {STEADY}."
+
+
+def _is_uneven(cycles: float) -> bool:
+    return math.ceil(cycles - 1e-9) > (1 + TOLERATED) * cycles
 
 
 def _is_multiple(time_s: float, period_s: float) -> bool:

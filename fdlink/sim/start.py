@@ -10,6 +10,7 @@ from fdlink.link.configuration import Configuration
 from fdlink.numerics.randomness import random_key
 
 _MOST_TURNS = 64  # slots after a reconfiguration falls due, in which the cell goes round its users
+_MOST_STARTS = 2**20  # slots to draw from, unless a single cycle is longer
 
 
 class Slot(NamedTuple):
@@ -36,18 +37,17 @@ def cycles(configuration: Configuration) -> set[Coherence]:
 def origin(configuration: Configuration, cycles: set[Coherence], trial: int) -> int:
     """The symbol of the clock that is a trial's time 0: with a steady start, a random slot boundary.
 
-    It is drawn from as many of the longest cycle as make a whole number of slots.
+    It is drawn from the slots after which all repeats: the cycles, the pattern, and the channels' blocks.
     """
-    run, taps = configuration.settings.run, configuration.taps_period
-    if run.start != "steady" or not cycles:
+    settings, taps = configuration.settings, configuration.taps_period
+    if settings.run.start != "steady":
         return 0
-    longest = max(cycle.period for cycle in (*cycles, taps) if cycle and cycle.period < math.inf)
-    choices = Fraction(longest / run.slot_symbols).limit_denominator(1000).numerator
-    return (
-        random_key(configuration.settings.seed, trial, "start")
-        % min(max(choices, 1), 2**40)
-        * run.slot_symbols
-    )
+    blocks = [coherence for coherence in configuration.coherences if coherence.jumps]
+    lengths = {each.period / settings.run.slot_symbols for each in (*cycles, *blocks, taps) if each}
+    repeats = (Fraction(length).limit_denominator(1000).numerator for length in lengths - {math.inf})
+    choices = math.lcm(len(settings.scheduler.pattern or "F"), *filter(None, repeats))
+    most = min(max([_MOST_STARTS, *(math.ceil(length) for length in lengths - {math.inf})]), 2**40)
+    return random_key(settings.seed, trial, "start") % min(choices, most) * settings.run.slot_symbols
 
 
 def slots(configuration: Configuration, cycles: set[Coherence], origin: int) -> Iterator[Slot]:
