@@ -3,10 +3,13 @@
 from common import by_trial, mean, print_table
 
 PAIR = {
-    "run": {"mode": "analytic", "trials": 40, "slots": 20},
+    "run": {"mode": "analytic", "trials": 40, "slots": 20, "warmup_slots": 20},
+    "coding.scheme": "nr_ldpc",
+    "training.csi": "pilots",
+    **{f"{name}.coherence_s": 0.01 for name in ("self_interference", "downlink", "uplink", "inter_node")},
     "design.alpha": 2,
     "downlink.antennas": 1,  # with none to spare, it cannot null the uplink user
-    "downlink.path_loss_db": 90,
+    "downlink.path_loss_db": 100,
 }
 
 
@@ -21,4 +24,4 @@ def row(loss_db: float) -> list[str]:
 
 if __name__ == "__main__":
     header = ["Loss between the users", "Hybrid, bit/s/Hz", "Over full duplex", "Over half duplex"]
-    print_table(header, map(row, (70, 90, 110)))
+    print_table(header, map(row, (80, 100, 120)))

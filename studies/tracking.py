@@ -7,6 +7,7 @@ SLOT_S = 1e-3
 SINR = "ul_sinr_measured_db"
 EVERY_SLOT = PAPER | {
     "run": {"trials": 150, "slots": 2},
+    "training.csi": "pilots",
     "reconfiguration": {"policy": "periodic", "period_s": SLOT_S},
 }
 
@@ -30,13 +31,13 @@ def run(mode: str, cycles: float, keys: Keys) -> pd.DataFrame:
     return by_trial({**EVERY_SLOT, **moving, **keys})
 
 
-def against_drift(mode: str) -> list[str]:
-    still, slow, fast = (run(mode, cycles, {})[SINR] for cycles in (0, 0.001, 0.01))
-    return [f"`{mode}`", mean(still, 1), mean(still - slow), mean(still - fast)]
+def against_drift(csi: str, mode: str) -> list[str]:
+    still, slow, fast = (run(mode, cycles, {"training.csi": csi})[SINR] for cycles in (0, 0.001, 0.01))
+    return [csi, f"`{mode}`", mean(still, 1), mean(still - slow), mean(still - fast)]
 
 
 def against_ideal(name: str, keys: Keys, cycles: float) -> list[str]:
-    """On a still channel, `static` with perfect knowledge removes the whole leak."""
+    """Both go by pilots. On a still channel, `static` removes all that they show of the leak."""
     ideal, tracked = run("static", 0, keys), run("tracking", cycles, keys)
     return [
         name,
@@ -50,10 +51,10 @@ def against_ideal(name: str, keys: Keys, cycles: float) -> list[str]:
 
 if __name__ == "__main__":
     print_table(
-        ["Mode", "SINR when still, dB", "Loss at f_D × slot = 0.001", "At 0.01"],
-        map(against_drift, ("off", "static", "tracking")),
+        ["Knowledge", "Mode", "SINR when still, dB", "Loss at f_D × slot = 0.001, dB", "At 0.01, dB"],
+        (against_drift(csi, mode) for csi in ("pilots", "perfect") for mode in ("off", "static", "tracking")),
     )
     print_table(
-        ["Change", "f_D × slot", "SINR with no leak, dB", "Tracking loses, dB", "BER", "Clipped"],
+        ["Change", "f_D × slot", "SINR when still, dB", "Tracking loses, dB", "BER", "Clipped"],
         (against_ideal(*case) for case in HARD),
     )

@@ -4,14 +4,13 @@ from common import Keys, by_trial, mean, print_table
 
 THROUGHPUT = "fd_throughput_bps_hz"
 PERIODS_S = (2e-3, 4e-3, 6e-3, 12e-3)
-LOSSES_DB = (1, 2, 3)
+LOSSES_DB = (1, 3)
 
-# One point of the bundled study: the 8-tap design with no digital canceller, at a coherence time of 20 s.
+# One point of the bundled study: the 8-tap design with a held combiner, at a coherence time of 20 s.
 STEADY = {
     "sweep": None,
     "cases": None,
-    "run.trials": 40,
-    "run.slots": 120,  # a whole number of each period
+    "run": {"trials": 30, "slots": 120, "warmup_slots": 40},
     "design.alpha": 2,
     **{f"{channel}.coherence_s": 20 for channel in ("self_interference", "downlink", "uplink")},
 }
