@@ -7,7 +7,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
-from common import PAPER, Keys, number, print_table, summary
+import numpy as np
+from common import CHAIN_DBM, MULTIPATH, PAPER, Keys, number, print_table, summary
 
 LIMIT_DB = 1
 THRESHOLD_MET = 0.95  # of the time
@@ -30,11 +31,38 @@ STEPS = {
     for degrees in (0.05, 0.07, 0.1, 0.13, 0.2, 0.3, 0.5, 1, 2, 5, 10, 15, 20, 30, 40)
 }
 NOISE = {f"{number(level, 0)} dB": {"transmitter.noise_db": level} for level in range(-110, -19, 2)}
+IMAGE = {name: {"transmitter.image_db": keys["transmitter.noise_db"]} for name, keys in NOISE.items()}
 
 # SoftNull is already out with the paper's ADC, so the noise is judged with an ideal one.
 NOISE_ALONE = {"adc.bits": math.inf}
 AWARE = NOISE_ALONE | {"design.hardware_aware": True}
 DIGITAL = AWARE | {"digital_canceller.mode": "static"}
+
+DAC = {str(bits): {"transmitter.dac_bits": bits} for bits in range(22, 3, -1)}
+AMPLIFIER = {f"{room} dB": {"transmitter.saturation_dbm": CHAIN_DBM + room} for room in range(40, 2, -1)}
+LNA = {f"{number(level, 0)} dBm": {"receiver.iip3_dbm": level} for level in range(50, -80, -2)}
+LINEWIDTH = {
+    f"{hertz:g} Hz": {"oscillator.linewidth_hz": hertz}
+    for hertz in np.outer(10.0 ** np.arange(-4, 3), (1, 2, 5)).flat
+}
+FRONT_END = {
+    "ADC bits": (BITS, {}),
+    "DAC bits": (DAC, NOISE_ALONE),
+    "TX noise": (NOISE, NOISE_ALONE),
+    "I/Q image": (IMAGE, NOISE_ALONE),
+    "Amplifier back-off": (AMPLIFIER, NOISE_ALONE),
+    "LNA's IIP3": (LNA, NOISE_ALONE),
+}
+
+# At 18 MHz. A combiner that allows for the faults is tried with the digital canceller that frees it to.
+FOUR_DELAYS = {"canceller.delays_s": [0, 25e-9, 50e-9, 75e-9]}
+HELPED = {"design.hardware_aware": True, "digital_canceller.mode": "static"}
+WIDE_DESIGNS = {
+    "8 taps, one delay": {},
+    "32 taps, four delays": FOUR_DELAYS,
+    "The same, aware and with a digital canceller": FOUR_DELAYS | HELPED,
+    "64 taps, four delays": FOUR_DELAYS | {"canceller.taps": 64},
+}
 
 
 def worst(values: dict[str, Keys], holds: Callable[[Keys], bool]) -> str:
@@ -66,6 +94,19 @@ def row(name: str) -> list[str]:
     ]
 
 
+def parts_row(name: str, design: Keys, parts: dict[str, tuple[dict[str, Keys], Keys]]) -> list[str]:
+    return [name, *(within_limit(design, *part) for part in parts.values())]
+
+
 if __name__ == "__main__":
     limits = ["ADC bits", "Tap step", "Tap step for λ_A", "TX noise", "TX noise, aware", "TX noise, digital"]
     print_table(["Design", *limits], map(row, DESIGNS))
+    parts = {name: part for name, part in FRONT_END.items() if name not in ("ADC bits", "TX noise")}
+    print_table(
+        ["Design", *parts], (parts_row(name, PAPER | DRAWS | keys, parts) for name, keys in DESIGNS.items())
+    )
+    parts = FRONT_END | {"Shared linewidth": (LINEWIDTH, NOISE_ALONE)}
+    wide = PAPER | MULTIPATH | DRAWS | {"run.trials": 30}
+    print_table(
+        ["Design", *parts], (parts_row(name, wide | keys, parts) for name, keys in WIDE_DESIGNS.items())
+    )

@@ -1,13 +1,16 @@
 """The paper's three figures, and its claims."""
 
+import math
+
 import pandas as pd
 
-from fdlink.report.content import Section, Table
+from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.quantities import analytical
+from fdlink.report.quantities import analytical, sinr
 from fdlink.report.run import Run
 from fdlink.report.sections.overview import by_link
 from fdlink.report.studies.claims import ANTENNAS, POWER, judge_claims
+from fdlink.report.sweep import Sweep
 
 BANDS = "Bands are 95% intervals."
 
@@ -29,6 +32,9 @@ def paper(run: Run) -> Section:
     section.tables.append(Table("claims", "The paper's claims, against this run.", claims))
 
     sweep = run.sweeps[0]
+    with_lna = run.setting("receiver.iip3_dbm").astype(float)[sweep.rows.index] < math.inf
+    overloaded = sweep.where(with_lna)
+    sweep = sweep if with_lna.all() else sweep.where(~with_lna)
     across = sweep.across(POWER)
     antennas = sweep.find(ANTENNAS)
     parts = sweep.split([antennas] if antennas != across else [])[:3]
@@ -49,10 +55,25 @@ def paper(run: Run) -> Section:
             columns=max(2, len(parts)),
         ),
         *by_link(parts[-1][1], "sinr", parts[-1][0]),
+        *_price(overloaded),
     ]
     doubted = claims.loc[claims["verdict"].isin(["holds in part", "does not hold"]), "number"]
     section.lead_with(SHOWN_BY[next(iter(doubted), 3)])
     return section
+
+
+def _price(sweep: Sweep) -> list[Chart]:
+    """What an LNA makes of a residual over the threshold."""
+    if sweep.rows.empty:
+        return []
+    across, antennas = sweep.across(POWER), sweep.find(ANTENNAS)
+    _, part = sweep.split([antennas] if antennas != across else [])[-1]
+    caption = (
+        "The price of breaking the threshold, with an LNA on each RX chain. The formula takes the receiver for "
+        "linear, so its combiner nulls a residual of any size. The symbols meet the LNA's distortion."
+    )
+    panels = [Panel.of(part, across, quantity) for quantity in (analytical("si_dbm"), sinr("ul"))]
+    return curves_chart("price_of_the_threshold", caption, panels)
 
 
 def _summary(claims: pd.DataFrame) -> list[str]:
