@@ -69,8 +69,8 @@ def _price(sweep: Sweep) -> list[Chart]:
     across, antennas = sweep.across(POWER), sweep.find(ANTENNAS)
     _, part = sweep.split([antennas] if antennas != across else [])[-1]
     caption = (
-        "The price of breaking the threshold, with an LNA on each RX chain. The formula takes the receiver for "
-        "linear, so its combiner nulls a residual of any size. The symbols meet the LNA's distortion."
+        "The price of breaking the threshold, with an LNA on each RX chain. The formula takes the receiver "
+        "for linear, so its combiner nulls a residual of any size. The symbols meet the LNA's distortion."
     )
     panels = [Panel.of(part, across, quantity) for quantity in (analytical("si_dbm"), sinr("ul"))]
     return curves_chart("price_of_the_threshold", caption, panels)
