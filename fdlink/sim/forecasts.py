@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import lru_cache
+from itertools import accumulate
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -49,8 +51,9 @@ class Outlook:
         if self._channels is None:
             self._channels = np.zeros(self.trial.configuration.known_shape, complex)
         for pilots in self.unread:
-            rows, columns = _places(pilots.allocation.layout, np.array(pilots.allocation.radios))
-            self._channels[:, rows, columns] = pilots.batch[pilots.row]
+            self._channels[_block(pilots.allocation.layout, pilots.allocation.radios)] = pilots.batch[
+                pilots.row
+            ]
         self.unread.clear()
         return self._channels
 
@@ -84,6 +87,11 @@ def _places(layout: Layout, radios: Integer) -> tuple[Integer, Integer]:
     ):
         sides.append(offsets[radios[..., places]] + np.arange(len(places)) - places.searchsorted(places))
     return sides[0][..., :, None], sides[1][..., None, :]
+
+
+@lru_cache(maxsize=1024)
+def _block(layout: Layout, radios: Users) -> tuple[slice, Integer, Integer]:
+    return slice(None), *_places(layout, np.array(radios))
 
 
 class Forecast(Order):
@@ -127,8 +135,8 @@ class Forecast(Order):
         widths = [each.shape[1] for each in users for _ in range(len(each))]
         rates = forecast(cells, channels, noise, np.arange(len(widths)).repeat(widths), keys[row])
         return [
-            part.reshape(each.shape)
-            for part, each in zip(np.split(rates, np.cumsum(sizes[:-1], dtype=int)), users, strict=True)
+            rates[end - size : end].reshape(each.shape)
+            for end, size, each in zip(accumulate(sizes), sizes, users, strict=True)
         ]
 
     def entries(self) -> float:
@@ -164,6 +172,7 @@ class Forecasts:
 
 def _alike(choices: list[Users], kinds: list[int]) -> list[list[int]]:
     found: defaultdict[Hashable, list[int]] = defaultdict(list)
+    kind = kinds.__getitem__
     for index, users in enumerate(choices):
-        found[tuple([kinds[user] for user in users])].append(index)
+        found[tuple(map(kind, users))].append(index)
     return list(found.values())

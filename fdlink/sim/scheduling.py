@@ -29,19 +29,22 @@ class Scheduler:
         self._uplink_next = trial.number % 2 == 1
 
     def letter(self) -> str:
-        """The open slot's, in a pattern that starts at time 0. With none, every slot allows full duplex."""
+        """The open slot's, in a pattern that starts with the clock. With none, every slot is an F."""
         trial, settings = self._trial, self._trial.configuration.settings
-        pattern = settings.scheduler.pattern or "F"
-        return pattern[(trial.closes - 1 - trial.origin) // settings.run.slot_symbols % len(pattern)]
+        if not (pattern := settings.scheduler.pattern):
+            return "F"
+        return pattern[(trial.closes - 1) // settings.run.slot_symbols % len(pattern)]
 
     def reads_channels(self) -> bool:
         """Whether the choice may rest on channels of users that are not being served."""
         configuration = self._trial.configuration
+        downlink, uplink = configuration.members[self._cell]
+        if self._trial.hooks.scheduler:
+            return bool(downlink or uplink)
         rules = configuration.settings.scheduler
-        sizes = [len(users) for users in configuration.members[self._cell]]
-        if self._trial.hooks.scheduler or (rules.duplex == "hybrid" and min(sizes) > 0):
-            return sum(sizes) > 0
-        return rules.policy != "round_robin" and max(sizes) > 1
+        if rules.duplex == "hybrid" and downlink and uplink:
+            return True
+        return rules.policy != "round_robin" and (len(downlink) > 1 or len(uplink) > 1)
 
     def choose(self) -> Process:
         """Returns who is served, after waiting for any forecasts."""

@@ -178,10 +178,13 @@ class BaseStation:
 
     def close_slot(self, start: int, end: int) -> ClosedSlot:
         """Order the slot's data in one go. Nothing within a slot waits on its outcome."""
-        trial, activity, runs = self.trial, self.activity, dict[Served, list[DataInterval]]()
+        trial, activity = self.trial, self.activity
+        runs: dict[Served, list[DataInterval]] = {}
         for settings, interval in self._intervals:
-            within = sum([end - start for start, end in interval.pilots if start >= interval.start])
-            if (data := interval.end - interval.start - within) > 0:
+            data = interval.end - interval.start
+            for first, last in interval.pilots:
+                data -= (last - first) * (first >= interval.start)
+            if data > 0:
                 activity.data += data
                 if any(settings.live):
                     runs.setdefault(settings.served, []).append(interval)
@@ -213,7 +216,8 @@ class BaseStation:
 
     def settle(self, slot: ClosedSlot) -> None:
         """Take up the outcome of a slot whose orders are done."""
-        activity, total, delivered = slot.activity, self.total, dict[int, int]()
+        activity, total = slot.activity, self.total
+        delivered: dict[int, int] = {}
         for order in slot.orders:
             radios, downlink, _, layout, _ = order.allocation
             for place, flow in enumerate(order.flows):
