@@ -24,7 +24,7 @@ TIMELINES = {
     "uneven coherence times": ("trained", UNEVEN | DELAYS),
     "periodic, with delays": ("tracking", DELAYS | {"reconfiguration.taps_period_s": 11e-3}),
     "coded": ("coded", {}),
-    "half duplex": ("trained", UNEVEN | {"scheduler.duplex": "half"}),
+    "half duplex": ("trained", UNEVEN | {"scheduler.duplex": "half", "downlink.antennas": 1}),
     "an event": ("tracking", {"events": [{"at_s": 0.0101, "set": {"node.power_dbm": 20}}]}),
 }
 

@@ -2,7 +2,7 @@
 
 The rule is the exact one, but works on odds, P(0) / P(1), in place of their logarithm. A bit with odds ρ
 has the mean sign t = (ρ − 1) / (ρ + 1) = tanh(LLR / 2). A check tells each of its bits the product c of
-the others' mean signs, which multiplies that bit's odds by (1 + c) / (1 − c). So it takes three divisions
+the others' mean signs, which multiplies that bit's odds by (1 + c) / (1 − c). So it takes four divisions
 on each edge, and no logarithm or exponential.
 
 A column's odds are stored twice in a row, so that any rotation of it is one run of memory. They are
