@@ -1,13 +1,15 @@
 """Records whose arrays share a leading batch axis. Any other field belongs to all rows."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fdlink.arrays import Flags, Integer, Real
+from fdlink.arrays import Flags, Integer
 
 Batch = TypeVar("Batch")
+Array = TypeVar("Array", bound=NDArray[Any])
 
 
 def _combine(operation: Callable[..., Any], first: Any, *others: Any) -> Any:
@@ -64,6 +66,6 @@ def firsts(owners: Integer) -> Integer:
     return owners if owners[-1] + 1 == len(owners) else owners.searchsorted(np.arange(owners[-1] + 1))
 
 
-def sum_by(owners: Integer, values: Real) -> Real:
+def sum_by(owners: Integer, values: Array) -> Array:
     """The sum of each owner's rows."""
-    return values if owners[-1] + 1 == len(owners) else np.add.reduceat(values, firsts(owners))
+    return values if owners[-1] + 1 == len(owners) else cast(Array, np.add.reduceat(values, firsts(owners)))
