@@ -45,7 +45,7 @@ def wideband_notes(configuration: Configuration, residual_mw: float) -> Iterator
             )
     if hardware.adc.clipping(np.array(residual_mw)) > from_db(cell.noise_dbm):
         yield (
-            "the ADC clips the residual's rare peaks, and the error is above the noise; "
+            "the ADC clips the residual's rare peaks, and the error is above the noise. "
             "ul_sinr_hardware_db counts its mean power, and so may read low: raise adc.backoff_db"
         )
 
