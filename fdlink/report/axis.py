@@ -19,6 +19,7 @@ NAMES = {
     "training.si_pilots": "self-interference pilots",
     "training.csi": "channel knowledge",
     "training.error_db": "error of the channel knowledge",
+    "training.si_error_db": "error of the self-interference readings",
     "training.feedback_s": "feedback delay",
     "transmitter.image_db": "I/Q image level",
     "transmitter.saturation_dbm": "amplifier saturation",

@@ -1,6 +1,7 @@
 """The HTML: a whole page for the folder, and a short fragment for a notebook."""
 
 import base64
+import re
 from typing import Any
 
 import jinja2
@@ -17,6 +18,8 @@ from fdlink.report.words import SUBSCRIPTED
 
 MOST_WARNINGS = 30
 MOST_PLACES = 3
+# Not after "=", where a reader may copy a key and its value.
+_HYPHEN_AS_MINUS = re.compile(r"(?<![^\s(])(?<!= )-(?=\d)")
 DOUBTFUL = f"{UNRELIABLE}: the notes column of summary.csv names the figures"
 
 
@@ -33,7 +36,7 @@ def fill(template: str, run: Run, sections: list[Section], **more: Any) -> str:
         "base64": lambda data: base64.b64encode(data).decode(),
         "png_width": lambda data: int.from_bytes(data[16:20]),
         "shown": lambda table: tabulate(run, table.rows if table.shown is None else table.shown),
-        "typeset": lambda text: Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", str(escape(text)))),
+        "typeset": _typeset,
     }
     return environment.get_template(template).render(
         title=run.tables.title or run.tables.name,
@@ -45,6 +48,11 @@ def fill(template: str, run: Run, sections: list[Section], **more: Any) -> str:
         warnings=warnings(run),
         **more,
     )
+
+
+def _typeset(text: str) -> Markup:
+    """With real subscripts, and a minus sign before a negative figure."""
+    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", _HYPHEN_AS_MINUS.sub("−", str(escape(text)))))
 
 
 def warnings(run: Run) -> list[str]:

@@ -121,14 +121,14 @@ def _scale(across: Axis, panels: Sequence[Panel]) -> Scale:
 
 def _key(panels: Sequence[Panel]) -> Legend:
     """What lines and markers mean, where a curve has both."""
-    for curve in (curve for panel in panels for curve in panel.curves):
-        if curve.has_line and curve.has_markers:
-            lines, markers = curve.quantity.meanings
-            return {
-                f"lines: {lines}": Line2D([], [], **line_look(0, color=GREY)),
-                f"markers: {markers}": Line2D([], [], **marker_look(0, color=GREY)),
-            }
-    return {}
+    curves = (curve for panel in panels for curve in panel.curves if curve.has_line and curve.has_markers)
+    if not (meanings := list(dict.fromkeys(curve.quantity.meanings for curve in curves))):
+        return {}
+    lines, markers = (", or ".join(words) for words in zip(*meanings, strict=True))
+    return {
+        f"lines: {lines}": Line2D([], [], **line_look(0, color=GREY)),
+        f"markers: {markers}": Line2D([], [], **marker_look(0, color=GREY)),
+    }
 
 
 def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Legend:

@@ -65,6 +65,9 @@ def draw_level(plot: Axes, level: float, words: str) -> None:
     """A horizontal guide, named at its left end."""
     if math.isfinite(level):
         plot.axhline(level, **GUIDE)
+        low, high = plot.dataLim.intervaly
+        plot.update_datalim([(0, level + 0.04 * (high - low))], updatex=False)  # room for its words
+        plot.autoscale(axis="y")
         plot.annotate(
             typeset(words), (0, level), (3, 2), plot.get_yaxis_transform(), "offset points", size="small"
         )

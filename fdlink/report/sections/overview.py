@@ -28,7 +28,7 @@ FIGURES: dict[str, tuple[Callable[[str], Quantity], str]] = {
 def overview(run: Run) -> Section:
     section = Section("Over the sweep" if len(run.rows) > 1 else "The two links")
     for sweep in run.sweeps:
-        charts = [*_links(run, sweep), *_interference(run, sweep)]
+        charts = [*_links(run, sweep), *_interference(run, sweep), *_knowledge(run, sweep)]
         if len(run.sweeps) > 1:
             charts = [replace(chart, name=f"{chart.name}_{sweep.across().key}") for chart in charts]
         section.charts += charts
@@ -96,3 +96,17 @@ def _interference(run: Run, sweep: Sweep) -> list[Chart]:
         panels[0].levels["threshold λ_A"] = float(thresholds[0])
     caption = "Self-interference before the ADCs, and how often every RX chain is within the threshold λ_A."
     return curves_chart("self_interference", caption, panels)
+
+
+def _knowledge(run: Run, sweep: Sweep) -> list[Chart]:
+    if not sweep.axes or "pilots" not in set(run.choice("training.csi")[sweep.rows.index]):
+        return []
+    panels = [
+        Panel.of(sweep, sweep.across(), Quantity("Error (dB)", None, f"{channel}_csi_error_db"), title)
+        for channel, title in (LINKS | {"si": "Self-interference"}).items()
+    ]
+    caption = (
+        "The error of the estimates that designs start from, against the channel's mean power. "
+        "The self-interference is held against the power that the taps leave."
+    )
+    return curves_chart("csi_error", caption, panels)

@@ -38,6 +38,10 @@ def symbols(run: Run) -> Section:
         if len(gaps := sinr_gaps(run.rows, link)):
             (section.cautions if gaps.max() > WRONG_DB else section.findings).append(verdict(run, link))
     samples = run.detail("samples")
+    if len(samples):  # Under OFDM a slot's SINR is measured on the symbols of every subcarrier.
+        widths = run.setting("waveform.subcarriers").where(run.choice("waveform.kind") == "ofdm", 1)
+        width = samples["case"].map(widths.astype(float).groupby(run.rows["case"]).median())
+        samples = samples.assign(**{f"{link}_symbols": samples[f"{link}_symbols"] * width for link in LINKS})
     slots = {link: rows for link in LINKS if len(samples) and len(rows := _measured_slots(samples, link))}
     if slots:
         section.charts.append(Chart("sinr_scatter", SCATTER, partial(_draw_scatter, run, slots)))
