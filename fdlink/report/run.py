@@ -49,7 +49,9 @@ class Run:
         sweep = self.sweeps[0]
         for axis in sweep.others(CASE):
             sweep = sweep.where(sweep.rows[axis.key].isna() | (sweep.rows[axis.key] == sweep.middle(axis)))
-        return Sweep(sweep.rows.loc[spread(list(sweep.rows.index), MOST_FEATURED)], sweep.axes)
+        # Keys that move together may give the first of them one value several times.
+        own = [rows.index[len(rows) // 2] for _, rows in sweep.rows.groupby("case", sort=False)]
+        return Sweep(sweep.rows.loc[spread(own, MOST_FEATURED)], sweep.axes)
 
     def detail(self, name: str) -> pd.DataFrame:
         return self.tables.details.get(name, pd.DataFrame())

@@ -68,9 +68,10 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
         x.mark_steps(plot.xaxis)
         y.mark_steps(plot.yaxis)
         plot.label_outer()
-    if len(parts) == 5:
-        # No map stands under the third.
-        plots[2].tick_params(labelbottom=True)
+    for plot in plots[-plots[0].get_gridspec().ncols :]:  # type: ignore[union-attr]  # none stands under these
+        plot.tick_params(labelbottom=True)
+        plot.set_xlabel(x.label)
+        x.mark_steps(plot.xaxis)
     figure.colorbar(cells, ax=plots, label=heading(column), aspect=30)
     add_legend(figure, dict(sorted(legend.items())))
     return figure

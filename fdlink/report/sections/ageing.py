@@ -10,10 +10,11 @@ from matplotlib.lines import Line2D
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import line_look, marker_look
+from fdlink.report.drawing.style import GREY, line_look, marker_look
 from fdlink.report.run import Run
 from fdlink.report.sections.period import PERIOD, SPEEDS
 from fdlink.report.sweep import Sweep, describe, spread
+from fdlink.report.words import prefixed
 
 BINS = 14
 FEWEST_IN_BIN = 10
@@ -66,13 +67,16 @@ def _chosen(run: Run, table: pd.DataFrame) -> Sweep:
 def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
     figure, (plot,) = new_figure(height=2.6)
     legend: Legend = {}
+    unit, factor = prefixed("s", max(means["age_s"].max() for means in curves.values()))
     for index, (label, means) in enumerate(curves.items()):
-        plot.plot(means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
-        plot.plot(means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))
+        plot.plot(factor * means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
+        plot.plot(factor * means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))
         legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
-    plot.set(xscale="log", xlabel="Age of the design (s)", ylabel="Mean residual (dBm)")
+    plot.set(xscale="log", xlabel=f"Age of the design ({unit})", ylabel="Mean residual (dBm)")
     mark_decades(plot.xaxis)
     low, high = plot.get_ylim()
     plot.set_ylim(min(low, (low + high - LEAST_SPAN_DB) / 2), max(high, (low + high + LEAST_SPAN_DB) / 2))
+    legend["lines: closed form"] = Line2D([], [], **line_look(0, color=GREY))
+    legend["markers: simulated"] = Line2D([], [], **marker_look(0, color=GREY))
     add_legend(figure, legend)
     return figure

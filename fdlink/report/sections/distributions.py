@@ -23,6 +23,8 @@ MOST_NAMED = 4
 
 def distributions(run: Run) -> Section:
     section, featured = Section("Distributions"), run.featured_in(run.detail("distributions"))
+    if not any(rows["count"][rows["link"] == "fd"].sum() >= FEWEST_SLOTS for _, rows in featured):
+        featured = []
     place = run.place(featured[0][0], case=False) if featured else ""
     levels = {float(level) for level in run.setting(LEVEL)[run.featured.rows.index].dropna()}
     if sinrs := _histograms(run, featured, "sinr_db"):
@@ -50,7 +52,7 @@ def _histograms(run: Run, featured: list[tuple[pd.Series, pd.DataFrame]], quanti
     for link, title in (LINKS | {"fd": "Both links"}).items():
         for point, rows in featured:
             bins = rows[(rows["link"] == link) & (rows["quantity"] == quantity)]
-            if bins["count"].sum() >= FEWEST_SLOTS:
+            if len(bins):
                 counts = bins.set_index("high")["count"].reindex(sorted({*bins["low"], *bins["high"]}))
                 panels.setdefault(title, {})[run.label(point)] = counts.fillna(0)
     return panels

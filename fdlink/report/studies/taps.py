@@ -13,6 +13,7 @@ from fdlink.wording import counted
 
 TAPS = "canceller.taps"
 COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction", "dl_streams")
+DRAWN = ("dl_rate_bps_hz", "ul_rate_bps_hz", "si_ok_fraction")  # one row, which a first screen has room for
 
 # The cases that stand for the paper's proposal, and for a full set of taps with its freedom of precoder.
 PROPOSAL, PROPOSAL_TAPS = "paper", 8
@@ -38,9 +39,9 @@ def taps(run: Run) -> Section:
         if len((part := sweep.where(chosen)).rows):
             # A lone case still needs its name.
             part = Sweep(part.rows, sweep.axes)
-            panels = [Panel.of(part, across, analytical(column)) for column in _known(part, COLUMNS)]
+            panels = [Panel.of(part, across, analytical(column)) for column in DRAWN]
             caption = (
-                f"Rates, threshold and streams for {words}. The rates count draws over the threshold too."
+                f"The rates, and the threshold, for {words}. The rates count draws over the threshold too."
             )
             section.charts += curves_chart(name, caption, panels)
 
