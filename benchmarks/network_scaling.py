@@ -1,7 +1,8 @@
 """How an analytic network's cost grows with users, slots and cells. Linux and macOS.
 
-    python benchmarks/network_scaling.py
+    python benchmarks/network_scaling.py [--several]
 
+With --several it times only the cells that serve several users in a slot.
 Each run is a process of its own. It simulates two slots first, so that its processor time leaves out
 importing and compiling.
 """
@@ -24,9 +25,9 @@ import json, resource, sys, time
 import fdlink
 
 scenario = json.loads(sys.argv[1])
-fdlink.run(fdlink.load(scenario, {"run.slots": 2}))
+fdlink.run(fdlink.load(scenario, {"run.slots": 2}), workers=1)
 start = time.process_time()
-fdlink.run(scenario)
+fdlink.run(scenario, workers=1)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 print(time.process_time() - start, peak)
 """
@@ -49,13 +50,32 @@ def network(cells: int, users: int, slots: int, scheduler: str) -> dict[str, Any
     }
 
 
+def four_at_a_time(cells: int, users: int, scheduler: str) -> dict[str, Any]:
+    """The same with 8×8 nodes, which serve up to four users each way. Every user has one antenna."""
+    return network(cells, users, SLOTS, scheduler) | {
+        "node": {"tx_antennas": 8, "rx_antennas": 8},
+        "design": {"alpha": 4},
+        "downlink": {"antennas": 1},
+        "scheduler": SCHEDULERS[scheduler] | {"downlink_users": 4, "uplink_users": 4},
+    }
+
+
 def cost(scenario: dict[str, Any]) -> Cost:
     return Cost(
         *map(float, subprocess.check_output([sys.executable, "-c", RUN, json.dumps(scenario)]).split())
     )
 
 
-def main() -> None:
+def several_users() -> None:
+    names = [name for name, keys in SCHEDULERS.items() if keys.get("pairing") != "joint"]
+    print(f"Four users each way in a slot, {SLOTS:,} slots")
+    print(f"{'':32}{'20 users':>14}{'200 users':>14}{'ratio':>8}{'19 cells of 20':>18}")
+    for name in names:
+        few, many, cells = (cost(four_at_a_time(*size, name)).seconds for size in ((1, 20), (1, 200), (19, 20)))
+        print(f"{name:32}{few:12.2f} s{many:12.2f} s{many / few:8.2f}{cells:16.1f} s", flush=True)
+
+
+def one_user() -> None:
     print(f"{f'One cell, {SLOTS:,} slots':32}{f'{USERS} users':>14}{f'{10 * USERS} users':>14}{'ratio':>8}")
     for name in SCHEDULERS:
         few, many = (cost(network(1, users, SLOTS, name)).seconds for users in (USERS, 10 * USERS))
@@ -72,4 +92,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if "--several" not in sys.argv:
+        one_user()
+        print()
+    several_users()
