@@ -34,10 +34,12 @@ class StreamPowers(NamedTuple):
         return self.signal / np.maximum(self.leak + self.rest, 1e-300)
 
     def decision_sinr(self, tracking: bool) -> Real:
-        """What decisions meet, once any tracking canceller has taken the leak out."""
-        return (self.signal > 0) / np.maximum(
-            self.rest + self.gain_error + self.leak * (not tracking), 1e-300
-        )
+        """What decisions meet, once any tracking canceller has taken the leak out.
+
+        An equaliser from noisy pilots shrinks its output, which makes the error small but no better.
+        """
+        unwanted = np.maximum(self.rest + self.leak * (not tracking), 1e-300)
+        return np.minimum(1 / (unwanted + self.gain_error), self.signal / unwanted)
 
 
 def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
