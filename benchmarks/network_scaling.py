@@ -71,7 +71,9 @@ def several_users() -> None:
     print(f"Four users each way in a slot, {SLOTS:,} slots")
     print(f"{'':32}{'20 users':>14}{'200 users':>14}{'ratio':>8}{'19 cells of 20':>18}")
     for name in names:
-        few, many, cells = (cost(four_at_a_time(*size, name)).seconds for size in ((1, 20), (1, 200), (19, 20)))
+        few, many, cells = (
+            cost(four_at_a_time(*size, name)).seconds for size in ((1, 20), (1, 200), (19, 20))
+        )
         print(f"{name:32}{few:12.2f} s{many:12.2f} s{many / few:8.2f}{cells:16.1f} s", flush=True)
 
 

@@ -1,3 +1,3 @@
 """The product version. Stored work is keyed by it."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -12,6 +12,15 @@ Keys = Mapping[str, Any]
 
 # The defaults are the paper's settings at 30 dBm. These make them its 8-tap design, sending 16-QAM.
 PAPER = {"design.alpha": 2, "downlink.modulation": "16qam", "uplink.modulation": "16qam"}
+CHAIN_DBM = 24  # the mean power of each of its four TX chains
+
+# The same at 18 MHz, with 20 ns of reflections in the coupling and 100 ns on the links.
+MULTIPATH = {
+    "waveform.kind": "ofdm",
+    **{f"{channel}.profile": "tdl_a" for channel in ("self_interference", "downlink", "uplink")},
+    "self_interference.delay_spread_s": 20e-9,
+    **{f"{channel}.delay_spread_s": 100e-9 for channel in ("downlink", "uplink")},
+}
 
 
 def summary(keys: Keys, source: str | Keys = "") -> pd.Series:

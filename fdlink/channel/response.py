@@ -42,7 +42,9 @@ def played(channel: Channel, numbers: Integer, at_hz: Real = CARRIER) -> Complex
     """A file's snapshots of these numbers, wrapping round, as (rows, 1, frequencies or 1, rx, tx)."""
     assert channel.snapshots is not None and channel.measurement is not None
     snapshots = channel.snapshots[numbers % len(channel.snapshots)]
-    return swept(snapshots.reshape(len(numbers), 1, -1, *snapshots.shape[-2:]), channel.measurement.spacing_hz, at_hz)
+    return swept(
+        snapshots.reshape(len(numbers), 1, -1, *snapshots.shape[-2:]), channel.measurement.spacing_hz, at_hz
+    )
 
 
 def swept(gains: Complex, spacing_hz: float, at_hz: Real) -> Complex:

@@ -68,7 +68,7 @@ class EventLog:
         self._marked.remove((cell, coherence.period))
 
     def flush(self, now: int, last: bool) -> None:
-        """Hand on what has ended, up to the first entry that has not. The trial's two ends cut the rest short."""
+        """Hand on what has ended, up to the first entry that has not. The trial's ends cut the rest."""
         trial, done = self._trial, 0
         self._entries.sort(key=lambda entry: entry.start)
         for entry in self._entries:

@@ -20,10 +20,13 @@ if TYPE_CHECKING:
 
 @dataclass(slots=True)
 class Settings:
-    """A design for some users, with its taps. designed_at: the symbol at which the channels were last read for it.
+    """A design for some users, with its taps.
 
-    live: which streams it sends; all, unless pilots had to wait for that. expires: when the policy wants another.
-    fresh_db: each link's SINR at the first refresh, for the trigger. on_air: its data, as other cells hear it.
+    designed_at: the symbol at which the channels were last read for it.
+    live: which streams it sends; all, unless pilots had to wait for that.
+    expires: when the policy wants another.
+    fresh_db: each link's SINR at the first refresh, for the trigger.
+    on_air: its data, as other cells hear it.
     halves: the downlink's and the uplink's settings, when the design falls back on half duplex.
     """
 
@@ -149,7 +152,7 @@ def _pilots(station: "BaseStation", allocation: Allocation, taps: list[Retune], 
 
 
 def learn_links(station: "BaseStation", downlink: Users, uplink: Users, event: str) -> Process:
-    """The node sends link pilots, then each uplink user. Every downlink user listens. Returns their orders."""
+    """The node sends link pilots, then each uplink user, and all downlink users listen. Returns the orders."""
     trial, cell, found = station.trial, station.cell, []
     if downlink:
         found.append(
@@ -230,7 +233,7 @@ def _design(
 
 
 def _expiry(configuration: Configuration, coherences: Iterable[Coherence], start: int) -> float:
-    """When the policy wants to replace what was designed at `start`, for channels with these coherence times."""
+    """When the policy wants to replace what was designed at `start`, given these coherence times."""
     if configuration.settings.reconfiguration.policy != "coherence":
         return configuration.period.edge(start)
     return min([coherence.edge(start) for coherence in coherences], default=math.inf)

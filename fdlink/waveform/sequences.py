@@ -30,7 +30,8 @@ class PilotFit(NamedTuple):
 class Sequences:
     """They fill a square as QAM does, so that an amplifier and the ADC treat them like data.
 
-    sent: (windows, streams, n), of unit power on the live streams. symbols: those that carry them. samples: how many each antenna hears.
+    sent: (windows, streams, n), of unit power on the live streams. symbols: those that carry them.
+    samples: how many each antenna hears.
     middle: the time that the estimate stands for. among_data: the symbols that it takes from a data interval.
     """
 

@@ -44,9 +44,8 @@ def multi_user(run: Run) -> Section:
                 place = bracketed(best, part.axes if words == "full" else part.others(CASE))
                 leaders.append(f"{estimate(best, THROUGHPUT)} bit/s/Hz in {words} duplex{place}")
         if leaders:
-            section.findings.append(
-                f"{f'With {title}, the' if title else 'The'} highest sum throughput is {', and '.join(leaders)}."
-            )
+            opening = f"With {title}, the" if title else "The"
+            section.findings.append(f"{opening} highest sum throughput is {', and '.join(leaders)}.")
     if len(compared := gains(sweep, ~half, half, DUPLEX).rows):
         caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
         section.tables.append(Table("duplex_gain", caption, compared))

@@ -1,4 +1,4 @@
-"""What sub-band and full duplex give the uplink over TDD, what the downlink pays, and the isolation needed."""
+"""What sub-band and full duplex give the uplink over TDD, and the price in downlink and isolation."""
 
 import math
 
@@ -124,9 +124,8 @@ def _isolation(run: Run, section: Section, sweep: Sweep) -> None:
     needs = []
     for name, part in sweep.split(sweep.others(across)):
         rows = part.rows.sort_values(ISOLATION)
-        needs.append(
-            f"{name or run.label(rows.iloc[0])} needs {_needed(rows[ISOLATION].tolist(), rows[DESENSE].tolist())}"
-        )
+        needed = _needed(rows[ISOLATION].tolist(), rows[DESENSE].tolist())
+        needs.append(f"{name or run.label(rows.iloc[0])} needs {needed}")
     section.findings.append(f"To hold desense to {ALLOWED_DESENSE_DB:g} dB, {'; '.join(needs)}.")
 
 
