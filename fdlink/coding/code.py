@@ -16,6 +16,7 @@ LIFTING_SETS = {
     if factor << power <= 384
 }
 SYSTEMATIC_COLUMNS = {1: 22, 2: 10}
+LONGEST_FOR_GRAPH_2 = 3840  # bits in a block
 # The first layers, which are solved together. Each later one adds a parity column of its own.
 CORE_LAYERS = 4
 
@@ -45,7 +46,11 @@ class Code(NamedTuple):
 
 def choose_graph(block_bits: int, rate: float) -> int:
     """The base graph, by clause 7.2.2. A block too long for graph 2 is not segmented, and takes graph 1."""
-    if block_bits <= 292 or (block_bits <= 3824 and rate <= 0.67) or (block_bits <= 3840 and rate <= 0.25):
+    if (
+        block_bits <= 292
+        or (block_bits <= 3824 and rate <= 0.67)
+        or (block_bits <= LONGEST_FOR_GRAPH_2 and rate <= 0.25)
+    ):
         return 2
     return 1
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fdlink.arrays import Integer, Real, Single
-from fdlink.coding.information import LOWEST_DB, STEP_DB, average, curves, reached_db
+from fdlink.coding.information import LOWEST_DB, STEP_DB, average, reached_db
 from fdlink.coding.modem import LEAST_NOISE, bounded
 from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.instructions import accumulate, clamp, fused, ones
@@ -19,18 +19,15 @@ DOUBT = 2.0
 _MOST_PASSES = 8
 
 
-def correct_noise(rails: Single, bits: int, noise: Single) -> float:
+@compiled
+def correct_noise(rails: Single, bits: int, noise: Single, nearness: Real, information: Real) -> float:
     """Scale each symbol's estimated noise power, by the one factor nearest 1 that the symbols allow.
 
     The estimate dates from the last refresh, and misses interference that drifted in since, and
     clipping. The distance from each symbol to its nearest point sees both, but needs many symbols.
-    rails: I and Q in turn. Returns the SINR, in dB, with the same mutual information as the symbols.
+    rails: I and Q in turn. nearness, information: this constellation's curves.
+    Returns the SINR, in dB, with the same mutual information as the symbols.
     """
-    return _correct(rails, bits, noise, *_curves(bits))
-
-
-@compiled
-def _correct(rails: Single, bits: int, noise: Single, nearness: Real, information: Real) -> float:
     levels_db, last, last_db = np.empty(len(noise)), np.float32(1), 0.0
     for n in range(len(noise)):
         noise[n] = clamp(noise[n], np.float32(LEAST_NOISE), np.float32(1 / LEAST_NOISE))
@@ -55,12 +52,16 @@ def _correct(rails: Single, bits: int, noise: Single, nearness: Real, informatio
 
 
 @cache
-def _curves(bits: int) -> tuple[Real, Real]:
-    """Against the SINR: minus the mean decision error, and the mutual information.
+def nearness_curves() -> Real:
+    """Minus the mean decision error against the SINR, for 2, 4, … 10 bits in a symbol.
 
     That error is less than the noise, because a wrong decision is nearer than the point that was sent:
     by 2 to 5 dB where a coded link works.
     """
+    return np.array([_nearness(bits) for bits in range(2, 11, 2)])
+
+
+def _nearness(bits: int) -> Real:
     top, half = 2 ** (bits // 2) - 1, half_spacing(bits)
     quantiles = ndtri((np.arange(200) + 0.5) / 200)
     noise = 10 ** (-np.arange(LOWEST_DB, -to_db(LEAST_NOISE), STEP_DB) / 10)
@@ -68,7 +69,7 @@ def _curves(bits: int) -> tuple[Real, Real]:
     errors = np.zeros(len(noise))
     for rails in (level + added for level in range(1, top + 1, 2)):
         errors += np.mean((rails - np.clip(2 * np.floor(rails / 2) + 1, -top, top)) ** 2, axis=1)
-    return np.maximum.accumulate(-4 * half**2 / (top + 1) * errors), curves()[bits // 2 - 1]
+    return np.maximum.accumulate(-4 * half**2 / (top + 1) * errors)
 
 
 @compiled_in_place

@@ -63,16 +63,19 @@ def _average(sinrs: Real, curves: Real, levels_db: Real, found: Real) -> None:
 
 
 @compiled_in_place
-def average(curve: Real, levels_db: Real) -> tuple[float, float]:
-    """The mean of a rising curve at some levels, and the level among them at which it has that value.
+def value_at(curve: Real, level_db: float) -> float:
+    """curve: its values from LOWEST_DB on, in steps of STEP_DB. It is level beyond its ends."""
+    place = min(max((level_db - LOWEST_DB) * (1 / STEP_DB), 0.0), len(curve) - 1.0)
+    step = min(int(place), len(curve) - 2)
+    return curve[step] + (place - step) * (curve[step + 1] - curve[step])
 
-    curve: its values from LOWEST_DB on, in steps of STEP_DB. It is level beyond its ends.
-    """
+
+@compiled_in_place
+def average(curve: Real, levels_db: Real) -> tuple[float, float]:
+    """The mean of a rising curve at some levels, and the level among them at which it has that value."""
     total, lowest, highest = 0.0, math.inf, -math.inf
     for level_db in levels_db:
-        place = min(max((level_db - LOWEST_DB) * (1 / STEP_DB), 0.0), len(curve) - 1.0)
-        step = min(int(place), len(curve) - 2)
-        total += curve[step] + (place - step) * (curve[step + 1] - curve[step])
+        total += value_at(curve, level_db)
         lowest, highest = min(lowest, level_db), max(highest, level_db)
     mean = total / len(levels_db)
     return mean, min(max(reached_db(curve, mean), lowest), highest) if lowest < highest else lowest

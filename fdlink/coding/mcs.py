@@ -3,7 +3,9 @@
 import math
 from functools import cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fdlink.coding.curves import bler_curve
 from fdlink.coding.scheme import Mcs
@@ -19,13 +21,18 @@ MCS_RATES = {
     8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
     10: (805.5, 853, 900.5, 948),
 }
+_RECORD = np.dtype([("bits", np.int64), ("symbols", np.int64), ("needed_db", float)])
 
 
 class McsTable(NamedTuple):
-    """The entries from the slowest up, and the rising SINRs at which they meet the target BLER."""
+    """The entries from the slowest up, and the rising SINRs at which they meet the target BLER.
+
+    records: each entry's bits, symbols and needed_db, for compiled code.
+    """
 
     entries: list[Mcs]
     needed_db: list[float]
+    records: Any
 
 
 @cache
@@ -58,4 +65,5 @@ def mcs_table(
         if needed_db[mcs] < least:
             entries.insert(0, mcs)
             least = needed_db[mcs]
-    return McsTable(entries, [needed_db[mcs] for mcs in entries])
+    records = np.array([(mcs.bits, mcs.symbols, needed_db[mcs]) for mcs in entries], _RECORD)
+    return McsTable(entries, [needed_db[mcs] for mcs in entries], records)

@@ -31,15 +31,13 @@ def modulate(word: Bits, positions: Integer, symbols: Symbols) -> None:
         symbols[symbol] = complex(amplitude(real, bits), amplitude(imag, bits))
 
 
-@compiled
-def random_symbols(key: int, count: int, bits: int) -> Symbols:
-    """Symbols that carry no block."""
+@compiled_in_place
+def random_symbols(key: int, bits: int, symbols: Symbols) -> None:
+    """Fill in symbols that carry no block."""
     top = (1 << bits // 2) - 1
-    symbols = np.empty(count, np.complex64)
-    for symbol in range(count):
+    for symbol in range(len(symbols)):
         word = subkey(key, symbol)
         symbols[symbol] = complex(amplitude(word & top, bits), amplitude(word >> 8 & top, bits))
-    return symbols
 
 
 @compiled

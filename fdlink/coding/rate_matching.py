@@ -4,22 +4,32 @@ import numpy as np
 
 from fdlink.arrays import Integer
 from fdlink.coding.code import Code
+from fdlink.numerics.compiling import compiled
 
 PUNCTURED_COLUMNS = 2
-# Table 5.4.2.1-2: the column of the circular buffer at which each redundancy version starts.
-START_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
+# Table 5.4.2.1-2: the column of the circular buffer at which each redundancy version starts, by graph.
+START_COLUMNS = (0, 17, 33, 56), (0, 13, 25, 43)
 # The order in which HARQ goes through the versions.
 VERSION_ORDER = (0, 2, 3, 1)
 
 
-def sent_positions(code: Code, symbols: int, bits: int, version: int) -> Integer:
-    """The place in the codeword of each bit of each symbol, (symbols, bits), for one redundancy version.
+@compiled
+def sent_positions(code: Code, symbols: int, bits: int, version: int, first: int, count: int) -> Integer:
+    """The place in the codeword of each bit of `count` symbols from number `first`, (count, bits).
 
+    symbols: in the whole transmission. version: its redundancy version.
     As in TS 38.211, a symbol's even bits go on I and its odd bits on Q, the best protected first.
     """
-    circle = np.arange(PUNCTURED_COLUMNS * code.lifting, code.length, dtype=np.uint16)
-    circle = np.roll(circle, -START_COLUMNS[code.graph][version] * code.lifting)
-    is_filler = (circle >= code.block_bits) & (circle < code.systematic_columns * code.lifting)
-    selected = np.resize(circle[~is_filler], symbols * bits)
-    # The bit interleaver writes rows and reads columns.
-    return np.ascontiguousarray(selected.reshape(bits, symbols).T)
+    # The circular buffer leaves out the punctured columns and the fillers.
+    punctured = PUNCTURED_COLUMNS * code.lifting
+    before = max(code.block_bits - punctured, 0)
+    fillers = code.systematic_columns * code.lifting - punctured - before
+    start, circle = START_COLUMNS[code.graph - 1][version] * code.lifting, code.length - punctured - fillers
+    start = start if start < before else max(start - fillers, before)
+    positions = np.empty((count, bits), np.uint16)
+    for bit in range(bits):  # The bit interleaver writes rows and reads columns.
+        place = (start + bit * symbols + first) % circle
+        for symbol in range(count):
+            positions[symbol, bit] = punctured + place + fillers * (place >= before)
+            place = place + 1 if place + 1 < circle else 0
+    return positions

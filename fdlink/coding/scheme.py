@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -35,18 +34,10 @@ class Mcs:
     def rate(self) -> float:
         return self.code.block_bits / (self.symbols * self.bits)
 
-    @cached_property
-    def _positions(self) -> list[Integer]:
-        return [sent_positions(self.code, self.symbols, self.bits, version) for version in VERSION_ORDER]
-
-    @cached_property
-    def reach(self) -> int:
-        """A first transmission is drawn from so many of the codeword's first bits."""
-        return int(self.positions(0).max()) + 1
-
     def positions(self, transmission: int) -> Integer:
         """The place in the codeword of each bit of each symbol, (symbols, bits)."""
-        return self._positions[transmission % len(VERSION_ORDER)]
+        version = VERSION_ORDER[transmission % len(VERSION_ORDER)]
+        return sent_positions(self.code, self.symbols, self.bits, version, 0, self.symbols)
 
     def modulate(self, word: Bits, transmission: int = 0) -> Symbols:
         """The symbols that carry a codeword."""

@@ -1,22 +1,21 @@
 """One user's coded link: blocks laid end to end on each stream, each with an MCS of its own, and HARQ."""
 
+import itertools
 from collections import defaultdict, deque
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fdlink.arrays import Bits, Real, Single, Symbols
-from fdlink.coding.decisions import correct_noise, wrong_bits
 from fdlink.coding.information import effective_db, mean_information
 from fdlink.coding.mcs import McsTable, mcs_table
-from fdlink.coding.modem import random_symbols
+from fdlink.coding.runs import PADDING, Run, codes, receive, send
 from fdlink.link.statistics import ORDERS
-from fdlink.mac.blocks import Block, PredictedBlock, SentBlock
+from fdlink.mac.blocks import Block
 from fdlink.mac.outer_loop import OuterLoop
 from fdlink.mac.outlook import Outlook, Succession
 from fdlink.mac.queue import Queue
-from fdlink.numerics.randomness import subkey
 from fdlink.scenario.schema.operation import Coding
 
 
@@ -37,16 +36,6 @@ class BlockCounts:
     lost_blocks: int = 0
 
 
-class _Run(NamedTuple):
-    """A block's symbols from number `first`, sent at `place` on a stream. Without a block, padding."""
-
-    block: Any
-    first: int
-    stream: int
-    place: slice
-    bits: int
-
-
 class CodedLink:
     """Both ends of a link, through one trial.
 
@@ -54,10 +43,9 @@ class CodedLink:
     (parts of the slot, subcarriers, streams). A block keeps its MCS to its end, in whichever slot that comes.
     """
 
-    def __init__(self, coding: Coding, analytic: bool, key: int, queue: Queue) -> None:
+    def __init__(self, coding: Coding, key: int, queue: Queue) -> None:
         self.modulation = "adaptive"
-        self._coding, self._key, self._draws, self._queue = coding, key, 0, queue
-        self._kind = PredictedBlock if analytic else SentBlock
+        self._coding, self._key, self._numbers, self._queue = coding, key, itertools.count(1), queue
         self._outer_loop = OuterLoop(coding.target_bler)
         self._succession = Succession()
         # By stream, the blocks that go before new data: an unfinished one first, then retransmissions.
@@ -80,85 +68,100 @@ class CodedLink:
         if age is not None:
             slots = table.entries[0].symbols // max(*self._symbols, 1) + 1
             levels_db = self._succession.extend(levels_db, age, slots)
-        self._runs: list[_Run] = []
-        self.counts = BlockCounts(np.zeros((len(symbols), len(ORDERS))))
-        for gone in [stream for stream in self._lines if not symbols[stream : stream + 1].any()]:
+        self._runs: list[Run] = []
+        self._blocks: list[Block | None] = []  # of each run, unless it is padding
+        for gone in [stream for stream in self._lines if not any(self._symbols[stream : stream + 1])]:
             self._displaced += self._lines.pop(gone)
-        for stream, count in enumerate(self._symbols):
-            line, place = self._lines[stream], 0
-            outlook = Outlook(levels_db[stream].tolist(), count / len(expected), self._outer_loop.backoff_db)
-            while place < count:
-                block = line.popleft() if line else self._next_block(outlook, table, place)
-                if block is None:
-                    first, length, bits = 0, count - place, outlook.choose(table, place).mcs.bits
-                else:
-                    first = block.sent
-                    length = min(block.mcs.symbols - block.sent, count - place)
-                    bits = block.mcs.bits
-                    block.sent += length
-                    if block.sent < block.mcs.symbols:
-                        line.appendleft(block)
-                self._runs.append(_Run(block, first, stream, slice(place, place + length), bits))
-                self.counts.symbols[stream, bits // 2 - 1] += length
-                place += length
-        return ORDERS[self.counts.symbols.argmax(axis=1)].tolist()
+        backoff_db = self._outer_loop.backoff_db
+        by_order = [
+            self._fill(stream, Outlook(levels_db[stream], count / len(expected), backoff_db), table)
+            for stream, count in enumerate(self._symbols)
+        ]
+        self.counts = BlockCounts(np.array(by_order, float))
+        return [2 + 2 * each.index(max(each)) for each in by_order]
 
     def send(self, symbols: Symbols, sizes: Bits) -> None:
         """Fill in the planned symbols, and the bits in each: both (streams, n)."""
-        for block, first, stream, place, bits in self._runs:
-            sizes[stream, place] = bits
-            if block:
-                block.modulate(first, symbols[stream, place])
-            else:
-                symbols[stream, place] = random_symbols(self._next_key(), place.stop - place.start, bits)
+        send(self._runs, self._key, self._coding.block_bits, symbols, sizes)
 
     def receive(self, sent: Symbols, equalised: Symbols, noise: Single) -> list[int]:
         """Take those in, with the noise estimated for each. Returns each stream's raw bit errors."""
-        errors, wrong = [0] * len(sent), np.empty(2 * sent.shape[1], np.int32)
-        sent_rails, rails, noise = sent.view(np.float32), equalised.view(np.float32), noise.copy()
-        for run in self._runs:
-            block, first, stream, place, bits = run
-            own = stream, slice(2 * place.start, 2 * place.stop)
-            errors[stream] += wrong_bits(sent_rails[own], rails[own], bits, wrong)
+        size, iterations = self._coding.block_bits, self._coding.iterations
+        llrs = np.zeros((len(self._runs), max(code.length for code in codes(size))), np.float32)
+        for index, block in enumerate(self._blocks):
+            if block and block.llrs is not None:
+                llrs[index] = block.llrs
+        found = receive(self._runs, self._key, size, iterations, (sent, equalised, noise), llrs)
+        for index, (block, met_db, decoded) in enumerate(
+            zip(self._blocks, found.met_db.tolist(), found.decoded.tolist(), strict=True)
+        ):
             if block:
-                met_db = correct_noise(rails[own], bits, levels := noise[stream, place])
-                block.hear(first, equalised[stream, place], levels)
-                self._conclude(run, met_db)
-        return errors
+                block.llrs = None if decoded else llrs[index].copy()
+                self._conclude(self._runs[index], block, met_db, decoded)
+        return found.bit_errors.tolist()
 
     def predict(self, met: Real) -> None:
         """Stand in for `send` and `receive`, given the SINRs that the symbols would meet."""
         information, met_db = mean_information(met).tolist(), effective_db(met).tolist()
-        for run in self._runs:
-            if run.block:
+        for run, block in zip(self._runs, self._blocks, strict=True):
+            if block:
                 parts = information[run.stream][run.bits // 2 - 1]
-                size, start, stop = self._symbols[run.stream] / len(parts), run.place.start, run.place.stop
-                shares = (
-                    min(stop, (part + 1) * size) - max(start, part * size) for part in range(len(parts))
-                )
-                run.block.information += sum(
-                    share * each for share, each in zip(shares, parts, strict=True) if share > 0
-                )
-                self._conclude(run, self._at(met_db, run.stream, run.bits, (start + stop) // 2))
+                size, start, stop = self._symbols[run.stream] / len(parts), run.place, run.place + run.length
+                for part in range(int(start / size), min(int(stop / size) + 1, len(parts))):
+                    block.information += (min(stop, (part + 1) * size) - max(start, part * size)) * parts[
+                        part
+                    ]
+                ends = run.first + run.length == run.symbols
+                decoded = ends and block.would_decode(self._key, self._coding.iterations)
+                self._conclude(run, block, self._at(met_db, run), decoded)
 
-    def _at(self, levels_db: list[Any], stream: int, bits: int, place: int) -> float:
-        parts = levels_db[stream][bits // 2 - 1]
-        return parts[min(place * len(parts) // self._symbols[stream], len(parts) - 1)]
+    def _fill(self, stream: int, outlook: Outlook, table: McsTable) -> list[int]:
+        """Lay one stream's runs. Returns how many of its symbols have each order."""
+        line, count, place, by_order = self._lines[stream], self._symbols[stream], 0, [0] * len(ORDERS)
+        while place < count:
+            if block := line.popleft() if line else self._next_block(outlook, table, place):
+                mcs, first = block.choice.mcs, block.sent
+                length, graph = min(mcs.symbols - first, count - place), mcs.code.graph
+                run = Run(
+                    stream,
+                    place,
+                    length,
+                    first,
+                    block.number,
+                    graph,
+                    mcs.bits,
+                    mcs.symbols,
+                    block.transmission,
+                )
+                block.sent += length
+                if block.sent < mcs.symbols:
+                    line.appendleft(block)
+            else:
+                bits = outlook.choose(table, place).mcs.bits
+                run = Run(stream, place, count - place, 0, next(self._numbers), PADDING, bits, 0, 0)
+            self._runs.append(run)
+            self._blocks.append(block)
+            by_order[run.bits // 2 - 1] += run.length
+            place += run.length
+        return by_order
+
+    def _at(self, levels_db: list[Any], run: Run) -> float:
+        """The level in the middle of a run."""
+        parts = levels_db[run.stream][run.bits // 2 - 1]
+        return parts[(run.place + run.length // 2) * len(parts) // self._symbols[run.stream]]
 
     def _next_block(self, outlook: Outlook, table: McsTable, place: int) -> Block | None:
         if self._displaced:
             return self._displaced.popleft()
         parcel = self._queue.take(self._coding.block_bits)
-        return self._kind(parcel, outlook.choose(table, place), self._next_key()) if parcel.bits else None
+        return Block(parcel, outlook.choose(table, place), next(self._numbers)) if parcel.bits else None
 
-    def _conclude(self, run: _Run, met_db: float) -> None:
+    def _conclude(self, run: Run, block: Block, met_db: float, decoded: bool) -> None:
         """Learn from a run. If it ends a transmission: deliver the block, send it again, or give it up."""
-        block, counts, length = run.block, self.counts, run.place.stop - run.place.start
-        expected_db = self._at(self._expected_db, run.stream, run.bits, run.place.start + length // 2)
-        self._outer_loop.margin.observe(expected_db, met_db, length)
-        if run.first + length < block.mcs.symbols:
+        counts, failed = self.counts, not decoded
+        self._outer_loop.margin.observe(self._at(self._expected_db, run), met_db, run.length)
+        if run.first + run.length < run.symbols:
             return
-        failed = not block.decodes(self._coding.iterations)
         if block.transmission == 0:
             counts.blocks += 1
             counts.block_errors += failed
@@ -171,7 +174,3 @@ class CodedLink:
         counts.lost_blocks += failed
         counts.delivered += 0 if failed else block.parcel.bits
         (self._queue.restore if failed else self._queue.deliver)(block.parcel)
-
-    def _next_key(self) -> int:
-        self._draws += 1
-        return subkey(self._key, self._draws)

@@ -4,23 +4,21 @@ Old settings give a low SINR and new ones a high one, so the next slot may be un
 remembers what followed the earlier slots whose settings were as old, and expects the same again.
 """
 
-from bisect import bisect
-from functools import cache
-from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from fdlink.arrays import Real
-from fdlink.coding.information import bit_information, mean_information
+from fdlink.coding.information import curves, value_at
 from fdlink.coding.mcs import McsTable
 from fdlink.link.slots import PARTS
 from fdlink.mac.outer_loop import TOP_STEP_DB, Choice
+from fdlink.numerics.compiling import compiled_in_place
 
 SLOTS_AHEAD = 8  # beyond these, the SINR is taken to hold
 OLDEST = 32 * PARTS  # Settings that last longer are replaced too seldom to matter to a block.
 MEMORY = 0.7  # the share of an expected step that outlasts each new one
 _SILENT_DB = -100.0
-_needed = cache(bit_information)
 
 
 class Succession:
@@ -57,39 +55,36 @@ class Outlook:
     backoff_db: what the outer loop takes off every level.
     """
 
-    def __init__(self, levels_db: list[list[float]], part: float, backoff_db: float) -> None:
-        self._levels_db, self._part, self._backoff_db = levels_db, part, backoff_db
-        self._sums: dict[int, tuple[list[float], list[float]]] = {}
-        self._highest_db = max(map(max, levels_db)) - backoff_db
+    def __init__(self, levels_db: Real, part: float, backoff_db: float) -> None:
+        self._levels_db, self._part, self._backoff_db = np.subtract(levels_db, backoff_db), part, backoff_db
 
     def choose(self, table: McsTable, place: int) -> Choice:
         """The fastest MCS that should meet the target in a block that starts here, or else the slowest."""
-        fastest = bisect(table.needed_db, self._highest_db) - 1
-        for index in range(fastest, -1, -1):
-            mcs, needed_db = table.entries[index], table.needed_db[index]
-            if self._reaches(mcs.bits, place, mcs.symbols, needed_db):
-                top = index == len(table.entries) - 1
-                above = top and self._reaches(mcs.bits, place, mcs.symbols, needed_db + TOP_STEP_DB)
-                return Choice(mcs, False, above, self._backoff_db)
-        return Choice(table.entries[0], True, False, self._backoff_db)
+        index = _fastest(self._levels_db, self._part, place, table.records, curves())
+        top = len(table.entries) - 1
+        return Choice(table.entries[min(max(index, 0), top)], index < 0, index > top, self._backoff_db)
 
-    def _reaches(self, bits: int, place: int, symbols: int, needed_db: float) -> bool:
-        """Whether the mean mutual information over some symbols is at least that at an SINR."""
-        levels_db, start, stop = (
-            self._levels_db[bits // 2 - 1],
-            place / self._part,
-            (place + symbols) / self._part,
-        )
-        first, last = min(int(start), len(levels_db) - 1), min(int(stop), len(levels_db) - 1)
-        met_db = levels_db[first : last + 1]
-        if (enough := min(met_db) - self._backoff_db >= needed_db) or max(
-            met_db
-        ) - self._backoff_db < needed_db:
-            return enough
-        if bits not in self._sums:
-            sinrs = 10 ** ((np.array(levels_db)[:, None, None] - self._backoff_db) / 10)
-            each = mean_information(sinrs)[0, bits // 2 - 1].tolist()
-            self._sums[bits] = each, list(accumulate(each, initial=0.0))
-        each, sums = self._sums[bits]
-        total = sums[last] + (stop - last) * each[last] - sums[first] - (start - first) * each[first]
-        return total >= (stop - start) * _needed(bits, needed_db)
+
+@compiled_in_place
+def _fastest(levels_db: Real, part: float, place: int, table: Any, curves: Real) -> int:
+    """Its place in the table: −1 below the slowest, and one past the fastest if that has room to spare."""
+    for index in range(len(table), -1, -1):
+        mcs, spare_db = table[min(index, len(table) - 1)], TOP_STEP_DB * (index == len(table))
+        order, start, stop = mcs.bits // 2 - 1, place / part, (place + mcs.symbols) / part
+        if _reaches(levels_db[order], start, stop, mcs.needed_db + spare_db, curves[order]):
+            return index
+    return -1
+
+
+@compiled_in_place
+def _reaches(levels_db: Real, start: float, stop: float, needed_db: float, curve: Real) -> bool:
+    """Whether the mean mutual information between two times, in parts, is at least that at an SINR."""
+    first, last = min(int(start), len(levels_db) - 1), min(int(stop), len(levels_db) - 1)
+    total, enough = 0.0, 0
+    for part in range(first, last + 1):
+        enough += levels_db[part] >= needed_db
+    if enough == 0 or enough > last - first:
+        return enough > 0
+    for part in range(first, last + 1):
+        total += ((stop if part == last else part + 1) - max(start, part)) * value_at(curve, levels_db[part])
+    return total >= (stop - start) * value_at(curve, needed_db)

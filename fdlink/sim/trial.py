@@ -107,9 +107,7 @@ class Trial:
                 from fdlink.mac.harq import CodedLink  # its tables and decoder load only when asked for
 
                 key = self.key("coding", int(configuration.labels[user]))
-                coded = CodedLink(
-                    coding, configuration.settings.run.mode == "analytic", key, self.queues[user]
-                )
+                coded = CodedLink(coding, key, self.queues[user])
             flow = self._flows[user] = new_flow(self.queues[user], coded, configuration.senders[user])
         if flow.coded:
             flow.coded.modulation = configuration.users[user].modulation

@@ -49,7 +49,9 @@ def test_each_redundancy_version_sends_the_bits_that_py3gpp_does(
     code, information = lifted_code(block_bits, graph), random_bits(1, block_bits)
     theirs = nrLDPCEncode(with_fillers(information, graph)[:, None], graph, algo="thangaraj")
     for version in range(4):
-        sent = encode(code, information)[sent_positions(code, coded_bits // bits, bits, version)]
+        sent = encode(code, information)[
+            sent_positions(code, coded_bits // bits, bits, version, 0, coded_bits // bits)
+        ]
         assert np.array_equal(sent.ravel(), nrRateMatchLDPC(theirs, coded_bits, version, modulation, 1))
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from fdlink.coding.decisions import correct_noise, wrong_bits
-from fdlink.coding.information import bit_information, effective_db, limit_db, mean_information
+from fdlink.coding.decisions import correct_noise, nearness_curves, wrong_bits
+from fdlink.coding.information import bit_information, curves, effective_db, limit_db, mean_information
 from fdlink.coding.modem import demap, modulate, random_symbols
 from fdlink.qam import constellation
 
@@ -36,9 +36,14 @@ def our_llrs(heard, noise, bits):
     return llrs.reshape(-1, bits)
 
 
+def corrected(heard, bits, noise):
+    order = bits // 2 - 1
+    return correct_noise(heard.view(np.float32), bits, noise, nearness_curves()[order], curves()[order])
+
+
 def noise_level(heard, bits, estimate):
     noise = np.full(len(heard), estimate, np.float32)
-    correct_noise(heard.view(np.float32), bits, noise)
+    corrected(heard, bits, noise)
     return noise[0]
 
 
@@ -60,7 +65,8 @@ def test_points_are_commpys(bits):
 
 @every_order
 def test_padding_draws_every_point(bits):
-    points = np.unique(random_symbols(1, 30 * 2**bits, bits))
+    random_symbols(1, bits, drawn := np.empty(30 * 2**bits, np.complex64))
+    points = np.unique(drawn)
     assert np.allclose(points, np.sort(constellation(bits).astype(np.complex64)), atol=1e-6)
 
 
@@ -128,7 +134,7 @@ def test_uneven_noise_is_corrected_by_one_factor_and_reported_by_its_information
     truth = np.repeat([0.01, 0.2], 50_000)
     heard = np.concatenate([noisy(4, 50_000, each)[1] for each in (0.01, 0.2)])
     noise = (truth / 5).astype(np.float32)
-    met_db = correct_noise(heard.view(np.float32), 4, noise)
+    met_db = corrected(heard, 4, noise)
     assert noise == pytest.approx(truth, rel=0.05)
     mean = (bit_information(4, 20) + bit_information(4, 7)) / 2
     assert bit_information(4, met_db) == pytest.approx(mean, abs=0.005)

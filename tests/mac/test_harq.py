@@ -45,7 +45,7 @@ def levels(sinrs_db):
 class Bench:
     def __init__(self, analytic=False, modulation="adaptive", queued=10**12, **coding):
         self.analytic, self.queue, self.slots = analytic, Queue(queued), 0
-        self.link = CodedLink(Coding(scheme="nr_ldpc", **coding), analytic, 1, self.queue)
+        self.link = CodedLink(Coding(scheme="nr_ldpc", **coding), 1, self.queue)
         self.link.modulation, self.bit_errors = modulation, 0
         self.generator = np.random.default_rng(0)
 
