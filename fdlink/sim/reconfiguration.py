@@ -152,7 +152,7 @@ def _pilots(station: "BaseStation", allocation: Allocation, taps: list[Retune], 
 
 
 def learn_links(station: "BaseStation", downlink: Users, uplink: Users, event: str) -> Process:
-    """The node sends link pilots, then each uplink user, and all downlink users listen. Returns the orders."""
+    """The node sends link pilots, then each uplink user. All downlink users listen. Returns the orders."""
     trial, cell, found = station.trial, station.cell, []
     if downlink:
         found.append(
