@@ -73,7 +73,10 @@ def receive(
     signals: tuple[Symbols, Symbols, Single],
     llrs: Single,
 ) -> Reception:
-    """signals: the symbols as sent, as equalised, and the noise estimated for each. llrs: each run's, added to."""
+    """signals: the symbols as sent and as equalised, and the noise estimated for each.
+
+    llrs: each run's block's so far. They are added to.
+    """
     found = Reception(np.zeros(len(signals[0]), np.int64), np.zeros(len(runs)), np.zeros(len(runs), bool))
     records, tables = np.array(runs, _RECORD), (nearness_curves(), curves())
     _receive(records, key, *codes(block_bits), iterations, *signals, *tables, llrs, *found)

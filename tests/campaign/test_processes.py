@@ -193,8 +193,12 @@ def test_ctrl_c_writes_the_summary_so_far(campaign, tmp_path, endless_command):
 
 
 @pytest.mark.parametrize("overrides", [{}, {"run.record": True, "run.slots": 3}])
-def test_a_full_disk_ends_in_a_message_and_keeps_the_work(campaign, fresh, outputs, tmp_path, overrides):
+def test_a_full_disk_ends_in_a_message_and_keeps_the_work(
+    campaign, fresh, outputs, tmp_path, monkeypatch, overrides
+):
     expected = fresh(overrides)
+    for name in ("BATCH_SECONDS", "LONGEST_SECONDS"):  # One trial a batch, however fast the machine is.
+        monkeypatch.setattr(f"fdlink.campaign.ledger.{name}", 1e-6)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     # With no file allowed past this size, the system refuses writes as a full disk does.
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))

@@ -80,9 +80,8 @@ def test_the_extended_formula_has_the_equalisers_in_use_and_receivers_believe_th
     slots, rows = cell().slots(100, known=WRONG), equaliser(WRONG)
     assert totals(slots)["sinr_hardware_db"] == pytest.approx(10 * np.log10(sinr(rows, gains())))
     assert slots.believed[0, 0] == pytest.approx(sinr(rows, WRONG))
-    assert slots.met[0, 0, 0] == pytest.approx(
-        1 / (power(rows @ gains() - np.eye(4)) + abs(rows) ** 2 @ NOISE)
-    )
+    error = power(rows @ gains() - np.eye(4)) + abs(rows) ** 2 @ NOISE
+    assert slots.met[0, 0, 0] == pytest.approx(np.minimum(1 / error, sinr(rows, gains())))
 
 
 def test_a_stream_with_no_power_is_left_out():

@@ -83,5 +83,9 @@ def test_a_block_gets_the_fastest_mcs_that_its_own_symbols_support(place):
         each = {level: bit_information(mcs.bits, level) for level in set(met_db)}
         return math.fsum(map(each.get, met_db)) / mcs.symbols >= bit_information(mcs.bits, needed_db)
 
-    supported = [mcs for mcs, needed_db in zip(*table, strict=True) if is_supported(mcs, needed_db)]
+    supported = [
+        mcs
+        for mcs, needed_db in zip(table.entries, table.needed_db, strict=True)
+        if is_supported(mcs, needed_db)
+    ]
     assert Outlook([levels_db] * 5, 250, 1).choose(table, place).mcs is supported[-1]

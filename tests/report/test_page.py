@@ -20,6 +20,7 @@ CASE = r"=1+1 $\frac$ <i> 天线"
 SCENARIO = {
     "title": TITLE,
     "reconfiguration": {"policy": "periodic"},
+    **{channel: {"coherence_s": 1} for channel in ("self_interference", "downlink", "uplink")},
     "sweep": {"reconfiguration.period_s": [0.001, 0.002]},
     "cases": {CASE: {"seed": 1}, "_8": {"seed": 2}},
 }
@@ -41,7 +42,7 @@ PROBE = """<meta charset="utf-8"><iframe srcdoc="PAGE" width="1000" height="700"
 def figures(point):
     rates = {"fd_throughput_bps_hz": 12.3456, "fd_throughput_bps_hz_ci95": 0.25}
     return (
-        dict.fromkeys((*HEADLINE[:2], *HEADLINE[3:]), 0.00123)
+        {name: 0.00123 for name in (*HEADLINE[:2], *HEADLINE[3:]) if "outage" not in name}
         | rates
         | {
             "ul_ber": 0,

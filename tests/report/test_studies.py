@@ -8,15 +8,14 @@ from fdlink.campaign.tables import RunTables
 from fdlink.report.outline import outline
 from fdlink.report.page import fill
 from fdlink.report.run import Run
+from fdlink.report.studies import STUDIES
 from fdlink.scenario import bundled, load
 from fdlink.sim.totals import FIGURES
-
-STUDIES = ["cells", "coded", "paper", "reconfiguration", "scheduling", "taps", "validation"]
 
 
 def any_figures(point):
     values = np.random.default_rng(len(point.case)).uniform(0.1, 1, len(FIGURES))
-    figures = dict(zip(FIGURES, values, strict=True))
+    figures = dict(zip(FIGURES, values, strict=True)) | {"dl_outage": None, "ul_outage": None}
     return figures | {f"{name}_ci95": 0.01 for name in FIGURES} | {"dl_bits": 1000, "ul_bits": 1000}
 
 
@@ -25,10 +24,14 @@ def any_users(point):
     return {"users.csv": [user]}
 
 
+def first_point(keys, value):
+    return dict(zip(keys, value, strict=True)) if isinstance(value, list) else dict.fromkeys(keys, value)
+
+
 def removals(name):
     """Overrides that take away each axis in turn, then the whole sweep, then the cases."""
     axes = list(load(name).document["sweep"].items())[:2]
-    pinned = [dict.fromkeys(keys.split(", "), values[0]) for keys, values in axes]
+    pinned = [first_point(keys.split(", "), values[0]) for keys, values in axes]
     return [*pinned, pinned[-1] | {"sweep": None}, {"cases": None}]
 
 
@@ -53,7 +56,7 @@ def test_a_study_survives_losing_an_axis_or_its_cases(made_up, name):
 def test_a_recorded_network_run_gets_every_detailed_figure(tmp_path):
     results = fdlink.run(fdlink.load("scripted", {"run.trials": 2, "run.slots": 110}), out=tmp_path)
     names = {"links", "map", "user_throughput", "packet_delay", "schedule", "timeline", "ageing"}
-    names |= {"sinr_scatter", "constellations", "budget"}
+    names |= {"sinr_scatter", "constellations", "budget", "sinr_cdf", "rate_cdf"}
     assert {path.stem for path in tmp_path.glob("figures/*.pdf")} == names
 
     # The scenario changes something at 50 ms and at 100 ms.

@@ -100,7 +100,8 @@ def test_the_extended_formula_follows_each_part(row, part, knowledge):
     if knowledge and "receiver.iip3_dbm" in part:  # So poor an LNA would spoil the pilots too.
         part = part | {"receiver.iip3_dbm": -35}
     found = row(radio | part | knowledge, trials=4, slots=2)
-    assert abs(found["ul_sinr_db"] - found["ul_sinr_measured_db"]) > 1.5
+    without = row(radio | {key: part[key] for key in SINGLE_CARRIER if key in part} | knowledge, trials=4)
+    assert without["ul_sinr_measured_db"] - found["ul_sinr_measured_db"] > 1.5
     assert found["ul_sinr_hardware_db"] == pytest.approx(
         found["ul_sinr_measured_db"], abs=0.5 + 0.3 * bool(knowledge)
     )
