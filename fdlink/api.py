@@ -130,7 +130,14 @@ def run(
 
 
 def read(folder: str | PathLike[str]) -> Results:
-    """The results that a run left in a folder."""
+    """The results that a run left in a folder.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = run({"run": {"trials": 2, "slots": 1, "mode": "analytic"}}, out=folder)
+    ...     read(folder).summary["trials"].tolist()
+    [2]
+    """
     return Results(RunTables.read(_folder("folder", folder)))
 
 

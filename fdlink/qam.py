@@ -26,7 +26,11 @@ HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(11
 
 @cache
 def constellation(bits: int) -> Complex:
-    """The points, indexed by label."""
+    """The points, indexed by label.
+
+    >>> round(float(np.mean(abs(constellation(4)) ** 2)), 9)
+    1.0
+    """
     from commpy.modulation import QAMModem  # takes seconds, and most runs never need it
 
     return np.asarray(QAMModem(2**bits).constellation, complex) * half_spacing(bits)

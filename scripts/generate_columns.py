@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from fdlink.campaign.columns import DETAILS, FILES, INFO, meaning
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.campaign.records import RECORDED
 from fdlink.campaign.summary import summary_row, user_rows
 from fdlink.scenario import load
@@ -59,7 +59,7 @@ Apart from `delays`, these come from the first trials of each point, about 200 s
 
 def page() -> str:
     point = load({}).points[0]
-    nothing = Ledger(point, None).counted
+    nothing = PointProgress(point, None).counted
     summary = summary_row(point, nothing)
     return TEMPLATE.format(
         files=_entries("File", FILES),

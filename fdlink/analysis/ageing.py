@@ -10,6 +10,11 @@ def aged_residual(fresh: Real, scattered: Real, cycles: Real) -> Real:
 
     fresh: the residual when the settings were designed. scattered: the power that reaches a chain
     through the fading part of H_kk. cycles: f_D τ, at the age τ.
+
+    A thousandth of a cycle lets through what is 47 dB under the fading part:
+
+    >>> round(10 * np.log10(aged_residual(0.0, 1.0, 0.001)))
+    -47
     """
     from scipy.special import j0
 

@@ -49,7 +49,12 @@ def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
 
 
 def instant_powers(outputs: Complex, down: int, floor: Real | float) -> StreamPowers:
-    """From the gains W G, (..., streams, sources). The first `down` streams are the node's own."""
+    """From the gains W G, (..., streams, sources). The first `down` streams are the node's own.
+
+    >>> gains = np.array([[[1, 0], [0.5, 1]]], complex)  # the node's stream leaks into the uplink's
+    >>> instant_powers(gains, 1, floor=0.25).sinr
+    array([[4., 2.]])
+    """
     parts = np.empty((4, *outputs.shape[:-1]))
     if parts.size:
         _split_powers(flat(outputs), down, parts.reshape(4, -1, outputs.shape[-2]))

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from fdlink.campaign.batch import Outcome
 from fdlink.campaign.fingerprint import product_fingerprint
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.campaign.pools import POLL_SECONDS, Done, Task, killed_its_workers, run_packed
 from fdlink.errors import FdlinkError
 from fdlink.wording import listed
@@ -50,7 +50,7 @@ class DaskCluster:
         self._counted_at = -1.0
         shared = {packed: self._share(packed) for packed in set(hooks.values())}
         self._hooks = {case: shared[packed] for case, packed in hooks.items()}
-        self._points: dict[Ledger, Any] = {}
+        self._points: dict[PointProgress, Any] = {}
         self._running: dict[Any, Task] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -105,11 +105,11 @@ class DaskCluster:
     def submit(self, task: Task) -> None:
         if self._client.status != "running":
             raise self._lost()
-        if task.ledger not in self._points:
-            self._points = {ledger: shared for ledger, shared in self._points.items() if ledger.is_open}
-            self._points[task.ledger] = self._share(pickle.dumps(task.ledger.point))
-        hooks = self._hooks[task.ledger.point.case]
-        arguments = [product_fingerprint(), self._points[task.ledger], hooks, task.trials]
+        if task.progress not in self._points:
+            self._points = {progress: shared for progress, shared in self._points.items() if progress.is_open}
+            self._points[task.progress] = self._share(pickle.dumps(task.progress.point))
+        hooks = self._hooks[task.progress.point.case]
+        arguments = [product_fingerprint(), self._points[task.progress], hooks, task.trials]
         call = {"function": f"{__name__}:_work", "arguments": arguments}
         future = self._client.submit(eval, _CALL, call, key=f"fdlink-batch-{uuid4().hex}")
         self._running[future] = task

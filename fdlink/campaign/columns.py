@@ -24,11 +24,11 @@ COLUMNS = {
     "dl_rate_linear_bps_hz": "The part of the downlink rate that the user's linear receiver can reach.",
     "fd_net_rate_bps_hz": "`fd_rate_bps_hz` × (1 − `overhead_fraction`).",
     "sinr_db": "SINR by formula, averaged in dB over streams and slots that send, weighted by symbols.",
-    "ul_sinr_hardware_db": "The same, with the faults of the node's chains taken as noise.",
+    "ul_sinr_hardware_db": "The same, with the impairments of the node's chains taken as noise.",
     "sinr_measured_db": "SINR from the equalised symbols against the sent ones, averaged like the formula's.",
     "ber": "Bit errors over bits, counted before any decoding.",
     "ber_theory": "Exact Gray-QAM BER at each slot's formula SINR, weighted by bits.",
-    "ul_ber_hardware": "The same, at each slot's SINR with the hardware's faults.",
+    "ul_ber_hardware": "The same, at each slot's SINR with the hardware's impairments.",
     "bler": "Share of blocks in error when first sent.",
     "residual_bler": "Share of blocks still in error when their retransmissions are used up.",
     "throughput_bps_hz": "Bits delivered, over elapsed time and the bandwidth: the symbol rate, or under "
@@ -87,7 +87,7 @@ DETAILS = {
     "`bits` in a symbol, `i` and `q`.",
     "budget": "Mean interference on an RX chain after each stage: `transmit_dbm`, `antenna_dbm`, `taps_dbm`, "
     "`precoder_dbm`, `digital_dbm` and `combiner_dbm`, beside `noise_dbm` and `threshold_dbm`. "
-    "`hardware_dbm` is the part after the combiner that the chains' faults make.",
+    "`hardware_dbm` is the part after the combiner that the chains' impairments make.",
     "spectrum": "Under OFDM, the same stages at each `frequency_hz` from the carrier.",
     "delay_profile": "Under OFDM, the self-interference channel's paths and the taps: "
     "`kind` (`path` or `tap`), `delay_s` and the mean `gain_db`.",

@@ -10,7 +10,7 @@ from pathlib import Path
 from fdlink.campaign.batch import Failure
 from fdlink.campaign.custom import per_case
 from fdlink.campaign.interruption import interruptible
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.campaign.pools import InProcess, Pool, Task, pack_hooks
 from fdlink.campaign.rehearsal import rehearse
 from fdlink.sim.hooks import Hooks
@@ -31,10 +31,14 @@ class Dispatcher:
     """
 
     def __init__(
-        self, ledgers: list[Ledger], hooks: dict[str, Hooks], spool: Path | None, watcher: Watcher | None
+        self,
+        progresses: list[PointProgress],
+        hooks: dict[str, Hooks],
+        spool: Path | None,
+        watcher: Watcher | None,
     ) -> None:
-        self._ledgers, self._hooks, self._spool, self._watcher = ledgers, hooks, spool, watcher
-        self._open = OrderedDict.fromkeys(ledger for ledger in ledgers if ledger.is_open)
+        self._progresses, self._hooks, self._spool, self._watcher = progresses, hooks, spool, watcher
+        self._open = OrderedDict.fromkeys(progress for progress in progresses if progress.is_open)
         self.pool: Pool = InProcess(hooks, spool)
 
     def run(self, workers: int, cluster: str | None) -> bool:
@@ -50,8 +54,8 @@ class Dispatcher:
 
                     self.pool = DaskCluster(cluster, packed)
                 elif workers > 1:
-                    for case, ledgers in groupby(self._open, lambda ledger: ledger.point.case):
-                        rehearse(ledgers, self._hooks[case])
+                    for case, progresses in groupby(self._open, lambda progress: progress.point.case):
+                        rehearse(progresses, self._hooks[case])
                     started = time.monotonic()
                     self._work(interrupted, until=lambda: self._workers_pay(time.monotonic() - started))
                     if self._open and not interrupted.is_set():
@@ -74,29 +78,35 @@ class Dispatcher:
                 review_at = time.monotonic() + _REVIEW_SECONDS
             while self.pool.has_room() and (task := self._next_task()):
                 self.pool.submit(task)
-            for (ledger, trials), outcome in self.pool.collect():
+            for (progress, trials), outcome in self.pool.collect():
                 # Cut short inside compiled code, a trial can raise something other than KeyboardInterrupt.
                 if not (isinstance(outcome, Failure) and interrupted.is_set()):
-                    ledger.receive(trials, outcome)
-                if not ledger.is_open:
-                    self._open.pop(ledger, None)
+                    progress.receive(trials, outcome)
+                if not progress.is_open:
+                    self._open.pop(progress, None)
 
     def _next_task(self) -> Task | None:
         sharers = max(self.pool.size // len(self._open), 1)
         for ahead in (False, True):
-            for ledger in self._open:
-                if trials := ledger.hand_out(ahead, sharers):
-                    return Task(ledger, trials)
+            for progress in self._open:
+                if trials := progress.hand_out(ahead, sharers):
+                    return Task(progress, trials)
         return None
 
     def _workers_pay(self, spent_seconds: float) -> bool:
-        left = [(ledger.needed - ledger.handed_out, ledger.seconds_per_trial or 0) for ledger in self._open]
+        left = [
+            (progress.needed - progress.handed_out, progress.seconds_per_trial or 0)
+            for progress in self._open
+        ]
         # Under [stop] the end is unknown, and the best guess is as long again.
-        if any(ledger.point.settings.stop for ledger in self._open) and spent_seconds > WORKERS_PAY_SECONDS:
+        if (
+            any(progress.point.settings.stop for progress in self._open)
+            and spent_seconds > WORKERS_PAY_SECONDS
+        ):
             return True
         return sum(trials for trials, _ in left) > 1 and sum(n * s for n, s in left) > WORKERS_PAY_SECONDS
 
     def _show(self) -> None:
         if self._watcher:
-            done = sum(ledger.counted.tally.trials for ledger in self._ledgers)
-            self._watcher(done, sum(ledger.needed for ledger in self._ledgers), self.pool.size)
+            done = sum(progress.counted.tally.trials for progress in self._progresses)
+            self._watcher(done, sum(progress.needed for progress in self._progresses), self.pool.size)

@@ -6,7 +6,7 @@ from typing import TextIO
 
 from fdlink.campaign.csv_files import cell, csv_writer, write_table
 from fdlink.campaign.files import Writer
-from fdlink.campaign.ledger import Counted
+from fdlink.campaign.point_progress import Counted
 from fdlink.campaign.records import RECORDED, recorded_rows
 from fdlink.campaign.summary import Row, delay_rows, summary_row, user_rows
 from fdlink.link.distributions import in_order

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from fdlink.campaign.batch import Failure, Outcome, run_batch
 from fdlink.campaign.fingerprint import hooks_fingerprint
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.errors import FdlinkError
 from fdlink.sim.hooks import Hooks
 
@@ -18,7 +18,7 @@ POLL_SECONDS = 0.2
 
 
 class Task(NamedTuple):
-    ledger: Ledger
+    progress: PointProgress
     trials: range
 
 
@@ -56,7 +56,7 @@ class InProcess:
 
     def collect(self) -> Done:
         task = self._tasks.pop()
-        point = task.ledger.point
+        point = task.progress.point
         return [(task, run_batch(point, self._hooks[point.case], task.trials, self._spool))]
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from fdlink.campaign.batch import Failure, run_batch
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
 
@@ -21,16 +21,16 @@ _LONGEST_SLOT = 100_000
 _TYPICAL_TRIAL = 1000
 
 
-def rehearse(ledgers: Iterable[Ledger], hooks: Hooks) -> None:
+def rehearse(progresses: Iterable[PointProgress], hooks: Hooks) -> None:
     """Give each point a first guess at its time for a trial."""
     seconds_per_slot: dict[object, float] = {}
-    for ledger in ledgers:
-        point = ledger.point
+    for progress in progresses:
+        point = progress.point
         # Points that differ only in numbers run much the same code.
         kind = (point.case, *(value for value in point.swept.values() if isinstance(value, str | bool)))
         if kind not in seconds_per_slot:
             seconds_per_slot[kind] = _seconds_per_slot(point, hooks)
-        ledger.seconds_per_trial = seconds_per_slot[kind] * point.settings.run.slots
+        progress.seconds_per_trial = seconds_per_slot[kind] * point.settings.run.slots
 
 
 def _seconds_per_slot(point: Point, hooks: Hooks) -> float:

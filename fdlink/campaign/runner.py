@@ -13,8 +13,8 @@ from fdlink.campaign.custom import Functions, custom_names, hooks_by_case, per_c
 from fdlink.campaign.dispatch import Dispatcher, Watcher
 from fdlink.campaign.fingerprint import hooks_fingerprint, product_fingerprint
 from fdlink.campaign.folder import FORMAT, STORE, NotAManifest, publish, read_info
-from fdlink.campaign.ledger import Ledger
 from fdlink.campaign.outputs import output_files
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.campaign.store import Log, store_key
 from fdlink.campaign.tables import RunTables
 from fdlink.scenario import Point, Scenario
@@ -44,40 +44,40 @@ def run_campaign(
         with suppress(NotAManifest):
             warn_of_forgotten(scenario, read_info(folder).get("custom", {}), functions)
     scenario, hooks = scenario.needing(custom_names(functions)), hooks_by_case(scenario, functions)
-    ledgers = _open_ledgers(scenario, hooks, store)
-    dispatcher = Dispatcher(ledgers, hooks, store, watcher)
+    progresses = _open_ledgers(scenario, hooks, store)
+    dispatcher = Dispatcher(progresses, hooks, store, watcher)
     interrupted = dispatcher.run(workers, cluster)
 
     info = {
-        **_describe(scenario, ledgers, interrupted),
+        **_describe(scenario, progresses, interrupted),
         "workers": dispatcher.pool.size,
         "started": started_at.isoformat(timespec="seconds"),
         "elapsed_s": round(time.perf_counter() - started, 3),
     }
-    files = output_files(scenario, [(ledger.point, ledger.counted) for ledger in ledgers])
+    files = output_files(scenario, [(progress.point, progress.counted) for progress in progresses])
     if folder is None:
         return RunTables.from_writers(info, scenario.document, files)
     publish(folder, files, info)
     return RunTables.read(folder)
 
 
-def _open_ledgers(scenario: Scenario, hooks: dict[str, Hooks], store: Path | None) -> list[Ledger]:
+def _open_ledgers(scenario: Scenario, hooks: dict[str, Hooks], store: Path | None) -> list[PointProgress]:
     # Each case has a name for its own code, so that editing one case's function costs no other's work.
     custom = per_case(lambda own: hooks_fingerprint(own).digest, hooks) if store else {}
     stride = math.ceil(len(scenario.points) / _MOST_DETAILED_POINTS)
-    ledgers = []
+    progresses = []
     for index, point in enumerate(scenario.points):
         code = f"{product_fingerprint()} {custom.get(point.case)}"
         log = Log(store, store_key(point, code), len(point.users)) if store else None
-        ledgers.append(Ledger(point, log, keeps_details=index % stride == 0))
-    return ledgers
+        progresses.append(PointProgress(point, log, keeps_details=index % stride == 0))
+    return progresses
 
 
-def _describe(scenario: Scenario, ledgers: list[Ledger], interrupted: bool) -> dict[str, Any]:
+def _describe(scenario: Scenario, progresses: list[PointProgress], interrupted: bool) -> dict[str, Any]:
     failures = [
-        {"point": _point_name(ledger.point), **ledger.counted.failure._asdict()}
-        for ledger in ledgers
-        if ledger.counted.failure
+        {"point": _point_name(progress.point), **progress.counted.failure._asdict()}
+        for progress in progresses
+        if progress.counted.failure
     ]
     return {
         "format": FORMAT,
@@ -89,10 +89,10 @@ def _describe(scenario: Scenario, ledgers: list[Ledger], interrupted: bool) -> d
         "custom": scenario.custom,
         "versions": _versions(),
         "code": product_fingerprint(),
-        "points": len(ledgers),
-        "trials": sum(ledger.counted.tally.trials for ledger in ledgers),
-        "computed_trials": sum(ledger.computed_trials for ledger in ledgers),
-        "damaged_batches": sum(ledger.log.damaged for ledger in ledgers if ledger.log),
+        "points": len(progresses),
+        "trials": sum(progress.counted.tally.trials for progress in progresses),
+        "computed_trials": sum(progress.computed_trials for progress in progresses),
+        "damaged_batches": sum(progress.log.damaged for progress in progresses if progress.log),
         "failures": failures,
     }
 

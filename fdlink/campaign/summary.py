@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 from fdlink.campaign.cautions import cautions
-from fdlink.campaign.ledger import Counted
+from fdlink.campaign.point_progress import Counted
 from fdlink.campaign.stopping import is_unreliable
 from fdlink.campaign.tally import Tally
 from fdlink.scenario import Point

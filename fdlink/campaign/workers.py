@@ -67,7 +67,7 @@ class LocalWorkers:
             worker.executor = ProcessPoolExecutor(
                 1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
             )
-        point = task.ledger.point
+        point = task.progress.point
         packed = [] if point is worker.point else [pickle.dumps(point), self._hooks[point.case]]
         worker.point = point
         try:

@@ -78,6 +78,11 @@ def scattered(
     are drawn given their sum, so it sets out from its block's draw. The angles of arrival are evenly spaced
     from a random start, so each trial has the right mean square Doppler shift. That sets the drift over short
     times, on which the self-interference depends.
+
+    >>> keys, still = np.arange(4000), Coherence(math.inf)
+    >>> draws = scattered((1, 1, 1), still, keys, 0 * keys, np.zeros((4000, 1)))
+    >>> round(float(np.mean(abs(draws) ** 2)), 1)
+    1.0
     """
     draws, blocks = np.empty((len(keys), 1, *shape), complex), np.empty(len(keys), np.int64)
     _draw_blocks(keys, coherence.blocks(symbols), blocks, draws)

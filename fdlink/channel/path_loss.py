@@ -42,7 +42,11 @@ class Urban(NamedTuple):
     def loss_db(
         self, ground_m: Real, station_m: Real, terminal_m: Real, carrier_hz: float, seen: Flags
     ) -> Real:
-        """station_m, terminal_m: h_BS and h_UT. seen: whether they are in sight."""
+        """station_m, terminal_m: h_BS and h_UT. seen: whether they are in sight.
+
+        >>> URBAN["uma"].loss_db(100.0, 25.0, 1.5, 3.5e9, np.array([True, False])).round(1)
+        array([ 83.1, 103. ])
+        """
         rise_m, lg_f = station_m - terminal_m, np.log10(carrier_hz / 1e9)
         lg_d = np.log10(np.hypot(ground_m, rise_m))
         break_m = 4 * (station_m - 1) * (terminal_m - 1) * carrier_hz / LIGHT_M_S

@@ -19,6 +19,11 @@ def spread(paths: Complex, delays_s: tuple[float, ...], powers: tuple[float, ...
     """H(f) = Σ_p √P_p · H_p · exp(−j2π f τ_p), from (..., paths, rx, tx) to (..., frequencies, rx, tx).
 
     One path with no delay keeps that axis at length 1.
+
+    Two equal paths 100 ns apart add at the carrier, and cancel 5 MHz from it:
+
+    >>> abs(spread(np.ones((2, 1, 1), complex), (0, 100e-9), (0.5, 0.5), np.array([0, 5e6]))).round(2).ravel()
+    array([1.41, 0.  ])
     """
     if delays_s == (0.0,):
         return paths
@@ -28,12 +33,22 @@ def spread(paths: Complex, delays_s: tuple[float, ...], powers: tuple[float, ...
 
 
 def near_field(distances_m: Matrix, carrier_hz: float, delay_s: float, at_hz: Real) -> Complex:
-    """exp(−j2π (f_c + f) r / c) / r at unit mean power, `delay_s` later. (frequencies, rx, tx)"""
+    """exp(−j2π (f_c + f) r / c) / r at unit mean power, `delay_s` later. (frequencies, rx, tx)
+
+    >>> abs(near_field(((0.1, 0.2),), 3.5e9, 0.0, CARRIER)).round(2)
+    array([[[1.26, 0.63]]])
+    """
     return _near_field(distances_m, carrier_hz, delay_s, _hashable(at_hz))
 
 
 def correlated(paths: Complex, rx: Correlation, tx: Correlation) -> Complex:
-    """R_rx^½ · W · R_tx^½, for W (..., rx, tx). A number ρ gives R the entries ρ^|i − j|."""
+    """R_rx^½ · W · R_tx^½, for W (..., rx, tx). A number ρ gives R the entries ρ^|i − j|.
+
+    >>> root = correlated(np.eye(2, dtype=complex), 0.6, 0)
+    >>> (root @ root).real.round(2)
+    array([[1. , 0.6],
+           [0.6, 1. ]])
+    """
     paths = _root(rx, paths.shape[-2]) @ paths if rx else paths
     return paths @ _root(tx, paths.shape[-1]) if tx else paths
 

@@ -57,7 +57,12 @@ def choose_graph(block_bits: int, rate: float) -> int:
 
 @cache
 def lifted_code(block_bits: int, graph: int) -> Code:
-    """The code with the smallest lifting size that holds the block, by clause 5.2.2."""
+    """The code with the smallest lifting size that holds the block, by clause 5.2.2.
+
+    >>> code = lifted_code(8448, graph=1)
+    >>> code.lifting, code.length // code.lifting
+    (384, 68)
+    """
     filled = _columns_to_fill(block_bits, graph)
     lifting = min(size for size in LIFTING_SETS if filled * size >= block_bits)
     systematic = SYSTEMATIC_COLUMNS[graph]

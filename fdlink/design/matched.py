@@ -73,7 +73,7 @@ def _match(si: Complex, channel: Complex, order: Integer, streams: int, taps: in
     """Taps for the best beams that avoid the chains which get too few.
 
     Taps beyond `streams` on a chain share its work, which keeps their gains, and so their errors, small.
-    With `clearing` they cancel what they can of H_kk itself, and with it the transmitter's faults.
+    With `clearing` they cancel what they can of H_kk itself, and with it the transmitter's impairments.
     """
     counts = _share_out(taps, streams, si.shape, clearing)
     residual, placed = si.copy(), np.zeros(si.shape, bool)

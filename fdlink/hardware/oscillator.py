@@ -25,7 +25,14 @@ class Phasors(NamedTuple):
 
 @dataclass(frozen=True)
 class Oscillator:
-    """variance: σ², in rad². shared: whether the RX chains have the TX chains' oscillator."""
+    """variance: σ², in rad². shared: whether the RX chains have the TX chains' oscillator.
+
+    Once the common phase is out, a sixth of the variance is left:
+
+    >>> phase = np.angle(Oscillator(variance=0.06).phasors(np.arange(4000), 64).whole)
+    >>> round(float(np.mean(phase**2)), 3)
+    0.01
+    """
 
     variance: float = 0.0
     shared: bool = True

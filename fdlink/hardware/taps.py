@@ -77,15 +77,19 @@ class Tuner:
 
         ε is a tap's relative error variance. Without it, close delays get huge gains that magnify their
         errors.
+
+        >>> tuner = Tuner(delays_s=(0.0, 25e-9), frequencies_hz=(-5e6, 0.0, 5e6))
+        >>> si = tuner.response(np.array([0.5, 0.1], complex).reshape(1, 2, 1, 1))  # two paths
+        >>> tuner.fit(si, np.ones((1, 2, 1, 1), bool)).real.round(3).ravel()
+        array([-0.5, -0.1])
         """
         if self.auxiliary:
             return np.where(placed, -si, 0)
         (gram, wanted), count = self.normal_equations(si), len(self.delays_s)
         if count > 1:
             used = placed.reshape(len(placed), count, -1).mT[..., None]
-            wanted = np.linalg.solve(np.where(used & used.mT, gram, np.eye(count)), wanted[..., None] * used)[
-                ..., 0
-            ]
+            gram = np.where(used & used.mT, gram, np.eye(count))
+            wanted = np.linalg.solve(gram, wanted[..., None] * used)[..., 0]
         return np.where(placed, wanted.mT.reshape(len(si), count, *si.shape[2:]), 0)
 
     def normal_equations(self, si: Complex) -> tuple[Complex, Complex]:

@@ -12,7 +12,7 @@ from fdlink.design.reception import chain_noise
 from fdlink.hardware.chains import apply
 from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
-from fdlink.link.medium import Cells, Emission, Precoders
+from fdlink.link.medium import Cells, InterCellSources, Precoders
 from fdlink.link.train import PilotObservation
 from fdlink.numerics.algebra import covariance_root, mean, padded, row_powers, side_by_side
 from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
@@ -167,7 +167,7 @@ def lacks_room(problem: Problem, beams: Beams) -> Flags:
     return rates[0] < rates[1] - up
 
 
-def emission(cells: Cells, precoders: Precoders, bits: Integer) -> Emission:
+def emission(cells: Cells, precoders: Precoders, bits: Integer) -> InterCellSources:
     """What other cells hear: each stream, and Gaussian sources for the node's distortion and noise."""
     layout, downlink = cells.layout, precoders.downlink
     down, errors = downlink.shape[-1], downlink[..., :0]
@@ -179,4 +179,4 @@ def emission(cells: Cells, precoders: Precoders, bits: Integer) -> Emission:
     theirs = side_by_side(np.zeros((*precoders.uplink.shape[:-1], own.shape[-1])), precoders.uplink)
     precoder = np.concatenate([padded(own, theirs.shape[-1]), theirs], axis=-2)
     bits = np.concatenate([bits[:down], np.full(errors.shape[-1], GAUSSIAN), bits[down:]])
-    return Emission(cells, precoder, bits * live_streams(precoder))
+    return InterCellSources(cells, precoder, bits * live_streams(precoder))

@@ -57,7 +57,7 @@ class Precoders(NamedTuple):
     uplink: Complex
 
 
-class Emission(NamedTuple):
+class InterCellSources(NamedTuple):
     """What other cells hear of a batch: gains from sources to its inputs, and their bits per symbol."""
 
     cells: Cells
@@ -70,7 +70,7 @@ class Interferer(NamedTuple):
 
     segment: Integer
     source: Integer
-    emission: Emission
+    emission: InterCellSources
 
 
 class Segments(NamedTuple):

@@ -27,6 +27,13 @@ class Queue:
 
     saturated: whether it is a full buffer, which makes up bits as they are asked for.
     delays: how many packets took each time, in symbols, from arrival to the end of their last slot.
+
+    >>> queue = Queue(saturated=False)
+    >>> queue.offer(bits=1500, now=0, limit=10)
+    >>> queue.serve(now=0, slot_end=1000)
+    >>> queue.deliver(queue.take(1000))
+    >>> queue.delivered_bits, queue.queued_bits
+    (1000, 500)
     """
 
     def __init__(self, saturated: bool) -> None:

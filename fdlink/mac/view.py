@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 Names = str | tuple[str, ...] | None
-Pair = tuple[Names, Names]
 
 
 @dataclass(frozen=True)

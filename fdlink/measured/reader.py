@@ -175,10 +175,10 @@ def _joined(parts: list[list[Complex]]) -> Complex:
 
 
 def _checked(gains: Complex) -> Complex:
-    faults = np.argwhere(~(np.abs(gains) <= LARGEST_GAIN))
-    if len(faults):
-        time, _, rx, tx = faults[0]
-        value = gains[tuple(faults[0])]
+    impairments = np.argwhere(~(np.abs(gains) <= LARGEST_GAIN))
+    if len(impairments):
+        time, _, rx, tx = impairments[0]
+        value = gains[tuple(impairments[0])]
         raise FdlinkError(
             f"snapshot {time + 1}, rx {rx + 1}, tx {tx + 1} is "
             f"{'NaN' if np.isnan(value) else f'{abs(value):g}'}. "

@@ -19,9 +19,9 @@ class Question:
     """Whom one cell should serve in one slot, of the users that are ready."""
 
     def __init__(self, scheduler: "Scheduler", downlink: list[int], uplink: list[int]) -> None:
-        self._scheduler, self._trial = scheduler, scheduler.outlook.trial
+        self._scheduler, self._trial = scheduler, scheduler.knowledge.trial
         names = self._trial.configuration.names
-        self._cell = names[scheduler.outlook.cell]
+        self._cell = names[scheduler.knowledge.cell]
         self._ready = {
             "downlink": {names[user]: user for user in downlink},
             "uplink": {names[user]: user for user in uplink},
@@ -69,7 +69,7 @@ class Question:
         asking, rates = expected_rates(grid), None
         try:
             while True:
-                forecasts = Forecasts(self._scheduler.outlook, asking.send(rates))  # type: ignore[arg-type]
+                forecasts = Forecasts(self._scheduler.knowledge, asking.send(rates))  # type: ignore[arg-type]
                 carry_out(forecasts.orders)
                 rates = forecasts.rates()
         except StopIteration as answer:

@@ -13,7 +13,7 @@ from fdlink.link.slots import DataIntervals, Slots
 from fdlink.link.train import ReceiverEstimate, refresh
 from fdlink.mac.delivery import Flow, SlotStatistics, deliver
 from fdlink.numerics.batches import repeat
-from fdlink.sim.air import Segment, emissions
+from fdlink.sim.inter_cell import Segment, emissions
 from fdlink.sim.orders import Combine, Listening, heard_by, inputs_of
 from fdlink.sim.runner import Order, gather, unpack
 
@@ -71,8 +71,8 @@ class Receiving(Order):
         self.intervals, cell = intervals, allocation.radios[0]
         for interval in intervals:
             inputs += (interval.design, interval.refresh) if interval.refresh else (interval.design,)
-            if trial.air:
-                interval.heard = trial.air.heard(cell, interval.start, interval.end)
+            if trial.inter_cell:
+                interval.heard = trial.inter_cell.heard(cell, interval.start, interval.end)
                 inputs += emissions(interval.heard)
         super().__init__(
             trial, allocation, intervals[0].start, interval.end, trial.symbol_keys[cell], inputs, None, after

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
 
 
-class Outlook:
+class CellKnowledge:
     """A cell's knowledge between forecasts. With pilots, a channel that was never sounded counts as zero.
 
     unread: the pilots since the last forecast. letter: of this slot.
@@ -38,8 +38,8 @@ class Outlook:
         self._noise: Real | None = None
 
     def begin_slot(self, letter: str) -> None:
-        if self.trial.air:
-            self._latest[self.letter] = self.trial.air.expected(self.cell)
+        if self.trial.inter_cell:
+            self._latest[self.letter] = self.trial.inter_cell.expected(self.cell)
         self.letter, self._noise = letter, None
 
     @property
@@ -99,18 +99,18 @@ class Forecast(Order):
 
     stage = 2
 
-    def __init__(self, outlook: Outlook, grid: Grid) -> None:
-        trial, now, self.outlook, self.grid = outlook.trial, outlook.trial.clock.symbol, outlook, grid
+    def __init__(self, knowledge: CellKnowledge, grid: Grid) -> None:
+        trial, now, self.knowledge, self.grid = knowledge.trial, knowledge.trial.clock.symbol, knowledge, grid
         allocation = trial.configuration.allocation(
-            outlook.cell, grid.downlinks[0], grid.uplinks[0], "", outlook.letter == "X"
+            knowledge.cell, grid.downlinks[0], grid.uplinks[0], "", knowledge.letter == "X"
         )
         super().__init__(
             trial,
             allocation,
             now,
             now,
-            trial.tap_keys[outlook.cell] - 1,
-            [*outlook.unread, *outlook.expected],
+            trial.tap_keys[knowledge.cell] - 1,
+            [*knowledge.unread, *knowledge.expected],
         )
 
     @classmethod
@@ -124,12 +124,12 @@ class Forecast(Order):
         )
         cells = take(cells, row)._replace(radios=radios)
         if layout.configuration.pilots:
-            known = np.array([order.outlook.channels() for order in orders])
+            known = np.array([order.knowledge.channels() for order in orders])
             rows, columns = _places(layout, radios)
             channels = np.moveaxis(known[row[:, None, None], :, rows, columns], -1, 1)
         else:
             channels = read_channels(cells, symbols[row])
-        noise = np.array([order.outlook.noise(cells.medium) for order in orders])[
+        noise = np.array([order.knowledge.noise(cells.medium) for order in orders])[
             row[:, None], radios[:, layout.antenna_places]
         ]
         widths = [each.shape[1] for each in users for _ in range(len(each))]
@@ -146,8 +146,8 @@ class Forecast(Order):
 class Forecasts:
     """The orders for a grid, whose users may be of several kinds."""
 
-    def __init__(self, outlook: Outlook, grid: Grid) -> None:
-        self._shape, kinds = grid.shape, outlook.trial.configuration.kinds
+    def __init__(self, knowledge: CellKnowledge, grid: Grid) -> None:
+        self._shape, kinds = grid.shape, knowledge.trial.configuration.kinds
         self._parts = [
             (rows, columns)
             for rows in _alike(grid.downlinks, kinds)
@@ -155,7 +155,7 @@ class Forecasts:
         ]
         self.orders = [
             Forecast(
-                outlook,
+                knowledge,
                 Grid([grid.downlinks[row] for row in rows], [grid.uplinks[column] for column in columns]),
             )
             for rows, columns in self._parts

@@ -12,10 +12,10 @@ from fdlink.hardware.taps import Taps
 from fdlink.link.configuration import Allocation
 from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, estimate_leak, lacks_room, pose
 from fdlink.link.knowledge import csi_errors, feedback_symbols, read_beams, read_channels
-from fdlink.link.medium import Cells, Emission, Precoders, Segments, inter_cell
+from fdlink.link.medium import Cells, InterCellSources, Precoders, Segments, inter_cell
 from fdlink.link.train import each_antenna, estimate_channels, send_pilots
 from fdlink.qam import USUAL_BITS
-from fdlink.sim.air import Segment, emissions, gather_segments
+from fdlink.sim.inter_cell import Segment, emissions, gather_segments
 from fdlink.sim.runner import Order, gather, unpack
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ class Listening(Order):
         live: Live = (),
     ) -> None:
         cell, self.live, self.own_inputs = allocation.radios[0], live, len(inputs)
-        if trial.air:
-            self.heard = trial.air.heard(cell, start, end)
+        if trial.inter_cell:
+            self.heard = trial.inter_cell.heard(cell, start, end)
             inputs = [*inputs, *emissions(self.heard)]
         super().__init__(
             trial,
@@ -179,8 +179,8 @@ class Combine(Order):
 
     def __init__(self, trial: "Trial", precode: Precode, pilots: Sequence[BeamPilots]) -> None:
         now, allocation, inputs = trial.clock.symbol, precode.allocation, [precode, *pilots]
-        if trial.air:
-            self.heard = [Segment(now, now + 1, trial.air.expected(allocation.radios[0]))]
+        if trial.inter_cell:
+            self.heard = [Segment(now, now + 1, trial.inter_cell.expected(allocation.radios[0]))]
             inputs += emissions(self.heard)
         super().__init__(trial, allocation, now, now, 0, inputs, len(pilots))
         if trial.details.designs is not None:
@@ -211,7 +211,7 @@ class OnAir(Order):
     stage = 4
 
     @classmethod
-    def carry_out(cls, orders: list[Self]) -> Emission:
+    def carry_out(cls, orders: list[Self]) -> InterCellSources:
         (cells, symbols, _, _), (what, has_input) = unpack(orders), orders[0].variant
         if what == "pilots":
             precoders = each_antenna(cells, inputs_of(orders).gains if has_input else None, symbols)

@@ -128,8 +128,8 @@ def _spend(station: "BaseStation", symbols: int, event: str, on_air: OnAir | Non
     trial, station.step_start = station.trial, station.trial.clock.symbol
     if trial.log:
         trial.log.add(station.step_start, station.step_start + symbols, station.name, event)
-    if trial.air:
-        trial.air.radiate(station.cell, on_air, station.step_start)
+    if trial.inter_cell:
+        trial.inter_cell.radiate(station.cell, on_air, station.step_start)
     return trial.clock.at(station.step_start + symbols, RECONFIGURE)
 
 
@@ -143,11 +143,11 @@ def _pilots(station: "BaseStation", allocation: Allocation, taps: list[Retune], 
         station,
         symbols,
         event,
-        OnAir(trial, allocation, start, start, 0, taps, ("pilots", bool(taps))) if trial.air else None,
+        OnAir(trial, allocation, start, start, 0, taps, ("pilots", bool(taps))) if trial.inter_cell else None,
     )
     pilots = Pilots(trial, allocation, start, start + symbols, taps)
     if station.scheduler.reads_channels():
-        station.scheduler.outlook.unread.append(pilots)
+        station.scheduler.knowledge.unread.append(pilots)
     return pilots
 
 
@@ -215,19 +215,21 @@ def _design(
         uplink = yield from _design(station, served._replace(downlink=()), links[1:], [], None)
         return Settings(served, downlink.design, None, live, now, halves=(downlink, uplink))
 
-    if trial.air:  # every cell that designs now sets its precoders, before any its combiner
-        trial.air.announced[station.cell] = OnAir(
+    if trial.inter_cell:  # every cell that designs now sets its precoders, before any its combiner
+        trial.inter_cell.announced[station.cell] = OnAir(
             trial, allocation, now, now, 0, [precode], ("announced", True)
         )
         yield trial.clock.at(now, LISTEN)
     pilots, streams = [], sum(live[: layout.down])
     if residual and streams:
         symbols = layout.waveform.step_symbols(streams, "beams", own_signal=True)
-        on_air = OnAir(trial, allocation, now, now, 0, [precode], ("beams", True)) if trial.air else None
+        on_air = (
+            OnAir(trial, allocation, now, now, 0, [precode], ("beams", True)) if trial.inter_cell else None
+        )
         yield _spend(station, symbols, "beam_pilots", on_air)
         pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))
     settings = Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
-    if trial.air:  # and its combiner before any its data, so that all the combiners share a batch
+    if trial.inter_cell:  # and its combiner before any its data, so that all the combiners share a batch
         yield trial.clock.at(trial.clock.symbol, LISTEN)
     return settings
 

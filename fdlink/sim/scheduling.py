@@ -8,7 +8,7 @@ from fdlink.link.configuration import Users
 from fdlink.mac.schedulers import Served, choose_users
 from fdlink.sim.clock import Process
 from fdlink.sim.custom_scheduler import Question
-from fdlink.sim.forecasts import Forecasts, Outlook
+from fdlink.sim.forecasts import CellKnowledge, Forecasts
 
 if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
@@ -18,7 +18,7 @@ class Scheduler:
     """One cell's. It is the `Backlog` that the built-in schedulers read."""
 
     def __init__(self, trial: "Trial", cell: int) -> None:
-        self._trial, self._cell, self.outlook = trial, cell, Outlook(trial, cell)
+        self._trial, self._cell, self.knowledge = trial, cell, CellKnowledge(trial, cell)
         self._last_slots: dict[int, int] = {}
         self._turns: dict[int, int] = {}
         self._tickets = count()
@@ -55,7 +55,7 @@ class Scheduler:
             downlink, uplink = (
                 [user for user in way if trial.queues[user].busy] for way in (downlink, uplink)
             )
-        self.outlook.begin_slot(letter)
+        self.knowledge.begin_slot(letter)
         if trial.hooks.scheduler:
             served = Question(self, downlink, uplink).put_to(trial.hooks.scheduler)
         elif rules.duplex == "full" and len(downlink) <= 1 and len(uplink) <= 1:
@@ -64,7 +64,7 @@ class Scheduler:
             choosing, rates = choose_users(rules, self, downlink, uplink, self._uplink_next), None
             try:
                 while True:
-                    forecasts = Forecasts(self.outlook, choosing.send(rates))  # type: ignore[arg-type]
+                    forecasts = Forecasts(self.knowledge, choosing.send(rates))  # type: ignore[arg-type]
                     yield trial.wait_for(forecasts.orders)
                     rates = forecasts.rates()
             except StopIteration as chosen:

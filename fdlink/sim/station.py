@@ -10,9 +10,9 @@ import numpy as np
 from fdlink.link.configuration import Allocation
 from fdlink.mac.delivery import SLOT_SUMS
 from fdlink.mac.schedulers import Served
-from fdlink.sim.air import Air
 from fdlink.sim.clock import RECONFIGURE, REFRESH, SCHEDULE, Process
 from fdlink.sim.data_orders import Check, DataInterval, Refresh, Transmit
+from fdlink.sim.inter_cell import InterCell
 from fdlink.sim.orders import OnAir
 from fdlink.sim.reconfiguration import Computing, Settings, TapState, install, learn_links, reconfigure
 from fdlink.sim.scheduling import Scheduler
@@ -81,7 +81,7 @@ class BaseStation:
                 self.training = False
             letter = self.scheduler.letter()
             self.serve((yield from self.scheduler.choose()))
-            if trial.air:
+            if trial.inter_cell:
                 yield clock.at(clock.symbol, RECONFIGURE)
             while (now := clock.symbol) < trial.closes:
                 if self.computing and now >= self.computing.ready:
@@ -120,8 +120,8 @@ class BaseStation:
             trial.closes, self.computing.ready if self.computing else held.expires if held else math.inf
         )
         settings = held.halves[self._turn()] if held and held.halves else held
-        if trial.air:
-            yield from self._go_on_air(trial.air, settings, now)
+        if trial.inter_cell:
+            yield from self._go_on_air(trial.inter_cell, settings, now)
         if not held or not settings or not trial.sends:
             self.activity.data += (end - now) * (self.served == IDLE)  # type: ignore[assignment]
             return end
@@ -144,14 +144,14 @@ class BaseStation:
         self._intervals.append((settings, interval))
         return interval.end
 
-    def _go_on_air(self, air: Air, settings: Settings | None, now: int) -> Process:
+    def _go_on_air(self, inter_cell: InterCell, settings: Settings | None, now: int) -> Process:
         """Let every cell start sending before any refreshes its receivers."""
         trial = self.trial
         if settings and not settings.on_air:
             allocation = self.allocation(settings.served)
             settings.on_air = OnAir(trial, allocation, now, now, 0, [settings.design], ("data", True))
-        air.announced[self.cell] = settings.on_air if settings else None
-        air.radiate(self.cell, air.announced[self.cell], now)
+        inter_cell.announced[self.cell] = settings.on_air if settings else None
+        inter_cell.radiate(self.cell, inter_cell.announced[self.cell], now)
         yield trial.clock.at(now, REFRESH)
 
     def _check(self, held: Settings, settings: Settings, interval: DataInterval) -> Process:

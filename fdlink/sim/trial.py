@@ -13,9 +13,9 @@ from fdlink.link.medium import Medium
 from fdlink.mac.delivery import Flow, new_flow
 from fdlink.mac.queue import Queue
 from fdlink.numerics.randomness import random_key
-from fdlink.sim.air import Air
 from fdlink.sim.arrivals import Arrivals
 from fdlink.sim.clock import CLOSE, OPEN, Clock, Process
+from fdlink.sim.inter_cell import InterCell
 from fdlink.sim.log import EventLog
 from fdlink.sim.reconfiguration import review
 from fdlink.sim.runner import Order, Pending
@@ -34,7 +34,8 @@ class Trial:
     number: among the point's trials. place: in its group, whose channels `media` gives. origin: its time 0.
     configuration: what the radios run on. wanted: the point with every change so far, for the next slot.
     reactive: whether a slot's outcome can change who is served next, so that each slot must be waited for.
-    air: None with one cell. pending: its group's orders. placed: how many it has. full: if that is enough.
+    inter_cell: None with one cell. pending: its group's orders.
+    placed: how many it has. full: if that is enough.
     slot, closes, sends: of the slot that is open. opens: when the next one does.
     """
 
@@ -63,7 +64,7 @@ class Trial:
         cells = range(len(configuration.members))
         self.slot, self.opens, self.closes, self.sends = first.number, first.start, first.start, first.sends
         self.clock = Clock(first.start)
-        self.air = Air(len(cells), first.start) if len(cells) > 1 else None
+        self.inter_cell = InterCell(len(cells), first.start) if len(cells) > 1 else None
         self.notes = set[str]()
         self.log = EventLog(self, sink) if settings.run.record else None
         self.tap_keys, self.noise_keys, self.symbol_keys = (
@@ -168,8 +169,8 @@ class Trial:
             self._closed += closed
             if slot.number < self.details.slots:
                 self.details.before_slots(closed)
-            if self.air:
-                self.air.forget(
+            if self.inter_cell:
+                self.inter_cell.forget(
                     min(station.step_start if station.training else slot.end for station in self.stations)
                 )
             if self.log:

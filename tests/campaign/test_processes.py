@@ -198,7 +198,7 @@ def test_a_full_disk_ends_in_a_message_and_keeps_the_work(
 ):
     expected = fresh(overrides)
     for name in ("BATCH_SECONDS", "LONGEST_SECONDS"):  # One trial a batch, however fast the machine is.
-        monkeypatch.setattr(f"fdlink.campaign.ledger.{name}", 1e-6)
+        monkeypatch.setattr(f"fdlink.campaign.point_progress.{name}", 1e-6)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     # With no file allowed past this size, the system refuses writes as a full disk does.
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))

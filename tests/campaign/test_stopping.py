@@ -2,7 +2,7 @@ import pytest
 
 import fdlink
 from fdlink.campaign.batch import run_batch
-from fdlink.campaign.ledger import Ledger
+from fdlink.campaign.point_progress import PointProgress
 from fdlink.sim.hooks import Hooks
 
 ONE_POINT = {"node.power_dbm": 30}
@@ -33,14 +33,14 @@ def test_the_order_in_which_batches_finish_changes_nothing():
     point = fdlink.load({"run": {"trials": 10, "slots": 2, "slot_symbols": 100}}, UNTIL_RATE_IS_KNOWN).points[
         0
     ]
-    ledgers = []
+    progresses = []
     for order in (list, reversed):
-        ledger = Ledger(point, None)
-        while ledger.is_open:
-            for trials in order(list(iter(lambda: ledger.hand_out(ahead=order is reversed), None))):  # noqa: B023
-                ledger.receive(trials, run_batch(point, Hooks(), trials, None))
-        ledgers.append(ledger)
-    forwards, backwards = ledgers
+        progress = PointProgress(point, None)
+        while progress.is_open:
+            for trials in order(list(iter(lambda: progress.hand_out(ahead=order is reversed), None))):  # noqa: B023
+                progress.receive(trials, run_batch(point, Hooks(), trials, None))
+        progresses.append(progress)
+    forwards, backwards = progresses
     assert backwards.computed_trials > forwards.computed_trials
     assert backwards.counted.tally.trials == forwards.counted.tally.trials
     assert backwards.counted.tally.sums == forwards.counted.tally.sums

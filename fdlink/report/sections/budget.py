@@ -27,7 +27,7 @@ STAGES = {
     "precoder_dbm": "After the\nprecoder",
     "digital_dbm": "After the digital\ncanceller",
     "combiner_dbm": "After the\ncombiner",
-    "hardware_dbm": "Of which,\nhardware faults",
+    "hardware_dbm": "Of which,\nhardware impairments",
 }
 LEVELS = {"noise_dbm": "noise floor", "threshold_dbm": "threshold λ_A"}
 

@@ -28,12 +28,12 @@ def distributions(run: Run) -> Section:
     place = run.place(featured[0][0], case=False) if featured else ""
     levels = {float(level) for level in run.setting(LEVEL)[run.featured.rows.index].dropna()}
     if sinrs := _histograms(run, featured, "sinr_db"):
-        caption = f"The SINR of each stream in each slot, with the hardware's faults{place}."
+        caption = f"The SINR of each stream in each slot, with the hardware's impairments{place}."
         caption += " The upright line is the level for outage." * bool(levels)
         section.charts.append(Chart("sinr_cdf", caption, partial(_draw_sinrs, sinrs, levels)))
     if rates := _histograms(run, featured, "rate_bps_hz"):
         caption = f"A cell's Shannon rate in each slot in which it serves the link{place}."
-        caption += " Like the summary's rates, it leaves out the hardware's faults."
+        caption += " Like the summary's rates, it leaves out the hardware's impairments."
         draw = partial(draw_distributions, rates, "Rate (bit/s/Hz)", "Share of slots below", steps=False)
         section.charts.append(Chart("rate_cdf", caption, draw))
     section.findings += [finding for link in reversed(LINKS) if (finding := _outage(run, link))]

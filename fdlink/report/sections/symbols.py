@@ -27,8 +27,8 @@ BAND: Look = {"color": GREY, "alpha": 0.4, "linewidth": 0}
 SCATTER = (
     "Measured against formula SINR, a marker for each slot of the first trials at every point. Sampling "
     "alone would keep 95% of slots of the median length in the band. Slots fall below it through what the "
-    "formula leaves out, such as the ADC, the transmitter's faults, and equalisers that come from pilots or "
-    "are held while the channel moves."
+    "formula leaves out, such as the ADC, the transmitter's impairments, and equalisers that come from "
+    "pilots or are held while the channel moves."
 )
 
 

@@ -1,6 +1,6 @@
 """Throughput against the users in a slot, for each number of taps."""
 
-from fdlink.report.axis import CASE, Axis
+from fdlink.report.axis import Axis
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import INTERVALS, gains
@@ -41,7 +41,7 @@ def multi_user(run: Run) -> Section:
         ):
             if len(rows := rows.dropna(subset=THROUGHPUT)):
                 best = rows.loc[rows[THROUGHPUT].idxmax()]
-                place = bracketed(best, part.axes if words == "full" else part.others(CASE))
+                place = bracketed(best, part.axes)
                 leaders.append(f"{estimate(best, THROUGHPUT)} bit/s/Hz in {words} duplex{place}")
         if leaders:
             opening = f"With {title}, the" if title else "The"

@@ -105,9 +105,9 @@ class Design(Table):
     downlink_weight: Annotated[
         float, Number(0, 1), 'For `"sum_rate"`: the downlink\'s weight. The uplink has the rest.'
     ] = 0.5
-    hardware_aware: Annotated[bool, Flag(), "Allow for the faults of the node's chains in the design."] = (
-        False
-    )
+    hardware_aware: Annotated[
+        bool, Flag(), "Allow for the impairments of the node's chains in the design."
+    ] = False
 
 
 class Adc(Table):
@@ -123,7 +123,7 @@ class Adc(Table):
 
 
 class Transmitter(Table):
-    """The faults of each TX chain of the node."""
+    """The impairments of each TX chain of the node."""
 
     noise_db: Annotated[float, DECIBELS_OR_OFF, "Noise, against that chain's signal power."] = -inf
     image_db: Annotated[float, DECIBELS_OR_OFF, "The image from I/Q imbalance, against the signal."] = -inf

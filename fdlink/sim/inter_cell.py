@@ -15,14 +15,14 @@ _SINCE = itemgetter(0)
 
 
 class Segment(NamedTuple):
-    """From `start` to before `end`, each other cell sends what its order gives: an `Emission`, or None."""
+    """From `start` to before `end`, each other cell sends its order's `InterCellSources`, or nothing."""
 
     start: int
     end: int
     others: Sequence[Order | None]
 
 
-class Air:
+class InterCell:
     """announced: by cell, its latest data, which the others' combiners and schedulers expect."""
 
     def __init__(self, cells: int, start: int) -> None:

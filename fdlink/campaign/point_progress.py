@@ -35,7 +35,7 @@ class Counted:
     failure: Failure | None = None
 
 
-class Ledger:
+class PointProgress:
     """Batches may finish in any order. They are counted in the order of their trials."""
 
     def __init__(self, point: Point, log: Log | None, keeps_details: bool = True) -> None:
