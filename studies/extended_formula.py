@@ -1,4 +1,4 @@
-"""Each formula against the uplink's symbols, one fault at a time: python studies/extended_formula.py"""
+"""Each formula against the uplink's symbols, one impairment at a time: python studies/extended_formula.py"""
 
 import pandas as pd
 from common import CHAIN_DBM, MULTIPATH, PAPER, Keys, by_trial, mean, number, print_table
@@ -6,7 +6,7 @@ from common import CHAIN_DBM, MULTIPATH, PAPER, Keys, by_trial, mean, number, pr
 MEASURED, FORMULA, EXTENDED = "ul_sinr_measured_db", "ul_sinr_db", "ul_sinr_hardware_db"
 DESIGNS = {"8 taps": {}, "16 taps": {"canceller.taps": 16}, "SoftNull": {"design.method": "softnull"}}
 
-FAULTS = {
+IMPAIRMENTS = {
     **{f"ADC of {bits} bits": {"adc.bits": bits} for bits in (14, 12, 10, 8, 7)},
     # Here the error differs from one draw to the next, so it takes more of them.
     **{f"ADC of {bits} bits": {"adc.bits": bits, "run.trials": 1000} for bits in (6, 5)},
@@ -18,7 +18,7 @@ FAULTS = {
 
 THREE_DELAYS = {"canceller.delays_s": [0, 25e-9, 50e-9]}
 WIDE_DESIGNS = {"8 taps": {}, "24 taps": THREE_DELAYS, "48 taps": THREE_DELAYS | {"canceller.taps": 48}}
-WIDE_FAULTS = {
+WIDE_IMPAIRMENTS = {
     "None": {},
     "ADC of 8 bits": {"adc.bits": 8},
     "Noise at −60 dB": {"transmitter.noise_db": -60},
@@ -34,24 +34,25 @@ def run(keys: Keys) -> pd.DataFrame:
     return by_trial({**PAPER, "run.trials": 100, "run.slots": 1, **keys})
 
 
-def row(fault: str) -> list[str]:
-    tables = [run(design | FAULTS[fault]) for design in DESIGNS.values()]
+def row(impairment: str) -> list[str]:
+    tables = [run(design | IMPAIRMENTS[impairment]) for design in DESIGNS.values()]
     eight = tables[0]
     errors = [table[EXTENDED] - table[MEASURED] for table in tables]
     papers_error = mean(eight[FORMULA] - eight[MEASURED], 1)
-    return [fault, papers_error, *map(mean, errors), f"{errors[0].std():.2f}"]
+    return [impairment, papers_error, *map(mean, errors), f"{errors[0].std():.2f}"]
 
 
-def wide_row(fault: str) -> list[str]:
+def wide_row(impairment: str) -> list[str]:
     tables = [
-        run(MULTIPATH | {"run.trials": 40} | design | WIDE_FAULTS[fault]) for design in WIDE_DESIGNS.values()
+        run(MULTIPATH | {"run.trials": 40} | design | WIDE_IMPAIRMENTS[impairment])
+        for design in WIDE_DESIGNS.values()
     ]
     errors = ((table[FORMULA] - table[MEASURED], table[EXTENDED] - table[MEASURED]) for table in tables)
-    return [fault, *(cell for paper, extended in errors for cell in (mean(paper, 1), mean(extended)))]
+    return [impairment, *(cell for paper, extended in errors for cell in (mean(paper, 1), mean(extended)))]
 
 
 if __name__ == "__main__":
     extended = (f"Extended, {name}" for name in DESIGNS)
-    print_table(["Fault", "Paper's, 8 taps", *extended, "Scatter, 8 taps"], map(row, FAULTS))
+    print_table(["Impairment", "Paper's, 8 taps", *extended, "Scatter, 8 taps"], map(row, IMPAIRMENTS))
     columns = (f"{formula}, {name}" for name in WIDE_DESIGNS for formula in ("Paper's", "Extended"))
-    print_table(["Fault", *columns], map(wide_row, WIDE_FAULTS))
+    print_table(["Impairment", *columns], map(wide_row, WIDE_IMPAIRMENTS))

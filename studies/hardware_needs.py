@@ -54,7 +54,7 @@ FRONT_END = {
     "LNA's IIP3": (LNA, NOISE_ALONE),
 }
 
-# At 18 MHz. A combiner that allows for the faults is tried with the digital canceller that frees it to.
+# At 18 MHz. A combiner that allows for the impairments is tried with the digital canceller that frees it to.
 FOUR_DELAYS = {"canceller.delays_s": [0, 25e-9, 50e-9, 75e-9]}
 HELPED = {"design.hardware_aware": True, "digital_canceller.mode": "static"}
 WIDE_DESIGNS = {
@@ -72,7 +72,8 @@ def worst(values: dict[str, Keys], holds: Callable[[Keys], bool]) -> str:
 
 
 def within_limit(design: Keys, values: dict[str, Keys], others: Keys) -> str:
-    floor = summary(design)["ul_sinr_db"] - LIMIT_DB
+    """The bar is the design's formula with no digital canceller, so that adding one does not raise it."""
+    floor = summary({key: design[key] for key in design.keys() - HELPED.keys()})["ul_sinr_db"] - LIMIT_DB
     return worst(values, lambda keys: summary({**design, **others, **keys})["ul_sinr_measured_db"] >= floor)
 
 

@@ -10,6 +10,7 @@ PAIR = {
     "design.alpha": 2,
     "downlink.antennas": 1,  # with none to spare, it cannot null the uplink user
     "downlink.path_loss_db": 100,
+    "uplink.power_dbm": 10,  # which makes the uplink the weaker link
 }
 
 
@@ -24,4 +25,4 @@ def row(loss_db: float) -> list[str]:
 
 if __name__ == "__main__":
     header = ["Loss between the users", "Hybrid, bit/s/Hz", "Over full duplex", "Over half duplex"]
-    print_table(header, map(row, (80, 100, 120)))
+    print_table(header, map(row, (60, 80, 100)))

@@ -15,15 +15,19 @@ from common import figure, print_table
 import fdlink
 from fdlink.report.axis import Axis
 from fdlink.report.quantities import heading
+from fdlink.report.words import capitalised
 
 
 def print_figures(scenario: fdlink.Scenario, summary: pd.DataFrame, columns: list[str]) -> None:
     labels, axes = scenario.document["report"]["labels"], scenario.document.get("sweep", {})
     axes = [Axis(tuple(name.split(", "))) for name in axes]
-    places = pd.DataFrame({axis.name.capitalize(): summary[axis.key].map(axis.amount) for axis in axes})
+    places = pd.DataFrame({capitalised(axis.name): summary[axis.key].map(axis.amount) for axis in axes})
     if len(scenario.cases) > 1:
-        places.insert(0, "Case", summary["case"].map(lambda case: labels.get(case, f"`{case}`")))
-    cells = pd.DataFrame({heading(name): summary.apply(figure, axis=1, column=name) for name in columns})
+        places.insert(0, "Case", summary["case"].map(lambda case: labels.get(case, case.replace("_", " "))))
+    digits = {name: 0 if summary[name].abs().max() > 100 else 2 for name in columns}
+    cells = pd.DataFrame(
+        {heading(name): summary.apply(figure, axis=1, args=(name, digits[name])) for name in columns}
+    )
     if len(columns) > 1 or len(places.columns) == 1:
         print_table([*places, *cells], pd.concat([places, cells], axis=1).to_numpy())
         return

@@ -29,8 +29,8 @@ def outline(run: Run) -> list[Section]:
         return []
     sections = [period(run)]
     if study := STUDIES.get(run.tables.study):
-        sections.append(study(run))
-    needs_overview = not study or not sections[-1].charts or not any(each.answers for each in sections)
+        sections.insert(0, study(run))
+    needs_overview = not study or not sections[0].charts or not any(each.answers for each in sections)
     # A level for outage asks for the distributions, which otherwise come among the details.
     spread = distributions(run)
     sections += [waterfall(run), spread] if spread.answers else [waterfall(run)]

@@ -140,6 +140,12 @@ def test_periods_that_tie_within_their_intervals_are_given_as_a_range(made_up, h
     assert list(section.tables[0].shown["best_period"]) == [best]
 
 
+@pytest.mark.parametrize("within", [0.2, 0.9])
+def test_a_best_period_that_breaks_the_threshold_says_so(made_up, within):
+    run = made_up(ONE_SPEED, lambda point: hill(0.1)(point) | {"si_ok_fraction": within})
+    assert ("mostly over the threshold" in period(run).findings[0]) == (within < 0.5)
+
+
 def test_no_best_period_is_named_where_a_fresh_start_biases_a_row(made_up):
     section = period(made_up(ONE_SPEED, hill(0.1, FRESH)))
     (finding,) = section.findings

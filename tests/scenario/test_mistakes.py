@@ -103,6 +103,7 @@ REFUSED = [
 ]
 
 WARNED = [
+    ({"training.csi": "pilots", "adc.full_scale_dbm": -60}, "own pilots arrive at -60 dBm"),
     ({"uplink.path_loss_db": -110}, "uplink.path_loss_db is -110, which is a gain"),
     ({"node.noise_dbm": 110}, "minus sign"),
     ({"design.analog_threshold_dbm": 60}, "minus sign"),

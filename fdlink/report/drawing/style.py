@@ -68,9 +68,10 @@ def draw_level(plot: Axes, level: float, words: str) -> None:
         low, high = plot.dataLim.intervaly
         plot.update_datalim([(0, level + 0.04 * (high - low))], updatex=False)  # room for its words
         plot.autoscale(axis="y")
-        plot.annotate(
+        label = plot.annotate(
             typeset(words), (0, level), (3, 2), plot.get_yaxis_transform(), "offset points", size="small"
         )
+        label.set_bbox({"facecolor": plot.get_facecolor(), "alpha": 0.75, "linewidth": 0, "pad": 0.5})
 
 
 def typeset(text: str, width: int = 34) -> str:

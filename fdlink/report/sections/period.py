@@ -21,6 +21,7 @@ PERIOD = "reconfiguration.period_s"
 SPEEDS = ("coherence_s", "doppler_hz", "speed_kmh")
 UPLINK = "ul_throughput_bps_hz"
 LOST = 0.05  # an uplink with less than this share of the throughput has been given up
+WITHIN = "si_ok_fraction"
 MOST_MAPS = 8
 MOST_QUOTED = 4
 MOST_FINDINGS = 10
@@ -65,7 +66,8 @@ def period(run: Run) -> Section:
             section.tables.append(Table("best_period", TABLE, saved, shown))
             curves = best.split(best.others(speed))[:MOST_FINDINGS]
             section.findings += dict.fromkeys(
-                _finding(name, part.rows, speed, _remedy(sweep.rows)) for name, part in curves
+                _finding(name, part.rows.join(sweep.rows[WITHIN]), speed, _remedy(sweep.rows))
+                for name, part in curves
             )
             section.charts += _heat_maps(sweep, axis, speed) or _curves(sweep, axis)
             if speed:
@@ -155,7 +157,9 @@ def _quoted(row: pd.Series, speed: Axis | None, first: bool) -> str:
         words += f" at {(speed.describe if first else speed.amount)(row[speed.key])}"
     else:
         words += f", for {estimate(row, THROUGHPUT)} bit/s/Hz"
-    return f"{words} (with the uplink lost)" if row[UPLINK] < LOST * row[THROUGHPUT] else words
+    if row[UPLINK] < LOST * row[THROUGHPUT]:
+        return f"{words} (with the uplink lost)"
+    return f"{words} (mostly over the threshold)" if row[WITHIN] < 0.5 else words
 
 
 def _curves(sweep: Sweep, axis: Axis) -> list[Chart]:

@@ -2,6 +2,7 @@
 
 from fdlink.report.content import Section
 from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.drawing.style import MOST_CURVES
 from fdlink.report.quantities import NET_RATE, THROUGHPUT, analytical, measured
 from fdlink.report.run import Run
 from fdlink.report.sections.period import PERIOD, SPEEDS, best_periods, unbiased
@@ -13,6 +14,9 @@ def reconfiguration(run: Run) -> Section:
     sweep = run.sweeps[0]
     period, speed = sweep.find(PERIOD), sweep.find(*SPEEDS)
     if period and speed:
+        if len(sweep.split(sweep.others(period, speed))) > MOST_CURVES:  # The bounds stay in the maps.
+            real = run.choice("training.csi")[sweep.rows.index] != "perfect"
+            sweep = sweep.where(real) if real.any() else sweep
         best = unbiased(best_periods(sweep, period))
         panels = [
             Panel.of(best, speed, quantity)
