@@ -41,8 +41,8 @@ def slips(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) 
     pilot_dbm = settings.design.analog_threshold_dbm if pilot_dbm is None else pilot_dbm
     if settings.training.csi == "pilots" and full_scale is not None and full_scale < pilot_dbm + 6:
         yield (
-            f"adc.full_scale_dbm is {full_scale:g}, and the node's own pilots arrive at {pilot_dbm:g} dBm, so "
-            "they clip. Put training.si_pilot_dbm some 12 dB under the full scale."
+            f"adc.full_scale_dbm is {full_scale:g}, and the node's own pilots arrive at {pilot_dbm:g} dBm, "
+            "so they clip. Put training.si_pilot_dbm some 12 dB under the full scale."
         )
 
     run = settings.run
