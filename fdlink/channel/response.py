@@ -84,7 +84,8 @@ def _steering(delays_s: tuple[float, ...], powers: tuple[float, ...], at_hz: byt
 
 @lru_cache(16)
 def _near_field(distances_m: Matrix, carrier_hz: float, delay_s: float, at_hz: bytes) -> Complex:
-    r, offsets_hz = np.array(distances_m), np.frombuffer(at_hz)[:, None, None]
+    r: Real = np.array(distances_m)
+    offsets_hz = np.frombuffer(at_hz)[:, None, None]
     cycles = (carrier_hz + offsets_hz) * r / LIGHT_M_S + offsets_hz * delay_s
     return np.exp(-2j * np.pi * cycles) / (r * np.sqrt(np.mean(r**-2)))
 

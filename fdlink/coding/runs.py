@@ -77,10 +77,26 @@ def receive(
 
     llrs: each run's block's so far. They are added to.
     """
-    found = Reception(np.zeros(len(signals[0]), np.int64), np.zeros(len(runs)), np.zeros(len(runs), bool))
-    records, tables = np.array(runs, _RECORD), (nearness_curves(), curves())
-    _receive(records, key, *codes(block_bits), iterations, *signals, *tables, llrs, *found)
-    return found
+    (sent, equalised, noise), (one, two) = signals, codes(block_bits)
+    errors, met_db, decoded = np.zeros(len(sent), np.int64), np.zeros(len(runs)), np.zeros(len(runs), bool)
+    records, nearness = np.array(runs, _RECORD), nearness_curves()
+    _receive(
+        records,
+        key,
+        one,
+        two,
+        iterations,
+        sent,
+        equalised,
+        noise,
+        nearness,
+        curves(),
+        llrs,
+        errors,
+        met_db,
+        decoded,
+    )
+    return Reception(errors, met_db, decoded)
 
 
 @compiled

@@ -133,6 +133,9 @@ class Configuration:
         ]
         self._kinds: dict[Hashable, int] = {}
         self.kinds = [self._kinds.setdefault(self._kind(radio), radio) for radio in range(len(self.names))]
+        # Whether each direction's users are all of one kind.
+        kinds = {(user.direction, self.kinds[radio]) for radio, user in self.users.items()}
+        self.users_alike = len(kinds) == len(dict(kinds))
         self._layouts: dict[Hashable, Layout] = {}
         self._allocations: dict[Hashable, Allocation] = {}
 

@@ -67,7 +67,7 @@ def _uplink_alone(problem: Problem) -> Beams:
 
 def _uplink(problem: Problem, leak: Leak, quiet: Real, uplink_precoder: Complex, aware: bool) -> Real:
     """The node hears its transmitter's impairments and its ADC's noise, even if U_k ignores them."""
-    leak = leak._make(quiet * part for part in leak)
+    leak = Leak(*(quiet * part for part in leak))
     real = with_awareness(problem, bool(problem.rules.downlinks))
     seen = leak if aware else leak._replace(distortion=leak.linear[..., :0], noise=leak.linear[..., :0])
     return uplink_rates(

@@ -105,15 +105,16 @@ def slot_bins(slots: Slots, totals: dict[str, Real]) -> Integer:
 def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | Integer]:
     """Sums for each slot: the time in which each link sends, and what the node's RX chains meet."""
     layout, live = slots.layout, slots.weights > 0
-    sends = [part.any(axis=2) for part in (live[..., : layout.down], live[..., layout.down :])]
+    sends = [
+        np.asarray(part.any(axis=2), float) for part in (live[..., : layout.down], live[..., layout.down :])
+    ]
     by_piece = {"dl_sending": mean(sends[0], axis=1), "ul_sending": mean(sends[1], axis=1)}
     if layout.down and layout.chains:
         worst = residual(slots).max(axis=-1)
-        by_piece["duplex"] = sends[0].any(axis=1) * 1.0
+        by_piece["duplex"] = sends[0].max(axis=1)
         # A design may sit on the threshold, to rounding.
-        by_piece["si_ok"] = by_piece["duplex"] * (worst <= layout.configuration.threshold * (1 + 1e-9)).mean(
-            axis=1
-        )
+        within = worst <= layout.configuration.threshold * (1 + 1e-9)
+        by_piece["si_ok"] = by_piece["duplex"] * within.mean(axis=1)
         by_piece["si_symbols"] = mean(worst > 0, axis=1)
         by_piece["si_dbm"] = mean((worst > 0) * _decibels(worst), axis=1)
         by_piece["desense_db"], by_piece["desense_symbols"] = desense(slots, counts)

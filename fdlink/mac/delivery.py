@@ -117,13 +117,13 @@ def deliver(
             )
             slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
 
-    counts, totals, *arrivals = (_coded if coded else _uncoded)(slots, flows, watch)
+    counts, totals, carried, sent, failed = (_coded if coded else _uncoded)(slots, flows, watch)
     by_stream = np.array([totals.get(name, 0 * symbols) for name in _LINK_SUMS], float)
     links = by_stream[..., : layout.down].sum(axis=-1), by_stream[..., layout.down :].sum(axis=-1)
     sums = dict(zip(SLOT_SUMS, (*links[0], *links[1]), strict=False)) | cell_totals(slots, counts)
     nothing = np.zeros(len(symbols))
     columns = np.array([sums.get(name, nothing) for name in SLOT_SUMS], float).T
-    return SlotStatistics(columns, slot_bins(slots, totals), *arrivals), counts
+    return SlotStatistics(columns, slot_bins(slots, totals), carried, sent, failed), counts
 
 
 def _each(slots: Slots, flows: list[list[Flow]]) -> Iterator[tuple[int, int, Flow, slice]]:

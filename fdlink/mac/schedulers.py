@@ -4,7 +4,10 @@ A scheduler is a generator. It yields each `Grid` of candidates whose rates it w
 (downlinks, uplinks, users), in bit/s/Hz. It returns whom to serve.
 """
 
+import math
 from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
@@ -12,6 +15,7 @@ import numpy as np
 
 from fdlink.arrays import Integer, Real
 from fdlink.link.configuration import Users
+from fdlink.numerics.compiling import compiled_in_place
 from fdlink.scenario.schema.network import Scheduler
 
 
@@ -31,7 +35,8 @@ class Served(NamedTuple):
         return bool(self.downlink and self.uplink)
 
 
-class Grid(NamedTuple):
+@dataclass
+class Grid:
     """Each set of downlink users with each set of uplink users. A side's sets are of one size."""
 
     downlinks: list[Users]
@@ -41,11 +46,11 @@ class Grid(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         return len(self.downlinks), len(self.uplinks), len(self.downlinks[0]) + len(self.uplinks[0])
 
+    @cached_property
     def users(self) -> Integer:
         """Each candidate's users, downlink first."""
-        users, down = np.empty(self.shape, int), len(self.downlinks[0])
-        users[..., :down], users[..., down:] = np.array(self.downlinks)[:, None], self.uplinks
-        return users
+        users = [user for down in self.downlinks for up in self.uplinks for user in down + up]
+        return np.array(users, np.int64).reshape(self.shape)
 
 
 class Backlog(Protocol):
@@ -113,10 +118,10 @@ class _Search:
     """For the users with the largest weighted sum of rates, in one slot."""
 
     def __init__(self, rules: Scheduler, backlog: Backlog, users: list[int]) -> None:
-        self._rules, self._terms = rules, np.zeros((2, max(users, default=0) + 1))
-        weight = WEIGHTS[rules.policy]
-        self._terms[0, users] = [weight(backlog, user) for user in users]
-        self._terms[1, users] = [backlog.needed_bps_hz(user) for user in users]
+        self._rules, weight = rules, WEIGHTS[rules.policy]
+        self._weights, self._needed = np.zeros((2, max(users, default=0) + 1))
+        self._weights[users] = [weight(backlog, user) for user in users]
+        self._needed[users] = [backlog.needed_bps_hz(user) for user in users]
 
     def choose(self, downlink: list[int], uplink: list[int]) -> Generator[Grid, Real, Served]:
         """`grow`, which needs no rates where there is no choice."""
@@ -144,14 +149,26 @@ class _Search:
         winners = []
         for grid in grids:
             rates = yield from expected_rates(grid)
-            weights, needed = self._terms[:, grid.users()]
-            useful, spare = (
-                (weights * each).sum(axis=-1).ravel() for each in (np.minimum(rates, needed), rates)
-            )
-            row, column = divmod(first := np.lexsort((-spare, -useful))[0], len(grid.uplinks))
-            served = Served(grid.downlinks[row], grid.uplinks[column])
-            winners.append(_Candidate(served, (useful[first], spare[first])))
+            row, column, worth = _worthiest(rates, grid.users, self._weights, self._needed)
+            winners.append(_Candidate(Served(grid.downlinks[row], grid.uplinks[column]), worth))
         return max(winners, key=_WORTH)
+
+
+@compiled_in_place
+def _worthiest(
+    rates: Real, users: Integer, weights: Real, needed: Real
+) -> tuple[int, int, tuple[float, float]]:
+    """The row and column of the first candidate in a grid that has the highest worth, and that worth."""
+    found = 0, 0, (-math.inf, -math.inf)
+    for row in range(rates.shape[0]):
+        for column in range(rates.shape[1]):
+            useful = spare = 0.0
+            for place, user in enumerate(users[row, column]):
+                useful += weights[user] * min(rates[row, column, place], needed[user])
+                spare += weights[user] * rates[row, column, place]
+            if (useful, spare) > found[2]:
+                found = row, column, (useful, spare)
+    return found
 
 
 def one_more(chosen: Users, users: list[int]) -> list[Users]:

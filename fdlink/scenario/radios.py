@@ -109,7 +109,7 @@ class Channel:
         if self.measurement:
             delays_s, powers = map(np.array, self.measurement.profile[1:3])
         elif self.distances_m:
-            r, pairs = np.unique(self.distances_m, return_counts=True)
+            r, pairs = np.unique(np.array(self.distances_m, float), return_counts=True)
             delays_s, powers = self.delay_s + r / LIGHT_M_S, pairs / r**2 / np.sum(pairs / r**2)
         else:
             delays_s, powers = np.array([self.delay_s]), np.ones(1)

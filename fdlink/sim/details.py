@@ -94,8 +94,9 @@ class Details:
         sums = sum((order.batch.sums[order.row] for order in slot.orders), np.zeros(len(SLOT_SUMS)))
         totals = named_totals(configuration, [(sums, slot.activity)])
         names = [",".join(configuration.names[user] for user in users) for users in slot.served[:2]]
-        row = {"trial": trial.number, "time_s": (slot.start - trial.origin) / configuration.symbol_rate}
-        row = row | {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]}
+        time_s = (slot.start - trial.origin) / configuration.symbol_rate
+        row: dict[str, Any] = {"trial": trial.number, "time_s": time_s}
+        row |= {"cell": slot.station.name, "dl_user": names[0], "ul_user": names[1]}
         figures = slot_figures(totals)
         if trial.log:
             self._sink("slots", row | figures)

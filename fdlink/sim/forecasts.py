@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from functools import lru_cache
 from itertools import accumulate
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from fdlink.link.forecast import forecast
 from fdlink.link.knowledge import read_channels
 from fdlink.link.medium import Medium
 from fdlink.mac.schedulers import Grid
-from fdlink.numerics.algebra import row_powers
 from fdlink.numerics.batches import take
-from fdlink.sim.orders import Pilots
+from fdlink.sim.orders import OnAir, Pilots
 from fdlink.sim.runner import Order, unpack
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ class CellKnowledge:
     def __init__(self, trial: "Trial", cell: int) -> None:
         self.trial, self.cell, self.letter = trial, cell, ""
         self.unread: list[Pilots] = []
-        self._latest: dict[str, list[Order | None]] = {}
+        self._latest: dict[str, list[Any]] = {}
         self._channels: Complex | None = None
         self._noise: Real | None = None
 
@@ -43,7 +42,7 @@ class CellKnowledge:
         self.letter, self._noise = letter, None
 
     @property
-    def expected(self) -> list[Order]:
+    def expected(self) -> list[OnAir]:
         return [order for order in self._latest.get(self.letter, ()) if order]
 
     def channels(self) -> Complex:
@@ -63,11 +62,8 @@ class CellKnowledge:
             configuration = medium.configuration
             self._noise = configuration.noise.copy()
             if expected := self.expected:
-                sent = [(each.batch.cells, each.row, each.batch.precoder[each.row]) for each in expected]
-                senders = np.concatenate(
-                    [cells.radios[row, cells.layout.input_places] for cells, row, _ in sent]
-                )
-                powers = np.hstack([row_powers(precoder) for _, _, precoder in sent])
+                senders = np.concatenate([each.senders for each in expected])
+                powers = np.hstack([each.powers for each in expected])
                 own = np.flatnonzero(configuration.homes == self.cell)
                 heard = medium.mean_gain(np.array(self.trial.place), own[:, None], senders) @ powers.T
                 if self.letter == "X":  # the node, which comes first, listens to the uplink's part
@@ -116,7 +112,7 @@ class Forecast(Order):
     @classmethod
     def carry_out(cls, orders: list[Self]) -> list[Real]:
         cells, symbols, _, keys = unpack(orders)
-        users, layout = [order.grid.users() for order in orders], cells.layout
+        users, layout = [order.grid.users for order in orders], cells.layout
         sizes = [each.shape[0] * each.shape[1] for each in users]
         row = np.arange(len(orders)).repeat(sizes)
         radios = np.hstack(
@@ -147,7 +143,11 @@ class Forecasts:
     """The orders for a grid, whose users may be of several kinds."""
 
     def __init__(self, knowledge: CellKnowledge, grid: Grid) -> None:
-        self._shape, kinds = grid.shape, knowledge.trial.configuration.kinds
+        self._shape, configuration = grid.shape, knowledge.trial.configuration
+        if configuration.users_alike:
+            self.orders = [Forecast(knowledge, grid)]
+            return
+        kinds = configuration.kinds
         self._parts = [
             (rows, columns)
             for rows in _alike(grid.downlinks, kinds)

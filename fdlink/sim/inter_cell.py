@@ -79,4 +79,5 @@ def gather_segments(intervals: list[list[Segment]], sources_per_cell: int) -> Se
     ]
     for own in intervals:
         own.clear()
-    return Segments(*np.array(rows).T.copy(), interferers)
+    owners, starts, ends = np.array(rows).T.copy()
+    return Segments(owners, starts, ends, interferers)

@@ -1,6 +1,7 @@
 """The orders of a reconfiguration. Each gathers its inputs into a batch, and hands that to link/."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, es
 from fdlink.link.knowledge import csi_errors, feedback_symbols, read_beams, read_channels
 from fdlink.link.medium import Cells, InterCellSources, Precoders, Segments, inter_cell
 from fdlink.link.train import each_antenna, estimate_channels, send_pilots
+from fdlink.numerics.algebra import row_powers
 from fdlink.qam import USUAL_BITS
 from fdlink.sim.inter_cell import Segment, emissions, gather_segments
 from fdlink.sim.runner import Order, gather, unpack
@@ -209,6 +211,16 @@ class OnAir(Order):
     """
 
     stage = 4
+
+    @cached_property
+    def senders(self) -> Integer:
+        """The radio behind each input, once it is carried out."""
+        return self.batch.cells.radios[self.row, self.batch.cells.layout.input_places]
+
+    @cached_property
+    def powers(self) -> Real:
+        """What each of those inputs sends, (subcarriers, inputs)."""
+        return row_powers(self.batch.precoder[self.row])
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> InterCellSources:
