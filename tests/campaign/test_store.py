@@ -16,7 +16,6 @@ from fdlink.report import notebook_html
 RECORD = {"run.record": True}
 
 # Written by fdlink 0.1.0. Later releases must open it as it is, so it is never written again.
-FORMAT_1 = Path(__file__).parent / "format_1"
 
 
 def test_only_what_is_missing_is_computed(campaign, fresh, outputs, tmp_path):
@@ -131,12 +130,16 @@ def test_a_second_run_in_a_folder_is_refused(campaign, tmp_path):
     assert campaign({}, tmp_path).info["state"] == "finished"
 
 
-def test_a_folder_in_format_1_opens_and_takes_a_new_run(campaign, tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "old")
+@pytest.mark.parametrize(("name", "batch"), [("format_1", 1), ("release_0_3_0", 3)])
+def test_a_released_folder_opens_and_takes_a_new_run(campaign, tmp_path, name, batch):
+    saved = Path(__file__).parent / name
+    folder = shutil.copytree(saved, tmp_path / "old")
     tables = RunTables.read(folder)
     (path,) = (folder / "store").glob("*.log")
     log = Log(path.parent, path.stem, users=2)
-    tally = sum((log.load(range(trial, trial + 1)).tally for trial in range(3)), Tally.empty(users=2))
+    tally = sum(
+        (log.load(range(first, first + batch)).tally for first in range(0, 3, batch)), Tally.empty(users=2)
+    )
     assert log.damaged == 0
     assert tally.estimate("ul_rate_bps_hz") == pytest.approx(
         tuple(tables.summary.loc[0, ["ul_rate_bps_hz", "ul_rate_bps_hz_ci95"]])
@@ -144,4 +147,4 @@ def test_a_folder_in_format_1_opens_and_takes_a_new_run(campaign, tmp_path):
     assert list(tables.slots["trial"]) == [0, 1, 2]
     assert "<table" in notebook_html(tables)
     assert campaign({}, folder).info["state"] == "finished"
-    assert path.read_bytes() == (FORMAT_1 / "store" / path.name).read_bytes()
+    assert path.read_bytes() == (saved / "store" / path.name).read_bytes()
