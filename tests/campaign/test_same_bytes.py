@@ -3,7 +3,7 @@
 import pytest
 
 import fdlink
-from fdlink.campaign import dispatch, progress
+from fdlink.campaign import dispatch, point_progress
 from fdlink.campaign.folder import claim
 from fdlink.campaign.runner import run_campaign
 from fdlink.link import transmit
@@ -84,8 +84,8 @@ def together(tmp_path_factory):
 
 
 def test_one_trial_and_one_order_at_a_time(together, tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "BATCH_SECONDS", 1e-9)
-    monkeypatch.setattr(progress, "LONGEST_SECONDS", 1e-9)
+    monkeypatch.setattr(point_progress, "BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(point_progress, "LONGEST_SECONDS", 1e-9)
     monkeypatch.setattr(runner, "MOST_ROWS", 1)
     monkeypatch.setattr(runner, "MOST_PENDING", 1)
     assert run(tmp_path)[0] == together
