@@ -127,8 +127,8 @@ class Slots:
         The uplink has the U_k in force. A link in half duplex, and any downlink, has MMSE for the true
         channel.
         """
-        system, layout = self.extension.formula, self.layout
-        if not self.data.estimate and system.gains is self.extension.extended.gains:
+        system, extended, layout = self.extension.formula, self.extension.extended, self.layout
+        if not self.data.estimate and system.gains is extended.gains and not extended.errors.size:
             return self._equalised(system, self.equaliser)
         true = layout.waveform.held(system.gains, self.pieces)
         if not layout.tx:

@@ -52,6 +52,7 @@ CASES = {
     "coded_network": CODED | NETWORK | {"run.mode": "analytic"},
     "wideband": PILOTS | MOVING | CODED | OFDM | TRACKED,
     "impaired_wideband": PILOTS | MOVING | IMPAIRED | OFDM,
+    "noisy_wideband": MOVING | OFDM | {"training.csi": "noisy", "adc.backoff_db": 11},
 }
 TRIALS = 4
 
