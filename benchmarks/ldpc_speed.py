@@ -5,7 +5,7 @@
 
 Both use the same 5G NR code, bit interleaver, exact demapper and limit on iterations, and decode by
 sum-product, at an SNR where fdlink loses about one block in ten.
-Drawing the bits and the noise is not timed. fdlink takes one block at a time, as it does in a run, and
+Drawing the bits and the noise is not timed. fdlink takes one block at a time, and
 stops when the checks are met. Sionna has no early stop; it gets the best of several batch sizes. Each
 time is the best of several rounds of CPU time.
 """

@@ -25,9 +25,9 @@ import json, resource, sys, time
 import fdlink
 
 scenario = json.loads(sys.argv[1])
-fdlink.run(fdlink.load(scenario, {"run.slots": 2}), workers=1)
+fdlink.run(fdlink.load(scenario, {"run.slots": 2}))
 start = time.process_time()
-fdlink.run(scenario, workers=1)
+fdlink.run(scenario)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 print(time.process_time() - start, peak)
 """

@@ -44,7 +44,7 @@ def run_campaign(
         with suppress(NotAManifest):
             warn_of_forgotten(scenario, read_info(folder).get("custom", {}), functions)
     scenario, hooks = scenario.needing(custom_names(functions)), hooks_by_case(scenario, functions)
-    progresses = _open_ledgers(scenario, hooks, store)
+    progresses = _open_points(scenario, hooks, store)
     dispatcher = Dispatcher(progresses, hooks, store, watcher)
     interrupted = dispatcher.run(workers, cluster)
 
@@ -61,7 +61,7 @@ def run_campaign(
     return RunTables.read(folder)
 
 
-def _open_ledgers(scenario: Scenario, hooks: dict[str, Hooks], store: Path | None) -> list[PointProgress]:
+def _open_points(scenario: Scenario, hooks: dict[str, Hooks], store: Path | None) -> list[PointProgress]:
     # Each case has a name for its own code, so that editing one case's function costs no other's work.
     custom = per_case(lambda own: hooks_fingerprint(own).digest, hooks) if store else {}
     stride = math.ceil(len(scenario.points) / _MOST_DETAILED_POINTS)

@@ -20,6 +20,13 @@ def against(sweep: Sweep) -> Axis:
     return Axis(("against",), (sweep.find("case") or CASE).labels)
 
 
+def over_base(pairs: pd.DataFrame, column: str) -> tuple[pd.Series, pd.Series]:
+    """A column over its `_base` twin, and the half-width of that ratio if the two are independent."""
+    base = pairs[f"{column}_base"].where(pairs[f"{column}_base"] > 0)
+    ratio = pairs[column] / base
+    return ratio, np.hypot(pairs[f"{column}_ci95"], ratio * pairs[f"{column}_ci95_base"]) / base
+
+
 def gains(
     sweep: Sweep, chosen: "pd.Series[bool]", baseline: "pd.Series[bool]", key: str, alike: Sequence[str] = ()
 ) -> Sweep:
@@ -36,12 +43,12 @@ def gains(
     pairs = rows[chosen].merge(rows[baseline], on=["everywhere", *on], suffixes=("", "_base"))
     own, base = pairs[THROUGHPUT], pairs[f"{THROUGHPUT}_base"]
     own_ci, base_ci = pairs[f"{THROUGHPUT}_ci95"], pairs[f"{THROUGHPUT}_ci95_base"]
-    divisor = base.where(base > 0)
+    ratio, ratio_ci = over_base(pairs, THROUGHPUT)
     table = pairs[sweep.leading].assign(
         against=pairs["against_base"],
         gain_bps_hz=own - base,
         gain_bps_hz_ci95=np.hypot(own_ci, base_ci),
-        gain_percent=100 * (own / divisor - 1),
-        gain_percent_ci95=100 * np.hypot(own_ci, base_ci * own / divisor) / divisor,
+        gain_percent=100 * (ratio - 1),
+        gain_percent_ci95=100 * ratio_ci,
     )
     return Sweep.over(table, (*sweep.axes, against(sweep)))

@@ -124,7 +124,11 @@ def _key(panels: Sequence[Panel]) -> Legend:
     curves = (curve for panel in panels for curve in panel.curves if curve.has_line and curve.has_markers)
     if not (meanings := list(dict.fromkeys(curve.quantity.meanings for curve in curves))):
         return {}
-    lines, markers = (", or ".join(words) for words in zip(*meanings, strict=True))
+    return line_and_marker_key(*(", or ".join(words) for words in zip(*meanings, strict=True)))
+
+
+def line_and_marker_key(lines: str, markers: str) -> Legend:
+    """The legend's entries that say what the two stand for."""
     return {
         f"lines: {lines}": Line2D([], [], **line_look(0, color=GREY)),
         f"markers: {markers}": Line2D([], [], **marker_look(0, color=GREY)),

@@ -9,8 +9,9 @@ from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
+from fdlink.report.drawing.panels import line_and_marker_key
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import GREY, line_look, marker_look
+from fdlink.report.drawing.style import line_look, marker_look
 from fdlink.report.run import Run
 from fdlink.report.sections.period import PERIOD, SPEEDS
 from fdlink.report.sweep import Sweep, describe, spread
@@ -76,7 +77,5 @@ def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
     mark_decades(plot.xaxis)
     low, high = plot.get_ylim()
     plot.set_ylim(min(low, (low + high - LEAST_SPAN_DB) / 2), max(high, (low + high + LEAST_SPAN_DB) / 2))
-    legend["lines: closed form"] = Line2D([], [], **line_look(0, color=GREY))
-    legend["markers: simulated"] = Line2D([], [], **marker_look(0, color=GREY))
-    add_legend(figure, legend)
+    add_legend(figure, legend | line_and_marker_key("closed form", "simulated"))
     return figure

@@ -8,6 +8,7 @@ import pandas as pd
 from fdlink.report.axis import Axis
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
+from fdlink.report.gains import over_base
 from fdlink.report.numbers import with_interval
 from fdlink.report.quantities import Quantity, analytical, throughput
 from fdlink.report.run import Run
@@ -48,17 +49,12 @@ def _throughput(run: Run, section: Section, sweep: Sweep, is_tdd: "pd.Series[boo
     caption = "Each link's throughput with full buffers, over the whole band, with 95% intervals."
     section.charts += curves_chart("throughput", caption, panels, columns=2)
     baseline = sweep.rows[is_tdd].drop_duplicates(DISTANCE.key)
-    pairs = sweep.rows[~is_tdd].merge(baseline, on=DISTANCE.key, suffixes=("", "_tdd"))
+    pairs = sweep.rows[~is_tdd].merge(baseline, on=DISTANCE.key, suffixes=("", "_base"))
     if pairs.empty:
         return
-    table = pairs[["case", DISTANCE.key]].assign(against=pairs["case_tdd"])
+    table = pairs[["case", DISTANCE.key]].assign(against=pairs["case_base"])
     for link in ("ul", "dl"):
-        column = f"{link}_throughput_bps_hz"
-        base = pairs[f"{column}_tdd"].where(pairs[f"{column}_tdd"] > 0)
-        table[f"{link}_ratio"] = ratio = pairs[column] / base
-        table[f"{link}_ratio_ci95"] = (
-            np.hypot(pairs[f"{column}_ci95"], ratio * pairs[f"{column}_ci95_tdd"]) / base
-        )
+        table[f"{link}_ratio"], table[f"{link}_ratio_ci95"] = over_base(pairs, f"{link}_throughput_bps_hz")
     caption = (
         "Each link's throughput over TDD's. The intervals treat the two as independent, so they are wide."
     )
