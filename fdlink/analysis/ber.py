@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Integer, Real
-from fdlink.numerics.compiling import compiled_in_place
+from fdlink.numerics.compiling import compiled, compiled_in_place
 
 
 def bit_error_rate(bits: Integer, sinr: Real) -> Real:
@@ -20,11 +20,11 @@ def bit_error_rate(bits: Integer, sinr: Real) -> Real:
     return rates
 
 
-def rail_error_rate(bits: Integer, sinr: Real) -> Real:
+@compiled
+def rail_error_rate(bits: int, sinr: float) -> float:
     """The chance of a wrong level on one rail: (1 − 1/L) · erfc(√(1.5 · SINR / (L² − 1))), for L levels."""
-    from scipy.special import erfc
-
-    return (1 - 2.0 ** (-bits / 2)) * erfc(np.sqrt(1.5 * sinr / (2.0**bits - 1)))
+    levels = 1 << bits // 2
+    return (1 - 1 / levels) * math.erfc(math.sqrt(1.5 * sinr / (levels * levels - 1)))
 
 
 @compiled_in_place

@@ -11,15 +11,14 @@ import numpy as np
 
 from fdlink.analysis.rates import noise_after
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import flat, power, row_powers
+from fdlink.numerics.algebra import flat, power, product, row_powers
 from fdlink.numerics.compiling import compiled_in_place
 
 
 class StreamPowers(NamedTuple):
     """At an equaliser's outputs, each (..., streams).
 
-    signal: |w_i g_i|². leak: the node's own streams in the uplink.
-    rest: all other interference, and the noise.
+    signal: |w_i g_i|². leak: the node's own streams in the uplink. rest: other interference, and noise.
     gain_error: |w_i g_i − 1|², which decisions meet as noise.
     """
 
@@ -45,7 +44,7 @@ class StreamPowers(NamedTuple):
 def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
     """What white noise, and errors with these gains, add to each output: (pieces, subcarriers, streams)."""
     floor = noise_after(equaliser, noise[:, None])
-    return floor + row_powers(equaliser @ errors) if errors.size else floor
+    return floor + row_powers(product(equaliser[:, None], errors[:, None]))[:, 0] if errors.size else floor
 
 
 def instant_powers(outputs: Complex, down: int, floor: Real | float) -> StreamPowers:

@@ -33,10 +33,11 @@ def fading(
     symbols: Integer,
     later: Real,
     frequencies_hz: Real = CARRIER,
+    amplitudes: Real | float = 1.0,
 ) -> Complex:
     """H(f) = √(K / (K + 1)) · H_los(f) + √(1 / (K + 1)) · Σ_p √P_p · W_p(t) · exp(−j2π f τ_p).
 
-    Its entries have unit mean power.
+    Its entries have unit mean power, before they are scaled by each row's `amplitudes`.
     keys, symbols: (rows,), each row's channel and the symbol at whose start it is read.
     later: (rows, instants), symbols of drift to add to that, which bring no new block.
     frequencies_hz: offsets from the carrier.
@@ -44,18 +45,21 @@ def fading(
     """
     share, powers = channel.scattered_share, channel.profile.powers
     if not share:
-        return line_of_sight(channel, shape, keys, frequencies_hz)
-    paths = math.sqrt(share) * scattered((len(powers), *shape), coherence, keys, symbols, later)
+        return line_of_sight(channel, shape, keys, frequencies_hz, amplitudes)
+    paths = scattered((len(powers), *shape), coherence, keys, symbols, later)
+    paths *= math.sqrt(share) * amplitudes
     paths = correlated(paths, channel.rx_correlation, channel.tx_correlation)
     matrices = spread(paths, channel.scattered_delays_s, powers, frequencies_hz)
     if share == 1:
         return matrices
-    direct = math.sqrt(1 - share) * line_of_sight(channel, shape, keys, frequencies_hz)
+    direct = line_of_sight(channel, shape, keys, frequencies_hz, math.sqrt(1 - share) * amplitudes)
     return np.add(matrices, direct, out=matrices if matrices.shape[2] >= direct.shape[2] else None)
 
 
-def line_of_sight(channel: Channel, shape: tuple[int, int], keys: Integer, frequencies_hz: Real) -> Complex:
-    """H_los at unit mean power, (rows, 1, frequencies or 1, rx, tx)."""
+def line_of_sight(
+    channel: Channel, shape: tuple[int, int], keys: Integer, frequencies_hz: Real, amplitudes: Real | float
+) -> Complex:
+    """H_los with these rms amplitudes, (rows, 1, frequencies or 1, rx, tx)."""
     if measurement := channel.measurement:
         direct = swept(measurement.snapshots[0], measurement.spacing_hz, frequencies_hz)
         direct = direct * 10 ** (measurement.loss_db / 20)
@@ -65,8 +69,8 @@ def line_of_sight(channel: Channel, shape: tuple[int, int], keys: Integer, frequ
         direct = np.ones((len(keys), 1, 1, *shape), complex)
         if channel.los == "random_phase":
             _draw_phases(keys, direct)
-        return spread(direct, (channel.delay_s,), (1.0,), frequencies_hz)
-    return np.broadcast_to(direct, (len(keys), 1, *direct.shape))
+        return spread(amplitudes * direct, (channel.delay_s,), (1.0,), frequencies_hz)
+    return np.multiply(amplitudes, direct, out=np.empty((len(keys), 1, *direct.shape), complex))
 
 
 def scattered(

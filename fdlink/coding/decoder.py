@@ -2,7 +2,7 @@
 
 The rule is the exact one, but works on odds, P(0) / P(1), in place of their logarithm. A bit with odds ρ
 has the mean sign t = (ρ − 1) / (ρ + 1) = tanh(LLR / 2). A check tells each of its bits the product c of
-the others' mean signs, which multiplies that bit's odds by (1 + c) / (1 − c). So it takes four divisions
+the others' mean signs, which multiplies that bit's odds by (1 + c) / (1 − c). So it takes two divisions
 on each edge, and no logarithm or exponential.
 
 A column's odds are stored twice in a row, so that any rotation of it is one run of memory. They are
@@ -14,7 +14,7 @@ import numpy as np
 
 from fdlink.arrays import Bits, Integer, Single
 from fdlink.coding.code import CORE_LAYERS, Code
-from fdlink.numerics.compiling import compiled
+from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.lanes import LANES, load, repeated, store, where_less
 
 # Holds a check's message within an LLR of ±14.5, the most that float32 resolves as a mean sign.
@@ -22,8 +22,6 @@ CERTAINTY = 1 - 2.0**-20
 # Bounds on a bit's LLR from the channel and on its odds, which leave a message's worth of room in float32.
 LARGEST_LLR = 60.0
 LARGEST_ODDS = 1e30
-# Added to a mean sign so that it can be divided by. Only zero is small enough to notice.
-NEARLY_ZERO = 1e-15
 
 
 @compiled
@@ -39,9 +37,9 @@ def decode(code: Code, llrs: Single, iterations: int) -> Bits:
     odds = _channel_odds(code, llrs, columns, width)
     turns = np.zeros(columns, np.int64)
     messages = np.zeros(code.starts[layers[-1] + 1] * width, np.float32)
-    scratch = np.empty((code.starts[CORE_LAYERS] + 1) * width, np.float32)
+    scratch, sources = np.empty(3 * code.starts[CORE_LAYERS] * width, np.float32), np.empty_like(code.shifts)
     for _ in range(iterations):
-        _iterate(code, layers, width, odds, turns, messages, scratch)
+        _iterate(code, layers, width, odds, turns, messages, scratch, sources)
         if _checks_are_met(code, layers, width, odds, turns, scratch):
             break
 
@@ -92,53 +90,62 @@ def _channel_odds(code: Code, llrs: Single, columns: int, width: int) -> Single:
     return odds
 
 
-@compiled
+@compiled_in_place
 def _start(column: int, shift: int, turns: Integer, size: int, width: int) -> int:
     """Where the odds of a column's bit number `shift` are now, with those of the next bits after them."""
     offset = shift - turns[column]
     return column * 2 * width + (offset + size if offset < 0 else offset)
 
 
-@compiled
+@compiled_in_place
 def _iterate(
-    code: Code, layers: Integer, width: int, odds: Single, turns: Integer, messages: Single, scratch: Single
+    code: Code,
+    layers: Integer,
+    width: int,
+    odds: Single,
+    turns: Integer,
+    messages: Single,
+    scratch: Single,
+    sources: Integer,
 ) -> None:
-    """Update each layer in turn. `scratch` holds the product of its mean signs, then each edge's odds."""
-    one, nearly_zero = repeated(1), repeated(NEARLY_ZERO)
-    highest, lowest = repeated(LARGEST_ODDS), repeated(1 / LARGEST_ODDS)
+    """Update each layer in turn. The product of the others' mean signs is that before times that after."""
+    one, highest, lowest = repeated(1), repeated(LARGEST_ODDS), repeated(1 / LARGEST_ODDS)
     for layer in layers:
-        first, end = code.starts[layer], code.starts[layer + 1]
-        for i in range(0, width, LANES):
-            store(scratch, i, repeated(CERTAINTY))
-
-        # Take this layer's last message out of each bit's odds. Its place holds the mean sign meanwhile.
+        first, end, kept = np.uint64(code.starts[layer]), np.uint64(code.starts[layer + 1]), 0
+        own = code.starts[layer] * width
         for edge in range(first, end):
-            source = _start(code.columns[edge], code.shifts[edge], turns, code.lifting, width)
-            own, kept = edge * width, (edge - first + 1) * width
-            for i in range(0, width, LANES):
-                message = load(messages, own + i)
-                for_zero, for_one = load(odds, source + i) * (one - message), one + message
-                sign = (for_zero - for_one) / (for_zero + for_one) + nearly_zero
-                store(messages, own + i, sign)
-                store(scratch, kept + i, for_zero / for_one)
-                store(scratch, i, load(scratch, i) * sign)
-
-        # Put the new message in.
-        for edge in range(first, end):
-            target = code.columns[edge] * 2 * width
+            sources[edge] = _start(code.columns[edge], code.shifts[edge], turns, code.lifting, width)
             turns[code.columns[edge]] = code.shifts[edge]
-            own, kept = edge * width, (edge - first + 1) * width
-            for i in range(0, width, LANES):
-                message = load(scratch, i) / load(messages, own + i)
-                updated = load(scratch, kept + i) * (one + message) / (one - message)
+
+        # Take this layer's last message out of each bit's odds.
+        for i in range(0, width, LANES):
+            before = repeated(CERTAINTY)
+            for edge in range(first, end):
+                message = load(messages, own)
+                for_zero, for_one = load(odds, sources[edge] + i) * (one - message), one + message
+                sign = (for_zero - for_one) / (for_zero + for_one)
+                store(scratch, kept, for_zero)
+                store(scratch, kept + LANES, sign)
+                store(scratch, kept + 2 * LANES, before)
+                before, own, kept = before * sign, own + LANES, kept + 3 * LANES
+
+        # Put the new message in, going back the same way.
+        for i in range(width - LANES, -1, -LANES):
+            after = one
+            for step in range(end - first):
+                own, kept = own - LANES, kept - 3 * LANES
+                message, for_one = load(scratch, kept + 2 * LANES) * after, one + load(messages, own)
+                updated = load(scratch, kept) * (one + message) / (for_one * (one - message))
                 updated = where_less(highest, updated, highest, updated)
                 updated = where_less(updated, lowest, lowest, updated)
-                store(messages, own + i, message)
-                store(odds, target + i, updated)
-                store(odds, target + code.lifting + i, updated)
+                after = after * load(scratch, kept + LANES)
+                target = code.columns[end - np.uint64(1) - step] * 2 * width + i
+                store(messages, own, message)
+                store(odds, target, updated)
+                store(odds, target + code.lifting, updated)
 
 
-@compiled
+@compiled_in_place
 def _checks_are_met(
     code: Code, layers: Integer, width: int, odds: Single, turns: Integer, scratch: Single
 ) -> bool:

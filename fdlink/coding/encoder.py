@@ -4,7 +4,7 @@ import numpy as np
 
 from fdlink.arrays import Bits
 from fdlink.coding.code import CORE_LAYERS, Code
-from fdlink.numerics.compiling import compiled
+from fdlink.numerics.compiling import compiled, compiled_inline
 from fdlink.numerics.randomness import subkey
 
 
@@ -54,7 +54,7 @@ def encode(code: Code, information: Bits, reach: int = 2**31) -> Bits:
     return word
 
 
-@compiled
+@compiled_inline
 def _add_rotated(target: Bits, to: int, source: Bits, start: int, shift: int, size: int) -> None:
     """target[to + i] ^= source[start + (i + shift) mod size], for each i < size."""
     # Unsigned indices spare the test for a negative one, which would keep these loops from vectorising.

@@ -82,8 +82,9 @@ def demap(equalised: Symbols, noise: Single, positions: Integer, llrs: Single) -
             store(ratios, bit * width + first, zero - one)
 
     for bit in range(bits):
+        places, own = positions.T[bit], ratios[bit // 2 * width + bit % 2 :]
         for symbol in range(count):
-            llrs[positions[symbol, bit]] += ratios[np.uint64(bit // 2 * width + 2 * symbol + bit % 2)]
+            llrs[places[symbol]] += own[np.uint64(2 * symbol)]
 
 
 @compiled

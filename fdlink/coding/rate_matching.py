@@ -26,10 +26,13 @@ def sent_positions(code: Code, symbols: int, bits: int, version: int, first: int
     fillers = code.systematic_columns * code.lifting - punctured - before
     start, circle = START_COLUMNS[code.graph - 1][version] * code.lifting, code.length - punctured - fillers
     start = start if start < before else max(start - fillers, before)
-    positions = np.empty((count, bits), np.uint16)
+    positions = np.empty((bits, count), np.uint16)
     for bit in range(bits):  # The bit interleaver writes rows and reads columns.
-        place = (start + bit * symbols + first) % circle
-        for symbol in range(count):
-            positions[symbol, bit] = punctured + place + fillers * (place >= before)
-            place = place + 1 if place + 1 < circle else 0
-    return positions
+        place, row = (start + bit * symbols + first) % circle, positions[bit]
+        while len(row):
+            stop = before if place < before else circle
+            offset = np.uint16(punctured + place + fillers * (place >= before))
+            for n in range(min(len(row), stop - place)):
+                row[n] = offset + np.uint16(n)
+            place, row = stop % circle, row[stop - place :]
+    return positions.T

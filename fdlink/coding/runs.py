@@ -114,11 +114,11 @@ def _send(runs: Any, key: int, one: Code, two: Code, symbols: Symbols, sizes: Bi
         if run.graph == PADDING:
             random_symbols(subkey(key, run.number), run.bits, own)
         else:
-            positions, reach = _positions(run, code), 0
-            for position in positions.reshape(-1):
-                reach = max(reach, position + 1)
+            positions, last = _positions(run, code), np.uint16(0)
+            for position in positions.T.reshape(-1):
+                last = np.uint16(max(last, position))
             information = random_bits(subkey(key, run.number), code.block_bits)
-            modulate(encode(code, information, reach), positions, own)
+            modulate(encode(code, information, int(last) + 1), positions, own)
 
 
 @compiled

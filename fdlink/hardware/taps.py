@@ -61,10 +61,7 @@ class Tuner:
         return len(self.frequencies_hz if self.auxiliary else self.delays_s)
 
     def response(self, gains: Complex, frequencies_hz: Real | None = None) -> Complex:
-        """C(f) = Σ_n g_n · exp(−j2π f τ_n), (rows, frequencies or 1, M_k, N_k).
-
-        By default on the subcarriers.
-        """
+        """C(f) = Σ_n g_n · exp(−j2π f τ_n), (rows, frequencies or 1, M_k, N_k), by default in the band."""
         if self.auxiliary or self.delays_s == (0.0,):
             return gains
         in_band = frequencies_hz is None or len(frequencies_hz) == len(self.frequencies_hz)
@@ -113,9 +110,9 @@ class Tuner:
         """
         if self.error == "none":
             return gains
-        delay, rx, tx = np.meshgrid(*map(np.arange, gains.shape[1:]), indexing="ij")
+        delay, rx, tx = np.ix_(*map(np.arange, gains.shape[1:]))
         if self.auxiliary:
-            errors = 1 + self.auxiliary_error * np.exp(2j * np.pi * uniforms(keys, rx[:1, :, :1]))
+            errors = 1 + self.auxiliary_error * np.exp(2j * np.pi * uniforms(keys, rx))
         elif self.error == "uniform":
             draws = uniforms(keys, np.add.outer(np.arange(2), (delay << 40) + (rx << 20) + 2 * tx)) - 0.5
             errors = np.exp(self.attenuation_step * draws[:, 0] + 1j * self.phase_step * draws[:, 1])

@@ -8,8 +8,8 @@ from fdlink.analysis.ageing import aged_residual
 from fdlink.arrays import Complex, Integer, Real
 from fdlink.link.extended import LinearSystem
 from fdlink.link.slots import Slots
-from fdlink.numerics.algebra import powers, row_powers, side_by_side
-from fdlink.numerics.batches import firsts, take
+from fdlink.numerics.algebra import powers, product, row_powers, side_by_side
+from fdlink.numerics.batches import firsts, sum_by, take
 from fdlink.units import to_db
 from fdlink.waveform.modem import ErrorCounts
 
@@ -42,20 +42,14 @@ def spectrum(slots: Slots, slot: int, counts: ErrorCounts | None) -> list[dict[s
 def delay_profile(slots: Slots, slot: int) -> list[dict[str, str | float]]:
     """The mean gain of each path of the self-interference channel, and of the taps at each delay."""
     layout, data, interval = slots.layout, slots.data, firsts(slots.data.slot)[slot]
-    channel, tuner, cell = (
-        layout.node.self_interference,
-        layout.hardware.tuner,
-        data.cells.radios[interval, :1],
-    )
+    channel, tuner = layout.node.self_interference, layout.hardware.tuner
+    cell = data.cells.radios[interval, :1]
     gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell).item()
     delays_s, path = np.unique(channel.delays_s, return_inverse=True)
     found = [("path", *each) for each in zip(delays_s, gain * np.bincount(path, channel.powers), strict=True)]
     for delay_s, gains in zip(tuner.delays_s, data.beamformers.precoders.canceller[interval], strict=False):
-        found += (
-            [("tap", delay_s, powers(gains[gains != 0]).mean())]
-            if gains.any() and not tuner.auxiliary
-            else []
-        )
+        if gains.any() and not tuner.auxiliary:
+            found.append(("tap", delay_s, powers(gains[gains != 0]).mean()))
     return [
         {"kind": kind, "delay_s": float(delay_s), "gain_db": to_db(power)} for kind, delay_s, power in found
     ]
@@ -69,15 +63,15 @@ def _level(powers: Real) -> float:
 def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -> dict[str, Real]:
     """The power after each stage on each subcarrier, in mW. NaN where there is no such stage."""
     layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
-    chains, down, hardware, interval = (
-        layout.chains,
-        layout.down,
-        layout.hardware,
-        slots.pieces.interval[piece],
+    chains, down, hardware = layout.chains, layout.down, layout.hardware
+    interval, start, length, _ = take(slots.pieces, [piece])
+    (gains, (precoder,), _), cells = (
+        take(slots.data.beamformers.precoders, interval),
+        take(slots.data.cells, interval).alone,
     )
-    canceller, precoder = _settings(slots, interval)
-    (si,) = _self_interference(
-        slots, interval, slots.pieces.start[[piece]] + slots.pieces.length[[piece]] // 2
+    canceller, si = (
+        hardware.tuner.response(gains)[0],
+        cells.medium.channels(cells, cells, start + length // 2)[0, 0],
     )
     combiner, none = slots.equaliser[piece, :, down:, :chains], np.full(len(si), math.nan)
 
@@ -97,13 +91,10 @@ def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -
         tracked = np.nan_to_num(
             after_combiner((counts.leak_left / np.maximum(slots.symbols, 1))[slot, :, down:])
         )
-    power, each_chain, first = (
-        row_powers(precoder).sum(axis=-1),
-        np.eye(chains, dtype=complex),
-        down * hardware.tracking,
-    )
+    power, each_chain = row_powers(precoder).sum(axis=-1), np.eye(chains, dtype=complex)
+    first = down * hardware.tracking
     pairs = canceller.any(axis=0) if tapped else np.ones(si.shape[1:], bool)
-    faulty = hardware.impaired or hardware.receiver
+    impaired = hardware.impaired or hardware.receiver
     return {
         "transmit_dbm": power,
         "antenna_dbm": power * powers(si).mean(axis=(1, 2)),
@@ -113,45 +104,39 @@ def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -
         if hardware.order
         else none,
         "combiner_dbm": after_combiner(left(extension.extended, first, combiner)) + tracked,
-        "hardware_dbm": after_combiner(left(extension.extended, down, combiner)) if faulty else none,
+        "hardware_dbm": after_combiner(left(extension.extended, down, combiner)) if impaired else none,
     }
 
 
-def residual_by_age(slots: Slots, interval: int, places: Real) -> list[dict[str, float]]:
-    """The mean residual on an RX chain at some shares of an interval, beside its closed form.
+def residual_by_age(slots: Slots, intervals: Integer, places: Real) -> list[list[dict[str, float]]]:
+    """The mean residual on an RX chain beside its closed form, for each interval, if the coupling drifts.
 
-    It needs Jakes.
+    places: (intervals, any), the shares of each at which it is read.
     """
-    data, configuration, cell = slots.data, slots.layout.configuration, slots.data.cells.radios[interval, :1]
-    doppler, within = configuration.changes(cell[0], cell[0]).doppler, slots.pieces.interval == interval
-    if not doppler:
-        return []
-    symbols = slots.pieces.start[within][0] + np.ceil(places * slots.pieces.length[within].sum()).astype(int)
-    canceller, precoder = _settings(slots, interval)
-    si = _self_interference(slots, interval, np.append(data.designed_at[interval], symbols))
-    residual = row_powers((si + canceller) @ precoder).mean(axis=(1, 2))
-    ages = symbols - data.designed_at[interval]
-    gain = data.cells.medium.mean_gain(data.cells.trials[[interval]], cell, cell)
-    scattered = (
-        gain * slots.layout.node.self_interference.scattered_share * row_powers(precoder).sum(axis=-1).mean()
+    data, pieces, configuration = slots.data, slots.pieces, slots.layout.configuration
+    cells, designed_at = take(data.cells, intervals).alone, data.designed_at[intervals]
+    cell = cells.radios[:, 0]
+    if not (doppler := configuration.changes(cell[0], cell[0]).doppler):
+        return [[] for _ in intervals]
+    lengths = sum_by(pieces.interval, pieces.length)[intervals, None]
+    ages = (pieces.start[firsts(pieces.interval)[intervals]] - designed_at)[:, None] + np.ceil(
+        places * lengths
     )
-    columns = (
-        ages / configuration.symbol_rate,
-        residual[1:],
-        aged_residual(residual[0], scattered, doppler * ages),
+
+    gains, precoder, _ = take(data.beamformers.precoders, intervals)
+    si = cells.medium.channels(cells, cells, designed_at, np.hstack([0 * lengths, ages]))
+    si += slots.layout.hardware.tuner.response(gains)[:, None]
+    residual = row_powers(product(si, precoder[:, None]).reshape(*si.shape[:2], -1)) / math.prod(
+        si.shape[2:4]
     )
+    power, gain = (
+        row_powers(precoder).sum(axis=-1).mean(axis=1),
+        cells.medium.mean_gain(cells.trials, cell, cell),
+    )
+    scattered = (gain * slots.layout.node.self_interference.scattered_share * power)[:, None]
+    predicted = aged_residual(residual[:, :1], scattered, doppler * ages)
+    found = np.stack([ages / configuration.symbol_rate, residual[:, 1:], predicted], axis=-1).tolist()
     return [
-        dict(zip(("age_s", "residual_mw", "predicted_mw"), row, strict=True))
-        for row in np.transpose(columns).tolist()
+        [dict(zip(("age_s", "residual_mw", "predicted_mw"), row, strict=True)) for row in own]
+        for own in found
     ]
-
-
-def _settings(slots: Slots, interval: int) -> tuple[Complex, Complex]:
-    """C_k and V_k on each subcarrier."""
-    gains, precoder, _ = take(slots.data.beamformers.precoders, [interval])
-    return slots.layout.hardware.tuner.response(gains)[0], precoder[0]
-
-
-def _self_interference(slots: Slots, interval: int, symbols: Integer) -> Complex:
-    cells, layout = take(slots.data.cells, np.full(len(symbols), interval)), slots.layout
-    return cells.medium.channels(cells, cells, symbols)[:, 0, :, : layout.chains, : layout.tx]

@@ -14,7 +14,7 @@ from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
 from fdlink.link.medium import Cells, InterCellSources, Precoders
 from fdlink.link.train import PilotObservation
-from fdlink.numerics.algebra import covariance_root, mean, padded, row_powers, side_by_side
+from fdlink.numerics.algebra import block_diagonal, covariance_root, mean, row_powers, side_by_side
 from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
@@ -175,8 +175,6 @@ def emission(cells: Cells, precoders: Precoders, bits: Integer) -> InterCellSour
         downlink, distortion = layout.rules.radiate(downlink, bits[0])
         noise = row_powers(chain_noise(layout.hardware.noise, precoders.downlink))
         errors = covariance_root(noise, distortion)
-    own = side_by_side(downlink, errors)
-    theirs = side_by_side(np.zeros((*precoders.uplink.shape[:-1], own.shape[-1])), precoders.uplink)
-    precoder = np.concatenate([padded(own, theirs.shape[-1]), theirs], axis=-2)
+    precoder = block_diagonal(side_by_side(downlink, errors), precoders.uplink)
     bits = np.concatenate([bits[:down], np.full(errors.shape[-1], GAUSSIAN), bits[down:]])
     return InterCellSources(cells, precoder, bits * live_streams(precoder))

@@ -5,7 +5,7 @@ import numpy as np
 from fdlink.analysis.rates import mmse_receiver
 from fdlink.arrays import Complex, Real
 from fdlink.link.configuration import Layout
-from fdlink.numerics.algebra import powers
+from fdlink.numerics.algebra import powers, product
 
 
 def downlink_rows(layout: Layout, known: Complex, noise: Real) -> Complex:
@@ -35,6 +35,6 @@ def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
 
 def unbiased(rows: Complex, gains: Complex) -> Complex:
     """Each row scaled so that its own stream's gain is 1. A stream with no gain gets zeros."""
-    own = (rows[..., None, :] @ gains.mT[..., None])[..., 0]
+    own = product(rows[:, None], gains[:, None])[:, 0].diagonal(0, -2, -1)[..., None]
     size = powers(own)
     return rows * (own.conj() / np.where(size > 1e-200, size, np.inf))

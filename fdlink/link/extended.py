@@ -42,16 +42,16 @@ class LinearSystem(NamedTuple):
 class Extension(NamedTuple):
     """radiated: up to the RX chains. extended: after those and the digital canceller.
 
-    formula: the paper's.
-        Its hardware is ideal, but H̃ V_k is what a digital canceller leaves of the true leak.
-    chain_power: (slots, chains), which gain control goes by. probed: whether the constellations mattered.
+    formula: the paper's. Its hardware is ideal, but H̃ V_k is what a digital canceller leaves of the leak.
+    chain_power: (slots, chains), which gain control goes by.
+    probed: (slots,), whether the constellations mattered.
     """
 
     radiated: LinearSystem
     extended: LinearSystem
     formula: LinearSystem
     chain_power: Real
-    probed: bool
+    probed: Flags
 
 
 class _Probe(NamedTuple):
@@ -113,9 +113,7 @@ def extend(
     extended, received = radiated._replace(noise=channel.noise.copy()), None
     if chains and probed.any():
         if not probe:
-            part = take(pieces, probed[interval])._replace(
-                interval=(probed.cumsum() - 1)[interval[probed[interval]]]
-            )
+            part = take(pieces._replace(interval=(probed.cumsum() - 1)[interval]), probed[interval])
             windows, sources = waveform.probe(part, bits[probed], down)
             probe = _Probe(Chain(waveform, hardware, part, windows), sources, None)
         received = _receive(layout, probe, take(linear, probed[interval]), digital, power[slots[probed]])
@@ -132,14 +130,12 @@ def extend(
 
     if digital.linear.size:
         left = (extended if digital.polynomial.size else radiated).gains[..., :chains, :down]
-        if (
-            received and hardware.receiver and not digital.polynomial.size
-        ):  # The canceller has learnt that gain.
-            left = left * received.gain[:, None, None, :, None]
+        if received and hardware.receiver and not digital.polynomial.size:
+            left = left * received.gain[:, None, None, :, None]  # which the canceller has learnt
         formula = formula._replace(gains=formula.gains.copy())
         formula.gains[..., :chains, :down] = left
         formula, extended = (_less(system, digital.linear[interval]) for system in (formula, extended))
-    return Extension(radiated, extended, formula, power, bool(probed.any()))
+    return Extension(radiated, extended, formula, power, sum_by(slots, 1 * probed) > 0)
 
 
 def _receive(
@@ -161,9 +157,8 @@ def _receive(
     )
     gain = common_gain(others, (plus - minus) / 2, firsts(windows.interval))
     own_gain = common_gain(own, plus + minus, firsts(windows.interval)) / 2
-    errors = (plus - leak - gain[windows.interval, :, None].astype(np.complex64) * others)[
-        ..., : sources.shape[2]
-    ]
+    errors = plus - leak - gain[windows.interval, :, None].astype(np.complex64) * others
+    errors = errors[..., : sources.shape[2]]
     if digital.polynomial.size:
         errors -= chain.fixed(digital.polynomial, chain.regressors(digital.drive, sources))
     shift, root = (part[interval] for part in waveform.linearise(sources[:, :down], errors))

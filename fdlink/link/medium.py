@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
-from fdlink.channel.coherence import first_symbol
+from fdlink.channel.coherence import Coherence, first_symbol
 from fdlink.channel.fading import fading
 from fdlink.channel.path_loss import path_gain, positions
 from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.link.power_control import sending_powers
-from fdlink.numerics.algebra import mean, row_powers
+from fdlink.numerics.algebra import block_diagonal, mean, product, row_powers, side_by_side
 from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
-from fdlink.waveform.pieces import NODES, Pieces, as_terms, cut
+from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, Pieces, as_terms, cut, subdivide
 
 _TABULATED = 1024  # Up to this many radios, the gains between all of them are kept.
 _PAIRS_AT_ONCE = 2**14
@@ -39,6 +39,13 @@ class Cells(NamedTuple):
     def noise(self) -> Real:
         """The thermal noise on each antenna, (rows, antennas)."""
         return self.layout.configuration.noise[self.radios[:, self.layout.antenna_places]]
+
+    @property
+    def alone(self) -> "Cells":
+        """The nodes with no users, sending and listening."""
+        layout, cell = self.layout, self.radios.item(0)
+        allocation = layout.configuration.allocation(cell, (), (), "both", layout.subband)
+        return Cells(self.medium, allocation.layout, self.trials, self.radios[:, :1])
 
     @property
     def power(self) -> Real:
@@ -100,17 +107,25 @@ class EffectiveChannel(NamedTuple):
     own_noise: Real
     inter_cell_bits: Integer
 
+    def shortened(self, coherences: set[Coherence], cycles: float) -> "EffectiveChannel":
+        """The same channel, in pieces of at most so many Doppler cycles."""
+        pieces = self.pieces
+        shorter = cut(pieces.start, pieces.start + pieces.length, coherences, cycles)
+        return EffectiveChannel(
+            shorter._replace(interval=pieces.interval[shorter.interval]),
+            subdivide(pieces, shorter, self.gains),
+            subdivide(pieces, shorter, self.path),
+            self.noise[shorter.interval],
+            self.own_noise[shorter.interval],
+            self.inter_cell_bits,
+        )
 
-def effective_channel(
-    cells: Cells, precoders: Precoders, segments: Segments, cycles: float = 0
-) -> EffectiveChannel:
-    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k.
 
-    cycles: the most Doppler cycles in a piece, if not the waveform's.
-    """
+def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) -> EffectiveChannel:
+    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k."""
     layout, medium, waveform = cells.layout, cells.medium, cells.layout.waveform
     chains, tx, hardware = layout.chains, layout.tx, layout.hardware
-    pieces = cut(segments.start, segments.end, layout.coherences, cycles or waveform.cycles_per_piece)
+    pieces = cut(segments.start, segments.end, layout.coherences, SMOOTH_CYCLES)
     of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
     cells, (canceller, downlink, uplink) = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
     later = pieces.length[:, None] * (NODES if layout.drifts else NODES[:1])
@@ -121,15 +136,14 @@ def effective_channel(
     if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
         path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
     channels[:, 0, :, :chains, :tx] += hardware.tuner.response(canceller, waveform.frequencies_hz[:bins])
-    channels = channels[:, :, : waveform.subcarriers]
-    gains: list[Complex] = [channels[..., :tx] @ downlink[:, None], channels[..., tx:] @ uplink[:, None]]
+    gains = product(channels[:, :, : waveform.subcarriers], block_diagonal(downlink, uplink)[:, None])
     bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
     if layout.configuration.several_cells:
         others, each = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
         densest, gaussian = (
             extreme.reduceat(each, firsts(pieces.interval)) for extreme in (np.maximum, np.minimum)
         )
-        gains, bits = [*gains, as_terms(others)], np.where(densest > 0, densest, gaussian)
+        gains, bits = side_by_side(gains, as_terms(others)), np.where(densest > 0, densest, gaussian)
 
     noise = cells.noise
     own_noise: Real = np.zeros((len(later), chains))
@@ -140,7 +154,7 @@ def effective_channel(
         late = _beyond_prefix(cells, downlink, uplink)
         noise += late.sum(axis=-1)
         own_noise += late[:, :chains, :tx].sum(axis=-1)
-    return EffectiveChannel(pieces, np.concatenate(gains, axis=-1), path, noise, own_noise, bits)
+    return EffectiveChannel(pieces, gains, path, noise, own_noise, bits)
 
 
 def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
@@ -274,10 +288,7 @@ class Medium:
         later: Real,
         at_hz: Real,
     ) -> Complex:
-        """One channel of each row.
-
-        The rows' radios are of one kind, so the first row's keys stand for all.
-        """
+        """One channel of each row. Their radios are of one kind, so the first row's keys stand for all."""
         configuration, receiver, sender = self.configuration, receivers.item(0), senders.item(0)
         owner = configuration.owner(receiver, sender)
         channel, coherence = configuration.channels[owner], configuration.coherences[owner]
@@ -290,7 +301,7 @@ class Medium:
         keys = self.keys(trials, receivers, senders)
         shape = configuration.listeners[receiver], configuration.senders[sender]
         amplitudes = in_time * np.sqrt(self.mean_gain(trials, receivers, senders))[:, None, None, None, None]
-        return amplitudes * fading(channel, shape, coherence, keys, symbols, later, at_hz)
+        return fading(channel, shape, coherence, keys, symbols, later, at_hz, amplitudes)
 
 
 def snapshots_played(configuration: Configuration, owner: int) -> int:

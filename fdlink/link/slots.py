@@ -1,7 +1,7 @@
 """A batch of slots as linear systems: their equalisers, and the SINRs that the two formulas give."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from fdlink.link.equaliser import adaptive_combiner, downlink_rows, unbiased
 from fdlink.link.extended import Extension, LinearSystem, extend
 from fdlink.link.medium import Cells, EffectiveChannel, Segments, effective_channel
 from fdlink.link.train import ReceiverEstimate
-from fdlink.numerics.algebra import padded, row_powers, side_by_side
+from fdlink.numerics.algebra import padded, product, row_powers, side_by_side
 from fdlink.numerics.batches import choose, firsts, sum_by, take
 from fdlink.qam import USUAL_BITS
-from fdlink.waveform.pieces import NODES, as_terms, values_at, weigh
+from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, as_terms, values_at, weigh
 
 PARTS = 8  # of a slot, in each of which link adaptation reckons with one SINR
 
@@ -25,14 +25,12 @@ class DataIntervals(NamedTuple):
     """Runs of data, each under one design and one refresh of the equalisers. Each field has a row for each.
 
     estimate: None with perfect knowledge. slot: which of the batch's it is in, counted from 0.
-    designed_at, refreshed_at: the symbols at which the channels were last read for its design and its
-        refresh.
+    designed_at, refreshed_at: the symbols at which the channels were last read for each of those.
     """
 
     cells: Cells
     beamformers: Beamformers
     estimate: ReceiverEstimate | None
-    segments: Segments
     slot: Integer
     keys: Integer
     designed_at: Integer
@@ -60,9 +58,9 @@ class Slots:
     symbols: (slots, subcarriers, streams), how many each stream sends.
     """
 
-    def __init__(self, data: DataIntervals) -> None:
+    def __init__(self, data: DataIntervals, channel: EffectiveChannel) -> None:
         self.data, self.layout, precoders = data, data.cells.layout, data.beamformers.precoders
-        self.channel: EffectiveChannel = effective_channel(data.cells, precoders, data.segments)
+        self.channel = channel
         self.pieces = self.channel.pieces
         if data.estimate and data.estimate.pilots.size:
             into = data.estimate.pilots[self.pieces.interval] - self.pieces.start[:, None]
@@ -76,12 +74,51 @@ class Slots:
         self.symbols = sum_by(self.slot, self.weights)
         self.bits = np.tile(np.where(self.layout.bits, self.layout.bits, USUAL_BITS), (len(self.symbols), 1))
 
-    def modulate(self, streams: slice, bits: Integer) -> None:
-        """Set some streams' constellations, and forget whatever hung on the old ones."""
-        if "extension" in vars(self) and self.extension.probed and (self.bits[:, streams] != bits).any():
-            for name in ("extension", "known", "extended", "formula", "met", "equaliser", "believed"):
-                vars(self).pop(name, None)
+    @classmethod
+    def over(cls, data: DataIntervals, segments: Segments) -> Self:
+        """The slots of these intervals, on the channel that their settings make."""
+        layout, channel = (
+            data.cells.layout,
+            effective_channel(data.cells, data.beamformers.precoders, segments),
+        )
+        if layout.drifts and (cycles := layout.waveform.cycles_per_piece) < SMOOTH_CYCLES:
+            channel = channel.shortened(layout.coherences, cycles)
+        return cls(data, channel)
+
+    def part(self, rows: slice) -> "Slots":
+        """A run of the slots. What sending needs is worked out once, for the whole batch, and shared."""
+        if rows == slice(0, len(self.bits)):
+            return self
+        intervals, pieces = (
+            slice(*each.searchsorted((rows.start, rows.stop))) for each in (self.data.slot, self.slot)
+        )
+        data, channel = take(self.data, intervals), take(self.channel, pieces)
+        own = channel.pieces._replace(interval=channel.pieces.interval - intervals.start)
+        channel = channel._replace(pieces=own, inter_cell_bits=self.channel.inter_cell_bits[intervals])
+        part, (*systems, power, probed) = (
+            Slots(data._replace(slot=data.slot - rows.start), channel),
+            self.extension,
+        )
+        part.known, part.equaliser, part.believed = (
+            self.known[pieces],
+            self.equaliser[pieces],
+            self.believed[pieces],
+        )
+        part.extension = Extension._make(
+            [*(take(each, pieces) for each in systems), power[rows], probed[rows]]
+        )
+        part.met = self.met[rows]
+        return part
+
+    def modulate(self, streams: slice, bits: Integer) -> bool:
+        """Set some streams' constellations. Returns whether that makes it forget what hung on the old."""
+        forgets = "extension" in vars(self) and (self.bits[:, streams] != bits)[self.extension.probed].any()
+        for name in ("extension", "known", "extended", "formula", "met", "equaliser", "believed") * bool(
+            forgets
+        ):
+            vars(self).pop(name, None)
         self.bits[:, streams] = bits
+        return bool(forgets)
 
     @cached_property
     def extension(self) -> Extension:
@@ -124,8 +161,7 @@ class Slots:
     def formula(self) -> Equalised:
         """The paper's formula, which fills `dl_sinr_db` and `ul_sinr_db`.
 
-        The uplink has the U_k in force. A link in half duplex, and any downlink, has MMSE for the true
-        channel.
+        The uplink has the U_k in force. The downlink, and any link in half duplex, has MMSE for the truth.
         """
         system, extended, layout = self.extension.formula, self.extension.extended, self.layout
         if not self.data.estimate and system.gains is extended.gains and not extended.errors.size:
@@ -172,7 +208,9 @@ class Slots:
         """The same as receivers with pilots see it fall: their estimate, with the channel's drift since."""
         gains, equaliser = self.channel.gains.copy(), self.equaliser
         gains[:, 0] += self.known - self.layout.waveform.held(gains, self.pieces)
-        return self._in_parts(equaliser[:, None] @ gains, noise_after(equaliser, self.channel.noise[:, None]))
+        return self._in_parts(
+            product(equaliser[:, None], gains), noise_after(equaliser, self.channel.noise[:, None])
+        )
 
     def _in_parts(self, outputs: Complex, floor: Real) -> Real:
         (piece, x), down, tracking = self.parts, self.layout.down, self.layout.hardware.tracking
@@ -195,6 +233,6 @@ class Slots:
         return np.concatenate([downlink_rows(layout, known, noise), padded(uplink, layout.antennas)], axis=-2)
 
     def _equalised(self, system: LinearSystem, equaliser: Complex) -> Equalised:
-        outputs = equaliser[:, None] @ system.gains
+        outputs = product(equaliser[:, None], system.gains)
         floor = floor_after(equaliser, system.noise, system.errors)
         return Equalised(system, equaliser, outputs, floor, mean_powers(outputs, self.layout.down, floor))

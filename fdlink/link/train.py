@@ -12,7 +12,6 @@ from fdlink.numerics.batches import firsts, sum_by
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
 from fdlink.waveform.modem import draw_symbols
-from fdlink.waveform.pieces import SMOOTH_CYCLES
 from fdlink.waveform.sequences import Purpose, Sequences
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ def send_pilots(
     digital: DigitalCanceller | None = None,
 ) -> PilotObservation:
     """Send pilots on the live streams. Every row has the same ones, and for as long."""
-    layout, channel = cells.layout, effective_channel(cells, precoders, segments, SMOOTH_CYCLES)
+    layout, channel = cells.layout, effective_channel(cells, precoders, segments)
     waveform, pieces = layout.waveform, channel.pieces
     length, down = sum_by(pieces.interval, pieces.length).item(0), precoders.downlink.shape[-1]
     pattern = waveform.pilots(live, length, purpose, down, layout.rules.subbands)
@@ -62,9 +61,8 @@ def send_pilots(
     bits = np.zeros((len(windows.keys), channel.gains.shape[-1]), np.int64)
     bits[:, len(live) :] = channel.inter_cell_bits[windows.interval]
     sources = draw_symbols(bits, windows.samples, windows.keys, waveform.width(windows))
-    sources.reshape(len(keys), -1, *sources.shape[1:])[..., : len(live), : pattern.sent.shape[2]] = (
-        pattern.sent
-    )
+    by_row = sources.reshape(len(keys), -1, *sources.shape[1:])
+    by_row[..., : len(live), : pattern.sent.shape[2]] = pattern.sent
 
     node, users = chain.hear(channel, precoders.downlink, sources)
     if node.size:
@@ -104,7 +102,7 @@ def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, ke
     """Ĥ from every input to every antenna, from pilots through `each_antenna`. It leaves the taps out."""
     layout = cells.layout
     heard = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas")
-    gains = heard.pattern.fit(heard.received, cells.noise).gains[:, 0]
+    gains = heard.pattern.fit(heard.received, cells.noise, with_misfit=False).gains[:, 0]
     amplitudes = side_by_side(precoders.downlink.diagonal(0, -2, -1), precoders.uplink.diagonal(0, -2, -1))
     channels = gains / amplitudes[..., None, :].real
     channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
@@ -122,8 +120,7 @@ def refresh(
 ) -> ReceiverEstimate:
     """The receivers' estimate from a slot's pilots.
 
-    leak: what the node expects of its own streams.
-        It fits only the change, since that is smoother in frequency.
+    leak: what the node expects of its own streams. It fits only the change, which is smoother in frequency.
     """
     heard = send_pilots(cells, precoders, segments, live, keys, "slot", digital)
     channel, first, chains = heard.channel, firsts(heard.channel.pieces.interval), cells.layout.chains

@@ -9,6 +9,8 @@ Each stream learns a and b by least squares, from how the SINR that its receiver
 past slots.
 """
 
+import math
+
 import numpy as np
 
 from fdlink.analysis.ber import rail_error_rate
@@ -16,6 +18,7 @@ from fdlink.arrays import Integer, Real
 from fdlink.link.slots import PARTS, Slots
 from fdlink.link.statistics import ORDERS
 from fdlink.numerics.batches import firsts
+from fdlink.numerics.compiling import compiled_in_place
 
 MEMORY = 0.8  # the share of the sums that a stream keeps from one of its slots to the next
 SUMS = 2, 3  # each of the two terms times each of them, and times the noise
@@ -63,8 +66,7 @@ def _fitted(sums: Real) -> Real:
     """The best a and b that are not negative, (slots, streams, 2)."""
     squares, cross, targets = sums.diagonal(0, -2, -1), sums[..., 0, 1:2], sums[..., 2]
     alone = np.maximum(targets, 0) / np.maximum(squares, 1e-300)
-    # Within one slot the terms are nearly alike.
-    # A light ridge shares the growth until other ages tell them apart.
+    # Within one slot the terms are nearly alike. A light ridge shares the growth until other ages part them.
     squares = squares * (1 + 1e-3)
     both = (squares[..., ::-1] * targets - cross * targets[..., ::-1]) / np.maximum(
         squares.prod(-1, keepdims=True) - cross**2, 1e-300
@@ -89,13 +91,38 @@ def best_orders(sinrs: Real, symbols: Real, block_bits: int) -> Integer:
 
     sinrs: as `expected_sinrs` gives them. symbols: (slots, streams), how many each stream sends.
     """
-    used = (sinrs > 0)[..., None]
-    survival = np.log1p(-rail_error_rate(ORDERS, sinrs[..., None]))
-    survival = np.moveaxis((used * survival).sum(axis=2) / np.maximum(used.sum(axis=2), 1), 1, -1)
-    lengths = np.minimum(block_bits / ORDERS, symbols[..., None])[..., None]  # of a block, in symbols
-    block = (np.arange(PARTS) + 0.5) / PARTS * symbols[..., None, None] // np.maximum(lengths, 1e-9)
-    together = 1.0 * (block[..., None] == block[..., None, :])
-    arrives = np.exp(2 * lengths * (together @ survival[..., None])[..., 0] / together.sum(axis=-1))
-    # Where no block ever survives, the lowest order at least gives the best BER.
-    delivered = ORDERS * arrives.mean(axis=-1) * used.any(axis=(1, 2))
-    return ORDERS[np.maximum(delivered, 1e-21).argmax(axis=-1)]
+    best = np.full(symbols.shape, ORDERS[0])
+    _find_best(np.ascontiguousarray(sinrs), np.ascontiguousarray(symbols), block_bits, best)
+    return best
+
+
+@compiled_in_place
+def _find_best(sinrs: Real, symbols: Real, block_bits: int, best: Integer) -> None:
+    for slot in range(len(best)):
+        for stream in range(best.shape[1]):
+            most = 1e-21  # Where no block ever survives, the lowest order at least gives the best BER.
+            for bits in range(ORDERS[0], ORDERS[-1] + 1, 2):
+                delivered = bits * _arriving(
+                    sinrs[slot, :, :, stream], bits, symbols[slot, stream], block_bits
+                )
+                if delivered > most:
+                    most, best[slot, stream] = delivered, bits
+
+
+@compiled_in_place
+def _arriving(sinrs: Real, bits: int, symbols: float, block_bits: int) -> float:
+    """The share of a stream's blocks with no wrong rail. A block meets the parts whose middles lie in it."""
+    length = max(min(block_bits / bits, symbols), 1e-9)  # of a block, in symbols
+    step, arriving, survival, parts = symbols / PARTS / length, 0.0, 0.0, 0
+    last, rail, sent = 0.0, 0.0, False
+    for part in range(PARTS):
+        total, used = 0.0, 0
+        for sinr in sinrs[part]:
+            if sinr > 0:
+                rail = rail if sinr == last else math.log1p(-rail_error_rate(bits, sinr))
+                last, total, used, sent = sinr, total + rail, used + 1, True
+        survival, parts = survival + total / max(used, 1), parts + 1
+        if part == PARTS - 1 or int((part + 1.5) * step) > int((part + 0.5) * step):
+            arriving += parts / PARTS * math.exp(2 * length * survival / parts)
+            survival, parts = 0.0, 0
+    return arriving * sent

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,10 +15,14 @@ from fdlink.link.statistics import ORDERS, cell_totals, rates, slot_bins, stream
 from fdlink.link.transmit import Payload, Signals, transmit
 from fdlink.mac.adaptation import MEMORY, SUMS, ages, best_orders, expected_sinrs, learn
 from fdlink.mac.queue import Queue
+from fdlink.numerics.batches import join, take
 from fdlink.waveform.modem import ErrorCounts
 
 if TYPE_CHECKING:
     from fdlink.mac.harq import CodedLink
+
+# It is shown signals as they go by, with their slots and the batch's row for the first of those.
+Watch = Callable[[Slots, int, Signals], None]
 
 _LINK_SUMS = (
     *("rate", "rate_linear", "symbols", "sinr_db", "sinr_hardware_db"),
@@ -56,7 +61,16 @@ class Outcome(NamedTuple):
     failed: Bits
 
 
-@dataclass(slots=True)
+class _Link(NamedTuple):
+    """A coded link in one slot: the slot's row, and the user's place and streams."""
+
+    row: int
+    user: int
+    link: "CodedLink"
+    streams: slice
+
+
+@dataclass(slots=True, eq=False)
 class Flow:
     """One user's data through a trial. coded: None on an uncoded link. ageing: what adaptation has learnt."""
 
@@ -90,34 +104,20 @@ def new_flow(queue: Queue, coded: "CodedLink | None", streams: int) -> Flow:
 
 
 def deliver(
-    slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None
+    slots: Slots, flows: list[list[Flow]], watch: Watch | None
 ) -> tuple[SlotStatistics, ErrorCounts | None]:
-    """flows: each slot's, in the order of its users. No two slots of a batch share a coded flow."""
-    layout, settings = slots.layout, slots.layout.configuration.settings
-    coded, symbols = settings.coding.scheme != "none", slots.symbols.sum(axis=1)
+    """flows: each slot's, in the order of its users. A flow's slots come in the order of time."""
+    layout, symbols = slots.layout, slots.symbols.sum(axis=1)
     ageing = np.zeros((*symbols.shape, *SUMS))
     if layout.learns:
         lessons = learn(slots)
         for row, _, flow, streams in _each(slots, flows):  # each slot goes by the slots before it
             ageing[row, streams] = own = flow.ageing[: streams.stop - streams.start]
             own[:] = MEMORY * own + lessons[row, streams]
-
-    for link in (slice(0, layout.down), slice(layout.down, None)):  # the downlink's order sets the distortion
-        if coded and len(layout.bits[link]):
-            expected, age, bits = expected_sinrs(slots, ageing), ages(slots), slots.bits.copy()
-            for row, _, flow, streams in _each(slots, flows):
-                if flow.coded and (streams.start < layout.down) == (link.stop is not None):
-                    bits[row, streams] = flow.coded.plan(
-                        expected[row, ..., streams], symbols[row, streams], age[row]
-                    )
-            slots.modulate(link, bits[:, link])
-        elif not layout.bits[link].all():
-            best = best_orders(
-                expected_sinrs(slots, ageing)[..., link], symbols[:, link], settings.coding.block_bits
-            )
-            slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
-
-    counts, totals, carried, sent, failed = (_coded if coded else _uncoded)(slots, flows, watch)
+    if layout.configuration.settings.coding.scheme == "none":
+        counts, totals, carried, sent, failed = _uncoded(slots, ageing, watch)
+    else:
+        counts, totals, carried, sent, failed = _coded(slots, flows, ageing, watch)
     by_stream = np.array([totals.get(name, 0 * symbols) for name in _LINK_SUMS], float)
     links = by_stream[..., : layout.down].sum(axis=-1), by_stream[..., layout.down :].sum(axis=-1)
     sums = dict(zip(SLOT_SUMS, (*links[0], *links[1]), strict=False)) | cell_totals(slots, counts)
@@ -132,10 +132,31 @@ def _each(slots: Slots, flows: list[list[Flow]]) -> Iterator[tuple[int, int, Flo
             yield row, user, flow, streams
 
 
-def _uncoded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None) -> Outcome:
+def _links(layout: Layout) -> list[slice]:
+    """Each link's streams. The downlink chooses first, since its constellations set the distortion."""
+    return [
+        link
+        for link in (slice(0, layout.down), slice(layout.down, len(layout.bits)))
+        if link.start < link.stop
+    ]
+
+
+def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Outcome:
     """In analytic mode a slot carries the rate of the extended formula."""
-    settings, starts = slots.layout.configuration.settings, [streams.start for streams in slots.layout.users]
-    counts = transmit(slots, None, watch) if settings.run.mode == "symbols" else None
+    layout, symbols, expected = slots.layout, slots.symbols.sum(axis=1), None
+    settings, starts = layout.configuration.settings, [streams.start for streams in layout.users]
+    for link in _links(layout):
+        if not layout.bits[link].all():
+            expected = expected_sinrs(slots, ageing) if expected is None else expected
+            best = best_orders(expected[..., link], symbols[:, link], settings.coding.block_bits)
+            expected = (
+                None
+                if slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
+                else expected
+            )
+    counts = (
+        transmit(slots, None, watch and partial(watch, slots, 0)) if settings.run.mode == "symbols" else None
+    )
     totals = stream_totals(slots, counts, 1.0 * (slots.bits[..., None] == ORDERS))
     if not counts:
         carried = rates(slots, slots.extended).best * slots.layout.waveform.subcarriers
@@ -149,31 +170,61 @@ def _uncoded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], N
     return Outcome(counts, totals, carried, sent, counts.failed)
 
 
-def _coded(slots: Slots, flows: list[list[Flow]], watch: Callable[[Signals], None] | None) -> Outcome:
-    """In analytic mode each block's fate is drawn, at the SINRs that its decisions would meet."""
-    links = [
-        (row, user, flow.coded, streams) for row, user, flow, streams in _each(slots, flows) if flow.coded
-    ]
-    shape, counts = (*slots.bits.shape, int(slots.symbols.sum(axis=1).max())), None
-    if slots.layout.configuration.settings.run.mode == "symbols":
-        payload = Payload(
-            *(np.empty(shape, kind) for kind in (np.complex64, np.uint8, np.complex64, np.float32))
-        )
-        for row, _, link, streams in links:
-            link.send(payload.symbols[row, streams], payload.bits[row, streams])
-        counts = transmit(slots, payload, watch)
-        for row, _, link, streams in links:
-            counts.bit_errors[row, streams] = link.receive(
-                payload.symbols[row, streams], payload.equalised[row, streams], payload.noise[row, streams]
-            )
-    else:
-        for row, _, link, streams in links:
-            link.predict(slots.met[row, ..., streams])
-
-    orders, blocks = np.zeros((*slots.bits.shape, len(ORDERS))), np.zeros((4, *slots.bits.shape))
-    carried = np.zeros((len(flows), len(slots.layout.users)))
-    for row, user, link, streams in links:
-        orders[row, streams], carried[row, user], *blocks[:, row, streams.start] = vars(link.counts).values()
+def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | None) -> Outcome:
+    """HARQ needs the outcome of a flow's last slot, so the batch is sent in turns."""
+    expected, age, bits = expected_sinrs(slots, ageing).copy(), ages(slots), slots.bits.copy()
+    orders, blocks = np.zeros((*bits.shape, len(ORDERS))), np.zeros((4, *bits.shape))
+    carried, symbols, counted = np.zeros((len(flows), len(slots.layout.users))), slots.symbols.sum(axis=1), []
+    for rows in _turns(flows):
+        part = slots.part(rows)
+        links = [
+            _Link(row, user, flow.coded, own)
+            for row, user, flow, own in _each(part, flows[rows])
+            if flow.coded
+        ]
+        for way in _links(slots.layout):
+            for row, _, link, streams in links:
+                if way.start <= streams.start < way.stop:
+                    at = rows.start + row
+                    bits[at, streams] = link.plan(expected[at, ..., streams], symbols[at, streams], age[at])
+            if part.modulate(way, bits[rows, way]) and not way.start and not slots.data.estimate:
+                expected[rows] = expected_sinrs(part, ageing[rows])
+        counted.append(_send_blocks(part, links, watch and partial(watch, part, rows.start)))
+        for row, user, link, streams in links:
+            at = rows.start + row
+            orders[at, streams], carried[at, user], *blocks[:, at, streams.start] = vars(link.counts).values()
+    slots.modulate(slice(None), bits)
+    counts = join(counted)
     totals = stream_totals(slots, counts, orders / np.maximum(orders.sum(axis=-1, keepdims=True), 1))
     totals |= zip(("blocks", "block_errors", "ended_blocks", "lost_blocks"), blocks, strict=True)
-    return Outcome(counts, totals, carried, 0 * slots.bits, np.zeros((*slots.bits.shape, 0), np.uint8))
+    return Outcome(counts, totals, carried, 0 * bits, np.zeros((*bits.shape, 0), np.uint8))
+
+
+def _turns(flows: list[list[Flow]]) -> Iterator[slice]:
+    """The longest runs of slots in which no flow comes twice."""
+    first, seen = 0, set[Flow]()
+    for row, own in enumerate(flows):
+        if not seen.isdisjoint(own):
+            yield slice(first, row)
+            first, seen = row, set()
+        seen.update(own)
+    yield slice(first, len(flows))
+
+
+def _send_blocks(
+    slots: Slots, links: list[_Link], watch: Callable[[Signals], None] | None
+) -> ErrorCounts | None:
+    """In analytic mode each block's fate is drawn, at the SINRs that its decisions would meet."""
+    if slots.layout.configuration.settings.run.mode != "symbols":
+        for row, _, link, streams in links:
+            link.predict(slots.met[row, ..., streams])
+        return None
+    shape = *slots.bits.shape, int(slots.symbols.sum(axis=1).max())
+    payload = Payload(*(np.empty(shape, kind) for kind in (np.complex64, np.uint8, np.complex64, np.float32)))
+    for row, _, link, streams in links:
+        link.send(payload.symbols[row, streams], payload.bits[row, streams])
+    counts = transmit(slots, payload, watch)
+    for row, _, link, streams in links:
+        sent, _, equalised, noise = take(payload, (row, streams))
+        counts.bit_errors[row, streams] = link.receive(sent, equalised, noise)
+    return counts

@@ -36,16 +36,33 @@ class Succession:
         state = age, len(levels_db)
         if self._last and self._last[0][0] < OLDEST and self._last[0][1] == len(levels_db):
             before, last_db = self._last
-            step = np.where(np.minimum(levels_db, last_db) > _SILENT_DB, levels_db - last_db, 0)
-            if before in self._next and self._next[before][0] == state:
-                step += MEMORY * (self._next[before][1] - step)
-            self._next[before] = state, step
-        self._last = state, levels_db[..., -1:]
-        ahead = [levels_db]
-        while state in self._next and len(ahead) <= min(slots, SLOTS_AHEAD):
+            follows = before in self._next and self._next[before][0] == state
+            if not follows:
+                self._next[before] = state, np.zeros(levels_db.shape)
+            _learn_step(last_db, levels_db, MEMORY * follows, self._next[before][1])
+        self._last = state, levels_db
+        steps = [levels_db]
+        while state in self._next and len(steps) <= min(slots, SLOTS_AHEAD):
             state, step = self._next[state]
-            ahead.append(ahead[-1][..., -1:] + step)
-        return np.concatenate(ahead, axis=-1)
+            steps.append(step)
+        _add_up(ahead := np.concatenate(steps, axis=-1))
+        return ahead
+
+
+@compiled_in_place
+def _learn_step(before_db: Real, levels_db: Real, memory: float, step: Real) -> None:
+    for stream, order, part in np.ndindex(step.shape):
+        last_db, level_db = before_db[stream, order, -1], levels_db[stream, order, part]
+        new = level_db - last_db if min(level_db, last_db) > _SILENT_DB else 0.0
+        step[stream, order, part] = new + memory * (step[stream, order, part] - new)
+
+
+@compiled_in_place
+def _add_up(levels_db: Real) -> None:
+    """Turn each later slot's steps into levels."""
+    for stream, order, part in np.ndindex(levels_db.shape):
+        if part >= PARTS:
+            levels_db[stream, order, part] += levels_db[stream, order, part - part % PARTS - 1]
 
 
 class Outlook:

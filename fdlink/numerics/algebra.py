@@ -13,6 +13,7 @@ from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.instructions import fused
 
 _TOGETHER = 8  # matrices
+_BLAS_FROM = 100  # entries in the left matrix of a product
 
 
 def adjoint(matrix: Complex) -> Complex:
@@ -59,8 +60,29 @@ def padded(matrix: Complex, columns: int) -> Complex:
     return result
 
 
+def block_diagonal(first: Complex, second: Complex) -> Complex:
+    *stack, rows, columns = first.shape
+    result = np.zeros((*stack, rows + second.shape[-2], columns + second.shape[-1]), complex)
+    result[..., :rows, :columns], result[..., rows:, columns:] = first, second
+    return result
+
+
 def side_by_side(*matrices: Complex) -> Complex:
     return np.concatenate(matrices, axis=-1)
+
+
+def product(left: Complex, right: Complex) -> Complex:
+    """left @ right for stacks (rows, terms, subcarriers, ...), either of which may have just one term.
+
+    >>> product(np.full((1, 1, 1, 1, 2), 1j), np.ones((1, 3, 1, 2, 1))).ravel()
+    array([0.+2.j, 0.+2.j, 0.+2.j])
+    """
+    (rows, terms, subcarriers, height, inner), (_, others, _, _, width) = left.shape, right.shape
+    if height * inner >= _BLAS_FROM:
+        return left @ right
+    result = np.empty((rows, max(terms, others), subcarriers, height, width), complex)
+    _multiply(np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex), result)
+    return result
 
 
 def covariance_root(noise: float | Real, interference: Complex) -> Complex:
@@ -117,6 +139,23 @@ def _sum_powers(rows: Complex, sums: Real) -> None:
         for column in range(rows.shape[1]):
             total += power(complex(rows[row, column]))
         sums[row] = total
+
+
+@compiled_in_place
+def _multiply(left: Complex, right: Complex, result: Complex) -> None:
+    rows, terms, subcarriers, height, width = result.shape
+    for n in range(rows):
+        for term in range(terms):
+            one, other = left[n, term % left.shape[1]], right[n, term % right.shape[1]]
+            for k in range(subcarriers):
+                for row in range(height):
+                    for column in range(width):
+                        ii = qq = iq = qi = 0.0
+                        for inner in range(one.shape[2]):
+                            a, b = one[k, row, inner], other[k, inner, column]
+                            ii, qq = fused(a.real, b.real, ii), fused(a.imag, b.imag, qq)
+                            iq, qi = fused(a.real, b.imag, iq), fused(a.imag, b.real, qi)
+                        result[n, term, k, row, column] = complex(ii - qq, iq + qi)
 
 
 @compiled_in_place

@@ -48,6 +48,11 @@ def compiled_in_place(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def compiled_inline(function: F) -> F:
+    """The same for a step of such a loop, which becomes part of each caller."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     # With no source to read, or a closure not yet filled, old code could pass for new. Then nothing is kept.

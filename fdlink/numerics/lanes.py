@@ -86,24 +86,26 @@ def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
     """left · right + total, as one operation where the processor has one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name, kind = f"llvm.fmuladd.v{LANES}f32", ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(
-            builder.module.globals.get(name) or ir.Function(builder.module, kind, name), arguments
-        )
+        return _multiply_add(builder, *arguments)
 
     return _lanes(_lanes, _lanes, _lanes), generate
 
 
 @intrinsic
-def times_j(typing: Any, value: Any) -> Any:
-    """j · value, for lanes that hold complex numbers."""
+def plus_j(typing: Any, left: Any, right: Any) -> Any:
+    """left + j · right, for lanes that hold complex numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         partners = ir.VectorType(ir.IntType(32), LANES)([lane ^ 1 for lane in range(LANES)])
-        swapped = builder.shuffle_vector(arguments[0], arguments[0], partners)
-        return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)))
+        swapped = builder.shuffle_vector(arguments[1], arguments[1], partners)
+        return _multiply_add(builder, swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)), arguments[0])
 
-    return _lanes(_lanes), generate
+    return _lanes(_lanes, _lanes), generate
+
+
+def _multiply_add(builder: Any, *values: Any) -> Any:
+    name, kind = f"llvm.fmuladd.v{LANES}f32", ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), values)
 
 
 def _in_every_lane(builder: Any, number: Any) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fdlink.arrays import Real
 from fdlink.link.configuration import Allocation
 from fdlink.link.slots import DataIntervals, Slots
 from fdlink.link.train import ReceiverEstimate, refresh
+from fdlink.link.transmit import Signals
 from fdlink.mac.delivery import Flow, SlotStatistics, deliver
 from fdlink.numerics.batches import repeat
 from fdlink.sim.inter_cell import Segment, emissions
@@ -86,18 +87,10 @@ def as_slots(orders: Sequence[Receiving]) -> Slots:
     start, end, designed_at, refreshed_at = np.array([list(map(time, intervals)) for time in _TIMES])
     estimate = gather([each.refresh for each in intervals if each.refresh]) if intervals[0].refresh else None
     designs, segments = gather([each.design for each in intervals]), heard_by(cells, intervals, start, end)
-    return Slots(
-        DataIntervals(
-            repeat(cells, slot),
-            designs,
-            estimate,
-            segments,
-            slot,
-            keys[slot] + start,
-            designed_at,
-            refreshed_at,
-        )
+    data = DataIntervals(
+        repeat(cells, slot), designs, estimate, slot, keys[slot] + start, designed_at, refreshed_at
     )
+    return Slots.over(data, segments)
 
 
 class Check(Receiving):
@@ -123,16 +116,17 @@ class Transmit(Receiving):
     @classmethod
     def carry_out(cls, orders: list[Self]) -> SlotStatistics:
         slots = as_slots(orders)
-        watchers = [(row, order.watcher) for row, order in enumerate(orders) if order.watcher]
+        watchers = {row: order.watcher for row, order in enumerate(orders) if order.watcher}
+        listeners = [(row, watcher) for row, watcher in watchers.items() if watcher.wants_signals]
 
-        def watch(signals: Any) -> None:
-            for row, watcher in watchers:
-                watcher.see_signals(slots, row, signals)
+        def watch(part: Slots, first: int, signals: Signals) -> None:
+            for row, watcher in listeners:
+                if 0 <= row - first < len(part.bits):
+                    watcher.see_signals(part, row - first, signals)
 
-        wanted = any(watcher.wants_signals for _, watcher in watchers)
-        statistics, counts = deliver(slots, [order.flows for order in orders], watch if wanted else None)
-        for row, watcher in watchers:
-            watcher.see_slot(slots, row, counts)
+        statistics, counts = deliver(slots, [order.flows for order in orders], watch if listeners else None)
+        if watchers:
+            type(watchers[min(watchers)]).see_slots(watchers, slots, counts)
         return statistics
 
     def entries(self) -> float:

@@ -1,7 +1,7 @@
 """Rows about single slots: every slot's with `record`, and a few early ones' for the report's pictures."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -44,28 +44,34 @@ class Watcher:
         windows = np.flatnonzero(slots.data.slot[signals.chain.windows.interval] == row)
         for link, stream in (("dl", 0),) * bool(down) + (("ul", down),) * bool(slots.layout.up):
             bits, points = self.pictures.get(link, (int(slots.bits[row, stream]), []))
-            for window in windows if self.wants_signals else ():
+            for window in windows:
                 # On a coded link, only the symbols of that constellation. Padding belongs to none.
                 shown = abs(signals.sent[window, stream].real / half_spacing(bits) % 2 - 1) < 1e-3
                 points += signals.equalised[window, stream][shown][: _PICTURE_SYMBOLS - len(points)].tolist()
             if points:
                 self.pictures[link] = bits, points
 
-    def see_slot(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
-        intervals = np.flatnonzero(slots.data.slot == row)
-        if not (slots.layout.up and slots.live[intervals, :, : slots.layout.down].any(axis=(1, 2)).all()):
-            return
+    @classmethod
+    def see_slots(cls, watchers: dict[int, Self], slots: Slots, counts: ErrorCounts | None) -> None:
+        """watchers: by their slots' rows. Only a slot in full duplex throughout gives rows."""
+        middles = {}
+        for row, watcher in watchers.items() if slots.layout.up else ():
+            intervals = np.flatnonzero(slots.data.slot == row)
+            if slots.live[intervals, :, : slots.layout.down].any(axis=(1, 2)).all():
+                watcher._see_budget(slots, row, counts)
+                middles[watcher] = intervals[len(intervals) // 2]
+        if middles:  # each is read at its end, and at one of a spread of earlier ages
+            places = np.array([(1, math.fmod(watcher._number * 0.618, 1) ** 2) for watcher in middles])
+            found = residual_by_age(slots, np.array(list(middles.values())), places)
+            for watcher, rows in zip(middles, found, strict=True):
+                watcher.rows += [("ageing", each) for each in rows]
+
+    def _see_budget(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
         if self._number % _BUDGET_EVERY == 0:
             self.rows.append(("budget", interference_budget(slots, row, counts)))
             if slots.layout.rules.wideband and self._number < _SPECTRUM_SLOTS:
                 self.rows += [("spectrum", each) for each in spectrum(slots, row, counts)]
                 self.rows += [("delay_profile", each) for each in delay_profile(slots, row)]
-        places = np.array(
-            [1, math.fmod(self._number * 0.618, 1) ** 2]
-        )  # the end, and a spread of earlier ages
-        self.rows += [
-            ("ageing", each) for each in residual_by_age(slots, intervals[len(intervals) // 2], places)
-        ]
 
 
 class Details:

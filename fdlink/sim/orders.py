@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real
+from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design import designer
 from fdlink.design.problem import Beams, Problem, live_streams, with_taps
 from fdlink.hardware.taps import Taps
@@ -102,9 +102,8 @@ def known_channels(
             estimate, (among, _, _, theirs, _) = inputs_of(orders, index), pilots.allocation
             for receiver, rows in theirs.receivers:
                 for sender, columns in theirs.senders if among[receiver] in antennas else ():
-                    channels[..., antennas[among[receiver]], inputs[among[sender]]] = estimate[
-                        ..., rows, columns
-                    ]
+                    place = antennas[among[receiver]], inputs[among[sender]]
+                    channels[..., *place] = estimate[..., rows, columns]
     return channels
 
 
@@ -123,6 +122,7 @@ class Precoded(NamedTuple):
     problem: Problem
     beams: Beams
     csi_errors: Real
+    live: Flags  # (rows, streams)
 
     def precoders(self) -> Precoders:
         return Precoders(self.problem.tap_gains, self.beams.precoder, self.beams.uplink_precoder)
@@ -143,23 +143,15 @@ class Precode(Order):
         beams = designer.precode(problem)
         for row in np.flatnonzero(lacks_room(problem, beams)):
             orders[row].trial.notes.add(_NO_ROOM)
-        return Precoded(problem, beams, csi_errors(cells, symbols, known, problem.canceller))
+        live = np.concatenate([live_streams(beams.precoder), live_streams(beams.uplink_precoder)], axis=1)
+        return Precoded(problem, beams, csi_errors(cells, symbols, known, problem.canceller), live)
 
     def live(self) -> Live:
-        beams = self.batch.beams
-        precoders = beams.precoder[self.row, None], beams.uplink_precoder[self.row, None]
-        return tuple(sent for precoder in precoders for sent in live_streams(precoder)[0].tolist())
+        return tuple(self.batch.live[self.row].tolist())
 
 
-def _alone(orders: Sequence[Order]) -> tuple[Cells, Precoded, Precoders]:
-    """For beam pilots: the nodes with no user, their designs, and the precoders with no uplink."""
-    first = orders[0].allocation
-    cells, *_ = unpack(
-        orders,
-        first.layout.configuration.allocation(first.radios[0], (), (), "both", first.layout.subband).layout,
-    )
-    precoded = inputs_of(orders)
-    return cells, precoded, precoded.precoders()._replace(uplink=precoded.beams.uplink_precoder[..., :0, :0])
+def _without_uplink(precoders: Precoders) -> Precoders:
+    return precoders._replace(uplink=precoders.uplink[..., :0, :0])
 
 
 class BeamPilots(Listening):
@@ -169,9 +161,10 @@ class BeamPilots(Listening):
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> LeakEstimate:
-        (cells, precoded, precoders), (_, starts, ends, keys) = _alone(orders), unpack(orders)
-        heard = send_pilots(cells, precoders, heard_by(cells, orders, starts, ends), orders[0].live, keys)
-        return estimate_leak(orders[0].allocation.layout, precoded.problem, precoders.downlink, heard)
+        (cells, starts, ends, keys), precoded = unpack(orders), inputs_of(orders)
+        precoders, segments = _without_uplink(precoded.precoders()), heard_by(cells, orders, starts, ends)
+        heard = send_pilots(cells.alone, precoders, segments, orders[0].live, keys)
+        return estimate_leak(cells.layout, precoded.problem, precoders.downlink, heard)
 
 
 class Combine(Order):
@@ -191,10 +184,8 @@ class Combine(Order):
     @classmethod
     def carry_out(cls, orders: list[Self]) -> Beamformers:
         cells, symbols, _, _ = unpack(orders)
-        (problem, beams, errors), leak = (
-            inputs_of(orders),
-            inputs_of(orders, 1) if orders[0].variant else None,
-        )
+        problem, beams, errors, _ = inputs_of(orders)
+        leak = inputs_of(orders, 1) if orders[0].variant else None
         problem = read_beams(cells, symbols, problem, beams.precoder)
         interferers = heard_by(cells, orders, symbols, symbols).interferers
         others, _ = inter_cell(
@@ -229,7 +220,7 @@ class OnAir(Order):
             precoders = each_antenna(cells, inputs_of(orders).gains if has_input else None, symbols)
             return emission(cells, precoders, np.full(cells.layout.inputs, USUAL_BITS))
         if what == "beams":
-            cells, _, precoders = _alone(orders)
-            return emission(cells, precoders, np.full(precoders.downlink.shape[-1], USUAL_BITS))
+            precoders = _without_uplink(inputs_of(orders).precoders())
+            return emission(cells.alone, precoders, np.full(precoders.downlink.shape[-1], USUAL_BITS))
         precoders = inputs_of(orders).precoders if what == "data" else inputs_of(orders).precoders()
         return emission(cells, precoders, np.where(cells.layout.bits, cells.layout.bits, USUAL_BITS))

@@ -99,18 +99,13 @@ class Order:
 Pending = defaultdict[tuple[int, type, Layout, Any], list[Order]]
 
 
-def unpack(orders: Sequence[Order], layout: Layout | None = None) -> tuple[Cells, Integer, Integer, Integer]:
-    """The cells, starts, ends and keys of some orders. With a layout, the cells' nodes alone."""
+def unpack(orders: Sequence[Order]) -> tuple[Cells, Integer, Integer, Integer]:
+    """The cells, starts, ends and keys of some orders."""
     first, rows = orders[0], chain.from_iterable([order.numbers for order in orders])
     numbers = np.fromiter(rows, np.int64, len(orders) * len(first.numbers)).reshape(len(orders), -1).T.copy()
-    medium = first.trial.media(first.allocation.layout.configuration)
-    radios = numbers[4 : 5 if layout else None].T
-    return (
-        Cells(medium, layout or first.allocation.layout, numbers[0], radios),
-        numbers[1],
-        numbers[2],
-        numbers[3],
-    )
+    layout = first.allocation.layout
+    cells = Cells(first.trial.media(layout.configuration), layout, numbers[0], numbers[4:].T)
+    return cells, numbers[1], numbers[2], numbers[3]
 
 
 def gather(orders: Sequence[Order]) -> Any:
@@ -121,8 +116,9 @@ def gather(orders: Sequence[Order]) -> Any:
     places: defaultdict[int, list[int]] = defaultdict(list)
     for place, order in enumerate(orders):
         places[id(order.batch)].append(place)
-    parts = [take(orders[own[0]].batch, np.array([rows[place] for place in own])) for own in places.values()]
-    return take(join(parts), np.argsort([place for own in places.values() for place in own]))
+    joined = join([gather([orders[place] for place in own]) for own in places.values()])
+    found = [place for own in places.values() for place in own]
+    return joined if found == list(range(len(found))) else take(joined, np.argsort(found))
 
 
 def carry_out(wanted: Iterable[Order]) -> None:

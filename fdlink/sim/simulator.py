@@ -89,7 +89,7 @@ class Simulator:
         for place, (number, origin, rows) in enumerate(zip(numbers, origins, held, strict=True)):
             slots = start.slots(self.configuration, self._cycles, origin)
             own_sink = (lambda *row, rows=rows: rows.append(row)) if place else sink
-            trials.append(Trial(self, number, place, media, origin, slots, pending, own_sink))
+            trials.append(Trial(self, number, place, len(numbers), media, origin, slots, pending, own_sink))
         runner.run(trials, pending)
         return [(trial_result(trial), rows) for trial, rows in zip(trials, held, strict=True)]
 

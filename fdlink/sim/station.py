@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
 
 IDLE = Served()
+_FEW_ROWS = 3
 
 
 @dataclass(slots=True)
@@ -203,12 +204,13 @@ class BaseStation:
         return ClosedSlot(self, trial.slot, start, self.served, activity, orders)
 
     def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
-        """HARQ needs the last slot's outcome. Link adaptation needs only that it has been modelled."""
+        """A coded slot needs the outcome of the last. Only a few trials gain by having both in one batch."""
         trial = self.trial
         allocation = self.allocation(served)
         last = self._last_transmit
         flows = [trial.flow(user) for user in allocation.radios[1:]]
-        order = Transmit(trial, allocation, intervals, [last] if last and flows[0].coded else [], last)
+        apart = flows[0].coded and trial.peers * allocation.layout.waveform.subcarriers > _FEW_ROWS
+        order = Transmit(trial, allocation, intervals, [last] if last and apart else [], last)
         order.flows = flows
         if allocation.layout.learns or flows[0].coded:
             self._last_transmit = order

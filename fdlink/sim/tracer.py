@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fdlink.arrays import Symbols
 from fdlink.link.configuration import Configuration
 from fdlink.link.slots import Slots
 from fdlink.link.transmit import Signals
-from fdlink.numerics.batches import firsts, take
+from fdlink.numerics.batches import firsts, sum_by, take
 from fdlink.sim.data_orders import DataInterval, Transmit
 from fdlink.sim.details import Details, Watcher
 from fdlink.sim.orders import Combine
@@ -120,11 +120,11 @@ class _Listener(Watcher):
         for place, *both in zip((windows.interval - firsts(data.slot)[row]).tolist(), *streams, strict=True):
             self.windows[place].append(Samples(*both))
 
-    def see_slot(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
-        own = slots.slot == row
-        self.symbols = np.bincount(
-            slots.pieces.interval[own] - firsts(slots.data.slot)[row], slots.pieces.symbols[own]
-        ).tolist()
+    @classmethod
+    def see_slots(cls, watchers: dict[int, Self], slots: Slots, counts: ErrorCounts | None) -> None:
+        symbols = sum_by(slots.pieces.interval, slots.pieces.symbols)
+        for row, listener in watchers.items():
+            listener.symbols = symbols[slots.data.slot == row].tolist()
 
 
 class Tracer(Details):

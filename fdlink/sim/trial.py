@@ -31,11 +31,11 @@ if TYPE_CHECKING:
 class Trial:
     """One of a group of trials that run side by side.
 
-    number: among the point's trials. place: in its group, whose channels `media` gives. origin: its time 0.
+    number: among the point's trials. place: in its group of `peers`, whose channels `media` gives.
+    origin: its time 0.
     configuration: what the radios run on. wanted: the point with every change so far, for the next slot.
     reactive: whether a slot's outcome can change who is served next, so that each slot must be waited for.
-    inter_cell: None with one cell. pending: its group's orders.
-    placed: how many it has. full: if that is enough.
+    inter_cell: None with one cell. pending: its group's orders. placed: its count. full: if that is enough.
     slot, closes, sends: of the slot that is open. opens: when the next one does.
     """
 
@@ -44,6 +44,7 @@ class Trial:
         simulator: "Simulator",
         number: int,
         place: int,
+        peers: int,
         media: Callable[[Configuration], Medium],
         origin: int,
         slots: Iterator[Slot],
@@ -53,6 +54,7 @@ class Trial:
         self.simulator = simulator
         self.number = number
         self.place = place
+        self.peers = peers
         self.media = media
         self.origin = origin
         self.configuration = simulator.configuration

@@ -57,13 +57,11 @@ class _Comb(NamedTuple):
     synthesis: Symbols
     strengths: Real
 
-    def fit(self, heard: Symbols, noise: Real) -> tuple[Symbols, Symbols]:
-        """The weights of the directions, and what they leave. heard: (rows, readings, antennas, pilots)."""
-        weights = heard @ self.analysis
+    def shrunk(self, weights: Symbols, noise: Real) -> Symbols:
+        """Least squares' weights, (rows, readings, antennas, directions), less those that hold only noise."""
         level = row_powers(weights)[..., None] * (_BOLDNESS / len(self.carriers))
         expected = level * self.strengths
-        kept = (expected / (expected + noise[:, None, :, None])).astype(np.float32)
-        return kept * weights, heard - weights @ self.back
+        return (expected / (expected + noise[:, None, :, None])).astype(np.float32) * weights
 
 
 class Combs:
@@ -111,11 +109,8 @@ class Combs:
         self._in_time = np.zeros((terms, len(readings)), np.complex64)
         self._in_time[:known] = np.linalg.pinv((times - self.middle)[:, None] ** np.arange(known))
 
-    def fit(self, received: Symbols, noise: Real) -> PilotFit:
-        """received: (rows · pilot symbols, antennas, n).
-
-        noise: (rows, antennas), as the receivers know it.
-        """
+    def fit(self, received: Symbols, noise: Real, with_misfit: bool = True) -> PilotFit:
+        """received: (rows · pilot symbols, antennas, n). noise: (rows, antennas), as receivers know it."""
         (rows, antennas), (_, streams, subcarriers) = noise.shape, self.sent.shape
         received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1]).swapaxes(2, 3)
         gains = np.zeros((rows, len(self._in_time), antennas, streams, subcarriers), np.complex64)
@@ -124,13 +119,14 @@ class Combs:
             unexplained: Complex = np.zeros((rows, antennas, antennas), complex)
             spare = 0
             for comb in combs:
-                weights, left = comb.fit(
-                    np.ascontiguousarray(received[..., comb.symbols, comb.carriers]), noise
-                )
-                terms = self._in_time @ weights.reshape(rows, self._readings, -1)
+                heard = np.ascontiguousarray(received[..., comb.symbols, comb.carriers])
+                weights = heard @ comb.analysis
+                terms = self._in_time @ comb.shrunk(weights, noise).reshape(rows, self._readings, -1)
                 fitted = terms.reshape(rows, -1, len(comb.strengths)) @ comb.synthesis
                 gains[..., comb.stream, comb.block] = fitted.reshape(*terms.shape[:2], antennas, -1)
-                unexplained += (left @ adjoint(left)).sum(axis=1)
+                if with_misfit:
+                    left = heard - weights @ comb.back
+                    unexplained += (left @ adjoint(left)).sum(axis=1)
                 spare += self._readings * (len(comb.carriers) - len(comb.strengths))
             root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
             misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root

@@ -4,7 +4,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Single, Symbols
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, store, times_j
+from fdlink.numerics.lanes import LANES, load, multiply_add, plus_j, repeated, store
 
 STEP = LANES // 2  # bins at a time
 
@@ -60,7 +60,7 @@ def _mix(
                         real = multiply_add(load(rails, gain), signal, real)
                         imag = multiply_add(load(rails, gain + LANES), signal, imag)
                         gain += 2 * LANES
-                    product = real + times_j(imag)
+                    product = plus_j(real, imag)
                     value = multiply_add(repeated(values[term]), product, value)
                     slope = multiply_add(repeated(changes[term]), product, slope)
                 store(mixed, (window * rows + row) * width + step * STEP, value)

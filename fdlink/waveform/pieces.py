@@ -12,6 +12,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real
 from fdlink.channel.coherence import ROUNDING, Coherence
+from fdlink.numerics.batches import repeat, take
 from fdlink.numerics.compiling import compiled_in_place
 
 # Over this share of a Doppler cycle a parabola is within −95 dB of the scattered part that it stands for.
@@ -76,9 +77,8 @@ class Windows(NamedTuple):
 
 def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles: float) -> Pieces:
     """Cut intervals wherever a channel jumps, and into runs of at most so many Doppler cycles."""
-    jumps = np.array([(each.period, each.since, each.passed) for each in coherences if each.jumps]).reshape(
-        -1, 3
-    )
+    clocks = [(each.period, each.since, each.passed) for each in coherences if each.jumps]
+    jumps = np.array(clocks).reshape(-1, 3)
     doppler = max([each.doppler for each in coherences], default=0.0)
     longest = float(max(cycles // doppler, 1) if doppler else math.inf)
     found = np.empty((3, len(starts)), np.int64)
@@ -89,10 +89,7 @@ def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles:
 
 @compiled_in_place
 def _cut(starts: Integer, ends: Integer, jumps: Real, longest: float, found: Integer) -> int:
-    """Fill in as many pieces as there is room for, and count them all.
-
-    Edges are those of `Coherence.edge`.
-    """
+    """Fill in as many pieces as there is room for, and count them all. Edges are `Coherence.edge`'s."""
     count = 0
     for interval in range(len(starts)):
         start = starts[interval]
@@ -110,7 +107,9 @@ def _cut(starts: Integer, ends: Integer, jumps: Real, longest: float, found: Int
 
 def legendre(x: Real) -> Real:
     """P_0, P_1 and P_2 at x, (..., 3)."""
-    return x[..., None] ** np.arange(3) * (1, math.sqrt(3), 1.5 * math.sqrt(5)) - (0, 0, 0.5 * math.sqrt(5))
+    values = np.empty((*x.shape, 3))
+    values[..., 0], values[..., 1], values[..., 2] = 1, 3**0.5 * x, 1.5 * 5**0.5 * x * x - 0.5 * 5**0.5
+    return values
 
 
 _FROM_VALUES = np.linalg.inv(legendre(np.array([-1.0, 0.0, 1.0])))
@@ -129,6 +128,13 @@ def values_at(terms: Complex, x: Real) -> Complex:
     return weigh(legendre(x), terms) if terms.shape[1] > 1 else terms
 
 
+def subdivide(pieces: Pieces, shorter: Pieces, terms: Complex) -> Complex:
+    """The terms of the same parabolas over shorter pieces, whose `interval` is the piece around each."""
+    _, start, length, _ = take(pieces, shorter.interval)
+    times = (shorter.start - start)[:, None] + shorter.length[:, None] * NODES
+    return weigh(_FROM_VALUES @ legendre(2 * times / length[:, None] - 1), repeat(terms, shorter.interval))
+
+
 def weigh(weights: Real, terms: Complex) -> Complex:
     """Sums over the second axis, with real weights (points, terms) or (pieces, points, terms)."""
     rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:])).view(float)
@@ -139,6 +145,5 @@ def gauss_rule(*cuts: float) -> tuple[Real, Real]:
     """The x and the weights for a mean over a piece: three Gauss points between each two cuts in [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
     widths = np.diff(cuts)[:, None]
-    return 2 * (np.array(cuts[:-1])[:, None] + widths * (nodes + 1) / 2).ravel() - 1, (
-        widths * weights / 2
-    ).ravel()
+    shares = np.array(cuts[:-1])[:, None] + widths * (nodes + 1) / 2
+    return 2 * shares.ravel() - 1, (widths * weights / 2).ravel()

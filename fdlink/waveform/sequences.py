@@ -1,7 +1,4 @@
-"""Single carrier's pilots: orthogonal sequences, sent together.
-
-It sets out what a pattern of pilots provides.
-"""
+"""Single carrier's pilots: orthogonal sequences, sent together. It sets out what any pattern provides."""
 
 import math
 from typing import Literal, NamedTuple
@@ -19,8 +16,7 @@ class PilotFit(NamedTuple):
     """gains: from each stream to each antenna, (rows, terms, subcarriers, antennas, streams).
 
     The terms are those of a polynomial in the symbols since the pattern's `middle`, the constant first.
-    misfit: the root of the covariance that they leave unexplained, (rows, subcarriers or 1, antennas,
-        antennas).
+    misfit: the root of the covariance that they leave, (rows, subcarriers or 1, antennas, antennas).
     """
 
     gains: Complex
@@ -41,12 +37,15 @@ class Sequences:
         self.sent = np.zeros((1, len(live), symbols), np.complex64)
         self.sent[0, list(live)] = left @ right * math.sqrt(symbols)
         self.samples, self.middle, self.among_data = symbols, symbols / 2, np.zeros(0, np.int64)
+        self._inverse = np.ascontiguousarray(adjoint(self.sent[0]) / symbols)
         self.symbols, self._spare = np.arange(symbols), symbols - sum(live)
 
-    def fit(self, received: Symbols, noise: Real) -> PilotFit:
+    def fit(self, received: Symbols, noise: Real, with_misfit: bool = True) -> PilotFit:
         """Least squares, Y Sᴴ / n, from (rows, antennas, n) samples. It needs no knowledge of the noise."""
-        sent, received = self.sent[0], received[..., : self.samples]
-        gains = received.astype(complex) @ adjoint(sent) * (1 / self.samples)
-        left = received - gains @ sent
-        misfit = cholesky(left @ adjoint(left) * (1 / self._spare if self._spare else 0), 0.0)
-        return PilotFit(gains[:, None, None], misfit[:, None])
+        received = received[..., : self.samples]
+        gains = received @ self._inverse
+        misfit = np.zeros((*gains.shape[:2], 0), complex)
+        if with_misfit:
+            left = (received - gains @ self.sent[0]).astype(complex)
+            misfit = cholesky(left @ adjoint(left) * (1 / self._spare if self._spare else 0), 0.0)
+        return PilotFit(gains[:, None, None].astype(complex), misfit[:, None])

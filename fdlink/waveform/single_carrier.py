@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from fdlink.arrays import Complex, Flags, Integer, Real, Single, Symbols
 from fdlink.design.problem import Problem, Radiation, Subbands
 from fdlink.numerics.algebra import adjoint, row_powers
 from fdlink.numerics.batches import firsts, sum_by
-from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.lanes import LANES, load, multiply_add, repeated, spread, store, times_j
+from fdlink.numerics.compiling import compiled_in_place, compiled_inline
+from fdlink.numerics.lanes import LANES, load, multiply_add, plus_j, repeated, spread, store
 from fdlink.numerics.randomness import subkey
 from fdlink.scenario.schema.operation import Training
 from fdlink.waveform.bussgang import VECTORS, split_linear, symbol_vectors
@@ -44,9 +45,6 @@ class SingleCarrier:
     def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
         """How long a step of training takes. own_signal: whether it is the node that hears itself."""
         return streams * (self._training.si_pilots if own_signal else self._training.link_pilots)
-
-    def refresh(self, start: int, end: int, pilots: int) -> tuple[tuple[tuple[int, int], ...], int]:
-        return ((start, start + pilots),), start + pilots
 
     def slot_pilots(self, start: int, end: int, streams: int) -> Refresh:
         """Slot pilots come before the data."""
@@ -254,39 +252,40 @@ def _mix(
             end = min(math.ceil((lengths[piece] - offset) / stride - 0.5), samples[window])
             start, slope = (2 * offset + stride) / lengths[piece] - 1, 2 * stride / lengths[piece]
             for row in range(rows):
-                for n in range(begin, end, _STEP):
-                    left = right = repeated(0)
-                    for term in range(count):
-                        gain = (((piece - first_pieces[0]) * count + term) * rows + row) * rails
-                        at = window * signals.shape[1] * width + n
-                        left_real = left_imag = right_real = right_imag = repeated(0)
-                        for rail in range(gain, gain + rails, 2):
-                            real = spread(terms, rail)
-                            imag = spread(terms, rail + 1)
-                            one = load(signals, at)
-                            two = load(signals, at + _HALF)
-                            left_real = multiply_add(real, one, left_real)
-                            left_imag = multiply_add(imag, one, left_imag)
-                            right_real = multiply_add(real, two, right_real)
-                            right_imag = multiply_add(imag, two, right_imag)
-                            at += width
-                        one, two = left_real + times_j(left_imag), right_real + times_j(right_imag)
+                for term in range(count):
+                    gain = (((piece - first_pieces[0]) * count + term) * rows + row) * rails
+                    for n in range(begin, end, _STEP):
+                        at, to = window * signals.shape[1] * width + n, (window * rows + row) * width + n
+                        left, right = _row_times_signals(terms, gain, rails, signals, at, width)
                         if term:  # weighted by its Legendre polynomial
                             x = multiply_add(load(ramp, 0), repeated(slope), repeated(start + n * slope))
                             y = x + repeated(_HALF * slope)
-                            scale = repeated(3**0.5 if term == 1 else 1.5 * 5**0.5)
-                            shift = repeated(0 if term == 1 else -0.5 * 5**0.5)
-                            left = multiply_add(
-                                multiply_add(x if term == 1 else x * x, scale, shift), one, left
-                            )
-                            right = multiply_add(
-                                multiply_add(y if term == 1 else y * y, scale, shift), two, right
-                            )
-                        else:
-                            left, right = one, two
-                    store(mixed, (window * rows + row) * width + n, left)
-                    store(mixed, (window * rows + row) * width + n + _HALF, right)
+                            left = multiply_add(_legendre(term, x), left, load(mixed, to))
+                            right = multiply_add(_legendre(term, y), right, load(mixed, to + _HALF))
+                        store(mixed, to, left)
+                        store(mixed, to + _HALF, right)
             piece, offset, begin = piece + 1, offset - lengths[piece], end
         for row in range(rows):
             for n in range(samples[window], width):
                 mixed[window, row, n] = 0
+
+
+@compiled_inline
+def _row_times_signals(terms: Single, gain: int, rails: int, signals: Symbols, at: int, width: int) -> Any:
+    """Σ_column gain · signal for one step of samples, as two sets of lanes."""
+    left_real = left_imag = right_real = right_imag = repeated(0)
+    for rail in range(gain, gain + rails, 2):
+        real, imag = spread(terms, rail), spread(terms, rail + 1)
+        left, right = load(signals, at), load(signals, at + _HALF)
+        left_real, left_imag = multiply_add(real, left, left_real), multiply_add(imag, left, left_imag)
+        right_real, right_imag = multiply_add(real, right, right_real), multiply_add(imag, right, right_imag)
+        at += width
+    return plus_j(left_real, left_imag), plus_j(right_real, right_imag)
+
+
+@compiled_inline
+def _legendre(term: int, x: Any) -> Any:
+    """P_1 or P_2 of lanes."""
+    if term == 1:
+        return x * repeated(3**0.5)
+    return multiply_add(x * x, repeated(1.5 * 5**0.5), repeated(-0.5 * 5**0.5))

@@ -97,7 +97,7 @@ class Bench:
                 gains[slot, None, None], gains[slot, None, :, :0], 0.0 * slot, slot[:, None][:, :0]
             )
         times = segments.start, segments.start
-        slots = Slots(DataIntervals(cells, beamformers, estimate, segments, slot, keys, *times))
+        slots = Slots.over(DataIntervals(cells, beamformers, estimate, slot, keys, *times), segments)
         if bits is not None:
             slots.modulate(slice(None), np.array(bits))
         return slots
