@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fdlink.campaign.files import WriteError
-from fdlink.campaign.records import Columns, Recorder, Recording
+from fdlink.campaign.records import Columns, RecordedRows, Recorder
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.campaign.stopping import next_round_number
-from fdlink.campaign.tally import Tally
 from fdlink.errors import FdlinkError
 from fdlink.scenario import Point
 from fdlink.sim.hooks import Hooks
 from fdlink.sim.totals import TrialResult
 
-# Results are held in memory, and added to the tally together, until they have this many users' rows.
+# Results are held in memory, and summed together, until they have this many users' rows.
 _HELD_ROWS = 256
 
 
@@ -35,9 +35,9 @@ class Batch:
     """Trials from `first` on, and all that they gave."""
 
     first: int
-    tally: Tally
+    statistics: PointStatistics
     details: dict[str, Columns] = field(default_factory=dict)
-    recording: Recording | None = None
+    recording: RecordedRows | None = None
     seconds: float = 0.0
 
 
@@ -59,8 +59,8 @@ def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> 
             results = simulator.run(trials, lambda table, row: recorder(table, row))
             while first < trials.stop:
                 recorder, stop = Recorder(spool), min(next_round_number(first), trials.stop)
-                tally = _tally(islice(results, stop - first), len(point.users))
-                batches.append(Batch(first, tally, recorder.details, recorder.close()))
+                statistics = _summed(islice(results, stop - first), len(point.users))
+                batches.append(Batch(first, statistics, recorder.details, recorder.close()))
                 first = stop
             pace = (time.perf_counter() - started) / len(trials)
     except WriteError:
@@ -75,14 +75,14 @@ def run_batch(point: Point, hooks: Hooks, trials: range, spool: Path | None) -> 
         return next((outcome for outcome in alone if isinstance(outcome, Failure)), failure)
     finally:
         recorder.close()
-    return [replace(batch, seconds=pace * batch.tally.trials) for batch in batches]
+    return [replace(batch, seconds=pace * batch.statistics.trials) for batch in batches]
 
 
-def _tally(results: Iterator[TrialResult], users: int) -> Tally:
-    tally = Tally.empty(users)
+def _summed(results: Iterator[TrialResult], users: int) -> PointStatistics:
+    statistics = PointStatistics.empty(users)
     while held := list(islice(results, math.ceil(_HELD_ROWS / users))):
-        tally = tally.including(held)
-    return tally
+        statistics = statistics.including(held)
+    return statistics
 
 
 @cache

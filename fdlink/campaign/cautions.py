@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from fdlink.campaign.tally import Tally
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.scenario import Point, User
 from fdlink.scenario.biases import WARM_UP
 
@@ -23,18 +23,18 @@ CUT_BLOCKS = (
 )
 
 
-def cautions(point: Point, tally: Tally) -> Iterator[str]:
-    if tally.estimate("si_ok_fraction").value < 0.5:
+def cautions(point: Point, statistics: PointStatistics) -> Iterator[str]:
+    if statistics.estimate("si_ok_fraction").value < 0.5:
         yield OVER_THRESHOLD
-    if _cuts_blocks(point, tally):
+    if _cuts_blocks(point, statistics):
         yield CUT_BLOCKS
-    yield from _short_warm_up(point, tally)
-    yield from _formula_gaps(point, tally)
+    yield from _short_warm_up(point, statistics)
+    yield from _formula_gaps(point, statistics)
 
 
-def _formula_gaps(point: Point, tally: Tally) -> Iterator[str]:
+def _formula_gaps(point: Point, statistics: PointStatistics) -> Iterator[str]:
     """Where analytic mode and the symbols part."""
-    formula, measured = (tally.estimate(f"ul_sinr_{kind}_db").value for kind in ("hardware", "measured"))
+    formula, measured = (statistics.estimate(f"ul_sinr_{kind}_db").value for kind in ("hardware", "measured"))
     if formula - measured > 1:
         yield (
             "ul_sinr_measured_db is over 1 dB under ul_sinr_hardware_db, which leaves out the error in "
@@ -50,8 +50,8 @@ def _formula_gaps(point: Point, tally: Tally) -> Iterator[str]:
         )
 
 
-def _cuts_blocks(point: Point, tally: Tally) -> bool:
-    settings, sums = point.settings, tally.sums
+def _cuts_blocks(point: Point, statistics: PointStatistics) -> bool:
+    settings, sums = point.settings, statistics.sums
     return settings.coding.scheme == "none" and any(
         0
         < sums[f"{link}_bits"] * settings.run.slot_symbols
@@ -60,13 +60,13 @@ def _cuts_blocks(point: Point, tally: Tally) -> bool:
     )
 
 
-def _short_warm_up(point: Point, tally: Tally) -> Iterator[str]:
+def _short_warm_up(point: Point, statistics: PointStatistics) -> Iterator[str]:
     run = point.settings.run
 
     def is_short(needed: float) -> bool:
         return run.warmup_slots < needed and run.slots < _TO_HIDE * needed
 
-    sums = [tally.user_sums(user) for user in range(len(point.users))]
+    sums = [statistics.user_sums(user) for user in range(len(point.users))]
     queues = [
         (own["delay_s"], _filling_s(user, own["delay_s"] / own["packets"]) / run.slot_s)
         for user, own in zip(point.users, sums, strict=True)
@@ -78,7 +78,7 @@ def _short_warm_up(point: Point, tally: Tally) -> Iterator[str]:
             "the queues had too little time to fill, so delay and throughput read low: "
             f"set {WARM_UP} = {_round_up(2 * max(needed for _, needed in unfilled))}"
         )
-    fired = tally.estimate("reconfigurations_per_s").value * run.slot_s
+    fired = statistics.estimate("reconfigurations_per_s").value * run.slot_s
     triggered = point.settings.reconfiguration.policy == "triggered" and run.warmup_slots and fired > 0
     if triggered and is_short(_CYCLES_TO_SETTLE / fired):
         yield (

@@ -79,10 +79,10 @@ class DaskCluster:
             if answer != ours and not isinstance(answer, OSError)
         }
         if wrong:
-            (first, fault), *others = wrong.items()
+            (first, problem), *others = wrong.items()
             more = f" Do the same for {listed(dict(others), 5)}." if others else ""
             raise FdlinkError(
-                f"The Dask worker at {first} {fault}, and this machine has {ours}. "
+                f"The Dask worker at {first} {problem}, and this machine has {ours}. "
                 f"Install the same fdlink there, and restart the worker.{more}"
             )
 

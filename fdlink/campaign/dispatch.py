@@ -108,5 +108,5 @@ class Dispatcher:
 
     def _show(self) -> None:
         if self._watcher:
-            done = sum(progress.counted.tally.trials for progress in self._progresses)
+            done = sum(progress.counted.statistics.trials for progress in self._progresses)
             self._watcher(done, sum(progress.needed for progress in self._progresses), self.pool.size)

@@ -23,9 +23,9 @@ def output_files(scenario: Scenario, points: Finished) -> dict[str, Writer]:
     }
     for name in sorted({name for _, counted in points for details in counted.details for name in details}):
         tables[f"details/{name}.csv"] = partial(_detail_rows, name)
-    if any(counted.tally.histogram for _, counted in points):
+    if any(counted.statistics.histogram for _, counted in points):
         tables["details/distributions.csv"] = _distribution_rows
-    if any(counted.tally.delays for _, counted in points):
+    if any(counted.statistics.delays for _, counted in points):
         tables["details/delays.csv"] = delay_rows
 
     files: dict[str, Writer] = {"scenario.toml": partial(_write_scenario, scenario)}
@@ -45,7 +45,7 @@ def _summary_rows(point: Point, counted: Counted) -> list[Row]:
 
 
 def _distribution_rows(_: Point, counted: Counted) -> Iterator[Row]:
-    return (each._asdict() | {"count": count} for each, count in in_order(counted.tally.histogram))
+    return (each._asdict() | {"count": count} for each, count in in_order(counted.statistics.histogram))
 
 
 def _detail_rows(name: str, _: Point, counted: Counted) -> Iterator[Row]:

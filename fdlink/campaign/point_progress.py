@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from fdlink.campaign.batch import Batch, Failure, Outcome
-from fdlink.campaign.records import Columns, Recording
+from fdlink.campaign.records import Columns, RecordedRows
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.campaign.stopping import most_trials, next_checkpoint, next_round_number, reason_to_stop
 from fdlink.campaign.store import Log
-from fdlink.campaign.tally import Tally
 from fdlink.scenario import Point
 
 # A batch aims to take this long, which is also about what a kill costs each worker.
@@ -28,9 +28,9 @@ _GROWTH = 32
 class Counted:
     """Trials from 0 on, with no gap. It is replaced whole, so Ctrl-C cannot leave it half updated."""
 
-    tally: Tally
+    statistics: PointStatistics
     details: tuple[dict[str, Columns], ...] = ()
-    recordings: tuple[Recording, ...] = ()
+    recordings: tuple[RecordedRows, ...] = ()
     stopped_by: str | None = None
     failure: Failure | None = None
 
@@ -40,7 +40,7 @@ class PointProgress:
 
     def __init__(self, point: Point, log: Log | None, keeps_details: bool = True) -> None:
         self.point, self.log, self._keeps_details = point, log, keeps_details
-        self.counted = Counted(Tally.empty(len(point.users)))
+        self.counted = Counted(PointStatistics.empty(len(point.users)))
         self.seconds_per_trial: float | None = None
         self.computed_trials = 0
         self.handed_out = 0
@@ -55,7 +55,7 @@ class PointProgress:
     @property
     def needed(self) -> int:
         """How many trials the point is sure to need."""
-        trials = self.counted.tally.trials
+        trials = self.counted.statistics.trials
         return next_checkpoint(self.point.settings, trials) if self.is_open else trials
 
     def hand_out(self, ahead: bool, sharers: int = 1) -> range | None:
@@ -111,18 +111,18 @@ class PointProgress:
 
     def _enter(self, first: int, outcome: Batch | Failure) -> None:
         self._waiting[first] = outcome
-        while self.is_open and self.counted.tally.trials in self._waiting:
-            self.counted = self._with(self._waiting.pop(self.counted.tally.trials))
+        while self.is_open and self.counted.statistics.trials in self._waiting:
+            self.counted = self._with(self._waiting.pop(self.counted.statistics.trials))
 
     def _with(self, outcome: Batch | Failure) -> Counted:
         if isinstance(outcome, Failure):
             # The trials that happened to work are no fair sample, so the point reports none.
-            return Counted(Tally.empty(len(self.point.users)), stopped_by="error", failure=outcome)
-        counted = replace(self.counted, tally=self.counted.tally + outcome.tally)
+            return Counted(PointStatistics.empty(len(self.point.users)), stopped_by="error", failure=outcome)
+        counted = replace(self.counted, statistics=self.counted.statistics + outcome.statistics)
         if outcome.details and self._keeps_details:
             counted = replace(counted, details=(*counted.details, outcome.details))
         if outcome.recording:
             counted = replace(counted, recordings=(*counted.recordings, outcome.recording))
-        if counted.tally.trials == self.needed:
-            counted = replace(counted, stopped_by=reason_to_stop(self.point.settings, counted.tally))
+        if counted.statistics.trials == self.needed:
+            counted = replace(counted, stopped_by=reason_to_stop(self.point.settings, counted.statistics))
         return counted

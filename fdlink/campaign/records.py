@@ -21,7 +21,7 @@ RECORDED = {
 Columns = dict[str, list[Any]]
 
 # One batch's recorded rows as gzipped CSV, each led by its table's name: a file, or a file's bytes.
-Recording = Path | bytes
+RecordedRows = Path | bytes
 
 
 class Recorder:
@@ -50,7 +50,7 @@ class Recorder:
         except OSError as error:
             raise write_failure(self._target, error) from error
 
-    def close(self) -> Recording | None:
+    def close(self) -> RecordedRows | None:
         """Finish the recording, if any row was recorded."""
         if self._file is None:
             return None
@@ -61,7 +61,7 @@ class Recorder:
         return self._target if isinstance(self._target, Path) else self._target.getvalue()
 
 
-def recorded_rows(recording: Recording, table: str) -> Iterator[list[str]]:
+def recorded_rows(recording: RecordedRows, table: str) -> Iterator[list[str]]:
     """The cells of one table's rows, as they will stand in its file."""
     source = recording if isinstance(recording, Path) else io.BytesIO(recording)
     with gzip.open(source, "rt", encoding="utf-8", newline="") as file:

@@ -90,7 +90,7 @@ def _describe(scenario: Scenario, progresses: list[PointProgress], interrupted: 
         "versions": _versions(),
         "code": product_fingerprint(),
         "points": len(progresses),
-        "trials": sum(progress.counted.tally.trials for progress in progresses),
+        "trials": sum(progress.counted.statistics.trials for progress in progresses),
         "computed_trials": sum(progress.computed_trials for progress in progresses),
         "damaged_batches": sum(progress.log.damaged for progress in progresses if progress.log),
         "failures": failures,

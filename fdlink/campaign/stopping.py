@@ -1,7 +1,7 @@
 """When an interval can be trusted, and when a point has had enough trials."""
 
 from fdlink.campaign.estimates import Estimate
-from fdlink.campaign.tally import Tally
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.scenario import Settings
 from fdlink.sim.totals import FIGURES
 
@@ -47,18 +47,18 @@ def next_checkpoint(settings: Settings, trials: int) -> int:
     return min(next_round_number(trials), most_trials(settings))
 
 
-def reason_to_stop(settings: Settings, tally: Tally) -> str | None:
+def reason_to_stop(settings: Settings, statistics: PointStatistics) -> str | None:
     """At a checkpoint, the `stopped_by` of a point that ends there.
 
     An interval of no width (no errors yet, or no spread) says nothing of what more trials would show.
     """
     if settings.stop is None:
         return "trials"
-    estimate = tally.estimate(settings.stop.metric)
+    estimate = statistics.estimate(settings.stop.metric)
     if (
-        tally.trials >= FEWEST_FOR_CONFIDENCE
+        statistics.trials >= FEWEST_FOR_CONFIDENCE
         and 0 < estimate.ci95 <= settings.stop.relative_ci * abs(estimate.value)
         and not is_unreliable(settings.stop.metric, estimate)
     ):
         return "confidence"
-    return "max_trials" if tally.trials >= most_trials(settings) else None
+    return "max_trials" if statistics.trials >= most_trials(settings) else None

@@ -14,8 +14,8 @@ from typing import Any
 
 from fdlink.campaign.batch import Batch
 from fdlink.campaign.files import write_failure
-from fdlink.campaign.records import Recording
-from fdlink.campaign.tally import Tally
+from fdlink.campaign.records import RecordedRows
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.scenario import Point
 
 
@@ -69,8 +69,8 @@ class Log:
             file.seek(self._offsets[trials.start][trials.stop])
             entry = json.loads(file.readline().partition(b" ")[2])
         recording = entry["recording"] and self._recording_path(entry["recording"])
-        tally = Tally.from_json(entry, self._users)
-        return Batch(entry["first"], tally, entry["details"], recording, entry["seconds"])
+        statistics = PointStatistics.from_json(entry, self._users)
+        return Batch(entry["first"], statistics, entry["details"], recording, entry["seconds"])
 
     def save(self, batch: Batch) -> Batch:
         """Store a batch, and give it back with its recording at its place in the store."""
@@ -79,12 +79,12 @@ class Log:
             entry = {"first": batch.first, "seconds": batch.seconds, "recording": content_hash}
             with self._path.open("ab") as file:
                 # The line break comes first, to part this line from one that was cut off.
-                file.write(b"\n" + _encode(entry | batch.tally.to_json() | {"details": batch.details}))
+                file.write(b"\n" + _encode(entry | batch.statistics.to_json() | {"details": batch.details}))
         except OSError as error:
             raise write_failure(self._path, error) from error
         return replace(batch, recording=self._recording_path(content_hash)) if content_hash else batch
 
-    def _keep(self, recording: Recording) -> str:
+    def _keep(self, recording: RecordedRows) -> str:
         if isinstance(recording, Path):
             content_hash = _file_hash(recording)
             recording.replace(self._recording_path(content_hash))

@@ -8,8 +8,8 @@ from typing import Any
 
 from fdlink.campaign.cautions import cautions
 from fdlink.campaign.point_progress import Counted
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.campaign.stopping import is_unreliable
-from fdlink.campaign.tally import Tally
 from fdlink.scenario import Point
 from fdlink.sim.totals import COUNTS, FIGURES, WITHOUT_TIME
 
@@ -21,16 +21,16 @@ USER_COUNTS = ("offered_bits", "delivered_bits", "dropped_bits", "queued_bits")
 
 
 def summary_row(point: Point, counted: Counted) -> Row:
-    tally = counted.tally
-    row: Row = {"trials": tally.trials}
+    statistics = counted.statistics
+    row: Row = {"trials": statistics.trials}
     for figure in FIGURES:
-        row[figure], row[f"{figure}_ci95"] = tally.estimate(figure)
-        if figure in WITHOUT_TIME and tally.trials and not tally.sums[FIGURES[figure][1]]:
+        row[figure], row[f"{figure}_ci95"] = statistics.estimate(figure)
+        if figure in WITHOUT_TIME and statistics.trials and not statistics.sums[FIGURES[figure][1]]:
             row[figure], row[f"{figure}_ci95"] = WITHOUT_TIME[figure], 0.0
     for count in COUNTS:
-        row[count] = _whole(tally.sums[count]) if tally.sums[f"{count[:2]}_bits"] else None
+        row[count] = _whole(statistics.sums[count]) if statistics.sums[f"{count[:2]}_bits"] else None
     row["fairness"] = jain_index(
-        [tally.user_sums(user)["delivered_bits"] for user in range(len(point.users))]
+        [statistics.user_sums(user)["delivered_bits"] for user in range(len(point.users))]
     )
     row["stopped_by"] = counted.stopped_by or "interrupt"
     row["notes"] = "; ".join(dict.fromkeys(row_notes(point, counted)))
@@ -39,22 +39,22 @@ def summary_row(point: Point, counted: Counted) -> Row:
 
 def row_notes(point: Point, counted: Counted) -> Iterator[str]:
     """The warnings about a point's row."""
-    tally = counted.tally
+    statistics = counted.statistics
     if counted.failure:
         yield counted.failure.message
     yield from point.warnings
-    yield from sorted(tally.notes)
-    yield from cautions(point, tally) if tally.trials else ()
+    yield from sorted(statistics.notes)
+    yield from cautions(point, statistics) if statistics.trials else ()
     for link in ("dl", "ul"):
-        if (bits := tally.sums[f"{link}_bits"]) and not tally.sums[f"{link}_bit_errors"]:
+        if (bits := statistics.sums[f"{link}_bits"]) and not statistics.sums[f"{link}_bit_errors"]:
             yield f"{link}_ber: no errors in {bits:.0f} bits, which under fading is no upper bound"
-        if (slots := tally.sums[f"{link}_stream_slots"]) and not tally.sums[f"{link}_outages"]:
+        if (slots := statistics.sums[f"{link}_stream_slots"]) and not statistics.sums[f"{link}_outages"]:
             yield f"{link}_outage: none in {slots:.0f} slots of a stream, so it has no interval"
-    if unreliable := [figure for figure in FIGURES if is_unreliable(figure, tally.estimate(figure))]:
+    if unreliable := [figure for figure in FIGURES if is_unreliable(figure, statistics.estimate(figure))]:
         yield f"{UNRELIABLE}: {', '.join(unreliable)}"
     if point.settings.stop and counted.stopped_by == "max_trials":
         metric = point.settings.stop.metric
-        estimate = tally.estimate(metric)
+        estimate = statistics.estimate(metric)
         if math.isnan(estimate.value):
             yield f"{metric} was not measured, so [stop] ran to max_trials"
         elif estimate.ci95 == 0:
@@ -62,18 +62,19 @@ def row_notes(point: Point, counted: Counted) -> Iterator[str]:
 
 
 def user_rows(point: Point, counted: Counted) -> Iterator[Row]:
-    delays = _delays_by_user(counted.tally)
+    statistics = counted.statistics
+    delays = _delays_by_user(statistics)
     for index, user in enumerate(point.users):
-        sums = counted.tally.user_sums(index)
+        sums = statistics.user_sums(index)
         row: Row = {"user": user.name, "direction": user.direction, "cell": point.cells[user.cell].name}
-        for figure, estimate in counted.tally.user_estimates(index).items():
+        for figure, estimate in statistics.user_estimates(index).items():
             row[figure], row[f"{figure}_ci95"] = estimate
         row["delay_p95_s"] = percentile(delays[index], 95)
-        yield row | {count: _whole(sums[count]) if counted.tally.trials else None for count in USER_COUNTS}
+        yield row | {count: _whole(sums[count]) if statistics.trials else None for count in USER_COUNTS}
 
 
 def delay_rows(point: Point, counted: Counted) -> Iterator[Row]:
-    for (index, delay_s), packets in sorted(counted.tally.delays.items()):
+    for (index, delay_s), packets in sorted(counted.statistics.delays.items()):
         user = point.users[index]
         yield {"user": user.name, "direction": user.direction, "delay_s": delay_s, "packets": packets}
 
@@ -99,9 +100,9 @@ def percentile(counts: dict[float, int], percent: int) -> float:
     return next((value for value, below in running if 100 * below >= percent * total), math.nan)
 
 
-def _delays_by_user(tally: Tally) -> dict[int, dict[float, int]]:
+def _delays_by_user(statistics: PointStatistics) -> dict[int, dict[float, int]]:
     by_user: dict[int, dict[float, int]] = defaultdict(dict)
-    for (user, delay_s), packets in tally.delays.items():
+    for (user, delay_s), packets in statistics.delays.items():
         by_user[user][delay_s] = packets
     return by_user
 

@@ -8,7 +8,7 @@ import typer
 from fdlink.cli.cancel import cancel
 from fdlink.cli.exits import INCOMPLETE, INTERRUPTED, reporting_errors, sigterm_as_ctrl_c
 from fdlink.cli.functions import named_functions
-from fdlink.cli.options import Functions, Overrides, Source, load_scenario
+from fdlink.cli.options import FunctionOptions, OverrideOptions, ScenarioArgument, load_scenario
 from fdlink.cli.table import result_table
 from fdlink.cli.text import say, width, wrapped
 from fdlink.cli.trace import trace
@@ -44,21 +44,21 @@ def main(
 
 @app.command()
 def run(
-    source: Source,
+    source: ScenarioArgument,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results folder; output/<name> by default.")
     ] = None,
-    overrides: Overrides = None,
+    overrides: OverrideOptions = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="The most processes to use; every usable core by default.")
     ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
-    design: Functions = None,
-    objective: Functions = None,
-    scheduler: Functions = None,
-    script: Functions = None,
+    design: FunctionOptions = None,
+    objective: FunctionOptions = None,
+    scheduler: FunctionOptions = None,
+    script: FunctionOptions = None,
 ) -> None:
     """Run a scenario, or go on with an earlier run of it."""
     with reporting_errors():
@@ -127,7 +127,7 @@ def new(
 
 
 @app.command()
-def check(source: Source, overrides: Overrides = None) -> None:
+def check(source: ScenarioArgument, overrides: OverrideOptions = None) -> None:
     """Validate a scenario, and print its settings and its size."""
     with reporting_errors():
         scenario = load_scenario(source, overrides)

@@ -9,14 +9,16 @@ from fdlink.cli.text import say
 if TYPE_CHECKING:
     from fdlink.scenario import Scenario
 
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `fdlink list`.")]
-Overrides = Annotated[
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `fdlink list`.")
+]
+OverrideOptions = Annotated[
     list[str] | None,
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Override a key, as in node.power_dbm=35. May be repeated."
     ),
 ]
-Functions = Annotated[
+FunctionOptions = Annotated[
     list[str] | None,
     typer.Option(
         metavar="[CASE=]FILE.py:NAME", help="Your own function, for one case or for all. May be repeated."

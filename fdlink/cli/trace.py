@@ -7,7 +7,7 @@ import typer
 
 from fdlink.cli.exits import reporting_errors
 from fdlink.cli.functions import named_functions
-from fdlink.cli.options import Functions, Overrides, Source, load_scenario
+from fdlink.cli.options import FunctionOptions, OverrideOptions, ScenarioArgument, load_scenario
 from fdlink.cli.text import say
 
 _DEAF = (
@@ -17,16 +17,16 @@ _DEAF = (
 
 
 def trace(
-    source: Source,
+    source: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write: .npz, .mat or .h5.")],
     trial: Annotated[int, typer.Option(metavar="N", help="The trial, counted from 0.")] = 0,
     case: Annotated[str | None, typer.Option(metavar="NAME", help="The case, if there are several.")] = None,
     cell: Annotated[str | None, typer.Option(metavar="NAME", help="The cell; the first by default.")] = None,
-    overrides: Overrides = None,
-    design: Functions = None,
-    objective: Functions = None,
-    scheduler: Functions = None,
-    script: Functions = None,
+    overrides: OverrideOptions = None,
+    design: FunctionOptions = None,
+    objective: FunctionOptions = None,
+    scheduler: FunctionOptions = None,
+    script: FunctionOptions = None,
 ) -> None:
     """Save one trial's channels, designs and IQ samples."""
     with reporting_errors(interrupted="Interrupted."):

@@ -36,7 +36,7 @@ def named_order(axes: str) -> Order:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArrayLayout:
     """An array's shape, and what is known about its axes.
 
     `labels` is the order that the file itself gives. `frequencies` has the lengths that a frequency axis may

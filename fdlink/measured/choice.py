@@ -8,7 +8,7 @@ import numpy as np
 from fdlink.arrays import Real
 from fdlink.errors import FdlinkError
 from fdlink.measured import names
-from fdlink.measured.arrange import Layout, by, named_order
+from fdlink.measured.arrange import ArrayLayout, by, named_order
 from fdlink.measured.request import Request
 from fdlink.measured.sweep import Sweep, swept
 from fdlink.measured.variables import Variable, Variables, contents, named, with_parts_joined
@@ -59,11 +59,11 @@ def channel_among(variables: Variables, request: Request, notes: list[str]) -> S
     return Sweep(gains)
 
 
-def _layout(variable: Variable, request: Request, frequencies: frozenset[int]) -> Layout:
+def _layout(variable: Variable, request: Request, frequencies: frozenset[int]) -> ArrayLayout:
     if variable.is_stack and request.axes and len(order := named_order(request.axes)) < len(variable.shape):
         # The key may speak of one element's axes alone.
         request = replace(request, axes=",".join(dict.fromkeys((*order, "time"))))
-    return Layout(variable.shape, variable.is_complex, request, variable.labels, frequencies)
+    return ArrayLayout(variable.shape, variable.is_complex, request, variable.labels, frequencies)
 
 
 def _is_frequency_scale(name: str, variable: Variable) -> bool:
@@ -85,7 +85,7 @@ def _frequencies(variables: Variables, request: Request) -> Real | None:
     return variable.whole().astype(float).ravel() * (names.hertz(f"{variable.unit} {name}") or 1)
 
 
-def _only(variables: Variables, layouts: dict[str, Layout], request: Request, notes: list[str]) -> str:
+def _only(variables: Variables, layouts: dict[str, ArrayLayout], request: Request, notes: list[str]) -> str:
     unread = {name: one for name, one in variables.items() if one.unread}
     if not layouts:
         held = f" It holds only {contents(unread)}." if unread else ""

@@ -1,4 +1,4 @@
-"""A CSV file of IQ samples. It is parsed a stretch at a time, into a temporary file of binary numbers."""
+"""A CSV file of IQ samples. It is parsed a chunk at a time, into a temporary file of binary numbers."""
 
 import re
 import tempfile
@@ -42,15 +42,15 @@ def csv_samples(path: Path) -> Variables:
         first = next((k for k, row in enumerate(rows) if row and None not in map(as_number, row)), None)
         if first is None:
             raise FdlinkError("it holds no lines of numbers, such as I,Q or 1+2j.")
-        stretches = _stretches(chain(top[first:], lines), delimiter)
-        table = next(stretches)
+        chunks = _chunks(chain(top[first:], lines), delimiter)
+        table = next(chunks)
         headings = split(top[first - 1][1].lstrip("#%! "), delimiter) if first else []
         headings = headings if len(headings) == table.shape[1] else [""] * table.shape[1]
         pairs, wholes = _columns(headings, table)
         with tempfile.TemporaryFile() as spool:
-            for stretch in chain([table], stretches):
-                joined = [names.joined(pair.parts, *stretch[:, pair.columns].real.T) for pair in pairs]
-                spool.write(np.column_stack([*joined, stretch[:, wholes]]).tobytes())
+            for chunk in chain([table], chunks):
+                joined = [names.joined(pair.parts, *chunk[:, pair.columns].real.T) for pair in pairs]
+                spool.write(np.column_stack([*joined, chunk[:, wholes]]).tobytes())
             spool.flush()
             samples = np.memmap(spool, complex, "r").reshape(-1, len(pairs) + len(wholes))
     groups: dict[str, list[int]] = {}
@@ -69,13 +69,13 @@ def _read(samples: Complex, columns: np.ndarray, index: Index) -> Complex:
     return samples[index[0]][:, columns[index[1]]]
 
 
-def _stretches(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Complex]:
+def _chunks(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Complex]:
     numbers, width = Numbers(), 0
-    while stretch := list(islice(lines, CHUNK_LINES)):
-        if not (stretch := [line for line in stretch if not (line[1][0] in "#%!" and is_comment(line[1]))]):
+    while chunk := list(islice(lines, CHUNK_LINES)):
+        if not (chunk := [line for line in chunk if not (line[1][0] in "#%!" and is_comment(line[1]))]):
             continue
-        width = width or len(split(stretch[0][1], delimiter))
-        text = "\n".join(line.rstrip(delimiter) for _, line in stretch).replace("i", "j")
+        width = width or len(split(chunk[0][1], delimiter))
+        text = "\n".join(line.rstrip(delimiter) for _, line in chunk).replace("i", "j")
         try:
             plain = (text if delimiter == "," else text.replace(",", ".")).split("\n")
             table = np.loadtxt(plain, complex, comments=None, delimiter=delimiter.strip(" ") or None, ndmin=2)
@@ -85,7 +85,7 @@ def _stretches(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Com
         except ValueError:
             pass
         # The slow way knows more spellings, and names the cell that is wrong.
-        rows = [Row(number, split(line, delimiter)) for number, line in stretch]
+        rows = [Row(number, split(line, delimiter)) for number, line in chunk]
         if wide := next((row for row in rows if len(row.cells) > width), None):
             raise FdlinkError(f"line {wide.line} has {len(wide.cells)} cells, but the first has {width}.")
         yield np.array([[numbers.complex(row, column) for column in range(width)] for row in rows])

@@ -13,7 +13,7 @@ import numpy as np
 from fdlink.arrays import Complex, Real
 from fdlink.errors import FdlinkError
 from fdlink.measured import names
-from fdlink.measured.arrange import AXES, Layout, named_order
+from fdlink.measured.arrange import AXES, ArrayLayout, named_order
 from fdlink.measured.csv_cells import Numbers, Row
 from fdlink.measured.csv_header import PLACES, Block, Entry, Header, entry
 from fdlink.measured.ports import chosen_ports
@@ -235,8 +235,8 @@ def _sweep(traces: list[Column], has_index: bool, request: Request, notes: list[
         [len(labels) for labels, _ in axes]
     )
     plain = replace(request, axes=None, frequencies_hz=None)
-    Layout(gains.shape[2:], True, plain).order(notes)
-    layout = Layout(gains.shape, True, replace(plain, axes=",".join(AXES)))
+    ArrayLayout(gains.shape[2:], True, plain).order(notes)
+    layout = ArrayLayout(gains.shape, True, replace(plain, axes=",".join(AXES)))
     gains, known = layout.arranged(gains, layout.order(notes)), axes[1][0]
     if has_index and (request.frequencies_hz is not None or np.ptp(known)):
         subcarriers, which = np.unique(known, return_inverse=True)

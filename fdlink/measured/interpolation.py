@@ -21,12 +21,12 @@ TRUSTED_ERROR = 0.03
 FAINT = 0.03
 
 
-class Estimate(NamedTuple):
+class Interpolated(NamedTuple):
     gains: Complex  # (time, frequency, rx, tx)
     doubt: str | None  # why the points are too far apart, if they are
 
 
-def between(known_hz: Real, gains: Complex, below: int, wanted_hz: Real) -> Estimate:
+def between(known_hz: Real, gains: Complex, below: int, wanted_hz: Real) -> Interpolated:
     """Gains (time, frequency, rx, tx), at frequencies that lie between point `below` and the next."""
     step_hz, points = known_hz[below + 1] - known_hz[below], _nearby(known_hz, gains, below)
     # Frequencies count in steps, from the middle of the two points.
@@ -40,7 +40,7 @@ def between(known_hz: Real, gains: Complex, below: int, wanted_hz: Real) -> Esti
     beside_hz = np.diff(known_hz[max(below - 1, 0) : below + 3])
     if len(beside_hz) > 1 and step_hz > STEP_RATIO * np.sort(beside_hz)[-2]:
         doubt = "that is a gap between its segments"
-    return Estimate(np.moveaxis(found, -1, 1), doubt)
+    return Interpolated(np.moveaxis(found, -1, 1), doubt)
 
 
 def _nearby(known_hz: Real, gains: Complex, below: int) -> slice:

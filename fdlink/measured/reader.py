@@ -22,7 +22,7 @@ from fdlink.measured.names import no_phase
 from fdlink.measured.request import Request
 from fdlink.measured.sweep import Sweep
 from fdlink.measured.text import read_text
-from fdlink.measured.touchstone import Network, has_option_line, read_network
+from fdlink.measured.touchstone import SParameters, has_option_line, read_network
 
 LARGEST_GAIN = 1e15
 
@@ -138,7 +138,7 @@ class Reader:
         notes: list[str] = []
         variables = variables_in(path)
         text = self._text(path) if variables is None else []
-        if isinstance(text, Network):
+        if isinstance(text, SParameters):
             if not isinstance(request.file, str) and text.scattering.shape[1] != 2:
                 raise FdlinkError("each Touchstone file in a matrix must be a two-port, such as .s2p.")
             return _Contents([[text.channel(request, notes)]], notes)
@@ -151,7 +151,7 @@ class Reader:
         return _Contents([[channel_among(variables, request, notes)]], notes)
 
 
-def _parsed_text(path: Path) -> Network | Lines:
+def _parsed_text(path: Path) -> SParameters | Lines:
     text = read_text(path, code_page=labels_code_page).content
     if has_option_line(text):
         return read_network(path, text)
@@ -175,10 +175,9 @@ def _joined(parts: list[list[Complex]]) -> Complex:
 
 
 def _checked(gains: Complex) -> Complex:
-    impairments = np.argwhere(~(np.abs(gains) <= LARGEST_GAIN))
-    if len(impairments):
-        time, _, rx, tx = impairments[0]
-        value = gains[tuple(impairments[0])]
+    if len(bad := np.argwhere(~(np.abs(gains) <= LARGEST_GAIN))):
+        time, frequency, rx, tx = bad[0]
+        value = gains[time, frequency, rx, tx]
         raise FdlinkError(
             f"snapshot {time + 1}, rx {rx + 1}, tx {tx + 1} is "
             f"{'NaN' if np.isnan(value) else f'{abs(value):g}'}. "

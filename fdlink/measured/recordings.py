@@ -1,4 +1,4 @@
-"""Recordings of IQ samples, as (chain, sample), which are read a stretch at a time."""
+"""Recordings of IQ samples, as (chain, sample), which are read a chunk at a time."""
 
 import os
 import re
@@ -40,18 +40,18 @@ class Recording:
         index = [slice(None)] * len(self._array.shape)
         index[self._sample_axis] = slice(start, max(start, stop))
         with reading(self.file) if self._is_file else nullcontext():
-            stretch = np.moveaxis(self._array.read(tuple(index)), self._sample_axis, -1)
-            stretch = np.array(stretch, dtype=complex, order="C").reshape(self.chains, max(stop - start, 0))
-        if not np.isfinite(stretch).all():
-            chain, sample = np.argwhere(~np.isfinite(stretch))[0]
+            chunk = np.moveaxis(self._array.read(tuple(index)), self._sample_axis, -1)
+            chunk = np.array(chunk, dtype=complex, order="C").reshape(self.chains, max(stop - start, 0))
+        if not np.isfinite(chunk).all():
+            chain, sample = np.argwhere(~np.isfinite(chunk))[0]
             raise FdlinkError(
                 f"{self.file}: sample {start + sample + 1} of chain {chain + 1} is not a finite number, "
-                f"but {'NaN' if np.isnan(stretch[chain, sample]) else 'infinite'}."
+                f"but {'NaN' if np.isnan(chunk[chain, sample]) else 'infinite'}."
             )
-        return stretch
+        return chunk
 
     def chunks(self, samples: int = CHUNK_SAMPLES) -> Iterator[Complex]:
-        """All of it in order, in stretches (chain, sample) of that length. The last may be shorter."""
+        """All of it in order, in chunks (chain, sample) of that length. The last may be shorter."""
         return (self.read(start, start + samples) for start in range(0, self.samples, samples))
 
 
@@ -59,7 +59,7 @@ def open_recording(source: str | os.PathLike[str]) -> Recording:
     """Opens `FILE` or `FILE:VARIABLE`: NumPy, MATLAB, HDF5, CSV, SigMF or raw complex64.
 
     The longer axis of a matrix is taken for the samples. MATLAB's v5 to v7 and a compressed .npz are unpacked
-    whole, within the limit on size. Every other format stays on disk until a stretch of it is read.
+    whole, within the limit on size. Every other format stays on disk until a chunk of it is read.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

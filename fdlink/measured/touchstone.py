@@ -33,7 +33,7 @@ def has_option_line(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Network:
+class SParameters:
     stimulus: Real  # each point's frequency in Hz, which is NaN in a time sweep that does not state it
     scattering: Complex  # (point, port, port)
     impedances_ohm: Complex  # (point, port)
@@ -88,7 +88,7 @@ class _Lines:
     reference_ohm: list[complex] = field(default_factory=list)
 
 
-def read_network(path: Path, text: str) -> Network:
+def read_network(path: Path, text: str) -> SParameters:
     # skrf.Network(path) would first try to unpickle the file. Its Touchstone class only parses.
     from skrf.io.touchstone import Touchstone
 
@@ -128,7 +128,7 @@ def read_network(path: Path, text: str) -> Network:
     impedances = _impedances(lines.reference_ohm, comments, scattering.shape[:2], notes)
     waves = re.search(r"uses the (power|pseudo|traveling) definition", comments)
     usual = "power" if lines.reference_ohm else "traveling"
-    return Network(stimulus, scattering, impedances, waves[1] if waves else usual, tuple(notes))
+    return SParameters(stimulus, scattering, impedances, waves[1] if waves else usual, tuple(notes))
 
 
 def _sorted_lines(text: str) -> _Lines:

@@ -27,8 +27,8 @@ def make_cells(settings: Settings, channels: Channels) -> tuple[Cell, ...]:
 def _cell(keys: dict[str, Any], settings: Settings, channels: Channels) -> Cell:
     rx, tx = keys["rx_antennas"], keys["tx_antennas"]
     table = settings.self_interference
-    leak = channels.make("self_interference", {**keys, **vars(table)}, (rx, tx), table.usual_loss_db)
-    return Cell(**keys, taps=_taps(settings, rx, tx), alpha=_alpha(settings, tx), self_interference=leak)
+    channel = channels.make("self_interference", {**keys, **vars(table)}, (rx, tx), table.usual_loss_db)
+    return Cell(**keys, taps=_taps(settings, rx, tx), alpha=_alpha(settings, tx), self_interference=channel)
 
 
 def _taps(settings: Settings, rx: int, tx: int) -> int:

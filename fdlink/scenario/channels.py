@@ -36,8 +36,7 @@ class Reading(NamedTuple):
     warnings: tuple[str, ...]
 
 
-# A file's channel, or why it cannot be read.
-Outcome = Reading | str
+ReadingOrMistake = Reading | str
 
 
 def file_request(keys: Mapping[str, Any], shape: tuple[int, int]) -> Request:
@@ -53,9 +52,9 @@ class Files:
 
     def __init__(self) -> None:
         self._reader = Reader()
-        self._outcomes: dict[Wanted, Outcome] = {}
+        self._outcomes: dict[Wanted, ReadingOrMistake] = {}
 
-    def read(self, wanted: Wanted) -> Outcome:
+    def read(self, wanted: Wanted) -> ReadingOrMistake:
         if wanted not in self._outcomes:
             try:
                 self._outcomes[wanted] = self._reading(*wanted)
@@ -84,10 +83,10 @@ class Channels:
     """Makes the channels of one point, and notes what is wrong with them."""
 
     settings: Settings
-    read: Callable[[Wanted], Outcome]
+    read: Callable[[Wanted], ReadingOrMistake]
     mistakes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    outcomes: dict[Wanted, Outcome] = field(default_factory=dict)
+    outcomes: dict[Wanted, ReadingOrMistake] = field(default_factory=dict)
 
     def make(
         self, table: str, keys: Mapping[str, Any], shape: tuple[int, int], loss_db: float | None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fdlink.scenario.cells import make_cells
-from fdlink.scenario.channels import FILE_KEYS, Channels, Outcome, Wanted
+from fdlink.scenario.channels import FILE_KEYS, Channels, ReadingOrMistake, Wanted
 from fdlink.scenario.checks import check_point
 from fdlink.scenario.events import event_layer
 from fdlink.scenario.keys import Document, apply, flatten
@@ -30,7 +30,7 @@ class Point:
     inter_node: Channel
     warnings: tuple[str, ...]
     _document: Document = field(repr=False, compare=False)
-    _files: dict[Wanted, Outcome] = field(repr=False, compare=False)
+    _files: dict[Wanted, ReadingOrMistake] = field(repr=False, compare=False)
     case: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
 
@@ -65,7 +65,7 @@ def _without_files(value: Any) -> Any:
     return [_without_files(item) for item in value] if isinstance(value, list) else value
 
 
-def make_point(document: Document, read: Callable[[Wanted], Outcome], mistakes: list[str]) -> Point:
+def make_point(document: Document, read: Callable[[Wanted], ReadingOrMistake], mistakes: list[str]) -> Point:
     """If this adds to `mistakes`, the point is only good for finding more."""
     settings, dropped = validate(document, mistakes)
     channels = Channels(settings, read)

@@ -42,8 +42,8 @@ def test_the_order_in_which_batches_finish_changes_nothing():
         progresses.append(progress)
     forwards, backwards = progresses
     assert backwards.computed_trials > forwards.computed_trials
-    assert backwards.counted.tally.trials == forwards.counted.tally.trials
-    assert backwards.counted.tally.sums == forwards.counted.tally.sums
+    assert backwards.counted.statistics.trials == forwards.counted.statistics.trials
+    assert backwards.counted.statistics.sums == forwards.counted.statistics.sums
 
 
 @pytest.mark.parametrize(("least", "expected"), [(2, 20), (37, 37)])

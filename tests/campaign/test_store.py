@@ -8,9 +8,9 @@ import pytest
 from fdlink import FdlinkError
 from fdlink.campaign import runner
 from fdlink.campaign.folder import claim
+from fdlink.campaign.statistics import PointStatistics
 from fdlink.campaign.store import Log
 from fdlink.campaign.tables import RunTables
-from fdlink.campaign.tally import Tally
 from fdlink.report import notebook_html
 
 RECORD = {"run.record": True}
@@ -137,11 +137,12 @@ def test_a_released_folder_opens_and_takes_a_new_run(campaign, tmp_path, name, b
     tables = RunTables.read(folder)
     (path,) = (folder / "store").glob("*.log")
     log = Log(path.parent, path.stem, users=2)
-    tally = sum(
-        (log.load(range(first, first + batch)).tally for first in range(0, 3, batch)), Tally.empty(users=2)
+    statistics = sum(
+        (log.load(range(first, first + batch)).statistics for first in range(0, 3, batch)),
+        PointStatistics.empty(users=2),
     )
     assert log.damaged == 0
-    assert tally.estimate("ul_rate_bps_hz") == pytest.approx(
+    assert statistics.estimate("ul_rate_bps_hz") == pytest.approx(
         tuple(tables.summary.loc[0, ["ul_rate_bps_hz", "ul_rate_bps_hz_ci95"]])
     )
     assert list(tables.slots["trial"]) == [0, 1, 2]

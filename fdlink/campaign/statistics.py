@@ -1,4 +1,4 @@
-"""All that is kept of a set of trials. It does not grow with their number, and tallies add up exactly."""
+"""All that is kept of a set of trials. It does not grow with their number, and two sets add up exactly."""
 
 import math
 from collections import Counter
@@ -28,7 +28,7 @@ USER = Ratios(
 
 
 @dataclass(frozen=True)
-class Tally:
+class PointStatistics:
     """The sums over some trials of one point.
 
     parts: (parts, moments), as `exact` holds sums. The moments are LINK's, then USER's for each user in turn.
@@ -45,11 +45,11 @@ class Tally:
     histogram: Counter[int] = field(default_factory=Counter)
 
     @classmethod
-    def empty(cls, users: int) -> "Tally":
+    def empty(cls, users: int) -> "PointStatistics":
         return cls(0, np.zeros((0, len(LINK.names) + users * len(USER.names))))
 
-    def including(self, results: Sequence[TrialResult]) -> "Tally":
-        """This tally with more trials in it."""
+    def including(self, results: Sequence[TrialResult]) -> "PointStatistics":
+        """These statistics with more trials in them."""
         link = LINK.moments(np.array([result.totals for result in results]))
         users = USER.moments(np.array([result.users for result in results]))
         terms = np.hstack([link, users.reshape(len(results), -1)])
@@ -64,13 +64,13 @@ class Tally:
             totals = np.array([np.append(result.totals, result.users) for result in results])
             series = _joined(series, Series.of(numbers, totals))
         parts = condense(np.vstack([self.parts, terms]))
-        return Tally(self.trials + len(results), parts, delays, notes, series, histogram)
+        return PointStatistics(self.trials + len(results), parts, delays, notes, series, histogram)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "PointStatistics") -> "PointStatistics":
         parts = condense(np.vstack([self.parts, other.parts])) if self.trials else other.parts
         delays, notes = self.delays + other.delays, self.notes | other.notes
         series, histogram = _joined(self.series, other.series), self.histogram + other.histogram
-        return Tally(self.trials + other.trials, parts, delays, notes, series, histogram)
+        return PointStatistics(self.trials + other.trials, parts, delays, notes, series, histogram)
 
     @cached_property
     def sums(self) -> dict[str, float]:
@@ -116,7 +116,7 @@ class Tally:
         } | ({"series": self.series.to_json()} if self.series else {})
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any], users: int) -> "Tally":
+    def from_json(cls, stored: dict[str, Any], users: int) -> "PointStatistics":
         columns = [stored["sums"].get(name, []) for name in _moment_names(users)]
         parts = np.zeros((max(map(len, columns)), len(columns)))
         for index, column in enumerate(columns):
