@@ -62,7 +62,7 @@ def read_table(blocks: list[Block], request: Request, notes: list[str]) -> list[
                 f"it holds only a reflection, {listed(traces)}. Export S21. If one antenna both sends and "
                 f"receives, write tx_ports = {list(tx)} and rx_ports = {list(rx)}."
             )
-        one = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
+        one = request.for_one_pair()
         return [[_sweep([scattering[i, j]], has_index, one, notes) for j in tx] for i in rx]
     for name, trace in traces.items():
         for axis, antenna in enumerate((entries[name] or Entry(False, None, None))[1:], start=2):

@@ -109,7 +109,7 @@ class Reader:
                 f"it lists {by(shape)} files, but the antennas need {by(request.shape)} (rx × tx), and any "
                 "ports must lie among them. Give each RX chain a row, with a file for each TX chain."
             )
-        pair = replace(request, shape=(1, 1), rx_ports=None, tx_ports=None)
+        pair = request.for_one_pair()
         return _joined(
             [[self._gains(files[i - 1][j - 1], pair, wanted_hz, warnings) for j in columns] for i in rows]
         )

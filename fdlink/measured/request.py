@@ -1,6 +1,6 @@
 """Which channel to take from which file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fdlink.errors import FdlinkError
 
@@ -20,6 +20,10 @@ class Request:
     frequency_hz: float | None = None
     frequencies_hz: str | tuple[float, ...] | None = None
     reference_ohm: float = REFERENCE_OHM
+
+    def for_one_pair(self) -> "Request":
+        """The same of a file, or of a trace, that holds one pair of antennas."""
+        return replace(self, shape=(1, 1), rx_ports=None, tx_ports=None)
 
     def forbid(self, kind: str, *keys: str) -> None:
         """Refuses any of these keys that is written, since this kind of file has no use for it."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from fdlink.scenario.radios import Cell, Channel, User
 from fdlink.scenario.schema.settings import Settings
-from fdlink.scenario.schema.table import Table
 
 # Every warning of a bias from the start names one of these remedies. The report goes by that.
 STEADY = 'run.start = "steady"'
@@ -20,8 +19,7 @@ _TIMING_KEYS = ("coherence_s", "doppler_hz", "speed_kmh")
 def biases(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:
     owned = [(user.direction, user.channel) for user in users]
     scheduler, run = settings.scheduler, settings.run
-    both_ways = set(scheduler.pattern) & set("FX") if scheduler.pattern else scheduler.duplex != "half"
-    duplex = both_ways and len({user.direction for user in users}) > 1
+    duplex = scheduler.allows_both_ways and len({user.direction for user in users}) > 1
     if run.start == "fresh" and _is_uneven(run.slots / len(scheduler.pattern or "F")):
         yield f"A trial holds no whole number of scheduler.pattern, which favours its start. Add {STEADY}."
     owned += [("self_interference", cell.self_interference) for cell in cells if duplex]
@@ -30,11 +28,11 @@ def biases(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
     if not run.warmup_slots:
         yield from _cold_start(settings, users, bool(changing))
     tables = dict.fromkeys(table for table, _ in changing)
-    placed = any(user.position_m or user.radius_m for user in users)
+    placed = any(user.is_placed for user in users)
     between = placed or settings.inter_node.path_loss_db not in (None, math.inf)
     if between and (duplex or len(cells) > 1) and settings.inter_node.fading != "none":
         tables["inter_node"] = None
-    yield from _redrawn(settings, [table for table in tables if not _is_timed(settings, table)])
+    yield from _redrawn(settings, [table for table in tables if not settings.gives(table, *_TIMING_KEYS)])
 
 
 def _period_s(settings: Settings) -> float:
@@ -99,14 +97,6 @@ def _cold_start(settings: Settings, users: tuple[User, ...], changing: bool) -> 
             f"A trial starts with {' and '.join(cold)}, which biases one this short. "
             f"Add {WARM_UP} = {max(cold.values())}."
         )
-
-
-def _is_timed(settings: Settings, name: str) -> bool:
-    """Whether anything says how fast a table's channels change."""
-    entries = [entry for entry in settings.users if entry.direction == name]
-    members = [member for entry in entries for member in entry.members.values()]
-    tables: list[Table] = [getattr(settings, name), *entries, *members]
-    return any(getattr(table, key, None) is not None for table in tables for key in _TIMING_KEYS)
 
 
 def _redrawn(settings: Settings, untimed: list[str]) -> Iterator[str]:

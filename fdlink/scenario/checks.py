@@ -9,8 +9,7 @@ from fdlink.scenario.mistakes import repeated
 from fdlink.scenario.network_checks import check_network
 from fdlink.scenario.radios import Cell, User
 from fdlink.scenario.schema.operation import LDPC_BLOCK_BITS
-from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
-from fdlink.scenario.schema.table import Table
+from fdlink.scenario.schema.settings import Settings
 from fdlink.scenario.wideband import check_waveform
 
 SUBSPACE_METHODS = ("subspace", "null_space", "softnull")
@@ -19,19 +18,10 @@ NEEDS_SYMBOLS = ("dl_ber", "ul_ber", "dl_sinr_measured_db", "ul_sinr_measured_db
 
 def check_keys(settings: Settings) -> Iterator[str]:
     """What is wrong within one table or entry. A sweep or an override cannot hide these."""
-    for table, keys in _channel_tables(settings):
+    for table, _, keys in settings.channel_tables():
         for names in ALTERNATIVES:
             if len(written := [name for name in names if name in keys.model_fields_set]) > 1:
                 yield f"{table} has both {written[0]} and {written[1]}. Keep one."
-
-
-def _channel_tables(settings: Settings) -> Iterator[tuple[str, Table]]:
-    """Every table and entry that takes channel keys, by its dotted name."""
-    for name in CHANNEL_TABLES:
-        yield name, getattr(settings, name)
-    for entry in settings.users:
-        yield f"users.{entry.name or entry.direction}", entry
-        yield from ((f"users.{name}", member) for name, member in entry.members.items())
 
 
 def check_point(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> Iterator[str]:

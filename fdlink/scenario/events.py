@@ -26,7 +26,7 @@ def event_layer(changes: Layer, settings: Settings, mistakes: list[str]) -> Laye
             )
             continue
         for entry in settings.users:
-            if table == f"users.{entry.name or entry.direction}":
+            if table == f"users.{entry.group}":
                 names = (name, *sorted(rivals(name)))
                 layer |= {
                     f"{table}.members.{member}.{own}": None for member in entry.members for own in names

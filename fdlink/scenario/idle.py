@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fdlink.scenario.channels import FILE_KEYS
-from fdlink.scenario.conditions import CHANNEL_CONDITIONS, CONDITIONS, NEEDS, NEEDS_OFDM, PATH_KEYS
+from fdlink.scenario.conditions import CHANNEL_CONDITIONS, CONDITIONS, NEEDS, NEEDS_OFDM, PATH_KEYS, SUB_BANDS
 from fdlink.scenario.network_checks import users_at_once
 from fdlink.scenario.point import Point
 from fdlink.scenario.radios import Channel
-from fdlink.scenario.schema.settings import CHANNEL_TABLES, Settings
+from fdlink.scenario.schema.settings import CHANNEL_TABLES
 from fdlink.scenario.schema.table import Table
+
+NEEDS_FILE = "without a file. Add one, or leave it out"
 
 
 class Use(NamedTuple):
@@ -77,11 +79,7 @@ def _described(point: Point, table: str) -> list[Channel]:
 
 def _channel_keys(point: Point) -> Iterator[Use]:
     settings = point.settings
-    tables = [(name, getattr(settings, name), name) for name in CHANNEL_TABLES]
-    for entry in settings.users:
-        named = {entry.name or entry.direction: entry, **entry.members}
-        tables += [(f"users.{name}", table, entry.direction) for name, table in named.items()]
-    for name, table, kind in tables:
+    for name, kind, table in settings.channel_tables():
         for key in _changed(table, ("delay_s", *PATH_KEYS)):
             yield Use(f"{name}.{key}", settings.waveform.is_ofdm, NEEDS_OFDM, True)
         for _, keys, holds, remedy, _ in CHANNEL_CONDITIONS:
@@ -95,9 +93,7 @@ def _channels(point: Point) -> Iterator[Use]:
     for name in CHANNEL_TABLES:
         table = getattr(settings, name)
         for key in _changed(table, FILE_KEYS):
-            yield Use(
-                f"{name}.{key}", _has_file(settings, name), "without a file. Add one, or leave it out", True
-            )
+            yield Use(f"{name}.{key}", settings.gives(name, "file"), NEEDS_FILE, True)
         is_default = name in ("downlink", "uplink") and settings.users
         for key in _changed(table, ("path_loss_db", "snr_db") if is_default else ()):
             reaches = any(getattr(channel, key) == getattr(table, key) for channel in _described(point, name))
@@ -113,15 +109,14 @@ def _channels(point: Point) -> Iterator[Use]:
 
 def _users(point: Point) -> Iterator[Use]:
     for entry in point.settings.users:
-        name = f"users.{entry.name or entry.direction}"
+        name = f"users.{entry.group}"
         traffic = {keys.traffic for keys in (entry, *entry.members.values())}
         for key in _changed(entry, ("packets_per_s", "queue_packets")):
             yield Use(f"{name}.{key}", traffic != {"full_buffer"}, 'while its traffic is "full_buffer"')
         for key in _changed(entry, ("on_s", "off_s")):
             yield Use(f"{name}.{key}", "on_off" in traffic, 'unless its traffic is "on_off"')
         for key in _changed(entry, FILE_KEYS):
-            has_file = _has_file(point.settings, entry.direction)
-            yield Use(f"{name}.{key}", has_file, "without a file. Add one, or leave it out", True)
+            yield Use(f"{name}.{key}", point.settings.gives(entry.direction, "file"), NEEDS_FILE, True)
 
 
 def _network(point: Point) -> Iterator[Use]:
@@ -135,9 +130,9 @@ def _network(point: Point) -> Iterator[Use]:
         yield Use(f"scheduler.{way}_users", has_effect, f"unless a cell has several {way} [[users]]")
     if _changed(settings.design, ("multi_user",)):
         yield Use("design.multi_user", "downlink" in several, "unless scheduler.downlink_users is above 1")
-    for key in _changed(settings.waveform, ("uplink_subcarriers", "guard_subcarriers")):
+    for key in _changed(settings.waveform, SUB_BANDS):
         yield Use(f"waveform.{key}", "X" in (rules.pattern or ""), "unless scheduler.pattern has an X")
-    placed = any(user.position_m or user.radius_m for user in point.users)
+    placed = any(user.is_placed for user in point.users)
     if _changed(settings.propagation, ("model",)):
         yield Use("propagation.model", placed, "unless [[users]] have position_m or radius_m")
     if any(radio.height_m for radios in (point.cells, point.users) for radio in radios):
@@ -154,11 +149,5 @@ def _network(point: Point) -> Iterator[Use]:
         )
 
 
-def _has_file(settings: Settings, table: str) -> bool:
-    entries = [entry for entry in settings.users if entry.direction == table]
-    members = [member for entry in entries for member in entry.members.values()]
-    return any(keys.file for keys in (getattr(settings, table), *entries, *members))
-
-
 def all_placed(point: Point) -> bool:
-    return all(user.position_m or user.radius_m for user in point.users)
+    return all(user.is_placed for user in point.users)

@@ -38,7 +38,7 @@ def _names(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...])
         yield "there are both [layout] and [[cells]]. Keep one."
     for name in repeated(cell.name for cell in cells):
         yield f'cells: the name "{name}" is repeated. Give each cell its own.'
-    groups = [entry.name or entry.direction for entry in settings.users]
+    groups = [entry.group for entry in settings.users]
     for name in repeated(groups) + repeated(user.name for user in users):
         yield f'users: the name "{name}" is repeated. Give each entry its own, or use count for a group.'
     if settings.users and not any(entry.count for entry in settings.users):
@@ -50,12 +50,10 @@ def _directions(settings: Settings) -> Iterator[str]:
         for keys in (entry, *entry.members.values()):
             for key, direction in DIRECTION_OF.items():
                 if key in keys.model_fields_set and entry.direction != direction:
+                    hint = f" The cell's own is node.{key}." if key in Node.model_fields else ""
                     yield (
-                        f"users.{entry.name or entry.direction}.{key} is for {direction} users, "
-                        "and this one's "
-                        f'direction is "{entry.direction}".'
-                        + f" The cell's own is node.{key}."
-                        * (key in Node.model_fields)
+                        f"users.{entry.group}.{key} is for {direction} users, and this one's "
+                        f'direction is "{entry.direction}".{hint}'
                     )
 
 
@@ -80,7 +78,7 @@ def _places(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]
             )
     if not settings.users:
         yield "several cells need [[users]], each with a cell, and position_m or radius_m."
-    elif lost := next((user for user in users if not user.position_m and not user.radius_m), None):
+    elif lost := next((user for user in users if not user.is_placed), None):
         yield (
             f"users.{lost.name} needs position_m or radius_m: with several cells, "
             "positions decide the interference."
@@ -123,8 +121,7 @@ def _streams(settings: Settings, cell: Cell, down: int, up: int) -> Iterator[str
                 f"scheduler.{key} is {getattr(rules, key)}, but node.{chains} is {getattr(cell, chains)}, "
                 "and each user in a slot needs a direction of its own. Serve fewer, or add antennas."
             )
-    both_ways = bool(set(rules.pattern) & set("FX")) if rules.pattern else rules.duplex != "half"
-    if down < 2 or not up or not both_ways:
+    if down < 2 or not up or not rules.allows_both_ways:
         return
     several = f"scheduler.downlink_users is {rules.downlink_users}, but"
     if method == "optimal":

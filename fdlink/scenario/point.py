@@ -104,7 +104,7 @@ def _inter_node(settings: Settings, users: tuple[User, ...], channels: Channels)
         rx, tx = (
             {user.antennas for user in users if user.direction == way} for way in ("downlink", "uplink")
         )
-        if len(rx) == len(tx) == 1 and not any(user.position_m or user.radius_m for user in users):
+        if len(rx) == len(tx) == 1 and not any(user.is_placed for user in users):
             shape = (rx.pop(), tx.pop())
         else:
             keys = {**keys, "file": None}

@@ -165,3 +165,8 @@ class User:
     on_s: float
     off_s: float
     channel: Channel
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it has a position, fixed or dropped at random."""
+        return bool(self.position_m or self.radius_m)

@@ -18,7 +18,7 @@ ENTRY_DEFAULTS = {name: field.default for name, field in UserKeys.model_fields.i
 def entries_of(settings: Settings) -> dict[str, UserEntry]:
     """The entries by the dotted name that messages give them. A plain link has two."""
     if settings.users:
-        return {f"users.{entry.name or entry.direction}": entry for entry in settings.users}
+        return {f"users.{entry.group}": entry for entry in settings.users}
     return {direction: UserEntry(direction=direction) for direction in ("downlink", "uplink")}
 
 
@@ -59,9 +59,8 @@ def _group(
     cells: tuple[Cell, ...],
     channels: Channels,
 ) -> list[User]:
-    group = entry.name or entry.direction
     numbered = len(seats) != 1 or (entry.cell or "").lower() == "each"
-    names = [f"{group}_{number + 1}" for number in range(len(seats))] if numbered else [group]
+    names = [f"{entry.group}_{number + 1}" for number in range(len(seats))] if numbered else [entry.group]
     for stranger in sorted(entry.members.keys() - set(names)):
         channels.mistakes.append(
             f'there is no user named "{stranger}". {table} has {listed(names, 3) or "none"}.'

@@ -74,8 +74,7 @@ class Design(Table):
         int | str | None,
         Either(Choice("search"), ANTENNAS),
         'How many of the residual\'s weakest directions to send in. Left out: 1 for `"null_space"`, '
-        "half the TX "
-        'chains rounded up for `"softnull"`, and otherwise `"search"`.',
+        'half the TX chains rounded up for `"softnull"`, and otherwise `"search"`.',
     ] = None
     precoding: Annotated[
         str, Choice("open_loop", "water_filling"), "How the power is shared among those directions."

@@ -93,6 +93,11 @@ class UserEntry(UserKeys):
         dict[str, Member], "Keys of single users in the group, such as `{ phone_2 = { active = false } }`."
     ] = {}  # noqa: RUF012 (pydantic copies it)
 
+    @property
+    def group(self) -> str:
+        """What dotted keys call it."""
+        return self.name or self.direction
+
 
 class Propagation(Table):
     """The mean loss between any two radios that have positions."""
@@ -147,6 +152,11 @@ class Scheduler(Table):
     fairness_slots: Annotated[
         int, Whole(1, limits.SLOTS), 'Slots over which `"proportional_fair"` averages throughput.'
     ] = 100
+
+    @property
+    def allows_both_ways(self) -> bool:
+        """Whether any slot may carry both directions at once."""
+        return bool(set(self.pattern) & set("FX")) if self.pattern else self.duplex != "half"
 
 
 class Event(Table):

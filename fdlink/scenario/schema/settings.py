@@ -1,5 +1,6 @@
 """A whole scenario at one point of its sweep, and the tables that steer the run."""
 
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -16,7 +17,7 @@ from fdlink.scenario.schema.hardware import (
 )
 from fdlink.scenario.schema.network import CellEntry, Event, Layout, Propagation, Scheduler, UserEntry
 from fdlink.scenario.schema.operation import Coding, Reconfiguration, Training
-from fdlink.scenario.schema.radios import Downlink, InterNode, Node, SelfInterference, Uplink
+from fdlink.scenario.schema.radios import ChannelKeys, Downlink, InterNode, Node, SelfInterference, Uplink
 from fdlink.scenario.schema.rules import Choice, Flag, Labels, Number, Text, Whole
 from fdlink.scenario.schema.table import DECIBELS, Table
 from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS, Waveform
@@ -132,7 +133,7 @@ class Report(Table):
     ] = ""
     labels: Annotated[
         dict[str, str], Labels(), 'What legends and tables call each case, such as `{ mine = "Our design" }`.'
-    ] = {}  # noqa: RUF012
+    ] = {}  # noqa: RUF012 (pydantic copies it)
 
 
 class Settings(Table):
@@ -167,6 +168,19 @@ class Settings(Table):
     cells: tuple[CellEntry, ...] = Field(default=(), max_length=limits.CELLS)
     users: tuple[UserEntry, ...] = Field(default=(), max_length=limits.USERS)
     events: tuple[Event, ...] = Field(default=(), max_length=limits.EVENTS)
+
+    def channel_tables(self) -> Iterator[tuple[str, str, ChannelKeys]]:
+        """Each table and entry with channel keys: its dotted name, its kind in CHANNEL_TABLES, and itself."""
+        for name in CHANNEL_TABLES:
+            yield name, name, getattr(self, name)
+        for entry in self.users:
+            for name, table in ((entry.group, entry), *entry.members.items()):
+                yield f"users.{name}", entry.direction, table
+
+    def gives(self, kind: str, *keys: str) -> bool:
+        """Whether any table or entry for one kind of channel gives one of these keys."""
+        tables = (table for _, own, table in self.channel_tables() if own == kind)
+        return any(getattr(table, key) is not None for table in tables for key in keys)
 
     @field_validator("events")
     @classmethod
