@@ -15,6 +15,7 @@ from fdlink.campaign.folder import claim, publish, read_info
 from fdlink.campaign.runner import run_campaign
 from fdlink.campaign.tables import RunTables
 from fdlink.errors import FdlinkError
+from fdlink.paths import given_path
 from fdlink.progress import watching
 from fdlink.scenario import Scenario, load
 from fdlink.scenario.custom import for_case
@@ -111,10 +112,10 @@ def run(
     >>> results.summary["canceller.taps"].tolist()
     [8, 16]
     """
-    scenario = _loaded(scenario)
+    scenario = loaded(scenario)
     own = checked_functions(scenario, design=design, objective=objective, scheduler=scheduler, script=script)
     check_where(workers, cluster)
-    folder = None if out is None else _folder("out", out)
+    folder = None if out is None else given_path("out", out)
     bar = watching(progress)
     with claim(folder) if folder else nullcontext():
         with bar as watcher:
@@ -138,7 +139,7 @@ def read(folder: str | PathLike[str]) -> Results:
     ...     read(folder).summary["trials"].tolist()
     [2]
     """
-    return Results(RunTables.read(_folder("folder", folder)))
+    return Results(RunTables.read(given_path("folder", folder)))
 
 
 def compare(
@@ -154,7 +155,7 @@ def compare(
     >>> compare({"few": few, "more": more}).summary[["case", "trials"]].to_numpy().tolist()
     [['few', 2], ['more', 3]]
     """
-    folder = None if out is None else _folder("out", out)
+    folder = None if out is None else given_path("out", out)
     tables = join_runs(runs, folder)
     if folder:
         with claim(folder):
@@ -188,7 +189,7 @@ def solve(
     """
     from fdlink.link.solution import solve as solve_point
 
-    scenario = _loaded(scenario)
+    scenario = loaded(scenario)
     own = for_case(checked_functions(scenario, design=design, objective=objective), scenario.cases[0])
     if len(scenario.points) > 1:
         raise FdlinkError(
@@ -210,7 +211,9 @@ def join_runs(runs: Any, folder: Path | None) -> RunTables:
         )
     info, settings, files = merged(
         {
-            name: one._tables if isinstance(one, Results) else RunTables.read(_folder(f"The run {name}", one))
+            name: one._tables
+            if isinstance(one, Results)
+            else RunTables.read(given_path(f"The run {name}", one))
             for name, one in runs.items()
         }
     )
@@ -228,7 +231,7 @@ def _by_name(runs: Iterable[Any]) -> dict[str, Any]:
         if not all(str(name).strip() and str(name).isprintable() for name in runs):
             raise FdlinkError("Each run to compare needs a printable name.")
         return {str(name): one for name, one in runs.items()}
-    paths = [_folder("A run with no name", one).resolve() for one in runs]
+    paths = [given_path("A run with no name", one).resolve() for one in runs]
     if len(set(paths)) < len(paths):
         raise FdlinkError("A folder is given twice. Compare different runs.")
     if len({path.name for path in paths}) == len(paths):
@@ -236,14 +239,8 @@ def _by_name(runs: Iterable[Any]) -> dict[str, Any]:
     return {path.relative_to(commonpath([one.parent for one in paths])).as_posix(): path for path in paths}
 
 
-def _loaded(scenario: Source) -> Scenario:
+def loaded(scenario: Source) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load(scenario)
-
-
-def _folder(argument: str, path: str | PathLike[str]) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise FdlinkError(f"{argument} must be the path of a folder, not {path!r}.")
-    return Path(path).expanduser()
 
 
 def check_where(workers: int, cluster: str | None) -> None:

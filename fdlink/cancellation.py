@@ -16,6 +16,7 @@ from fdlink.arrays import Complex, Symbols
 from fdlink.errors import FdlinkError
 from fdlink.measured import Recording, open_recording
 from fdlink.measured.recordings import array_recording
+from fdlink.paths import given_path
 from fdlink.progress import watching
 from fdlink.units import to_db
 from fdlink.waveform.recorded import Outcome, cancel_recording
@@ -150,9 +151,7 @@ def _stated_rate_hz(sent: Recording, heard: Recording) -> float | None:
 
 def _free_folder(out: str | PathLike[str]) -> Path:
     """Only what an earlier `cancel` wrote is ever replaced."""
-    if not isinstance(out, str | PathLike):
-        raise FdlinkError(f"out must be the path of a folder, not {out!r}.")
-    folder = Path(out).expanduser()
+    folder = given_path("out", out)
     if folder.is_file():
         raise FdlinkError(f"{folder} is a file. Give a folder for the results.")
     taken = [name for name in _OWN_FILES if (folder / name).exists()]

@@ -9,13 +9,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fdlink.api import Hook, Source
+from fdlink.api import Hook, Source, loaded
 from fdlink.campaign.custom import checked_functions, hooks_by_case
-from fdlink.campaign.files import PARTIAL
+from fdlink.campaign.files import replacing
 from fdlink.errors import FdlinkError
 from fdlink.link.configuration import Configuration
+from fdlink.paths import given_path
 from fdlink.progress import watching
-from fdlink.scenario import Point, Scenario, load
+from fdlink.scenario import Point, Scenario
 from fdlink.scenario.custom import no_such_case
 from fdlink.sim.simulator import Simulator
 from fdlink.sim.tracer import Arrays, Size, Tracer, expected_size
@@ -50,16 +51,13 @@ def trace(
     >>> arrays["si"].shape, arrays["heard"].shape
     ((3, 4, 2), (4, 3000))
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = loaded(scenario)
     own = checked_functions(scenario, design=design, objective=objective, scheduler=scheduler, script=script)
     if isinstance(trial, bool) or not isinstance(trial, Integral) or not 0 <= trial < _MOST_TRIALS:
         raise FdlinkError(f"The trial must be a whole number from 0 to {_MOST_TRIALS - 1:,}, not {trial!r}.")
     point, file = _point(scenario, case), None if out is None else _file(out)
-    hooks, place, slots = (
-        hooks_by_case(scenario, own)[point.case],
-        _cell(point, cell),
-        point.settings.run.slots,
-    )
+    hooks = hooks_by_case(scenario, own)[point.case]
+    place, slots = _cell(point, cell), point.settings.run.slots
     size, room = expected_size(Configuration(point), place, bool(hooks.scheduler)), free_memory() // _COPIES
     _check_size(size, room, point)
     if file and file.suffix.lower() == ".mat":
@@ -156,25 +154,17 @@ def in_bytes(size: int) -> str:
 
 
 def _file(out: str | PathLike[str]) -> Path:
-    if not isinstance(out, str | PathLike):
-        raise FdlinkError(f"out must be the path of a file, not {out!r}.")
-    file = Path(out).expanduser()
+    file = given_path("out", out, "file")
     if file.suffix.lower() not in _WRITERS or file.is_dir():
         raise FdlinkError(f"Cannot save a trace as {file}. Name a file that ends in .npz, .mat or .h5.")
     return file
 
 
 def _save(arrays: Arrays, file: Path) -> None:
-    """A full disk or a kill leaves the old file, or the whole new one."""
-    partial = file.with_name(file.name + PARTIAL)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("w+b") as stream:
-                _WRITERS[file.suffix.lower()](arrays, stream)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(file) as partial, partial.open("w+b") as stream:
+            _WRITERS[file.suffix.lower()](arrays, stream)
     except OSError as error:
         raise FdlinkError(f"Cannot write {file}: {error.strerror or error}.") from error
 

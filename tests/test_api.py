@@ -115,3 +115,9 @@ def test_solve_gives_shannons_rate_on_single_antennas():
 def test_solve_will_not_guess_which_point_is_meant():
     with pytest.raises(fdlink.FdlinkError, match="2 points"):
         fdlink.solve(SMALL, si=np.eye(4), downlink=np.eye(4), uplink=np.ones((4, 1)))
+
+
+def test_a_folder_whose_name_starts_with_a_tilde_is_only_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(fdlink.FdlinkError, match=r"~old_run has no run\.json"):
+        fdlink.read("~old_run")

@@ -2,7 +2,8 @@
 
 import errno
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -39,15 +40,21 @@ def _may_replace(path: Path) -> bool:
     return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK) and path.is_file()
 
 
-def write_atomically(path: Path, write: Writer) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` if the block ends well."""
     partial = path.with_name(path.name + PARTIAL)
     try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, write: Writer) -> None:
+    try:
         path.parent.mkdir(exist_ok=True)
-        try:
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                write(file)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            write(file)
     except OSError as error:
         raise write_failure(path, error) from error

@@ -9,6 +9,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from fdlink.errors import FdlinkError
+from fdlink.paths import expanded
 from fdlink.wording import did_you_mean, shown
 
 
@@ -44,7 +45,7 @@ def _parts(text: str, cases: Sequence[str]) -> tuple[str, Path, str]:
     case = max((case for case in cases if case and place.startswith(f"{case}=")), key=len, default="")
     if not case and not Path(place).is_file():
         case = place.rpartition("=")[0]
-    file = Path(place.removeprefix(f"{case}=")).expanduser()
+    file = Path(expanded(place.removeprefix(f"{case}=")))
     if not file.is_file():
         raise FdlinkError(f"there is no file {file}.")
     return case, file.resolve(), name

@@ -9,6 +9,7 @@ from fdlink.cli.exits import reporting_errors
 from fdlink.cli.functions import named_functions
 from fdlink.cli.options import FunctionOptions, OverrideOptions, ScenarioArgument, load_scenario
 from fdlink.cli.text import say
+from fdlink.paths import expanded
 
 _DEAF = (
     "heard is all zeros, as the node listens only while it serves an uplink user. "
@@ -44,4 +45,4 @@ def trace(
         say([f"There are no IQ samples, as {why}."], err=True)
     elif not arrays["heard"].any():
         say([_DEAF], err=True)
-    say([f"Trace: {out} ({tracing.in_bytes(out.expanduser().stat().st_size)})"], err=True)
+    say([f"Trace: {out} ({tracing.in_bytes(Path(expanded(out)).stat().st_size)})"], err=True)

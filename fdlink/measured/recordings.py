@@ -18,6 +18,7 @@ from fdlink.measured.csv_samples import csv_samples
 from fdlink.measured.formats import reading, variables_in
 from fdlink.measured.sample_files import raw_samples, sigmf_samples
 from fdlink.measured.variables import NUMERIC_KINDS, Variable, Variables, contents, named, with_parts_joined
+from fdlink.paths import expanded
 
 CHUNK_SAMPLES = 2**18
 
@@ -68,7 +69,7 @@ def open_recording(source: str | os.PathLike[str]) -> Recording:
     ...     recording.sample_rate_hz, recording.read(0, 2).tolist()
     (20000000.0, [[(1+0j), 1j]])
     """
-    file, wanted = _parted(os.fspath(source))
+    file, wanted = _parted(expanded(source))
     with reading(file) as path:
         variables = with_parts_joined(_arrays(path))
         name = named(variables, wanted) if wanted else _only(variables, file)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fdlink.errors import FdlinkError
+from fdlink.paths import expanded
 from fdlink.scenario.checks import check_keys
 from fdlink.scenario.custom import CustomNames
 from fdlink.scenario.expansion import expand
@@ -126,8 +127,7 @@ def _find(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise FdlinkError(f"{shown(source)} is not a scenario. Give a bundled name, a path or a dict.")
     name, studies = os.fspath(source), bundled()
-    # Unlike Path's, these functions never raise for a name that is too long, or for an unknown ~user.
-    if os.path.isfile(path := os.path.expanduser(name)):  # noqa: PTH111, PTH113
+    if os.path.isfile(path := expanded(name)):  # noqa: PTH113 (Path's own raises for a name that is too long)
         return Path(path)
     if name.lower() in studies:
         return studies[name.lower()]

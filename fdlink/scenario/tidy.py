@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdlink.errors import FdlinkError
+from fdlink.paths import expanded
 from fdlink.scenario import limits
 from fdlink.scenario.keys import Layer, apply, flatten
 from fdlink.scenario.toml import TOO_DEEP
@@ -83,9 +84,8 @@ def _located(file: Any, folders: tuple[Path, ...]) -> Any:
         return [_located(item, folders) for item in file]
     if not isinstance(file, str) or not file.strip() or "\0" in file:
         return file
-    # The os.path functions never raise for a name that is too long, or for an unknown ~user.
-    spellings = [os.path.expanduser(path) for path in (file, file.strip().replace("\\", "/"))]  # noqa: PTH111
+    spellings = [expanded(path) for path in (file, file.strip().replace("\\", "/"))]
     places = [folder / spelling for folder in folders for spelling in spellings]
-    # A link keeps its own name, and so its extension.
+    # A link keeps its own name, and so its extension. Unlike Path, os.path takes a name of any length.
     paths = [Path(os.path.realpath(place.parent), place.name).as_posix() for place in places]
     return next(filter(os.path.exists, paths), paths[0])

@@ -66,6 +66,13 @@ def test_every_format_gives_chains_by_samples(save, name, content, expected, rat
     check(f"{path.parent}/{name}", expected, rate_hz)
 
 
+def test_a_recording_may_be_named_from_the_home_folder(save, monkeypatch):
+    path = save("iq.csv", text(IQ))
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(path.parent))
+    check("~/iq.csv", IQ, None)
+
+
 def test_matlab_v73_and_hdf5_attributes(tmp_path):
     with h5py.File(tmp_path / "iq.mat", "w") as file:
         file["x"] = np.rec.fromarrays([IQ.T.real, IQ.T.imag], names="real,imag")
