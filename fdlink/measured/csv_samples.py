@@ -20,6 +20,13 @@ from fdlink.measured.variables import Index, Variable, Variables
 
 TOP_LINES, CHUNK_LINES = 200, 20_000
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+# As in 20 000 000, 30.72e6 or 30,72 MSa/s. The comma in 30,720 could be either mark, so that is not read.
+STATED_RATE = re.compile(
+    rf"\b{names.SAMPLE_RATE}[\s:=,;]+"
+    r"(?:(?P<grouped>\d{1,3}(?:(?:[,.]\d{3}){2,}|(?:[ '\xa0\u202f]\d{3})+))(?!\d)"
+    r"|(?!\d{1,3},\d{3}(?![\deE]))(?P<plain>(?:\d{1,3},\d+|\d[\d.]*)(?:[eE]\+?\d+)?))"
+    r"\s?(?P<unit>\w*)"
+)
 
 
 def csv_samples(path: Path) -> Variables:
@@ -109,9 +116,10 @@ def _columns(headings: list[str], table: Complex) -> tuple[list[names.Paired], l
 
 def _stated_rate_hz(above: Lines) -> float | None:
     for _, line in above:
-        found = re.search(rf"\b{names.SAMPLE_RATE}[\s:=,;]+(\d[\d.]*(?:[eE]\+?\d+)?) ?(\w*)", line)
-        if found and (rate := as_number(found[1])):
-            return rate.real * (names.hertz(re.sub(r"(?i)sps|s$", "Hz", found[2]) + " " + found[0]) or 1)
+        found = STATED_RATE.search(line)
+        if found and (rate := as_number(re.sub(r"\D", "", found["grouped"] or "") or found["plain"])):
+            unit = re.sub(r"(?i)(?<=^[kmg])(?:sps|s|sa|samples?)?$", "Hz", found["unit"])
+            return rate.real * (names.HERTZ.get(unit.lower()) or names.hertz(found[0]) or 1)
     return None
 
 

@@ -66,6 +66,30 @@ def test_every_format_gives_chains_by_samples(save, name, content, expected, rat
     check(f"{path.parent}/{name}", expected, rate_hz)
 
 
+@pytest.mark.parametrize(
+    ("stated", "rate_hz"),
+    [
+        ("Sample rate: 20 MSa/s", 20e6),
+        ("fs = 20 MS/s", 20e6),
+        ("fs = 20 Msps", 20e6),
+        ("fs = 20 Msamples/s", 20e6),
+        ("fs=20M", 20e6),
+        ("fs_MHz,20", 20e6),
+        ("fs = 2e7 samples/s", 20e6),
+        ("fs,20000000,1", 20e6),
+        ("fs = 20,000,000 Hz", 20e6),
+        ("fs = 20 000 kHz", 20e6),
+        ("fs = 30,72 MHz", 30.72e6),
+        ("fs;3,072E+07", 30.72e6),
+        ("fs = 30.720 MHz", 30.72e6),
+        ("fs = 30,720 kHz", None),
+    ],
+)
+def test_a_stated_sample_rate_is_read_whole_or_not_at_all(save, stated, rate_hz):
+    path = save("iq.csv", text(PARTS, header=f"# {stated}\nI1,Q1,I2,Q2"))
+    assert open_recording(path).sample_rate_hz == pytest.approx(rate_hz)
+
+
 def test_a_recording_may_be_named_from_the_home_folder(save, monkeypatch):
     path = save("iq.csv", text(IQ))
     for variable in ("HOME", "USERPROFILE"):
