@@ -23,8 +23,8 @@ SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9
 # As in 20 000 000, 30.72e6 or 30,72 MSa/s. The comma in 30,720 could be either mark, so that is not read.
 STATED_RATE = re.compile(
     rf"\b{names.SAMPLE_RATE}[\s:=,;]+"
-    r"(?:(?P<grouped>\d{1,3}(?:(?:[,.]\d{3}){2,}|(?:[ '\xa0\u202f]\d{3})+))(?!\d)"
-    r"|(?!\d{1,3},\d{3}(?![\deE]))(?P<plain>(?:\d{1,3},\d+|\d[\d.]*)(?:[eE]\+?\d+)?))"
+    r"(?:(?P<grouped>\d{1,3}(?:(?:[,.]\d{3}){2,}|(?:[ '\xa0]\d{3})+))(?:[.,]0+)?(?![.,]?\d)"
+    r"|(?!\d{1,3}[, '\xa0]\d{3}(?![\deE]))(?P<plain>(?:\d{1,3},\d+|\d[\d.]*)(?:[eE]\+?\d+)?))"
     r"\s?(?P<unit>\w*)"
 )
 

@@ -78,7 +78,7 @@ def test_every_format_gives_chains_by_samples(save, name, content, expected, rat
         ("fs = 2e7 samples/s", 20e6),
         ("fs,20000000,1", 20e6),
         ("fs = 20,000,000 Hz", 20e6),
-        ("fs = 20 000 kHz", 20e6),
+        ("fs = 20 000.0 kHz", 20e6),
         ("fs = 30,72 MHz", 30.72e6),
         ("fs;3,072E+07", 30.72e6),
         ("fs = 30.720 MHz", 30.72e6),
