@@ -34,7 +34,14 @@ _MOST_FAILURES_SHOWN = 5
 
 
 class Results:
-    """The tables of a run, as pandas DataFrames. docs/columns.md describes every column."""
+    """The tables of a run, as pandas DataFrames. docs/columns.md describes every column.
+
+    >>> results = run({"run": {"trials": 2, "slots": 1}, "sweep": {"node.power_dbm": [20, 30]}})
+    >>> results
+    <Results of scenario: 2 points, 4 trials>
+    >>> results.summary[["node.power_dbm", "trials"]].to_numpy().tolist()
+    [[20, 2], [30, 2]]
+    """
 
     def __init__(self, tables: RunTables) -> None:
         self._tables = tables

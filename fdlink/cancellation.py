@@ -36,6 +36,13 @@ class Cancellation:
     """What the canceller made of a recording. docs/recordings.md describes every attribute.
 
     Each figure in dB is the power heard, without its DC, over the power left, on the scored part.
+    Here an amplifier adds a cubic term, which only order 3 removes.
+
+    >>> random = np.random.default_rng(1)
+    >>> sent, noise = random.normal(size=(2, 20_000, 2)) @ [1, 1j]
+    >>> result = cancel(sent, sent - 0.01 * sent * abs(sent) ** 2 + 0.001 * noise, order=3)
+    >>> result.table["order"].tolist(), round(result.linear_db), round(result.total_db)
+    ([1, 3], 30, 60)
     """
 
     def __init__(self, outcome: Outcome, sample_rate_hz: float | None) -> None:

@@ -27,7 +27,15 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Scenario:
-    """A checked scenario. `points` has each case at each point of the sweep, cases outermost."""
+    """A checked scenario. `points` has each case at each point of the sweep, cases outermost.
+
+    >>> cases = {"few": {"canceller.taps": 4}, "many": {"canceller.taps": 12}}
+    >>> scenario = load({"cases": cases, "sweep": {"node.power_dbm": [20, 30]}})
+    >>> scenario.cases, scenario.swept_keys, len(scenario.points)
+    (('few', 'many'), ('node.power_dbm',), 4)
+    >>> scenario.points[1].case, scenario.points[1].swept
+    ('few', {'node.power_dbm': 30})
+    """
 
     name: str
     title: str
