@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtri
 
-from fdlink.coding.curves import CURVES_FILE, MEASURED_ITERATIONS, Curve, bler_curve
+from fdlink.coding.curves import CURVES_FILE, MEASURED_ITERATIONS, BlerCurve, bler_curve
 from fdlink.coding.decoder import decode
 from fdlink.coding.encoder import encode
 from fdlink.coding.information import limit_db
@@ -44,7 +44,7 @@ def fails(mcs: Mcs, iterations: int, snr_db: float) -> bool:
     return decode(mcs.code, llrs, iterations).tobytes() != information.tobytes()
 
 
-def measure_curve(mcs: Mcs, iterations: int, blocks: int) -> Curve:
+def measure_curve(mcs: Mcs, iterations: int, blocks: int) -> BlerCurve:
     """Home in on the waterfall, then spend the blocks where the BLER is between 0.85 and 0.02."""
     spread_db = 10 / math.sqrt(mcs.code.block_bits)
     snr_db, step_db, last = limit_db(mcs.bits, mcs.rate) + 2, 2.0, True
@@ -54,7 +54,7 @@ def measure_curve(mcs: Mcs, iterations: int, blocks: int) -> Curve:
         snr_db += step_db if failed else -step_db
         last = failed
 
-    curve = Curve(snr_db, 2 * spread_db)
+    curve = BlerCurve(snr_db, 2 * spread_db)
     tried: dict[float, bool] = {}
     for share in (0.1, 0.15, 0.25, 0.5):
         for deviations in generator.uniform(-1, 2, round(share * blocks)):
@@ -64,7 +64,7 @@ def measure_curve(mcs: Mcs, iterations: int, blocks: int) -> Curve:
     return curve
 
 
-def fit(tried: dict[float, bool], guess: Curve) -> Curve:
+def fit(tried: dict[float, bool], guess: BlerCurve) -> BlerCurve:
     """The likeliest curve within reach of the guess, which a few blocks alone might not bound."""
     deviations = (np.array(list(tried)) - guess.median_db) / guess.spread_db
     signs = np.where(list(tried.values()), -1, 1)
@@ -73,7 +73,7 @@ def fit(tried: dict[float, bool], guess: Curve) -> Curve:
         return -log_ndtr(signs * (deviations - change[0]) / change[1]).sum()
 
     shift, scale = minimize(surprise, [0, 1], bounds=[(-3, 3), (0.5, 2)]).x
-    return Curve(guess.needed_db(shift), guess.spread_db * scale)
+    return BlerCurve(guess.needed_db(shift), guess.spread_db * scale)
 
 
 def measure_row(mcs: Mcs) -> str:

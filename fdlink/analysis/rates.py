@@ -25,7 +25,11 @@ def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
 
 
 def mmse_receiver(gains: Complex, noise: float | Real, wanted: slice) -> Complex:
-    """W = Eᴴ (G Gᴴ + diag(noise))⁻¹, (..., wanted, antennas). It is biased: each stream's gain is under 1."""
+    """W = Eᴴ (G Gᴴ + diag(noise))⁻¹, (..., wanted, antennas). It is biased: each stream's gain is under 1.
+
+    >>> mmse_receiver(np.array([[3**0.5 + 0j]]), 1.0, slice(1)).real.round(3)  # √3 / (3 + 1)
+    array([[0.433]])
+    """
     root = covariance_root(noise, gains)
     return adjoint(solve_adjoint(root, whiten(root, gains[..., wanted])))
 

@@ -19,7 +19,7 @@ MEASURED_ITERATIONS = (1, 2, 3, 5, 10, 20, 50)
 CURVES_FILE = files(__package__).joinpath("data/bler_curves.csv")
 
 
-class Curve(NamedTuple):
+class BlerCurve(NamedTuple):
     """BLER = Q((SINR in dB − median_db) / spread_db)."""
 
     median_db: float
@@ -31,15 +31,21 @@ class Curve(NamedTuple):
 
 
 @cache
-def bler_curve(mcs: Mcs, iterations: int, transmissions: int = 1) -> Curve:
-    """The curve after that many transmissions, which together count as one at a lower rate."""
+def bler_curve(mcs: Mcs, iterations: int, transmissions: int = 1) -> BlerCurve:
+    """The curve after that many transmissions, which together count as one at a lower rate.
+
+    Half of all 1,000-bit blocks decode 1 dB from the limit, which for QPSK at rate ½ is 0.2 dB:
+
+    >>> round(bler_curve(Mcs.at_rate(1000, 2, 0.5), 20).median_db)
+    1
+    """
     rate = mcs.rate / transmissions
     sizes = _measured(mcs.code.graph, mcs.bits, iterations)
     at_rate = [_interpolate(rate, rates, figures) for rates, figures in sizes.values()]
     gap_db, spread_db = _interpolate(
         -(mcs.code.block_bits**-0.5), -(np.array(list(sizes)) ** -0.5), np.array(at_rate)
     )
-    return Curve(limit_db(mcs.bits, rate) + gap_db, spread_db)
+    return BlerCurve(limit_db(mcs.bits, rate) + gap_db, spread_db)
 
 
 @cache

@@ -25,6 +25,11 @@ def encode(code: Code, information: Bits, reach: int = 2**31) -> Bits:
     """The codeword, (code.length,), for `information`, (code.block_bits,).
 
     reach: how many of its first bits are wanted. Later parity columns are left as zeros.
+
+    >>> from fdlink.coding.code import lifted_code
+    >>> word = encode(lifted_code(40, graph=2), information := random_bits(1, 40))
+    >>> len(word), np.array_equal(word[:40], information)  # 52 columns of 7 bits
+    (364, True)
     """
     size = code.lifting
     word = np.zeros(code.length, np.uint8)

@@ -39,7 +39,12 @@ class McsTable(NamedTuple):
 def mcs_table(
     block_bits: int, modulation: str, rate: float | str, iterations: int, target: float
 ) -> McsTable:
-    """Every MCS that `modulation` and `rate` allow, less those that need as much SINR as a faster one."""
+    """Every MCS that `modulation` and `rate` allow, less those that need as much SINR as a faster one.
+
+    >>> table = mcs_table(1000, "qpsk", "adaptive", 20, 0.1)
+    >>> [round(mcs.rate, 2) for mcs in (table.entries[0], table.entries[-1])]
+    [0.12, 0.66]
+    """
     orders = list(MCS_RATES) if modulation == "adaptive" else [BITS_PER_SYMBOL[modulation]]
     allowed = [
         Mcs.at_rate(block_bits, bits, each)

@@ -9,8 +9,12 @@ from fdlink.numerics.compiling import compiled
 PUNCTURED_COLUMNS = 2
 # Table 5.4.2.1-2: the column of the circular buffer at which each redundancy version starts, by graph.
 START_COLUMNS = (0, 17, 33, 56), (0, 13, 25, 43)
-# The order in which HARQ goes through the versions.
-VERSION_ORDER = (0, 2, 3, 1)
+
+
+@compiled
+def redundancy_version(transmission: int) -> int:
+    """In the order in which HARQ goes through them. A block's first transmission is number 0."""
+    return (0, 2, 3, 1)[transmission % 4]
 
 
 @compiled
@@ -19,6 +23,12 @@ def sent_positions(code: Code, symbols: int, bits: int, version: int, first: int
 
     symbols: in the whole transmission. version: its redundancy version.
     As in TS 38.211, a symbol's even bits go on I and its odd bits on Q, the best protected first.
+
+    The first version starts after the two punctured columns, here of 7 bits each:
+
+    >>> from fdlink.coding.code import lifted_code
+    >>> sent_positions(lifted_code(40, graph=2), 10, 2, 0, 0, 3).tolist()
+    [[14, 24], [15, 25], [16, 26]]
     """
     # The circular buffer leaves out the punctured columns and the fillers.
     punctured = PUNCTURED_COLUMNS * code.lifting

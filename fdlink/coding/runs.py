@@ -16,14 +16,14 @@ from fdlink.coding.decoder import decode
 from fdlink.coding.encoder import encode, random_bits
 from fdlink.coding.information import curves
 from fdlink.coding.modem import demap, modulate, random_symbols
-from fdlink.coding.rate_matching import VERSION_ORDER, sent_positions
+from fdlink.coding.rate_matching import redundancy_version, sent_positions
 from fdlink.numerics.compiling import compiled
 from fdlink.numerics.randomness import subkey
 
 PADDING = 0  # in place of a base graph
 
 
-class Run(NamedTuple):
+class BlockRun(NamedTuple):
     """`length` symbols from `place` on a stream, which are those from number `first` of a transmission.
 
     number: the block's on its link. graph, bits, symbols: its MCS. transmission: 0 for the first.
@@ -51,7 +51,7 @@ class Reception(NamedTuple):
     decoded: Flags
 
 
-_RECORD = np.dtype([(name, np.int64) for name in Run._fields])
+_RECORD = np.dtype([(name, np.int64) for name in BlockRun._fields])
 
 
 @cache
@@ -60,13 +60,13 @@ def codes(block_bits: int) -> tuple[Code, Code]:
     return lifted_code(block_bits, 1), lifted_code(block_bits, 1 + (block_bits <= LONGEST_FOR_GRAPH_2))
 
 
-def send(runs: list[Run], key: int, block_bits: int, symbols: Symbols, sizes: Bits) -> None:
+def send(runs: list[BlockRun], key: int, block_bits: int, symbols: Symbols, sizes: Bits) -> None:
     """Fill in the symbols, and the bits in each: both (streams, n). key: the link's."""
     _send(np.array(runs, _RECORD), key, *codes(block_bits), symbols, sizes)
 
 
 def receive(
-    runs: list[Run],
+    runs: list[BlockRun],
     key: int,
     block_bits: int,
     iterations: int,
@@ -101,8 +101,9 @@ def receive(
 
 @compiled
 def _positions(run: Any, code: Code) -> Integer:
-    version = VERSION_ORDER[run.transmission % len(VERSION_ORDER)]
-    return sent_positions(code, run.symbols, run.bits, version, run.first, run.length)
+    return sent_positions(
+        code, run.symbols, run.bits, redundancy_version(run.transmission), run.first, run.length
+    )
 
 
 @compiled

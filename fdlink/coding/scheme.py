@@ -10,7 +10,7 @@ from fdlink.coding import modem
 from fdlink.coding.code import Code, choose_graph, lifted_code
 from fdlink.coding.decoder import LARGEST_LLR, decode
 from fdlink.coding.encoder import encode, random_bits
-from fdlink.coding.rate_matching import VERSION_ORDER, sent_positions
+from fdlink.coding.rate_matching import redundancy_version, sent_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,13 @@ class Mcs:
     """Each transmission of a block takes `symbols` symbols, of `bits` bits each.
 
     A block's first transmission is number 0, and its retransmissions follow.
+
+    >>> mcs, information = Mcs.at_rate(1000, bits=4, rate=0.5), random_bits(1, 1000)
+    >>> symbols, llrs = mcs.modulate(encode(mcs.code, information)), np.zeros(mcs.code.length, np.float32)
+    >>> symbols[::10] = 0  # a tenth of them are lost
+    >>> mcs.demap(symbols, 0.1, llrs)
+    >>> mcs.symbols, np.array_equal(decode(mcs.code, llrs, 20), information)
+    (500, True)
     """
 
     code: Code
@@ -36,8 +43,9 @@ class Mcs:
 
     def positions(self, transmission: int) -> Integer:
         """The place in the codeword of each bit of each symbol, (symbols, bits)."""
-        version = VERSION_ORDER[transmission % len(VERSION_ORDER)]
-        return sent_positions(self.code, self.symbols, self.bits, version, 0, self.symbols)
+        return sent_positions(
+            self.code, self.symbols, self.bits, redundancy_version(transmission), 0, self.symbols
+        )
 
     def modulate(self, word: Bits, transmission: int = 0) -> Symbols:
         """The symbols that carry a codeword."""

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fdlink.arrays import Complex
-from fdlink.design.problem import Beams, Problem
+from fdlink.design.problem import Precoding, Problem
 from fdlink.design.reception import uplink_beams
 from fdlink.numerics.algebra import adjoint, power
 from fdlink.numerics.compiling import compiled_in_place
 
 
-def across_band(problem: Problem, precode: Callable[[Problem], Beams]) -> Beams:
+def across_band(problem: Problem, precode: Callable[[Problem], Precoding]) -> Precoding:
     """The beams that `precode` gives each subcarrier, kept to their sub-bands and aligned."""
     rules = problem.rules
     beams = _in_subbands(problem, precode) if rules.subbands else precode(problem)
@@ -26,7 +26,7 @@ def across_band(problem: Problem, precode: Callable[[Problem], Beams]) -> Beams:
     )
 
 
-def _in_subbands(problem: Problem, precode: Callable[[Problem], Beams]) -> Beams:
+def _in_subbands(problem: Problem, precode: Callable[[Problem], Precoding]) -> Precoding:
     """The node keeps its power for each subcarrier. A user puts all of its own into its part.
 
     The links share no subcarrier, so the downlink is designed as if the uplink were not there.
@@ -57,6 +57,9 @@ def aligned(precoder: Complex, mixing: bool) -> Complex:
 
     An SVD leaves each one at an arbitrary rotation, across which no receiver could interpolate. Q_k only sets
     each stream's phase, unless `mixing` says that the streams are orthogonal and equally strong.
+
+    >>> aligned(np.array([1, 1j, -1]).reshape(1, 3, 1, 1), mixing=False).ravel().round(9).real
+    array([1., 1., 1.])
     """
     turned = np.array(precoder, complex, order="C")
     if mixing:

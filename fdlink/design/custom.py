@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdlink.arrays import Complex, Real
-from fdlink.design.problem import Beams, Problem, free_beams, live_streams
+from fdlink.design.problem import Precoding, Problem, free_beams, live_streams
 from fdlink.design.reception import expected_combiner, own_leak, uplink_beams
 from fdlink.errors import FdlinkError
 from fdlink.hardware.taps import Taps, Tuner
@@ -30,6 +30,14 @@ class Proposal:
 
     Under OFDM each has a subcarrier axis first, or is the same on all of them. The taps make C_k as nearly
     as their delays allow, and each precoder's columns are turned in phase, so that receivers can interpolate.
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> first_chain = lambda problem: Proposal(precoder=[[problem.power**0.5], [0]])
+    >>> design = fdlink.solve(two, np.zeros((2, 2)), [1e-6, 1e-6], [1e-6, 1e-6], design=first_chain)
+    >>> (abs(design.precoder) ** 2).round()
+    array([[1000.],
+           [   0.]])
     """
 
     canceller: ArrayLike | None = None
@@ -73,7 +81,7 @@ def _tap_gains(tuner: Tuner, wanted: Complex) -> Complex:
     return replace(tuner, error="none").fit(-wanted, needed)
 
 
-def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
+def custom_beams(problem: Problem, method: Callable[[Problem], Precoding]) -> Precoding:
     """The beams proposed for a batch of one. V_k is `method`'s if none is; V_m and U_k are NaN if free."""
     proposal, rules = _propose(problem), problem.rules
     if proposal.precoder is not None:
@@ -105,7 +113,7 @@ def custom_beams(problem: Problem, method: Callable[[Problem], Beams]) -> Beams:
     return beams._replace(combiner=padded((matrix / lengths).mT, rules.up).mT[None])
 
 
-def objective_values(problem: Problem, beams: Beams) -> Real:
+def objective_values(problem: Problem, beams: Precoding) -> Real:
     """f(C, V, U) for each feasible row. It is also given the problem, if it has a parameter of that name."""
     objective, values = problem.rules.objective, np.zeros(len(beams.load))
     assert objective is not None

@@ -13,7 +13,7 @@ from fdlink.design.matched import matched
 from fdlink.design.multi_user import share
 from fdlink.design.optimal import optimal
 from fdlink.design.placements import columns, first_rows, largest, listed, rows
-from fdlink.design.problem import Beams, Problem, free_beams
+from fdlink.design.problem import Precoding, Problem, free_beams
 from fdlink.design.reception import hardware_noise, mmse_combiner, own_leak, uplink_beams, white_downlink
 from fdlink.design.subspace import subspace
 from fdlink.design.sum_rate import sum_rate, without_uplink
@@ -23,7 +23,7 @@ from fdlink.hardware.taps import Taps
 from fdlink.numerics.algebra import padded, side_by_side
 from fdlink.numerics.batches import choose, join, take
 
-METHODS: dict[str, Callable[[Problem], Beams]] = {
+METHODS: dict[str, Callable[[Problem], Precoding]] = {
     "subspace": subspace,
     "null_space": subspace,
     "softnull": subspace,
@@ -32,7 +32,7 @@ METHODS: dict[str, Callable[[Problem], Beams]] = {
 }
 
 
-def method(problem: Problem) -> Beams:
+def method(problem: Problem) -> Precoding:
     return METHODS[problem.rules.method](problem)
 
 
@@ -59,12 +59,12 @@ def set_taps(problem: Problem, keys: Integer) -> Taps:
     return taps._replace(gains=problem.rules.hardware.tuner.realise(taps.gains, keys))
 
 
-def precode(problem: Problem) -> Beams:
+def precode(problem: Problem) -> Precoding:
     """V_k and V_m, for the residual H̃ as it is known. In half duplex they have the whole channel."""
     return across_band(problem, _on_each_subcarrier)
 
 
-def _on_each_subcarrier(problem: Problem) -> Beams:
+def _on_each_subcarrier(problem: Problem) -> Precoding:
     rules = problem.rules
     if not rules.downlinks:
         return free_beams(problem, np.zeros((*problem.si.shape[:2], 0, 0), complex), uplink_beams(problem))
@@ -87,7 +87,9 @@ def _downlink_alone(problem: Problem) -> Complex:
     return share(problem, white_downlink(problem))
 
 
-def combine(problem: Problem, beams: Beams, leak: Complex | None, others: Complex) -> tuple[Complex, Complex]:
+def combine(
+    problem: Problem, beams: Precoding, leak: Complex | None, others: Complex
+) -> tuple[Complex, Complex]:
     """U_k with unit-norm rows, and the columns for the hardware's errors that it allows for.
 
     leak: the node's own streams as pilots have shown them, or None to go by the channels as known.

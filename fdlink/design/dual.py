@@ -51,6 +51,12 @@ def maximise_rate(channel: Complex, limits: Complex, streams: int, contest: bool
     """The best X of up to that many streams. channel: √P_k · R_q^(−1/2) H_qk.
 
     contest: give up on a row once its bound shows that another row's rate is higher.
+
+    With no limit but the power, it is water-filling. Two equal modes of gain 6 get half each:
+
+    >>> channel, no_limits = 6**0.5 * np.eye(2, dtype=complex)[None, None], np.zeros((1, 1, 0, 1, 2), complex)
+    >>> maximise_rate(channel, no_limits, streams=2).rate.round(6)  # 2 · log2(1 + 3)
+    array([4.])
     """
     rows, subcarriers, _, _, antennas = limits.shape
     shapes = np.zeros((rows, subcarriers, antennas, streams), complex)

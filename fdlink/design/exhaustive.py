@@ -11,7 +11,7 @@ import numpy as np
 from fdlink.arrays import Flags
 from fdlink.design.dual import GAP, analog_limits, maximise_rate
 from fdlink.design.placements import cancelling
-from fdlink.design.problem import Beams, Problem, with_awareness, with_taps
+from fdlink.design.problem import Precoding, Problem, with_awareness, with_taps
 from fdlink.design.ranking import Ranked, ranked
 from fdlink.design.reception import white_downlink
 from fdlink.hardware.taps import Taps
@@ -20,8 +20,18 @@ from fdlink.numerics.batches import join, take
 _AT_ONCE = 1024
 
 
-def exhaustive(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
-    """The feasible placement with the best R_DL, or custom objective; or else the nearest to feasible."""
+def exhaustive(problem: Problem, method: Callable[[Problem], Precoding]) -> Taps:
+    """The feasible placement with the best R_DL, or custom objective; or else the nearest to feasible.
+
+    Only one place for a lone tap leaves a direction free that the user can hear:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"canceller": {"taps": 1, "placement": "exhaustive", "error": "none"}}
+    >>> design = fdlink.solve(two, si=[[0.04, 0], [0, 0.01]], downlink=[0, 1e-6], uplink=[1e-6, 1e-6])
+    >>> np.argwhere(design.canceller).tolist()
+    [[1, 1]]
+    """
     rules = problem.rules
     if rules.method == "sum_rate" and not rules.objective:
         problem = problem._replace(rules=replace(rules, method="optimal"))
@@ -30,7 +40,7 @@ def exhaustive(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
     return cancelling(problem, placements[best])
 
 
-def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Beams]) -> int:
+def _search(problem: Problem, placements: Flags, method: Callable[[Problem], Precoding]) -> int:
     """For `optimal`, dual bounds rule out all but a handful. Leaving out the impairments only raises one."""
 
     def trial(indices: np.ndarray) -> Problem:

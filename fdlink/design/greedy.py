@@ -14,6 +14,15 @@ def greedy(problem: Problem) -> Taps:
     """A precoder in α directions steers round N_k − α chains, so taps go to the most disturbed others.
 
     Where α is open, it is the largest whose chains the taps bring under the threshold, or else the smallest.
+
+    A lone tap takes the delay of the one path:
+
+    >>> import fdlink
+    >>> keys = {"node.tx_antennas": 1, "node.rx_antennas": 1, "downlink.antennas": 1, "waveform.kind": "ofdm"}
+    >>> keys |= {"canceller": {"taps": 1, "placement": "greedy", "delays_s": [0, 25e-9, 50e-9]}}
+    >>> si = 0.01 * np.exp(-2j * np.pi * 30e3 * np.arange(612) * 25e-9).reshape(-1, 1, 1)
+    >>> fdlink.solve(fdlink.load({}, keys), si, [[1e-6]], [[1e-6]]).delays_s
+    array([2.5e-08])
     """
     tuner, (_, _, chains, antennas) = problem.rules.hardware.tuner, problem.si.shape
     if tuner.auxiliary:

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from fdlink.arrays import Complex, Integer
 from fdlink.design.placements import cancelling, rows
-from fdlink.design.problem import Beams, Problem, with_taps
+from fdlink.design.problem import Precoding, Problem, with_taps
 from fdlink.design.ranking import ranked
 from fdlink.design.reception import white_downlink
 from fdlink.hardware.taps import Taps
@@ -20,8 +20,18 @@ from fdlink.numerics.batches import join, take
 from fdlink.numerics.singular import modes
 
 
-def matched(problem: Problem, method: Callable[[Problem], Beams]) -> Taps:
-    """Match the taps to each number of streams in turn, and keep those that serve the design best."""
+def matched(problem: Problem, method: Callable[[Problem], Precoding]) -> Taps:
+    """Match the taps to each number of streams in turn, and keep those that serve the design best.
+
+    One tap on each RX chain is enough for one stream, at the full power:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"canceller": {"taps": 2, "placement": "matched", "error": "none"}}
+    >>> design = fdlink.solve(two, si := [[0.04, 0.01], [0.02, 0.03]], [1e-6, 1e-6], [1e-6, 1e-6])
+    >>> np.allclose((si + design.canceller) @ design.precoder, 0), design.feasible
+    (True, True)
+    """
     count, _, _, antennas = problem.si.shape
     channels, plain = math.sqrt(problem.power / antennas) * white_downlink(problem), rows(problem)
     found = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdlink.arrays import Complex
 from fdlink.design.dual import analog_limits, maximise_rate
-from fdlink.design.problem import Beams, Problem, live_streams
+from fdlink.design.problem import Precoding, Problem, live_streams
 from fdlink.design.ranking import better, ranked
 from fdlink.design.reception import white_downlink
 from fdlink.design.thresholds import MARGIN, assess, back_off
@@ -17,8 +17,19 @@ from fdlink.numerics.batches import choose
 from fdlink.numerics.singular import modes
 
 
-def optimal(problem: Problem) -> Beams:
-    """Always feasible. C4 is not convex: it is met with fewer streams or less power, whichever costs less."""
+def optimal(problem: Problem) -> Precoding:
+    """Always feasible. C4 is not convex: it is met with fewer streams or less power, whichever costs less.
+
+    The first TX chain gets the 1 mW that a threshold of −60 dBm leaves room for:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"canceller": {"taps": 0}, "design": {"method": "optimal"}}
+    >>> design = fdlink.solve(two, si=[[1e-3, 0], [0, 0]], downlink=[[1e-6, 1e-6]], uplink=[1e-6, 1e-6])
+    >>> (abs(design.precoder) ** 2).round()
+    array([[  1.],
+           [999.]])
+    """
     candidates = by_stream_count(problem, analog_limits(problem))
     first = next(candidates)
     if not problem.rules.objective and problem.rules.digital_threshold == math.inf:
@@ -27,7 +38,7 @@ def optimal(problem: Problem) -> Beams:
     return winner.beams._replace(rate_bound=first.rate_bound)
 
 
-def by_stream_count(problem: Problem, limits: Complex) -> Iterator[Beams]:
+def by_stream_count(problem: Problem, limits: Complex) -> Iterator[Precoding]:
     """The best feasible beams with any number of streams, then with fewer and fewer, down to one."""
     amplitude, most = math.sqrt(problem.power), problem.rules.down
     channel = amplitude * white_downlink(problem)

@@ -33,7 +33,15 @@ def columns(problem: Problem) -> Taps:
 
 
 def largest(problem: Problem) -> Taps:
-    """Cancel the strongest antenna pairs."""
+    """Cancel the strongest antenna pairs.
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"canceller": {"taps": 2, "placement": "largest", "error": "none"}}
+    >>> fdlink.solve(two, [[0.4, 0.1], [0.2, 0.3]], [1e-6, 1e-6], [1e-6, 1e-6]).canceller.real.round(3)
+    array([[-0.4,  0. ],
+           [ 0. , -0.3]])
+    """
     return rows(problem) if problem.rules.hardware.tuner.auxiliary else _line_by_line(problem, np.array(0))
 
 

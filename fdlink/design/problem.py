@@ -22,7 +22,7 @@ class Radiation(NamedTuple):
     distortion: Complex
 
 
-class Receiver(NamedTuple):
+class UserPlace(NamedTuple):
     """A user's place among the antennas of its direction's users, and among that direction's streams."""
 
     antennas: slice
@@ -56,8 +56,8 @@ class Rules:
     digital_threshold: float
     downlink_weight: float
     backs_off: bool
-    downlinks: tuple[Receiver, ...]
-    uplinks: tuple[Receiver, ...]
+    downlinks: tuple[UserPlace, ...]
+    uplinks: tuple[UserPlace, ...]
     down: int
     up: int
     hardware: Hardware
@@ -83,6 +83,17 @@ class Problem(NamedTuple):
     The built-in designs take a batch. Each matrix then has the leading axes (rows, subcarriers), the noise
     is (rows, 1, M_q) and the power (rows, uplink users). Several users' antennas lie side by side,
     and a custom design then gets the noise for each antenna, and the power for each user.
+
+    A custom design is asked before the taps are set, and again after:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> def look(problem):
+    ...     print(problem.downlink.shape, problem.power, "before" if problem.residual is None else "after")
+    ...     return fdlink.Proposal()
+    >>> design = fdlink.solve(two, np.eye(2) / 100, [1e-6, 1e-6], [1e-6, 1e-6], design=look)
+    (1, 2) 1000.0 before
+    (1, 2) 1000.0 after
     """
 
     si: Complex
@@ -104,7 +115,7 @@ class Problem(NamedTuple):
     tap_gains: Complex = None  # type: ignore[assignment]
 
 
-class Beams(NamedTuple):
+class Precoding(NamedTuple):
     """A batch of precoders, in √mW. A stream that is not sent has a column of zeros, after its user's others.
 
     precoder: V_k, (rows, subcarriers, N_k, down). uplink_precoder: V_m, (rows, subcarriers, N_m, up).
@@ -125,10 +136,10 @@ class Beams(NamedTuple):
         return self.load <= 1
 
 
-def free_beams(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> Beams:
+def free_beams(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> Precoding:
     """Beams that leave the combiner open, and have yet to be tested against the thresholds."""
     combiner = np.full((*precoder.shape[:2], problem.rules.up, problem.si.shape[-2]), math.nan, complex)
-    return Beams(
+    return Precoding(
         precoder, uplink_precoder, combiner, np.zeros(len(precoder)), np.full(len(precoder), math.nan)
     )
 

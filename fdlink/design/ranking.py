@@ -6,7 +6,7 @@ import numpy as np
 
 from fdlink.arrays import Real
 from fdlink.design.custom import objective_values
-from fdlink.design.problem import Beams, Problem
+from fdlink.design.problem import Precoding, Problem
 from fdlink.design.reception import downlink_rates, own_leak, uplink_rates
 from fdlink.numerics.batches import choose
 
@@ -14,7 +14,7 @@ from fdlink.numerics.batches import choose
 class Ranked(NamedTuple):
     """Feasible beams rank by their merit, and above the rest, whose merit is how nearly they fit."""
 
-    beams: Beams
+    beams: Precoding
     merit: Real
 
     def first(self) -> int:
@@ -28,7 +28,7 @@ def weighted(problem: Problem, downlink: Real, uplink: Real) -> Real:
     return weight * downlink.sum(axis=1) + (1 - weight) * uplink.sum(axis=1)
 
 
-def ranked(problem: Problem, beams: Beams) -> Ranked:
+def ranked(problem: Problem, beams: Precoding) -> Ranked:
     """By a custom objective, by the weighted sum for `sum_rate`, and otherwise by R_DL."""
     if problem.rules.objective:
         merit = objective_values(problem, beams)

@@ -98,7 +98,14 @@ def at_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Compl
 
 
 def mmse_combiner(gains: Complex, noise: float | Real, uplink_precoder: Complex) -> Complex:
-    """U_k ∝ Eᴴ R⁻¹ with unit-norm rows, for gains whose first columns E are the uplink's streams."""
+    """U_k ∝ Eᴴ R⁻¹ with unit-norm rows, for gains whose first columns E are the uplink's streams.
+
+    It nulls a strong leak on the first chain:
+
+    >>> gains = np.array([[1, 1000], [1, 0]], complex)
+    >>> abs(mmse_combiner(gains, 1.0, np.ones((1, 1), complex))).round(3)
+    array([[0., 1.]])
+    """
     streams = uplink_precoder.shape[-1]
     combiner = mmse_receiver(gains, noise, slice(streams))
     lengths = np.sqrt(row_powers(combiner))[..., None]

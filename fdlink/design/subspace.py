@@ -9,7 +9,7 @@ from functools import reduce
 
 from fdlink.arrays import Complex
 from fdlink.design.multi_user import share
-from fdlink.design.problem import Beams, Problem, live_streams
+from fdlink.design.problem import Precoding, Problem, live_streams
 from fdlink.design.ranking import better, ranked
 from fdlink.design.reception import white_downlink
 from fdlink.design.thresholds import assess
@@ -19,8 +19,19 @@ from fdlink.numerics.batches import choose
 from fdlink.numerics.singular import modes
 
 
-def subspace(problem: Problem) -> Beams:
-    """V_k = F G for the largest α that meets the thresholds at full power, or else for the smallest."""
+def subspace(problem: Problem) -> Precoding:
+    """V_k = F G for the largest α that meets the thresholds at full power, or else for the smallest.
+
+    With no taps, it keeps off the one TX chain that the RX chains hear:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"canceller": {"taps": 0}}
+    >>> design = fdlink.solve(two, si=[[0.01, 0], [0.01, 0]], downlink=[[1e-6, 1e-6]], uplink=[1e-6, 1e-6])
+    >>> (abs(design.precoder) ** 2).round()  # mW
+    array([[   0.],
+           [1000.]])
+    """
     candidates = (assess(problem, precoder) for precoder in _precoders(problem))
     if problem.rules.objective:
         return reduce(better, (ranked(problem, beams) for beams in candidates)).beams

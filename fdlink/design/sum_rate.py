@@ -10,7 +10,7 @@ from fdlink.arrays import Complex, Flags, Real
 from fdlink.design.dual import analog_limits
 from fdlink.design.multi_user import inverse, user_rows
 from fdlink.design.optimal import by_stream_count
-from fdlink.design.problem import Beams, Problem, free_beams, with_awareness
+from fdlink.design.problem import Precoding, Problem, free_beams, with_awareness
 from fdlink.design.ranking import Ranked, better, ranked, weighted
 from fdlink.design.reception import (
     downlink_rates,
@@ -33,11 +33,21 @@ POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
 PROTECTION = 0.1
 
 # Turns one link down to a share of its power. Gives the beams, and a merit that no quieter ones can beat.
-Quieter = Callable[[Problem, Beams, float], tuple[Beams, Real]]
+Quieter = Callable[[Problem, Precoding, float], tuple[Precoding, Real]]
 
 
-def sum_rate(problem: Problem) -> Beams:
-    """Always feasible. One link sends as hard as it may, and the other may be turned down or silent."""
+def sum_rate(problem: Problem) -> Precoding:
+    """Always feasible. One link sends as hard as it may, and the other may be turned down or silent.
+
+    An uplink user that would drown the downlink, and is hardly heard itself, is silenced:
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> two |= {"design": {"method": "sum_rate"}}
+    >>> channels = {"si": np.zeros((2, 2)), "downlink": [1e-6, 1e-6], "uplink": [1e-8, 1e-8]}
+    >>> fdlink.solve(two, **channels, inter_node=[[1e-3]]).ul_rate
+    0.0
+    """
     starts = list(_starts(problem))
     winner = reduce(better, (ranked(problem, beams) for beams in starts))
     for start in starts:
@@ -55,7 +65,7 @@ def _silence(problem: Problem) -> Complex:
     return np.zeros((*problem.si.shape[:2], problem.si.shape[-1], problem.rules.down), complex)
 
 
-def _starts(problem: Problem) -> Iterator[Beams]:
+def _starts(problem: Problem) -> Iterator[Precoding]:
     """The best downlink for each stream count, free or kept out of the combiner; then each link alone."""
     limits = analog_limits(problem)
     yield from _within(problem, limits)
@@ -70,13 +80,13 @@ def _starts(problem: Problem) -> Iterator[Beams]:
         yield choose(_nonzero(problem.inter_node), back_off(problem, precoder, quiet), uplink_alone)
 
 
-def _within(problem: Problem, limits: Complex) -> Iterator[Beams]:
+def _within(problem: Problem, limits: Complex) -> Iterator[Precoding]:
     if len(problem.rules.downlinks) == 1:
         return by_stream_count(problem, limits)
     return iter([back_off(problem, weighted_mmse(problem, limits))])
 
 
-def _equal_powers(problem: Problem) -> Iterator[Beams]:
+def _equal_powers(problem: Problem) -> Iterator[Precoding]:
     """Zero-forcing in each number of weakest directions, turned down. Weighted MMSE may stop short of it."""
     directions, channel = modes(problem.residual).directions, white_downlink(problem)
     for alpha in range(directions.shape[-1], problem.rules.down - 1, -1):
@@ -103,7 +113,9 @@ def _protecting_uplink(problem: Problem, limits: Complex) -> Complex:
     return np.concatenate([padded(part.mT, height).mT for part in (extra, limits)], axis=2)
 
 
-def _turn_down(problem: Problem, start: Beams, winner: Ranked, quieter: Quieter, hopeful: Flags) -> Ranked:
+def _turn_down(
+    problem: Problem, start: Precoding, winner: Ranked, quieter: Quieter, hopeful: Flags
+) -> Ranked:
     """Step down for as long as the other link could make up for it. A custom objective sees every power."""
     rows = np.flatnonzero(hopeful)
     for share in POWER_STEPS:
@@ -116,14 +128,14 @@ def _turn_down(problem: Problem, start: Beams, winner: Ranked, quieter: Quieter,
     return winner
 
 
-def _quieter_downlink(problem: Problem, start: Beams, share: float) -> tuple[Beams, Real]:
+def _quieter_downlink(problem: Problem, start: Precoding, share: float) -> tuple[Precoding, Real]:
     precoder = math.sqrt(share) * start.precoder
     downlink = downlink_rates(with_awareness(problem, False), precoder, 0 * start.uplink_precoder)
     uplink = uplink_rates(problem, own_leak(problem, _silence(problem)), uplink_beams(problem))
     return back_off(problem, precoder), weighted(problem, downlink, uplink)
 
 
-def _quieter_uplink(problem: Problem, start: Beams, share: float) -> tuple[Beams, Real]:
+def _quieter_uplink(problem: Problem, start: Precoding, share: float) -> tuple[Precoding, Real]:
     beams = back_off(problem._replace(uplink_power=share * problem.uplink_power), start.precoder)
     downlink = downlink_rates(problem, start.precoder, 0 * start.uplink_precoder)
     uplink = uplink_rates(problem, own_leak(problem, beams.precoder), beams.uplink_precoder)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.design.problem import Beams, Problem, free_beams
+from fdlink.design.problem import Precoding, Problem, free_beams
 from fdlink.design.reception import Leak, after_digital, expected_combiner, own_leak, uplink_beams
 from fdlink.numerics.algebra import adjoint, row_powers, side_by_side
 from fdlink.numerics.batches import choose
@@ -19,7 +19,7 @@ EXACT_PEAK_STREAMS = 8
 MARGIN = 1e-6
 
 
-def assess(problem: Problem, precoder: Complex, fixed: Beams | None = None) -> Beams:
+def assess(problem: Problem, precoder: Complex, fixed: Precoding | None = None) -> Precoding:
     """Test V_k against the thresholds. V_m is water-filled and U_k is MMSE, but where `fixed` is not NaN."""
     rules, leak = problem.rules, own_leak(problem, precoder)
     beams = free_beams(problem, precoder, uplink_beams(problem, leak))
@@ -41,10 +41,10 @@ def unless_free(fixed: Complex, otherwise: Complex) -> Complex:
     return np.where(np.isnan(fixed), otherwise, fixed)
 
 
-def back_off(problem: Problem, precoder: Complex, fixed: Beams | None = None) -> Beams:
+def back_off(problem: Problem, precoder: Complex, fixed: Precoding | None = None) -> Precoding:
     """`assess`, with the node's power lowered until the thresholds hold."""
 
-    def at(share: Real) -> Beams:
+    def at(share: Real) -> Precoding:
         return assess(problem, np.sqrt(share)[:, None, None, None] * precoder, fixed)
 
     share = too_high = np.ones(len(precoder))

@@ -10,7 +10,12 @@ from fdlink.numerics.compiling import compiled_in_place
 
 @compiled_in_place
 def add_image(rails: Single, image: float) -> None:
-    """u = x + √image · x*, in place. `rails` holds I and Q in turn."""
+    """u = x + √image · x*, in place. `rails` holds I and Q in turn.
+
+    >>> add_image(rails := np.array([1, 1], np.float32), 0.01)
+    >>> rails.round(3)
+    array([1.1, 0.9], dtype=float32)
+    """
     mirror = np.float32(math.sqrt(image))
     for n in range(len(rails) // 2):
         rails[2 * n] += mirror * rails[2 * n]
@@ -19,7 +24,12 @@ def add_image(rails: Single, image: float) -> None:
 
 @compiled_in_place
 def compress(rails: Single, saturation: float, smoothness: float) -> None:
-    """Rapp's amplifier, u / (1 + (|u|² / P_sat)^p)^(1/2p), in place."""
+    """Rapp's amplifier, u / (1 + (|u|² / P_sat)^p)^(1/2p), in place.
+
+    >>> compress(rails := np.array([1, 0, 100, 0], np.float32), 1.0, 2.0)  # at saturation, and far beyond
+    >>> rails[::2].round(3)
+    array([0.841, 1.   ], dtype=float32)
+    """
     for n in range(len(rails) // 2):
         i, q = np.float64(rails[2 * n]), np.float64(rails[2 * n + 1])
         drive = (i * i + q * q) * (1 / saturation)
@@ -36,6 +46,10 @@ def amplify_weak(rails: Single, intercept: float) -> None:
     """The LNA, y · (1 − |y|² / IIP3), in place.
 
     Beyond |y|² = IIP3 / 3 it holds the peak that it has there.
+
+    >>> amplify_weak(rails := np.array([0.1, 0], np.float32), 1.0)
+    >>> rails.round(3)
+    array([0.099, 0.   ], dtype=float32)
     """
     for n in range(len(rails) // 2):
         i, q = np.float64(rails[2 * n]), np.float64(rails[2 * n + 1])

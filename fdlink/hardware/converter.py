@@ -50,7 +50,12 @@ class Converter:
         return self.in_band * power * np.maximum(share, 0)
 
     def convert(self, samples: Symbols, power: Real, quantise: bool = True) -> Integer:
-        """Clip and quantise (windows, chains, n) samples in place. Returns each window's clipped count."""
+        """Clip and quantise (windows, chains, n) samples in place. Returns each window's clipped count.
+
+        >>> samples = np.array([[[0.3 - 0.6j, 5]]], np.complex64)
+        >>> Converter(bits=2, fixed=2.0).convert(samples, np.ones((1, 1))), samples.ravel()
+        (array([1]), array([0.25-0.75j, 0.75+0.25j], dtype=complex64))
+        """
         clipped = np.zeros(len(samples), np.int64)
         if self.bits < math.inf and samples.size:
             _convert(samples.view(np.float32), self.full_scale(power), 2.0**self.bits * quantise, clipped)

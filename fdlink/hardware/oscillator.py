@@ -53,8 +53,7 @@ class Oscillator:
         own, others: the gains to those antennas from the node's streams, and from all other sources.
 
         A signal that meets one oscillator spreads over its neighbours. The node's own leak meets two. If they
-        are the same one, only the difference is left: (H(f_k) − H(f_k − f_m)) V(f_k − f_m) for the offset
-            f_m.
+        are the same one, only (H(f_k) − H(f_k − f_m)) V(f_k − f_m) is left, for each offset f_m.
         """
         arriving = path @ precoder
         cross = path @ self._spread(precoder @ adjoint(arriving))

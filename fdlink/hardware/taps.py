@@ -107,6 +107,11 @@ class Tuner:
         """The gains as the hardware sets them: g · exp(a + jφ), with a and φ within half a step.
 
         An error depends only on its row's key, and on the tap's delay and antennas.
+
+        >>> tuner = Tuner(error="uniform", phase_step=math.radians(2))
+        >>> degrees = np.angle(tuner.realise(np.ones((1000, 1, 1, 1), complex), np.arange(1000)), deg=True)
+        >>> float(degrees.min().round(1)), float(degrees.max().round(1))
+        (-1.0, 1.0)
         """
         if self.error == "none":
             return gains

@@ -28,10 +28,7 @@ class Received(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """The steps for some windows.
-
-    Matrices that an interval holds fixed come as (intervals, subcarriers, ...).
-    """
+    """The steps for some windows. Matrices that an interval holds fixed are (intervals, subcarriers, ...)."""
 
     waveform: Waveform
     hardware: Hardware
@@ -80,9 +77,8 @@ class Chain(NamedTuple):
                 added = self.mix(path, errors)
                 signals[..., : added.shape[2]] += added
                 if self.hardware.oscillator.variance:
-                    signals += self._phase_noise(gains, path, precoder, sources, errors)[
-                        ..., : signals.shape[2]
-                    ]
+                    added = self._phase_noise(gains, path, precoder, sources, errors)
+                    signals += added[..., : signals.shape[2]]
             self.add_noise(signals, channel.noise[self.windows.piece, antennas], noise)
             heard.append(signals)
         return Received(*heard)
@@ -100,10 +96,8 @@ class Chain(NamedTuple):
         sent = waveform.widened(self.fixed(precoder, sources)) + errors
         own = waveform.widened(self.mix(gains[..., : precoder.shape[-1]], sources))
         own += waveform.widened(self.mix(path, errors))
-        delayed = waveform.widened(self.mix(path, turned(sent, bridge))) - turned(
-            self.mix(path, sent), bridge
-        )
-        return turned(own, whole) + delayed
+        delayed = waveform.widened(self.mix(path, turned(sent, bridge)))
+        return turned(own, whole) + (delayed - turned(self.mix(path, sent), bridge))
 
     def digitise(self, node: Symbols, power: Real | None, noisy: bool = True) -> tuple[Symbols, Integer]:
         """The RX chains' output, and how many samples clip. The input is used up.
@@ -127,12 +121,11 @@ class Chain(NamedTuple):
 
     def cancel(self, node: Symbols, digital: DigitalCanceller, sources: Symbols) -> None:
         """Subtract the digital canceller's estimate of the leak, in place."""
+        in_band = node[..., : sources.shape[2]]
         if digital.linear.size:
-            node[..., : sources.shape[2]] -= self.fixed(digital.linear, sources)
+            in_band -= self.fixed(digital.linear, sources)
         if digital.polynomial.size:
-            node[..., : sources.shape[2]] -= self.fixed(
-                digital.polynomial, self.regressors(digital.drive, sources)
-            )
+            in_band -= self.fixed(digital.polynomial, self.regressors(digital.drive, sources))
 
     def fit(
         self, precoder: Complex, canceller: Complex, sources: Symbols, heard: Symbols

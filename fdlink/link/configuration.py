@@ -15,7 +15,7 @@ import numpy as np
 
 from fdlink.channel.coherence import STILL, Coherence, first_symbol
 from fdlink.design.designer import FOLLOW_DOWNLINK
-from fdlink.design.problem import Receiver, Rules, Subbands
+from fdlink.design.problem import Rules, Subbands, UserPlace
 from fdlink.hardware.chains import Hardware
 from fdlink.link.chain import radiation
 from fdlink.qam import BITS_PER_SYMBOL
@@ -94,7 +94,7 @@ class Configuration:
         self.users: dict[int, User] = dict(enumerate(users, start=len(cells)))
         self.names = [cell.name for cell in cells] + [user.name for user in users]
         self.homes = np.array([*range(len(cells)), *(user.cell for user in users)])
-        self.placed = [True] * len(cells) + [bool(user.position_m or user.radius_m) for user in users]
+        self.placed = [True] * len(cells) + [user.is_placed for user in users]
         self.senders = [cell.tx_antennas for cell in cells] + [user.antennas for user in users]
         self.listeners = [cell.rx_antennas for cell in cells] + [user.antennas for user in users]
         self.power = np.array([from_db(radio.power_dbm) for radio in (*cells, *users)])  # type: ignore[attr-defined]
@@ -269,10 +269,9 @@ class Layout:
         heard, sent = ([configuration.listeners[user] for user in way] for way in (downlink, uplink))
         self.antennas, self.inputs = self.chains + sum(heard), self.tx + sum(sent)
         places = range(1, 1 + len(heard)), range(1 + len(heard), 1 + len(heard) + len(sent))
-        self.receivers = list(zip([0, *places[0]], _slices([self.chains, *heard]), strict=True))[
-            not listens :
-        ]
-        self.senders = list(zip([0, *places[1]], _slices([self.tx, *sent]), strict=True))[not sends :]
+        receivers = list(zip([0, *places[0]], _slices([self.chains, *heard]), strict=True))
+        senders = list(zip([0, *places[1]], _slices([self.tx, *sent]), strict=True))
+        self.receivers, self.senders = receivers[not listens :], senders[not sends :]
         kinds = [configuration.kinds[radio] for radio in (cell, *downlink, *uplink)]
         self.like_receivers, self.like_senders = _runs(self.receivers, kinds), _runs(self.senders, kinds)
         self.antenna_places = np.repeat([0, *places[0]], [self.chains, *heard]).astype(int)
@@ -292,9 +291,8 @@ class Layout:
         down = [min(heard[0], most)] if len(heard) == 1 else [1] * len(heard)
         up = [min(sent[0], self.chains)] if len(sent) == 1 else [1] * len(sent)
         self.down, self.up, self.users = sum(down), sum(up), _slices(down + up)
-        self.bits = np.repeat([configuration.bits[user] for user in (*downlink, *uplink)], down + up).astype(
-            int
-        )
+        bits = [configuration.bits[user] for user in (*downlink, *uplink)]
+        self.bits = np.repeat(bits, down + up).astype(int)
         adapts = configuration.settings.coding.scheme != "none" or not self.bits.all()
         self.learns = configuration.pilots and self.drifts and adapts
         all_down = max(down, default=1) == 1 or (by_subspace and open_loop and len(alphas) == 1)
@@ -312,8 +310,8 @@ class Layout:
             digital_threshold=from_db(design.digital_threshold_dbm - design.margin_db),
             downlink_weight=design.downlink_weight,
             backs_off=design.on_infeasible == "back_off",
-            downlinks=tuple(map(Receiver, _slices(heard), _slices(down))),
-            uplinks=tuple(map(Receiver, _slices(sent), _slices(up))),
+            downlinks=tuple(map(UserPlace, _slices(heard), _slices(down))),
+            uplinks=tuple(map(UserPlace, _slices(sent), _slices(up))),
             down=self.down,
             up=self.up,
             hardware=self.hardware,

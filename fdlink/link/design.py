@@ -7,7 +7,7 @@ import numpy as np
 from fdlink.analysis.rates import capacity
 from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design import designer
-from fdlink.design.problem import Beams, Problem, live_streams
+from fdlink.design.problem import Precoding, Problem, live_streams
 from fdlink.design.reception import chain_noise
 from fdlink.hardware.chains import apply
 from fdlink.link.chain import own_probe
@@ -29,8 +29,7 @@ class Beamformers(NamedTuple):
 
     combiner: U_k, (rows, subcarriers, d_m, M_k). held: (rows,), whether it stays as it is at a refresh.
     hardware_noise: (rows, subcarriers, M_k, any), the hardware's errors that the combiner allows for.
-    leak: (rows, subcarriers, M_k, d_k), what beam pilots showed and no digital canceller takes out, or no
-        columns.
+    leak: (rows, subcarriers, M_k, d_k), what beam pilots showed, if no digital canceller takes it out.
     """
 
     precoders: Precoders
@@ -92,7 +91,7 @@ def estimate_leak(
 
 
 def complete(
-    layout: Layout, problem: Problem, beams: Beams, leak: LeakEstimate | None, others: Complex
+    layout: Layout, problem: Problem, beams: Precoding, leak: LeakEstimate | None, others: Complex
 ) -> Beamformers:
     """The digital canceller and the combiner for these beams. leak: None with no beam pilots.
 
@@ -146,7 +145,7 @@ def _ideal_digital(layout: Layout, problem: Problem, precoder: Complex) -> Digit
     return chain.fit(precoder, problem.canceller, sources, heard)
 
 
-def lacks_room(problem: Problem, beams: Beams) -> Flags:
+def lacks_room(problem: Problem, beams: Precoding) -> Flags:
     """Whether the combiner has too few dimensions to null the leak, and that halves the uplink's SINR."""
     down, up = (live_streams(precoder).sum(axis=1) for precoder in (beams.precoder, beams.uplink_precoder))
     room, rules = problem.si.shape[-2] - up, problem.rules

@@ -34,7 +34,11 @@ def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
 
 
 def unbiased(rows: Complex, gains: Complex) -> Complex:
-    """Each row scaled so that its own stream's gain is 1. A stream with no gain gets zeros."""
+    """Each row scaled so that its own stream's gain is 1. A stream with no gain gets zeros.
+
+    >>> unbiased(np.full((1, 1, 1, 2), 1 + 0j), np.full((1, 1, 2, 1), 2 + 0j)).real.ravel()
+    array([0.25, 0.25])
+    """
     own = product(rows[:, None], gains[:, None])[:, 0].diagonal(0, -2, -1)[..., None]
     size = powers(own)
     return rows * (own.conj() / np.where(size > 1e-200, size, np.inf))

@@ -5,7 +5,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real
 from fdlink.design import designer
 from fdlink.design.across_band import across_band
-from fdlink.design.problem import Beams, Problem, free_beams, with_awareness, with_taps
+from fdlink.design.problem import Precoding, Problem, free_beams, with_awareness, with_taps
 from fdlink.design.reception import (
     Leak,
     downlink_rates,
@@ -61,7 +61,7 @@ def forecast(cells: Cells, channels: Complex, noise: Real, design: Integer, keys
     return np.where((feasible | (not falls_back))[:, None], np.hstack(rates), np.nan)
 
 
-def _uplink_alone(problem: Problem) -> Beams:
+def _uplink_alone(problem: Problem) -> Precoding:
     return free_beams(problem, problem.downlink.mT[..., :0], uplink_beams(problem))
 
 

@@ -26,7 +26,7 @@ _EVERY_SYMBOL = Coherence(1.0)
 _RIDGE = 1e-12  # against the transmit power, so that a silent stream does no harm
 
 
-class Reading(IntEnum):
+class CsiReading(IntEnum):
     """Each has errors of its own."""
 
     CHANNEL = 1
@@ -55,14 +55,14 @@ def read_channels(cells: Cells, symbols: Integer, taps: Taps | None = None) -> C
         earlier = medium.channels(cells, cells, symbols - feedback_symbols(layout.configuration))[:, 0]
         channels[..., layout.chains :, : layout.tx] = earlier[..., layout.chains :, : layout.tx]
     for receiver, antennas, sender, inputs in _paths(cells) if training.csi == "noisy" else ():
-        own, reading = channels[..., antennas, inputs], Reading.CHANNEL
+        own, reading = channels[..., antennas, inputs], CsiReading.CHANNEL
         if receiver or sender:
             gain = medium.mean_gain(cells.trials, cells.radios[:, receiver], cells.radios[:, sender])
             variance = from_db(training.error_db) * gain
         else:
             read, reading = (
                 with_taps(pose(cells, channels), taps).residual,
-                Reading.RESIDUAL if taps else reading,
+                CsiReading.RESIDUAL if taps else reading,
             )
             variance = from_db(training.si_error_db) * _mean_power(read)
         own += _errors(cells, receiver, sender, symbols, reading, own.shape, variance)
@@ -81,7 +81,7 @@ def read_beams(cells: Cells, symbols: Integer, problem: Problem, precoder: Compl
     true = true + problem.canceller
     share = from_db(layout.configuration.settings.training.si_error_db) / layout.tx
     variance = share * _mean_power(true @ precoder) / np.maximum(_mean_power(precoder), 1e-300)
-    change = true + _errors(cells, 0, 0, symbols, Reading.BEAMS, true.shape, variance) - problem.residual
+    change = true + _errors(cells, 0, 0, symbols, CsiReading.BEAMS, true.shape, variance) - problem.residual
     gram = adjoint(precoder) @ precoder + _RIDGE * problem.power * np.eye(precoder.shape[-1])
     change = change @ precoder @ np.linalg.solve(gram, adjoint(precoder))
     return problem._replace(si=problem.si + change, residual=problem.residual + change)
@@ -128,7 +128,7 @@ def _errors(
     receiver: int,
     sender: int,
     symbols: Integer,
-    reading: Reading,
+    reading: CsiReading,
     shape: tuple[int, ...],
     variance: Real,
 ) -> Complex:

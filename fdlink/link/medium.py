@@ -93,11 +93,11 @@ class EffectiveChannel(NamedTuple):
     """y = G s + path · e + n, from every source to every antenna of a cell, piece by piece.
 
     gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's
-        streams, the uplink's, and then those of other cells, which have `inter_cell_bits` a symbol in each
-        interval.
+        streams, the uplink's, and then those of other cells.
     path: (pieces, terms, bins, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
     noise: (pieces, antennas), in mW.
     own_noise: the part of that on the RX chains which the node itself causes.
+    inter_cell_bits: (intervals, other cells' sources), in each one's symbols.
     """
 
     pieces: Pieces

@@ -32,6 +32,12 @@ class Design:
     dl_rate, ul_rate: in bit/s/Hz. dl_rate_bound: the dual bound of "optimal"; None for other methods.
     delays_s: each tap's, (N,). Under OFDM, C_k and the beamformers have a subcarrier axis first. So have the
     `mux` and `gains` of auxiliary transmitters.
+
+    >>> import fdlink
+    >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
+    >>> design = fdlink.solve(two, np.eye(2) / 100, [1e-6, 1e-6], [1e-6, 1e-6])
+    >>> np.allclose(design.canceller, design.demux @ np.diag(design.gains) @ design.mux)  # C_k = L3 L2 L1
+    True
     """
 
     mux: Real | Complex

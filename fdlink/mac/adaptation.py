@@ -90,6 +90,10 @@ def best_orders(sinrs: Real, symbols: Real, block_bits: int) -> Integer:
     """The bits per symbol that deliver most in error-free blocks, (slots, streams).
 
     sinrs: as `expected_sinrs` gives them. symbols: (slots, streams), how many each stream sends.
+
+    >>> sinrs = np.array([1e1, 1e2, 1e3, 1e4]) * np.ones((1, PARTS, 1, 1))
+    >>> best_orders(sinrs, np.full((1, 4), 1000.0), block_bits=1000)
+    array([[ 2,  4,  8, 10]])
     """
     best = np.full(symbols.shape, ORDERS[0])
     _find_best(np.ascontiguousarray(sinrs), np.ascontiguousarray(symbols), block_bits, best)

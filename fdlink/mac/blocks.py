@@ -6,7 +6,7 @@ from statistics import NormalDist
 from fdlink.arrays import Single
 from fdlink.coding.curves import bler_curve
 from fdlink.coding.information import bit_information
-from fdlink.mac.outer_loop import Choice
+from fdlink.mac.outer_loop import McsChoice
 from fdlink.mac.queue import Parcel
 from fdlink.numerics.randomness import subkey, uniform
 
@@ -23,7 +23,7 @@ class Block:
     """
 
     parcel: Parcel
-    choice: Choice
+    choice: McsChoice
     number: int
     transmission: int = 0
     sent: int = 0

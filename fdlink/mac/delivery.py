@@ -51,7 +51,7 @@ class SlotStatistics(NamedTuple):
     failed: Bits
 
 
-class Outcome(NamedTuple):
+class Delivery(NamedTuple):
     """What became of the data: `ErrorCounts` if symbols were sent, `stream_totals`, and the rest as above."""
 
     counts: ErrorCounts | None
@@ -141,7 +141,7 @@ def _links(layout: Layout) -> list[slice]:
     ]
 
 
-def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Outcome:
+def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Delivery:
     """In analytic mode a slot carries the rate of the extended formula."""
     layout, symbols, expected = slots.layout, slots.symbols.sum(axis=1), None
     settings, starts = layout.configuration.settings, [streams.start for streams in layout.users]
@@ -161,16 +161,16 @@ def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Outcome:
     if not counts:
         carried = rates(slots, slots.extended).best * slots.layout.waveform.subcarriers
         nothing = np.zeros((*carried.shape, 0), np.uint8)
-        return Outcome(None, totals, np.add.reduceat(carried, starts, axis=1), 0 * slots.bits, nothing)
+        return Delivery(None, totals, np.add.reduceat(carried, starts, axis=1), 0 * slots.bits, nothing)
     size, sent = settings.coding.block_bits, totals["bits"].astype(np.int64)
     sizes = np.clip(sent[..., None] - size * np.arange(counts.failed.shape[-1]), 0, size)
     totals["blocks"] = (sizes > 0).sum(axis=-1)
     totals["block_errors"] = (counts.failed * (sizes > 0)).sum(axis=-1)
     carried = np.add.reduceat((sizes * (counts.failed == 0)).sum(axis=-1), starts, axis=1)
-    return Outcome(counts, totals, carried, sent, counts.failed)
+    return Delivery(counts, totals, carried, sent, counts.failed)
 
 
-def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | None) -> Outcome:
+def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | None) -> Delivery:
     """HARQ needs the outcome of a flow's last slot, so the batch is sent in turns."""
     expected, age, bits = expected_sinrs(slots, ageing).copy(), ages(slots), slots.bits.copy()
     orders, blocks = np.zeros((*bits.shape, len(ORDERS))), np.zeros((4, *bits.shape))
@@ -197,7 +197,7 @@ def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | N
     counts = join(counted)
     totals = stream_totals(slots, counts, orders / np.maximum(orders.sum(axis=-1, keepdims=True), 1))
     totals |= zip(("blocks", "block_errors", "ended_blocks", "lost_blocks"), blocks, strict=True)
-    return Outcome(counts, totals, carried, 0 * bits, np.zeros((*bits.shape, 0), np.uint8))
+    return Delivery(counts, totals, carried, 0 * bits, np.zeros((*bits.shape, 0), np.uint8))
 
 
 def _turns(flows: list[list[Flow]]) -> Iterator[slice]:

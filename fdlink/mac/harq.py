@@ -10,7 +10,7 @@ import numpy as np
 from fdlink.arrays import Bits, Real, Single, Symbols
 from fdlink.coding.information import effective_db, mean_information
 from fdlink.coding.mcs import McsTable, mcs_table
-from fdlink.coding.runs import PADDING, Run, codes, receive, send
+from fdlink.coding.runs import PADDING, BlockRun, codes, receive, send
 from fdlink.link.statistics import ORDERS
 from fdlink.mac.blocks import Block
 from fdlink.mac.outer_loop import OuterLoop
@@ -68,7 +68,7 @@ class CodedLink:
         if age is not None:
             slots = table.entries[0].symbols // max(*self._symbols, 1) + 1
             levels_db = self._succession.extend(levels_db, age, slots)
-        self._runs: list[Run] = []
+        self._runs: list[BlockRun] = []
         self._blocks: list[Block | None] = []  # of each run, unless it is padding
         for gone in [stream for stream in self._lines if not any(self._symbols[stream : stream + 1])]:
             self._displaced += self._lines.pop(gone)
@@ -108,9 +108,8 @@ class CodedLink:
                 parts = information[run.stream][run.bits // 2 - 1]
                 size, start, stop = self._symbols[run.stream] / len(parts), run.place, run.place + run.length
                 for part in range(int(start / size), min(int(stop / size) + 1, len(parts))):
-                    block.information += (min(stop, (part + 1) * size) - max(start, part * size)) * parts[
-                        part
-                    ]
+                    overlap = min(stop, (part + 1) * size) - max(start, part * size)
+                    block.information += overlap * parts[part]
                 ends = run.first + run.length == run.symbols
                 decoded = ends and block.would_decode(self._key, self._coding.iterations)
                 self._conclude(run, block, self._at(met_db, run), decoded)
@@ -122,7 +121,7 @@ class CodedLink:
             if block := line.popleft() if line else self._next_block(outlook, table, place):
                 mcs, first = block.choice.mcs, block.sent
                 length, graph = min(mcs.symbols - first, count - place), mcs.code.graph
-                run = Run(
+                run = BlockRun(
                     stream,
                     place,
                     length,
@@ -138,14 +137,14 @@ class CodedLink:
                     line.appendleft(block)
             else:
                 bits = outlook.choose(table, place).mcs.bits
-                run = Run(stream, place, count - place, 0, next(self._numbers), PADDING, bits, 0, 0)
+                run = BlockRun(stream, place, count - place, 0, next(self._numbers), PADDING, bits, 0, 0)
             self._runs.append(run)
             self._blocks.append(block)
             by_order[run.bits // 2 - 1] += run.length
             place += run.length
         return by_order
 
-    def _at(self, levels_db: list[Any], run: Run) -> float:
+    def _at(self, levels_db: list[Any], run: BlockRun) -> float:
         """The level in the middle of a run."""
         parts = levels_db[run.stream][run.bits // 2 - 1]
         return parts[(run.place + run.length // 2) * len(parts) // self._symbols[run.stream]]
@@ -156,7 +155,7 @@ class CodedLink:
         parcel = self._queue.take(self._coding.block_bits)
         return Block(parcel, outlook.choose(table, place), next(self._numbers)) if parcel.bits else None
 
-    def _conclude(self, run: Run, block: Block, met_db: float, decoded: bool) -> None:
+    def _conclude(self, run: BlockRun, block: Block, met_db: float, decoded: bool) -> None:
         """Learn from a run. If it ends a transmission: deliver the block, send it again, or give it up."""
         counts, failed = self.counts, not decoded
         self._outer_loop.margin.observe(self._at(self._expected_db, run), met_db, run.length)

@@ -24,7 +24,7 @@ LARGEST_MISS_DB = 30.0
 QUANTILE_SHARE = 0.7
 
 
-class Choice(NamedTuple):
+class McsChoice(NamedTuple):
     """An MCS, and whether the corrected SINR lay below or above the whole table.
 
     backoff_db: what had been taken off the believed SINR.
@@ -73,6 +73,14 @@ class OuterLoop:
     The margin finds most of the back-off within a slot or two. A trim, driven by the failures alone,
     makes up for what the margin gets wrong. It moves once a slot, by the failures in excess of the target
     over the usual number of blocks in a slot: those tend to fail together, so are hardly more news than one.
+
+    A sender that always believes 3 dB too much learns to take that off:
+
+    >>> loop = OuterLoop(target=0.1)
+    >>> loop.margin.observe(believed_db=13, met_db=10, symbols=1000)
+    >>> loop.update()
+    >>> loop.backoff_db
+    3.0
     """
 
     def __init__(self, target: float) -> None:
@@ -81,13 +89,13 @@ class OuterLoop:
         self._level = 0.0
         self._updates = 0
         self._usual_blocks = 0.0
-        self._reports: list[tuple[Choice, bool]] = []
+        self._reports: list[tuple[McsChoice, bool]] = []
 
     @property
     def backoff_db(self) -> float:
         return self.margin.db + KNEE_DB * math.sinh(self._level)
 
-    def report(self, choice: Choice, failed: bool) -> None:
+    def report(self, choice: McsChoice, failed: bool) -> None:
         """Take note of how a first transmission went."""
         self._reports.append((choice, failed))
 

@@ -12,7 +12,7 @@ from fdlink.arrays import Real
 from fdlink.coding.information import curves, value_at
 from fdlink.coding.mcs import McsTable
 from fdlink.link.slots import PARTS
-from fdlink.mac.outer_loop import TOP_STEP_DB, Choice
+from fdlink.mac.outer_loop import TOP_STEP_DB, McsChoice
 from fdlink.numerics.compiling import compiled_in_place
 
 SLOTS_AHEAD = 8  # beyond these, the SINR is taken to hold
@@ -75,11 +75,11 @@ class Outlook:
     def __init__(self, levels_db: Real, part: float, backoff_db: float) -> None:
         self._levels_db, self._part, self._backoff_db = np.subtract(levels_db, backoff_db), part, backoff_db
 
-    def choose(self, table: McsTable, place: int) -> Choice:
+    def choose(self, table: McsTable, place: int) -> McsChoice:
         """The fastest MCS that should meet the target in a block that starts here, or else the slowest."""
         index = _fastest(self._levels_db, self._part, place, table.records, curves())
         top = len(table.entries) - 1
-        return Choice(table.entries[min(max(index, 0), top)], index < 0, index > top, self._backoff_db)
+        return McsChoice(table.entries[min(max(index, 0), top)], index < 0, index > top, self._backoff_db)
 
 
 @compiled_in_place

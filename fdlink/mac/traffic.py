@@ -10,6 +10,14 @@ _MOST_PAUSES = 1e15  # NumPy draws no larger Poisson count, and a packet that fa
 
 
 def poisson(user: User, generator: Generator) -> Iterator[float]:
+    """Exponential gaps, with the mean 1 / `packets_per_s`.
+
+    >>> import fdlink, numpy as np
+    >>> scenario = fdlink.load({"users": [{"name": "a", "traffic": "poisson", "packets_per_s": 50}]})
+    >>> gaps = poisson(scenario.points[0].users[0], np.random.default_rng(0))
+    >>> round(sum(next(gaps) for _ in range(10_000)) / 10_000, 2)
+    0.02
+    """
     while True:
         yield generator.exponential() / user.packets_per_s
 

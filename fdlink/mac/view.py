@@ -20,6 +20,13 @@ class CellView:
     last_slot: the slot in which each was last served; negative if never.
     rates: rates(downlink, uplink) gives the (R_DL, R_UL) that the cell expects of that choice, in bit/s/Hz,
         each summed over its direction's users. With pilots it rests on estimates.
+
+    >>> import fdlink
+    >>> def downlink_only(view: CellView):
+    ...     return view.downlink[0], None
+    >>> short = {"run": {"trials": 2, "slots": 2, "mode": "analytic"}}
+    >>> float(fdlink.run(short, scheduler=downlink_only).summary.ul_throughput_bps_hz[0])
+    0.0
     """
 
     cell: str

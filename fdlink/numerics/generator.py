@@ -70,6 +70,11 @@ def add_noise(samples: Symbols, lengths: Integer, power: Real, keys: Integer) ->
     """Add CN(0, power) to the first `lengths` samples of each signal, in place.
 
     samples: (windows, signals, n). power: (windows, signals). lengths, keys: (windows,).
+
+    >>> samples = np.zeros((1, 1, 100_000), np.complex64)
+    >>> add_noise(samples, np.array([100_000]), np.array([[2.0]]), keys=np.array([7]))
+    >>> round(float(np.mean(abs(samples) ** 2)), 1)
+    2.0
     """
     _add_noise(samples, lengths, np.sqrt(power, order="C"), keys, new_lanes())
 

@@ -48,7 +48,14 @@ def complex_normal(key: int, index: int) -> complex:
 
 
 def uniforms(keys: Integer, indices: Integer) -> Real:
-    """`uniform` for every key and every index, (*keys.shape, *indices.shape)."""
+    """`uniform` for every key and every index, (*keys.shape, *indices.shape).
+
+    A draw is the same, whichever others are asked for:
+
+    >>> keys = np.array([random_key(1, 0, "example")])
+    >>> bool(uniforms(keys, np.arange(9))[0, 8] == uniforms(keys, np.array([8]))[0, 0])
+    True
+    """
     draws = np.empty((keys.size, indices.size))
     _fill_uniforms(keys.flatten(), indices.flatten(), draws)
     return draws.reshape(keys.shape + indices.shape)

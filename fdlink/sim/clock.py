@@ -20,7 +20,20 @@ class Failed(Exception):
 
 
 class Clock(simpy.Environment):
-    """symbol: the time, for the processes that only ever wake on a whole symbol."""
+    """symbol: the time, for the processes that only ever wake on a whole symbol.
+
+    >>> clock = Clock(0)
+    >>> def story(name, phase):
+    ...     yield clock.at(10, phase)
+    ...     print(name, clock.symbol)
+    ...     if name == "open":
+    ...         clock.halt()
+    >>> clock.start(story("open", OPEN))
+    >>> clock.start(story("close", CLOSE))
+    >>> clock.advance()
+    close 10
+    open 10
+    """
 
     def __init__(self, symbol: int) -> None:
         super().__init__(symbol * _TICKS)

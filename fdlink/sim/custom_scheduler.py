@@ -12,13 +12,13 @@ from fdlink.sim.forecasts import Forecasts
 from fdlink.sim.runner import carry_out
 
 if TYPE_CHECKING:
-    from fdlink.sim.scheduling import Scheduler
+    from fdlink.sim.scheduling import CellScheduler
 
 
 class Question:
     """Whom one cell should serve in one slot, of the users that are ready."""
 
-    def __init__(self, scheduler: "Scheduler", downlink: list[int], uplink: list[int]) -> None:
+    def __init__(self, scheduler: "CellScheduler", downlink: list[int], uplink: list[int]) -> None:
         self._scheduler, self._trial = scheduler, scheduler.knowledge.trial
         names = self._trial.configuration.names
         self._cell = names[scheduler.knowledge.cell]

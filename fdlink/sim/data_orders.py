@@ -19,7 +19,7 @@ from fdlink.sim.orders import Combine, Listening, heard_by, inputs_of
 from fdlink.sim.runner import Order, gather, unpack
 
 if TYPE_CHECKING:
-    from fdlink.sim.details import Watcher
+    from fdlink.sim.details import SlotWatcher
     from fdlink.sim.trial import Trial
 
 _TIMES = [attrgetter(name) for name in ("start", "end", "designed_at", "refreshed_at")]
@@ -111,7 +111,7 @@ class Transmit(Receiving):
     """flows: of the allocation's users. watcher: gathers rows about the slot, if any are wanted."""
 
     flows: list[Flow]
-    watcher: "Watcher | None" = None
+    watcher: "SlotWatcher | None" = None
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> SlotStatistics:

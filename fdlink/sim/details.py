@@ -28,7 +28,7 @@ _PICTURE_SYMBOLS = 500
 _SINRS = ("dl_sinr_db", "ul_sinr_db", "ul_sinr_hardware_db", "dl_sinr_measured_db", "ul_sinr_measured_db")
 
 
-class Watcher:
+class SlotWatcher:
     """Looks on as one slot of the first cell is worked out. number: the slot's among those that are sampled.
 
     rows: as (table, row). pictures: by link, the bits and some equalised symbols of its first stream.
@@ -88,7 +88,7 @@ class Details:
     def before_slots(self, slots: list[ClosedSlot]) -> None:
         if slots[0].number >= 0 and (number := self._first + slots[0].number) < SAMPLED_SLOTS:
             for order in slots[0].orders:
-                order.watcher = Watcher(number, self._first == 0 and number < _PICTURE_SLOTS)
+                order.watcher = SlotWatcher(number, self._first == 0 and number < _PICTURE_SLOTS)
 
     def after_slot(self, slot: ClosedSlot) -> None:
         trial, number = self._trial, self._first + slot.number
@@ -126,7 +126,7 @@ class Details:
         positions = self._trial.media(configuration).positions[self._trial.place].tolist()
         users = configuration.users
         for radio, (x_m, y_m) in enumerate(
-            positions if any(user.position_m or user.radius_m for user in users.values()) else ()
+            positions if any(user.is_placed for user in users.values()) else ()
         ):
             if not math.isnan(x_m):
                 kind = users[radio].direction if radio in users else "cell"

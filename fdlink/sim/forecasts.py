@@ -50,9 +50,8 @@ class CellKnowledge:
         if self._channels is None:
             self._channels = np.zeros(self.trial.configuration.known_shape, complex)
         for pilots in self.unread:
-            self._channels[_block(pilots.allocation.layout, pilots.allocation.radios)] = pilots.batch[
-                pilots.row
-            ]
+            block = _block(pilots.allocation.layout, pilots.allocation.radios)
+            self._channels[block] = pilots.batch[pilots.row]
         self.unread.clear()
         return self._channels
 
@@ -125,9 +124,8 @@ class Forecast(Order):
             channels = np.moveaxis(known[row[:, None, None], :, rows, columns], -1, 1)
         else:
             channels = read_channels(cells, symbols[row])
-        noise = np.array([order.knowledge.noise(cells.medium) for order in orders])[
-            row[:, None], radios[:, layout.antenna_places]
-        ]
+        noise = np.array([order.knowledge.noise(cells.medium) for order in orders])
+        noise = noise[row[:, None], radios[:, layout.antenna_places]]
         widths = [each.shape[1] for each in users for _ in range(len(each))]
         rates = forecast(cells, channels, noise, np.arange(len(widths)).repeat(widths), keys[row])
         return [

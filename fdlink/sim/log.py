@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(slots=True)
-class Entry:
+class LogEntry:
     """Times are in symbols. `end` is None while it goes on."""
 
     start: float
@@ -26,12 +26,12 @@ class Entry:
 class EventLog:
     def __init__(self, trial: "Trial", sink: Sink) -> None:
         self._trial, self._sink = trial, sink
-        self._entries: list[Entry] = []
+        self._entries: list[LogEntry] = []
         self._watched: dict[str, dict[str, Coherence]] = {}
         self._marked: set[tuple[str, float]] = set()
 
-    def add(self, start: float, end: float | None, cell: str, event: str) -> Entry:
-        self._entries.append(Entry(start, end, cell, event))
+    def add(self, start: float, end: float | None, cell: str, event: str) -> LogEntry:
+        self._entries.append(LogEntry(start, end, cell, event))
         return self._entries[-1]
 
     def add_data(self, cell: str, intervals: "list[DataInterval]") -> None:
@@ -55,15 +55,12 @@ class EventLog:
 
     def _changes(self, cell: str, coherence: Coherence) -> Process:
         """Channels with the same coherence time share this process."""
-        clock, names = self._trial.clock, True
-        while names:
-            yield clock.at(edge := coherence.edge(clock.symbol), CHANGE)
-            names = [
-                name
-                for name, own in self._watched[cell].items()
-                if (own.period, own.edge(edge - 1)) == (coherence.period, edge)
-            ]  # type: ignore[assignment]
-            for name in names:  # type: ignore[attr-defined]
+        while True:
+            yield self._trial.clock.at(edge := coherence.edge(self._trial.clock.symbol), CHANGE)
+            alike = {name: own for name, own in self._watched[cell].items() if own.period == coherence.period}
+            if not (names := [name for name, own in alike.items() if own.edge(edge - 1) == edge]):
+                break
+            for name in names:
                 self.add(edge, edge, cell, f"change {name}")
         self._marked.remove((cell, coherence.period))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design import designer
-from fdlink.design.problem import Beams, Problem, live_streams, with_taps
+from fdlink.design.problem import Precoding, Problem, live_streams, with_taps
 from fdlink.hardware.taps import Taps
 from fdlink.link.configuration import Allocation
 from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, estimate_leak, lacks_room, pose
@@ -120,7 +120,7 @@ class Retune(Order):
 
 class Precoded(NamedTuple):
     problem: Problem
-    beams: Beams
+    beams: Precoding
     csi_errors: Real
     live: Flags  # (rows, streams)
 

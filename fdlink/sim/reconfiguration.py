@@ -11,7 +11,7 @@ from fdlink.channel.coherence import STILL, Coherence
 from fdlink.link.configuration import Allocation, Configuration, Users
 from fdlink.mac.schedulers import Served
 from fdlink.sim.clock import LISTEN, RECONFIGURE, Process
-from fdlink.sim.log import Entry
+from fdlink.sim.log import LogEntry
 from fdlink.sim.orders import BeamPilots, Combine, Live, OnAir, Pilots, Precode, Retune
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(slots=True)
-class Settings:
+class CellSettings:
     """A design for some users, with its taps.
 
     designed_at: the symbol at which the channels were last read for it.
@@ -38,7 +38,7 @@ class Settings:
     expires: float = math.inf
     fresh_db: list[float] | None = None
     on_air: OnAir | None = None
-    halves: tuple["Settings", ...] = ()
+    halves: tuple["CellSettings", ...] = ()
 
 
 @dataclass(slots=True)
@@ -64,11 +64,11 @@ class Computing(NamedTuple):
     """Settings that come into force at `ready`. They were begun at `start`, under that configuration."""
 
     served: Served
-    settings: Settings
+    settings: CellSettings
     configuration: Configuration
     start: int
     ready: int
-    entry: Entry | None
+    entry: LogEntry | None
 
 
 def reconfigure(station: "BaseStation") -> Process:
@@ -96,10 +96,8 @@ def reconfigure(station: "BaseStation") -> Process:
     computing = Computing(
         served, settings, configuration, start, clock.symbol + configuration.computing, entry
     )
-    if (
-        configuration.computing and served in station.settings
-    ):  # the taps stayed, so data flows on the old settings
-        station.computing = computing
+    if configuration.computing and served in station.settings:
+        station.computing = computing  # The taps stayed, so data flows on the old settings.
         if trial.log:
             trial.log.add(clock.symbol, computing.ready, station.name, "compute")
     else:
@@ -201,7 +199,7 @@ def _retune(station: "BaseStation", served: Served, links: list[Pilots], start: 
 def _design(
     station: "BaseStation", served: Served, links: list[Pilots], residual: list[Pilots], taps: Retune | None
 ) -> Process:
-    """Returns the `Settings`. It waits for the precoders only where the timeline hangs on them."""
+    """Returns the `CellSettings`. It waits for the precoders only where the timeline hangs on them."""
     trial, configuration, now = station.trial, station.trial.configuration, station.trial.clock.symbol
     allocation = station.allocation(served)
     layout, inputs = allocation.layout, [*links, *residual, *([taps] if taps else [])]
@@ -213,7 +211,7 @@ def _design(
     if may_fall_back and not precode.batch.beams.feasible[precode.row]:
         downlink = yield from _design(station, served._replace(uplink=()), links[:1], [], None)
         uplink = yield from _design(station, served._replace(downlink=()), links[1:], [], None)
-        return Settings(served, downlink.design, None, live, now, halves=(downlink, uplink))
+        return CellSettings(served, downlink.design, None, live, now, halves=(downlink, uplink))
 
     if trial.inter_cell:  # every cell that designs now sets its precoders, before any its combiner
         trial.inter_cell.announced[station.cell] = OnAir(
@@ -228,7 +226,7 @@ def _design(
         )
         yield _spend(station, symbols, "beam_pilots", on_air)
         pilots.append(BeamPilots(trial, allocation, now, now + symbols, [precode], live[: layout.down]))
-    settings = Settings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
+    settings = CellSettings(served, Combine(trial, precode, pilots), taps, live, trial.clock.symbol)
     if trial.inter_cell:  # and its combiner before any its data, so that all the combiners share a batch
         yield trial.clock.at(trial.clock.symbol, LISTEN)
     return settings

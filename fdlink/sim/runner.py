@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # matrix entries in one batch.
 MOST_PENDING = 8192
 MOST_ROWS = 512
-MOST_ENTRIES = 2**20
+MOST_ENTRIES = 2**22
 
 
 class Order:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
 
 
-class Scheduler:
+class CellScheduler:
     """One cell's. It is the `Backlog` that the built-in schedulers read."""
 
     def __init__(self, trial: "Trial", cell: int) -> None:

@@ -31,7 +31,16 @@ class UserState(NamedTuple):
 
 
 class Network:
-    """What a script is given. A script is a generator, started afresh in each trial."""
+    """What a script is given. A script is a generator, started afresh in each trial.
+
+    >>> import fdlink
+    >>> def mute_the_uplink(network: Network):
+    ...     yield network.wait(1e-3)
+    ...     network.set({"users.uplink.active": False})
+    >>> short = {"run": {"trials": 2, "slots": 4, "mode": "analytic"}}
+    >>> fdlink.run(short, script=mute_the_uplink).users.scheduled_fraction.tolist()
+    [1.0, 0.25]
+    """
 
     def __init__(self, trial: "Trial", arrivals: Arrivals) -> None:
         self._trial, self._arrivals = trial, arrivals

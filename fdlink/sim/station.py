@@ -14,8 +14,8 @@ from fdlink.sim.clock import RECONFIGURE, REFRESH, SCHEDULE, Process
 from fdlink.sim.data_orders import Check, DataInterval, Refresh, Transmit
 from fdlink.sim.inter_cell import InterCell
 from fdlink.sim.orders import OnAir
-from fdlink.sim.reconfiguration import Computing, Settings, TapState, install, learn_links, reconfigure
-from fdlink.sim.scheduling import Scheduler
+from fdlink.sim.reconfiguration import CellSettings, Computing, TapState, install, learn_links, reconfigure
+from fdlink.sim.scheduling import CellScheduler
 
 if TYPE_CHECKING:
     from fdlink.sim.trial import Trial
@@ -56,14 +56,14 @@ class BaseStation:
 
     def __init__(self, trial: "Trial", cell: int) -> None:
         self.trial, self.cell, self.name = trial, cell, trial.configuration.names[cell]
-        self.scheduler, self.served = Scheduler(trial, cell), IDLE
+        self.scheduler, self.served = CellScheduler(trial, cell), IDLE
         self.training, self.step_start, self.taps_set = False, 0, 0
         self.computing: Computing | None = None
         self.taps: TapState | None = None
-        self.settings: dict[Served, Settings] = {}
+        self.settings: dict[Served, CellSettings] = {}
         self.activity, self.total, self.sums = Activity(), Activity(), np.zeros(len(SLOT_SUMS))
         self.scheduled: defaultdict[int, int] = defaultdict(int)
-        self._intervals: list[tuple[Settings, DataInterval]] = []
+        self._intervals: list[tuple[CellSettings, DataInterval]] = []
         self._last_transmit: Transmit | None = None
         self._last_sent: dict[int, int] = {}  # each user's last slot, while a design fell back on half duplex
         self._next_sounding = trial.slot
@@ -114,7 +114,7 @@ class BaseStation:
         if trial.log:
             trial.log.watch(self.name, self.allocation(served).coherences if served != IDLE else {})
 
-    def _send(self, held: Settings | None, now: int) -> Process:
+    def _send(self, held: CellSettings | None, now: int) -> Process:
         """Have data flow on the settings in force, and return until when. With no users the cell idles."""
         trial, configuration = self.trial, self.trial.configuration
         end = min(
@@ -145,7 +145,7 @@ class BaseStation:
         self._intervals.append((settings, interval))
         return interval.end
 
-    def _go_on_air(self, inter_cell: InterCell, settings: Settings | None, now: int) -> Process:
+    def _go_on_air(self, inter_cell: InterCell, settings: CellSettings | None, now: int) -> Process:
         """Let every cell start sending before any refreshes its receivers."""
         trial = self.trial
         if settings and not settings.on_air:
@@ -155,7 +155,7 @@ class BaseStation:
         inter_cell.radiate(self.cell, inter_cell.announced[self.cell], now)
         yield trial.clock.at(now, REFRESH)
 
-    def _check(self, held: Settings, settings: Settings, interval: DataInterval) -> Process:
+    def _check(self, held: CellSettings, settings: CellSettings, interval: DataInterval) -> Process:
         """The trigger: end the settings once a receiver's SINR is `trigger_loss_db` under its first."""
         trial, now = self.trial, interval.refreshed_at
         instant = DataInterval(interval.design, interval.designed_at, interval.refresh, now, now, now + 1)

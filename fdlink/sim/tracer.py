@@ -13,7 +13,7 @@ from fdlink.link.slots import Slots
 from fdlink.link.transmit import Signals
 from fdlink.numerics.batches import firsts, sum_by, take
 from fdlink.sim.data_orders import DataInterval, Transmit
-from fdlink.sim.details import Details, Watcher
+from fdlink.sim.details import Details, SlotWatcher
 from fdlink.sim.orders import Combine
 from fdlink.sim.runner import gather, unpack
 from fdlink.sim.start import cycles
@@ -28,7 +28,7 @@ _ENTRIES_AT_ONCE = 2**18
 _ORDER_BYTES = 512  # about what Python takes to hold a design or a slot, beyond its numbers
 
 
-class Samples(NamedTuple):
+class ChainSamples(NamedTuple):
     """sent: x = V_k s, into the TX chains. heard: out of the ADCs. Both are (chains, n), in √mW."""
 
     sent: Symbols
@@ -40,7 +40,7 @@ class Data(NamedTuple):
 
     interval: DataInterval
     symbols: int
-    windows: list[Samples]
+    windows: list[ChainSamples]
 
 
 class Size(NamedTuple):
@@ -102,12 +102,12 @@ def expected_size(configuration: Configuration, cell: int, own_scheduler: bool) 
     )
 
 
-class _Listener(Watcher):
+class _Listener(SlotWatcher):
     """Keeps one order's data, under the place of each interval in the order: its windows, and its symbols."""
 
     def __init__(self) -> None:
         super().__init__(0, wants_signals=True)
-        self.windows: defaultdict[int, list[Samples]] = defaultdict(list)
+        self.windows: defaultdict[int, list[ChainSamples]] = defaultdict(list)
         self.symbols: list[int] = []
 
     def see_signals(self, slots: Slots, row: int, signals: Signals) -> None:
@@ -118,7 +118,7 @@ class _Listener(Watcher):
         sent = waveform.fixed(data.beamformers.precoders.downlink, windows, signals.sent[own])
         streams = (waveform.stream(waveform.to_samples(each), windows) for each in (sent, signals.heard[own]))
         for place, *both in zip((windows.interval - firsts(data.slot)[row]).tolist(), *streams, strict=True):
-            self.windows[place].append(Samples(*both))
+            self.windows[place].append(ChainSamples(*both))
 
     @classmethod
     def see_slots(cls, watchers: dict[int, Self], slots: Slots, counts: ErrorCounts | None) -> None:

@@ -36,7 +36,14 @@ def _vectors(bits: tuple[int, ...]) -> Symbols:
 
 
 def split_linear(sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
-    """Write errors, (..., signals, n), as A · sources + B · w for white w. Returns A and the root B."""
+    """Write errors, (..., signals, n), as A · sources + B · w for white w. Returns A and the root B.
+
+    A cube of ±1 and ±3 has the gain E[x⁴] / E[x²] = 8.2, and leaves an error of rms 5.4:
+
+    >>> x = np.array([[-3, -1, 1, 3]], np.complex64)
+    >>> [round(part.real.item(), 1) for part in split_linear(x, x**3)]
+    [8.2, 5.4]
+    """
     count, both = sources.shape[-2], np.concatenate([sources, errors], axis=-2, dtype=complex)
     root = cholesky(both @ adjoint(both) / both.shape[-1], 1e-14)
     gains = adjoint(solve_adjoint(root[..., :count, :count], adjoint(root[..., count:, :count])))

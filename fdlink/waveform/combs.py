@@ -72,6 +72,14 @@ class Combs:
     terms: of the polynomial.
     most: the length of `among_data`, which is padded with symbols long gone.
     chirps: whether to send those, whose low peaks never clip. QPSK has the peaks that data has.
+
+    Two streams share one symbol, and each one's channel is found on all 48 subcarriers:
+
+    >>> combs = Combs((2, 48), (Band((0, 1), (range(48),)),), (range(1),), (0, 0.05), terms=1, most=0)
+    >>> gains = np.exp(-2j * np.pi * np.outer([0.01, 0.04], np.arange(48)))
+    >>> heard = (gains * combs.sent).sum(axis=1, keepdims=True).astype(np.complex64)
+    >>> np.allclose(combs.fit(heard, np.full((1, 1), 1e-12)).gains[0, 0, :, 0].T, gains, atol=1e-3)
+    True
     """
 
     def __init__(

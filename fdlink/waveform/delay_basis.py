@@ -67,6 +67,11 @@ def fit_filters(
 
     inputs, outputs: (symbols, signals, subcarriers). Returns (subcarriers, outputs, inputs).
     ridge: beyond the usual one, against the inputs' mean power.
+
+    >>> path = np.exp(-2j * np.pi * 0.013 * np.arange(64))  # at any delay in range
+    >>> sent = np.ones((1, 1, 64), complex)
+    >>> np.allclose(fit_filters(sent, path * sent, filter_basis(64, 0.02)).ravel(), path, atol=1e-5)
+    True
     """
     inputs, outputs = (np.ascontiguousarray(each.transpose(2, 1, 0), complex) for each in (inputs, outputs))
     size, count, turn = basis.size, inputs.shape[1], basis.turn[:, None, None]

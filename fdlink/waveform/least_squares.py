@@ -21,9 +21,9 @@ from fdlink.waveform.single_carrier import WINDOW
 TERMS = 3
 SERIES_RECORD = np.dtype([("i", np.float32, WINDOW), ("q", np.float32, WINDOW)], align=True)
 
-Series = Any
+SplitSamples = Any
 Inputs = NDArray[np.void]
-Span = tuple[int, int]
+SampleRange = tuple[int, int]
 
 
 @compiled
@@ -32,7 +32,7 @@ def _time(n: int) -> np.float32:
 
 
 @compiled
-def moments(left: Series, right: Series, span: Span) -> tuple[complex, ...]:
+def moments(left: SplitSamples, right: SplitSamples, span: SampleRange) -> tuple[complex, ...]:
     """Σ left[n]* · right[n] · (n / WINDOW)^t, for t from 0 to 4."""
     i0 = i1 = i2 = i3 = i4 = q0 = q1 = q2 = q3 = q4 = np.float32(0)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
@@ -50,7 +50,9 @@ def moments(left: Series, right: Series, span: Span) -> tuple[complex, ...]:
 
 
 @compiled_in_place
-def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Complex, span: Span) -> None:
+def subtract_fit(
+    result: SplitSamples, target: SplitSamples, inputs: Inputs, weights: Complex, span: SampleRange
+) -> None:
     """result = target − the fit."""
     for n in range(np.uint64(span[0]), np.uint64(span[1])):
         result.i[n], result.q[n] = target.i[n], target.q[n]
@@ -67,7 +69,7 @@ def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Comple
 
 
 @compiled_in_place
-def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: Span) -> None:
+def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: SampleRange) -> None:
     """Add a span, whose samples count `scale` each, to the Gram matrix of the terms."""
     streams = len(inputs)
     for left in range(streams):
@@ -82,7 +84,9 @@ def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: Span) -> None
 
 
 @compiled
-def step(weights: Complex, root: Complex, inputs: Inputs, errors: Series, scale: float, span: Span) -> float:
+def step(
+    weights: Complex, root: Complex, inputs: Inputs, errors: SplitSamples, scale: float, span: SampleRange
+) -> float:
     """Update the weights by what they leave unexplained over a span, whose samples count `scale` each.
 
     root: of the Gram matrix, that span included. Returns the fall in the sum of squares.
@@ -103,7 +107,9 @@ def step(weights: Complex, root: Complex, inputs: Inputs, errors: Series, scale:
 
 
 @compiled
-def leave_one_out(result: Series, errors: Series, inputs: Inputs, root: Complex, length: int) -> None:
+def leave_one_out(
+    result: SplitSamples, errors: SplitSamples, inputs: Inputs, root: Complex, length: int
+) -> None:
     """Turn `result`, a target less its fit, into each sample less the fit to all the other samples.
 
     errors: what the fit left unexplained. root: of the Gram matrix. A sample with leverage h has pulled

@@ -45,7 +45,11 @@ def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> 
 
 
 def decide(symbols: Symbols, bits: Bits) -> Symbols:
-    """The nearest point to each symbol, in the constellation with its number of bits. With none it is 0."""
+    """The nearest point to each symbol, in the constellation with its number of bits. With none it is 0.
+
+    >>> (decide(np.array([0.2 - 5j], np.complex64), np.array([4])) * 10**0.5).round()  # 16-QAM, at odd levels
+    array([1.-3.j], dtype=complex64)
+    """
     half, top = HALF_SPACINGS[bits][..., None], 2.0 ** (bits[..., None] // 2) - 1
     rails = np.stack([symbols.real, symbols.imag], axis=-1) / np.where(half > 0, half, 1)
     points = half * np.clip(2 * np.floor(rails / 2) + 1, -top, top)

@@ -24,7 +24,7 @@ from fdlink.waveform.combs import Band, Combs, blocks, most_streams
 from fdlink.waveform.delay_basis import filter_basis, fit_filters
 from fdlink.waveform.digital_canceller import regressors
 from fdlink.waveform.modem import draw_symbols
-from fdlink.waveform.pieces import Pieces, Refresh, Windows, values_at
+from fdlink.waveform.pieces import Pieces, SlotPilots, Windows, values_at
 from fdlink.waveform.sequences import Purpose, Sequences
 
 PROBE_SYMBOLS = 32
@@ -39,6 +39,12 @@ class Ofdm:
     """It provides what `SingleCarrier` does, whose docstrings say what each part is for.
 
     bins: N. prefix: as a share of the FFT window, in which delays are counted too.
+
+    >>> import fdlink
+    >>> ofdm = Ofdm(fdlink.load({"waveform": {"kind": "ofdm", "subcarriers": 24}}).points[0].settings)
+    >>> samples = ofdm.to_samples(np.ones((1, 1, 24), np.complex64))
+    >>> samples.shape[-1], round(float(np.mean(abs(samples) ** 2)), 3)  # oversampled, at the same power
+    (48, 1.0)
     """
 
     # Equalisers are made anew for each piece. Within one, the drift stays 46 dB under the fading part.
@@ -52,6 +58,7 @@ class Ofdm:
         numbers = np.roll(fft.fftfreq(self.bins, 1 / self.bins).round(), self.subcarriers // 2)
         self.frequencies_hz = numbers * keys.spacing_hz
         self.window_s, self.sample_rate_hz = 1 / keys.spacing_hz, self.bins * keys.spacing_hz
+        self._scattered = np.argsort(np.arange(self.subcarriers) * _GOLDEN % 1).argsort()
         stated = self._training.max_delay_s
         self.longest_delay = self.prefix if stated is None else stated * keys.spacing_hz
         self.canceller_delay = settings.digital_canceller.max_delay_s * keys.spacing_hz
@@ -59,10 +66,10 @@ class Ofdm:
     def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
         return max(self._training.step_symbols, self._reading(streams, purpose))
 
-    def slot_pilots(self, start: int, end: int, streams: int) -> Refresh:
+    def slot_pilots(self, start: int, end: int, streams: int) -> SlotPilots:
         """Slot pilots are spread through the data, as NR's are: symbols 2 and 11 of 14."""
         runs = tuple((start + run.start, start + run.stop) for run in self._readings(end - start, streams))
-        return Refresh(runs, start, max(end, runs[-1][1]))
+        return SlotPilots(runs, start, max(end, runs[-1][1]))
 
     def pilots(
         self, live: tuple[bool, ...], symbols: int, purpose: Purpose, down: int, subbands: Subbands | None
@@ -199,8 +206,7 @@ class Ofdm:
 
     def interleaver(self, live: Flags) -> Integer:
         """Steps of the golden ratio round the band, so that even a short block meets all of it."""
-        scattered = np.argsort(np.arange(self.subcarriers) * _GOLDEN % 1).argsort()
-        return scattered[np.argsort(~live.mT[..., scattered], axis=-1, kind="stable")]
+        return self._scattered[np.argsort(~live.mT[..., self._scattered], axis=-1, kind="stable")]
 
     def on_subcarriers(self, symbols: Symbols, order: Integer, windows: Windows) -> Symbols:
         return per_bin.permute(symbols, order, windows.interval, scatter=True)

@@ -42,12 +42,10 @@ def track(
     count, basis = waveform.subcarriers, filter_basis(waveform.subcarriers, waveform.canceller_delay)
     exponents, length = np.arange(min(3, len(own))), pieces.length.sum()
     times = (pieces.offsets[windows.piece] + windows.offset + 0.5) / length - 0.5
-    inputs = ((times[:, None] ** exponents)[..., None, None] * own[:, None, :, :count]).reshape(
-        len(own), -1, count
-    )
-    at_nodes = ((pieces.offsets[:, None] + pieces.length[:, None] * NODES) / length - 0.5)[
-        ..., None
-    ] ** exponents
+    inputs = (times[:, None] ** exponents)[..., None, None] * own[:, None, :, :count]
+    inputs = inputs.reshape(len(own), -1, count)
+    node_times = (pieces.offsets[:, None] + pieces.length[:, None] * NODES) / length - 0.5
+    at_nodes = node_times[..., None] ** exponents
 
     leak, left = np.zeros((len(at_nodes), 3, *expected.shape[2:]), complex), heard
     decided = uplink(heard - waveform.mix(expected, pieces, windows, own))

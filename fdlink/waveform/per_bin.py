@@ -77,13 +77,10 @@ def _lay_out(terms: Complex, bins: int, rails: Single) -> None:
             for term in range(count):
                 for column in range(columns):
                     for place in range(min(STEP, bins - step * STEP)):
-                        gain, lane = terms[term, min(step * STEP + place, last), row, column], 2 * place
-                        rails[row, step, term, column, 0, lane] = rails[
-                            row, step, term, column, 0, lane + 1
-                        ] = gain.real
-                        rails[row, step, term, column, 1, lane] = rails[
-                            row, step, term, column, 1, lane + 1
-                        ] = gain.imag
+                        gain = terms[term, min(step * STEP + place, last), row, column]
+                        for lane in range(2 * place, 2 * place + 2):
+                            rails[row, step, term, column, 0, lane] = gain.real
+                            rails[row, step, term, column, 1, lane] = gain.imag
 
 
 def permute(signals: Symbols, order: Integer, intervals: Integer, scatter: bool) -> Symbols:

@@ -20,7 +20,7 @@ SMOOTH_CYCLES = 0.02
 NODES = np.array([0, 0.5, 1])  # of a piece, through which its parabola passes
 
 
-class Refresh(NamedTuple):
+class SlotPilots(NamedTuple):
     """A slot's pilots. pilots: their runs of symbols, as (start, end). data: when its interval begins.
 
     end: of the time that the receivers' estimate is made from.
@@ -76,7 +76,11 @@ class Windows(NamedTuple):
 
 
 def cut(starts: Integer, ends: Integer, coherences: Iterable[Coherence], cycles: float) -> Pieces:
-    """Cut intervals wherever a channel jumps, and into runs of at most so many Doppler cycles."""
+    """Cut intervals wherever a channel jumps, and into runs of at most so many Doppler cycles.
+
+    >>> cut(np.array([0]), np.array([250]), [Coherence(100.0)], SMOOTH_CYCLES).length
+    array([100, 100,  50])
+    """
     clocks = [(each.period, each.since, each.passed) for each in coherences if each.jumps]
     jumps = np.array(clocks).reshape(-1, 3)
     doppler = max([each.doppler for each in coherences], default=0.0)
@@ -116,7 +120,12 @@ _FROM_VALUES = np.linalg.inv(legendre(np.array([-1.0, 0.0, 1.0])))
 
 
 def as_terms(values: Complex) -> Complex:
-    """The terms of the parabolas through values at each piece's start, middle and end, (pieces, 3, ...)."""
+    """The terms of the parabolas through values at each piece's start, middle and end, (pieces, 3, ...).
+
+    >>> terms = as_terms(np.array([[1, 0, 1]], complex))  # x²
+    >>> values_at(terms, np.array([0.5])).real.round(9)
+    array([[0.25]])
+    """
     return weigh(_FROM_VALUES, values) if values.shape[1] > 1 else values
 
 

@@ -29,6 +29,10 @@ class Sequences:
     sent: (windows, streams, n), of unit power on the live streams. symbols: those that carry them.
     samples: how many each antenna hears.
     middle: the time that the estimate stands for. among_data: the symbols that it takes from a data interval.
+
+    >>> pilots, gains = Sequences((True, True), 8), np.array([[[2, -3]]], np.complex64)
+    >>> pilots.fit(gains @ pilots.sent, np.zeros((1, 1))).gains.real.round(4).ravel()
+    array([ 2., -3.])
     """
 
     def __init__(self, live: tuple[bool, ...], symbols: int) -> None:

@@ -17,7 +17,7 @@ from fdlink.scenario.schema.operation import Training
 from fdlink.waveform.bussgang import VECTORS, split_linear, symbol_vectors
 from fdlink.waveform.digital_canceller import least_squares, regressors
 from fdlink.waveform.modem import add_error_power, draw_symbols
-from fdlink.waveform.pieces import SMOOTH_CYCLES, Pieces, Refresh, Windows, gauss_rule, values_at
+from fdlink.waveform.pieces import SMOOTH_CYCLES, Pieces, SlotPilots, Windows, gauss_rule, values_at
 from fdlink.waveform.sequences import Purpose, Sequences
 
 WINDOW = 1024  # samples at most, in data
@@ -46,10 +46,14 @@ class SingleCarrier:
         """How long a step of training takes. own_signal: whether it is the node that hears itself."""
         return streams * (self._training.si_pilots if own_signal else self._training.link_pilots)
 
-    def slot_pilots(self, start: int, end: int, streams: int) -> Refresh:
-        """Slot pilots come before the data."""
+    def slot_pilots(self, start: int, end: int, streams: int) -> SlotPilots:
+        """Slot pilots come before the data.
+
+        >>> SingleCarrier(Training(slot_pilots=8)).slot_pilots(0, 1000, streams=3)
+        SlotPilots(pilots=((0, 24),), data=24, end=24)
+        """
         data = start + streams * self._training.slot_pilots
-        return Refresh(((start, data),), data, data)
+        return SlotPilots(((start, data),), data, data)
 
     def pilots(
         self, live: tuple[bool, ...], symbols: int, purpose: Purpose, down: int, subbands: Subbands | None
@@ -90,10 +94,8 @@ class SingleCarrier:
         mixed = np.empty((len(signals), matrices.shape[-2], signals.shape[2]), np.complex64)
         if mixed.size:
             _, first, last, offset, stride, samples, _ = windows
-            terms = np.ascontiguousarray(matrices[first[0] : last[-1] + 1, :, 0], np.complex64).view(
-                np.float32
-            )
-            _mix(terms, pieces.length, first, offset, stride, samples, signals, mixed, _RAMP)
+            terms = np.ascontiguousarray(matrices[first[0] : last[-1] + 1, :, 0], np.complex64)
+            _mix(terms.view(np.float32), pieces.length, first, offset, stride, samples, signals, mixed, _RAMP)
         return mixed
 
     def fixed(self, matrices: Complex, windows: Windows, signals: Symbols) -> Symbols:

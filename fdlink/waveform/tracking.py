@@ -18,8 +18,8 @@ from fdlink.waveform.least_squares import (
     SERIES_RECORD,
     TERMS,
     Inputs,
-    Series,
-    Span,
+    SampleRange,
+    SplitSamples,
     add_to_gram,
     leave_one_out,
     moments,
@@ -116,19 +116,21 @@ def _track(
 
 
 @compiled_in_place
-def _load(series: Series, symbols: Symbols) -> None:
+def _load(series: SplitSamples, symbols: Symbols) -> None:
     for n in range(len(symbols)):
         series.i[n], series.q[n] = symbols[n].real, symbols[n].imag
 
 
 @compiled
-def _whole(length: int) -> Span:
+def _whole(length: int) -> SampleRange:
     """A literal 0 has a type of its own, for which numba would compile every callee again."""
     return int(np.int64(0)), length
 
 
 @compiled
-def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple[Complex, Complex]:
+def _follow(
+    target: SplitSamples, inputs: Inputs, bits: Bits, errors: SplitSamples
+) -> tuple[Complex, Complex]:
     """Decide growing blocks in turn, each with the fit so far. Returns the weights and the Gram root."""
     streams, size, whole = len(inputs), TERMS * len(inputs), _whole(len(bits))
     weights, gram = np.zeros((1, size, 1), np.complex128), np.zeros((1, size, size), np.complex128)
@@ -153,7 +155,7 @@ def _follow(target: Series, inputs: Inputs, bits: Bits, errors: Series) -> tuple
 
 @compiled
 def _settle(
-    weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
+    weights: Complex, root: Complex, target: SplitSamples, inputs: Inputs, bits: Bits, errors: SplitSamples
 ) -> Complex:
     """Refit. If the decisions then look lost, start again from a blind fit, and return the better."""
     misfit, whole = _refit(weights, root, target, inputs, bits, errors), _whole(len(bits))
@@ -169,7 +171,7 @@ def _settle(
 
 @compiled
 def _refit(
-    weights: Complex, root: Complex, target: Series, inputs: Inputs, bits: Bits, errors: Series
+    weights: Complex, root: Complex, target: SplitSamples, inputs: Inputs, bits: Bits, errors: SplitSamples
 ) -> float:
     """Decide the whole window and fit it again, until that stops helping. Returns the misfit."""
     misfit, whole = 0.0, _whole(len(bits))
@@ -182,7 +184,12 @@ def _refit(
 
 @compiled_in_place
 def _decide(
-    errors: Series, target: Series, inputs: Inputs, weights: Complex, bits: Bits, span: Span
+    errors: SplitSamples,
+    target: SplitSamples,
+    inputs: Inputs,
+    weights: Complex,
+    bits: Bits,
+    span: SampleRange,
 ) -> float:
     """errors = target − fit − the nearest point to that. Returns the misfit."""
     subtract_fit(errors, target, inputs, weights, span)
@@ -190,7 +197,7 @@ def _decide(
 
 
 @compiled_in_place
-def _subtract_decisions(series: Series, bits: Bits, span: Span) -> float:
+def _subtract_decisions(series: SplitSamples, bits: Bits, span: SampleRange) -> float:
     """Take the nearest point from each sample, in place, and return the misfit."""
     one, half, total = np.float32(1), np.float32(0.5), np.float32(0)
     for n in range(np.uint64(span[0]), np.uint64(span[1])):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fdlink.analysis.sinr import floor_after, mean_powers
-from fdlink.design.problem import Receiver
+from fdlink.design.problem import UserPlace
 from fdlink.hardware.chains import Hardware
 from fdlink.link.extended import LinearSystem
 from fdlink.link.slots import Equalised
@@ -47,7 +47,7 @@ def equalised(gains, noise, equaliser, down):
 
 def one_slot(edges, chains, antennas, down):
     """As much of a `Slots` as the averages read."""
-    users = SimpleNamespace(downlinks=[Receiver(slice(0, antennas - chains), slice(0, down))])
+    users = SimpleNamespace(downlinks=[UserPlace(slice(0, antennas - chains), slice(0, down))])
     layout = SimpleNamespace(
         chains=chains, down=down, drifts=True, rules=users, waveform=SingleCarrier(), hardware=Hardware()
     )
