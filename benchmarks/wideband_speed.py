@@ -1,4 +1,4 @@
-"""The job of wideband.toml against Sionna, and against its subcarriers: python benchmarks/wideband_speed.py
+"""The jobs of wideband.toml against Sionna, and against its subcarriers: python benchmarks/wideband_speed.py
 
 It needs torch and sionna-no-rt beside fdlink. Times are the whole of fdlink.run on one core. The contenders
 take turns, and each keeps its best round, which also leaves out compiling.
@@ -6,6 +6,7 @@ take turns, and each keeps its best round, which also leaves out compiling.
 
 import math
 import time
+import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -13,27 +14,32 @@ import sionna_ofdm
 
 import fdlink
 
+DOCUMENT = tomllib.loads(Path(__file__).with_name("wideband.toml").read_text("utf-8"))
 ROUNDS = 3
 USUAL = 612
 SUBCARRIERS = (132, USUAL, 1272, 3276)
 
 
-def seconds_per_slot(subcarriers: int) -> float:
-    scenario = fdlink.load(Path(__file__).with_name("wideband.toml"), {"waveform.subcarriers": subcarriers})
+def seconds_per_slot(case: str, subcarriers: int) -> float:
+    job = DOCUMENT | {"cases": {case: DOCUMENT["cases"][case]}}
+    scenario = fdlink.load(job, {"waveform.subcarriers": subcarriers})
     run, started = scenario.points[0].settings.run, time.process_time()
     fdlink.run(scenario, workers=1)
     return (time.process_time() - started) / (run.trials * run.slots)
 
 
 def main() -> None:
-    contenders = [lambda: min(sionna_ofdm.seconds_per_slot().values())]
-    contenders += [partial(seconds_per_slot, count) for count in SUBCARRIERS]
+    contenders = [
+        lambda: min(sionna_ofdm.seconds_per_slot().values()),
+        partial(seconds_per_slot, "drifting", USUAL),
+    ]
+    contenders += [partial(seconds_per_slot, "held", count) for count in SUBCARRIERS]
     rounds = [[measure() for measure in contenders] for _ in range(ROUNDS)]
-    theirs, *times = (1e3 * min(column) for column in zip(*rounds, strict=True))
+    theirs, drifting, *times = (1e3 * min(column) for column in zip(*rounds, strict=True))
     usual = times[SUBCARRIERS.index(USUAL)]
-    print(
-        f"Sionna takes {theirs:.1f} ms a slot, and fdlink {usual:.2f} ms: {theirs / usual:.1f} times as fast"
-    )
+    print(f"Sionna takes {theirs:.1f} ms a slot")
+    for case, ours in (("held", usual), ("drifting", drifting)):
+        print(f"{case}: fdlink takes {ours:.1f} ms, and is {theirs / ours:.1f} times as fast")
     print(f"{'K':>6}{'ms a slot':>11}{f'against K = {USUAL}':>17}{'K log K':>9}")
     for count, taken in zip(SUBCARRIERS, times, strict=True):
         bound = count * math.log(count) / (USUAL * math.log(USUAL))

@@ -221,6 +221,15 @@ class Medium:
         later = np.zeros((len(symbols), 1)) if later is None else later
         layout = listening.layout
         at_hz = layout.waveform.frequencies_hz[: bins or layout.waveform.subcarriers]
+        if len(at_hz) > 1 and not layout.drifts and listening is sending and len(symbols) > 1:
+            # Rows within the same blocks share one reading, which across a band is worth looking for.
+            blocks = [coherence.blocks(symbols) for coherence in layout.coherences]
+            is_new = np.diff(
+                np.column_stack([listening.trials, listening.radios, *blocks]), axis=0, prepend=-1
+            ).any(axis=1)
+            if not is_new.all():
+                cells = take(listening, is_new)
+                return self.channels(cells, cells, symbols[is_new], later[is_new], bins)[is_new.cumsum() - 1]
         matrices = np.zeros((*later.shape, len(at_hz), layout.antennas, sending.layout.inputs), complex)
         for places, antennas in layout.like_receivers:
             for others, inputs in sending.layout.like_senders:

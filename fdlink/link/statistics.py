@@ -61,8 +61,9 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
         formula, extended = (powers._replace(leak=counts.leak_left) for powers in (formula, extended))
     sinrs, rate = np.array([formula.sinr, extended.sinr]), rates(slots, slots.formula, counts)
     symbols = slots.symbols * (sinrs[0] > 0)
-    bits = symbols[..., None] * (orders * ORDERS)[:, None]
-    expected = (bits * bit_error_rate(ORDERS * (bits > 0), sinrs[..., None])).sum(axis=-1).sum(axis=2)
+    used = orders.any(axis=(0, 1))
+    bits = symbols[..., None] * (orders * ORDERS)[:, None, :, used]
+    expected = (bits * bit_error_rate(ORDERS[used] * (bits > 0), sinrs[..., None])).sum(axis=-1).sum(axis=2)
     levels, sent = mean(symbols * _decibels(sinrs), axis=2), bits.sum(axis=-1).sum(axis=1)
     totals = {
         "rate": rate.best,

@@ -119,10 +119,12 @@ class Retune(Order):
 
 
 class Precoded(NamedTuple):
+    """live: (rows, streams), which are sent."""
+
     problem: Problem
     beams: Precoding
     csi_errors: Real
-    live: Flags  # (rows, streams)
+    live: Flags
 
     def precoders(self) -> Precoders:
         return Precoders(self.problem.tap_gains, self.beams.precoder, self.beams.uplink_precoder)
