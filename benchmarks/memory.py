@@ -14,6 +14,7 @@ from jobs import job
 from release import CHECKOUT, Row
 
 WIDEBAND = tomllib.loads((CHECKOUT / "benchmarks" / "wideband.toml").read_text("utf-8"))
+del WIDEBAND["cases"]["held"]
 TRIALS, SLOTS, SYMBOLS = "run.trials", "run.slots", "run.slot_symbols"
 
 # What grows, the run that it grows from, and the key that is multiplied by ten.
