@@ -1,5 +1,6 @@
 """An axis of a sweep, and the words for it."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ NAMES = {
     "transmitter.image_db": "I/Q image level",
     "transmitter.saturation_dbm": "amplifier saturation",
     "coherence_s": "coherence time",
+    "count": "users in each group",
     "doppler_hz": "Doppler frequency",
     "k_factor_db": "Rice factor",
     "packets_per_s": "packet rate per user",
@@ -31,6 +33,9 @@ NAMES = {
 
 # Tables that add nothing to the names of their keys.
 UNSPOKEN = ("run", "node", "waveform")
+
+# The ending of a name that counts something, as in "canceller taps" or "users each way".
+PLURAL = re.compile(r"s$|(?<=^user)s(?= )")
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,8 @@ class Axis:
         words = NAMES.get(last) or split_unit(last)[0]
         if len(self.keys) > 1 and all(key.endswith(f".{last}") for key in self.keys):
             return words
+        if len(tables) > 1 and last == "count":
+            return f"users in group {in_words(tables[-1])}"
         if len(tables) > 1:
             return f"{in_words(tables[-1])}'s {words.removesuffix(' per user')}"
         owner = "" if not tables or tables[0] in UNSPOKEN else in_words(tables[0])
@@ -85,8 +92,8 @@ class Axis:
         amount = self.amount(value)
         if self == CASE:
             return amount
-        if (amount.isdigit() or amount == "∞") and not self.unit and self.name.endswith("s"):
-            return f"{amount} {self.name.removesuffix('s') if amount == '1' else self.name}"
+        if (amount.isdigit() or amount == "∞") and not self.unit and PLURAL.search(self.name):
+            return f"{amount} {PLURAL.sub('', self.name, 1) if amount == '1' else self.name}"
         if self.unit or self.key == "against":
             return f"{self.name} {amount}"
         return (

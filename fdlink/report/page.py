@@ -13,11 +13,12 @@ from fdlink.report.notes import rows_by_note
 from fdlink.report.outline import findings
 from fdlink.report.run import Run
 from fdlink.report.sweep import describe
-from fdlink.report.tabulate import headline, tabulate
+from fdlink.report.tabulate import headline, held, tabulate
 from fdlink.report.words import SUBSCRIPTED
 
 MOST_WARNINGS = 30
 MOST_PLACES = 3
+MOST_ROWS_AMONG_FIGURES = 30
 # Not after "=", where a reader may copy a key and its value.
 _HYPHEN_AS_MINUS = re.compile(r"(?<![^\s(])(?<!= )-(?=\d)")
 DOUBTFUL = f"{UNRELIABLE}: the notes column of summary.csv names the figures"
@@ -38,10 +39,12 @@ def fill(template: str, run: Run, sections: list[Section], **more: Any) -> str:
         "shown": lambda table: tabulate(run, table.rows if table.shown is None else table.shown),
         "typeset": _typeset,
     }
+    environment.tests["long"] = lambda table: len(table.rows) > MOST_ROWS_AMONG_FIGURES
     return environment.get_template(template).render(
         title=run.tables.title or run.tables.name,
         tables=run.tables,
         headline=headline(run),
+        held=held(run),
         sections=sections,
         findings=findings(sections),
         cautions=[caution for section in sections for caution in section.cautions],
@@ -66,7 +69,8 @@ def warnings(run: Run) -> list[str]:
             lines.append(note)
         else:
             rest = f"; and {len(where) - MOST_PLACES} more" if len(where) > MOST_PLACES else ""
-            named = (describe(summary.iloc[place], run.axes) for place in where[:MOST_PLACES])
+            rows = summary.iloc[where[:MOST_PLACES]].iterrows()
+            named = (describe(row, [run.cases, *run.axes_at(row)]) for _, row in rows)
             lines.append(f"{note} ({'; '.join(named)}{rest})")
     lines = list(dict.fromkeys(lines))
     if len(lines) > MOST_WARNINGS:

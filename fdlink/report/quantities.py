@@ -23,7 +23,12 @@ HEADINGS = {
     "overhead_fraction": "Share of time in overhead",
     "fairness": "Fairness (Jain's index)",
     "delay_mean_ms": "Mean packet delay (ms)",
+    "delay_ms": "Mean packet delay (ms)",
+    "delivered": "Share of bits delivered",
 }
+
+# Shares that are drawn over their whole range.
+SHARES = dict.fromkeys(("si_ok_fraction", "delivered"), (-0.03, 1.03))
 
 
 def heading(column: str) -> str:
@@ -45,11 +50,11 @@ class Quantity(NamedTuple):
 
 
 def analytical(column: str) -> Quantity:
-    return Quantity(heading(column), column, limits=(-0.03, 1.03) if column == "si_ok_fraction" else None)
+    return Quantity(heading(column), column, limits=SHARES.get(column))
 
 
 def measured(column: str, log: bool = False) -> Quantity:
-    return Quantity(heading(column), None, column, log)
+    return Quantity(heading(column), None, column, log, SHARES.get(column))
 
 
 def throughput(link: str) -> Quantity:

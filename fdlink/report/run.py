@@ -8,13 +8,14 @@ import pandas as pd
 from fdlink.campaign.tables import RunTables
 from fdlink.report.axis import CASE, Axis, case_axis, with_functions
 from fdlink.report.numbers import spelt
-from fdlink.report.sweep import Sweep, bracketed, spread
+from fdlink.report.sweep import Sweep, bracketed, spread, untied
 from fdlink.scenario.custom import ROLES, for_case
 from fdlink.scenario.keys import flatten
 from fdlink.scenario.schema.settings import Run as RunKeys
 from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS
 
 MOST_FEATURED = 12
+THRESHOLD = "threshold λ_A"
 
 
 class Run:
@@ -35,22 +36,30 @@ class Run:
     @cached_property
     def sweeps(self) -> list[Sweep]:
         """One grid, or one for each axis if they were swept one at a time."""
-        if self.tables.settings.get("run", {}).get("sweep") != "one_at_a_time" or len(self.axes) == 1:
-            return [Sweep.over(self.rows, self.axes)]
-        given = self.rows[list(dict.fromkeys(self.tables.swept_keys))].notna()
-        parts = (
-            (axis, self.rows[(given == given.columns.isin(axis.keys)).all(axis=1)]) for axis in self.axes[1:]
-        )
-        return [Sweep.over(rows, (self.cases, axis)) for axis, rows in parts if len(rows)]
+        grids = ((rows[rows["trials"] > 0], axes) for rows, axes in self._grids)
+        return [Sweep.over(rows, (self.cases, *axes)) for rows, axes in grids if len(rows)]
+
+    @cached_property
+    def _grids(self) -> list[tuple[pd.DataFrame, list[Axis]]]:
+        """The summary's rows in each sweep, with the axes that tell them apart."""
+        summary, axes = self.tables.summary, self.axes[1:]
+        if summary.empty:
+            return []
+        if self.tables.settings.get("run", {}).get("sweep") != "one_at_a_time" or not axes:
+            return [(summary, [part for axis in axes for part in untied(axis, summary)])]
+        given = summary[list(dict.fromkeys(self.tables.swept_keys))].notna()
+        own = (summary[(given == given.columns.isin(axis.keys)).all(axis=1)] for axis in axes)
+        return [(rows, untied(axis, rows)) for axis, rows in zip(axes, own, strict=True)]
+
+    def axes_at(self, point: pd.Series) -> list[Axis]:
+        """The axes that place a row of the summary within its case."""
+        return next((axes for rows, axes in self._grids if point.name in rows.index), list(self.axes[1:]))
 
     @cached_property
     def featured(self) -> Sweep:
         """The points that detailed figures show: each case, in the middle of the first sweep."""
-        sweep = self.sweeps[0]
-        for axis in sweep.others(CASE):
-            sweep = sweep.where(sweep.rows[axis.key].isna() | (sweep.rows[axis.key] == sweep.middle(axis)))
-        # Keys that move together may give the first of them one value several times.
-        own = [rows.index[len(rows) // 2] for _, rows in sweep.rows.groupby("case", sort=False)]
+        sweep = self.sweeps[0].at_middle(self.sweeps[0].others(CASE))
+        own = list(sweep.rows.drop_duplicates("case").index)
         return Sweep(sweep.rows.loc[spread(own, MOST_FEATURED)], sweep.axes)
 
     def detail(self, name: str) -> pd.DataFrame:
@@ -76,7 +85,7 @@ class Run:
         return self.cases.amount(point["case"])
 
     def place(self, point: pd.Series, case: bool = True) -> str:
-        return bracketed(point, self.axes if case else self.axes[1:])
+        return bracketed(point, [self.cases] * case + self.axes_at(point))
 
     def setting(self, key: str) -> pd.Series:
         """A key's value in each row, whether the sweep, the case or the file set it."""
@@ -87,6 +96,11 @@ class Run:
         cases = {case: flatten(keys) for case, keys in self.tables.settings.get("cases", {}).items()}
         values = self.rows["case"].map(lambda case: cases.get(case, {}).get(key, in_file))
         return self.rows[key].where(self.rows[key].notna(), values) if key in self.rows else values
+
+    def threshold(self, rows: pd.DataFrame) -> dict[str, float]:
+        """λ_A as a level to draw, if these rows of the summary share one."""
+        levels = self.setting("design.analog_threshold_dbm")[rows.index].astype(float).unique()
+        return {THRESHOLD: levels[0]} if len(levels) == 1 else {}
 
     def built_in(self, *roles: str) -> pd.Series:
         """Whether each row ran with no function of the user's in these roles, or else in any."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdlink.report.axis import CASE, Axis
+from fdlink.report.words import aside
 
 Item = TypeVar("Item")
 
@@ -61,6 +62,14 @@ class Sweep:
         values = cases.index[cases == cases.max()]
         return values[len(values) // 2] if len(values) else None
 
+    def at_middle(self, axes: Iterable[Axis]) -> "Sweep":
+        """The rows at the middle of each of these axes, and those in which it plays no part."""
+        sweep = self
+        for axis in axes:
+            values = sweep.rows[axis.key]
+            sweep = sweep.where(values.isna() | (values == sweep.middle(axis)))
+        return sweep
+
     def _merit(self, axis: Axis) -> tuple[bool, bool, int]:
         values = self.rows[axis.key]
         return axis != CASE, is_numeric(values), values.nunique()
@@ -68,6 +77,18 @@ class Sweep:
 
 def is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf"
+
+
+def untied(axis: Axis, rows: pd.DataFrame) -> list[Axis]:
+    """An axis of its own for each of its keys that tells rows apart, where the keys before it do not.
+
+    >>> rows = pd.DataFrame({"a": [1, 1, 2], "b": [5, 6, 5], "c": [7, 7, 9]})
+    >>> [part.keys for part in untied(Axis(("a", "b", "c")), rows)]
+    [('a', 'c'), ('b',)]
+    """
+    counts = [len(rows.drop_duplicates(list(axis.keys[: end + 1]))) for end in range(len(axis.keys))]
+    free = [key for key, more in zip(axis.keys[1:], np.diff(counts), strict=True) if more]
+    return [Axis(tuple(key for key in axis.keys if key not in free)), *(Axis((key,)) for key in free)]
 
 
 def describe(row: pd.Series, axes: Iterable[Axis | None]) -> str:
@@ -78,8 +99,7 @@ def describe(row: pd.Series, axes: Iterable[Axis | None]) -> str:
 
 def bracketed(row: pd.Series, axes: Iterable[Axis]) -> str:
     """Words that end a sentence, such as " (transmit power 30 dBm)", or "" for a lone point."""
-    words = describe(row, axes)
-    return f" ({words})" if words else ""
+    return aside(describe(row, axes))
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:

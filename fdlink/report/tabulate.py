@@ -8,10 +8,12 @@ import pandas as pd
 from fdlink.campaign.estimates import Estimate
 from fdlink.campaign.stopping import is_unreliable
 from fdlink.report.axis import Axis
+from fdlink.report.drawing.scales import Scale
 from fdlink.report.numbers import estimate, spelt
 from fdlink.report.quantities import heading
 from fdlink.report.run import Run
 from fdlink.report.sweep import describe, is_numeric
+from fdlink.report.words import split_unit
 
 MOST_ROWS = 2000
 
@@ -43,18 +45,30 @@ class Shown(NamedTuple):
 
 def headline(run: Run) -> Shown:
     summary = run.tables.summary
-    places = [axis.key for axis in run.axes]
+    places = ["case", *(axis.key for axis in run.axes_at(summary.iloc[0]))] if len(summary) else []
     if len(run.sweeps) > 1:
         # Swept one at a time, each key's column would be mostly empty.
-        summary = summary.assign(swept=[describe(row, run.axes[1:]) for _, row in summary.iterrows()])
+        summary = summary.assign(swept=[describe(row, run.axes_at(row)) for _, row in summary.iterrows()])
         places = ["case", "swept"]
     return tabulate(run, summary, [*places, "trials", *HEADLINE])
 
 
+def held(run: Run) -> list[str]:
+    """For sweeps made one at a time, the settings that are a sweep's own and the same all along it."""
+    lines = []
+    for sweep in run.sweeps if len(run.sweeps) > 1 else ():
+        row = sweep.rows.iloc[0]
+        axis = run.axes_at(row)[0]
+        if fixed := [Axis((key,)) for key in axis.keys[1:] if sweep.rows[key].nunique() == 1]:
+            lines.append(f"The sweep of {axis.name} has {describe(row, fixed)}.")
+    return lines
+
+
 def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) -> Shown:
     """Empty columns are left out, and one column stands for keys that move together."""
-    axes = {axis.key: axis for axis in (*run.axes, Axis(("against",), run.cases.labels))}
-    followers = {key for axis in run.axes for key in axis.keys[1:]}
+    swept = [*run.axes, *(axis for sweep in run.sweeps for axis in sweep.axes)]
+    axes = {axis.key: axis for axis in (*swept, Axis(("against",), run.cases.labels))}
+    followers = {key for axis in run.axes for key in axis.keys} - axes.keys()
     columns = [
         column
         for column in columns or table.columns
@@ -62,11 +76,17 @@ def tabulate(run: Run, table: pd.DataFrame, columns: list[str] | None = None) ->
         and not (column.endswith("_ci95") or column in followers)
         and (table[column].notna() & (table[column] != "")).any()
     ]
+    headings = [axes[column].label if column in axes else heading(column) for column in columns]
+    for place, column in enumerate(columns):
+        unit = split_unit(column)[1]
+        if unit in ("s", "Hz") and is_numeric(table[column]) and f"{column}_ci95" not in table:
+            scale = Scale.of(Axis((column,)), table[column])
+            table = table.assign(**{column: scale.factor * table[column]})
+            headings[place] = headings[place].replace(f"({unit})", f"({scale.unit})")
     rows = [
         [_cell(row, column, axes.get(column)) for column in columns]
         for _, row in table.head(MOST_ROWS).iterrows()
     ]
-    headings = [axes[column].label if column in axes else heading(column) for column in columns]
     return Shown(headings, [is_numeric(table[column]) for column in columns], rows, len(table) - len(rows))
 
 

@@ -28,6 +28,7 @@ SPELLINGS = {
     "warmup": "warm-up",
     "doppler": "Doppler",
     "jakes": "Jakes",
+    "poisson": "Poisson",
     "rayleigh": "Rayleigh",
     "rice": "Rice",
 }
@@ -68,9 +69,19 @@ def capitalised(text: str) -> str:
     return text[0].upper() + text[1:] if re.match(r"[a-z]{2}", text) else text
 
 
+def aside(words: str) -> str:
+    """Words in brackets, to follow others. Nothing if there are none."""
+    return f" ({words})" if words else ""
+
+
+def only(drawn: int, every: int, things: str) -> str:
+    """A sentence to end a caption with, if the figure leaves some out."""
+    return f" Only {drawn} of the {every} {things} are drawn." if drawn < every else ""
+
+
 def titled(words: str, unit: str) -> str:
     """For an axis of a figure, or the head of a column."""
-    return capitalised(f"{words} ({unit})" if unit else words)
+    return capitalised(words + aside(unit))
 
 
 def prefixed(unit: str, size: float) -> tuple[str, float]:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from fdlink.arrays import Real
 from fdlink.report.drawing.style import Look, beyond_look, line_look, marker_look
@@ -57,8 +55,8 @@ class Curve:
 
 def draw_curve(
     plot: Axes, curve: Curve, places: Real, look: int, joined: bool, banded: bool
-) -> dict[str, Artist]:
-    """Draw a curve whose rows are in order, and give its entries for the legend.
+) -> dict[str, Look]:
+    """Draw a curve whose rows are in order, and give the looks of its entries in the legend.
 
     joined: whether there is anything between the places, for a line to pass through.
     banded: whether the line shows its interval.
@@ -86,12 +84,12 @@ def draw_curve(
             handle |= line
         else:
             plot.plot(places, values, "_", color=colour, markersize=12, markeredgewidth=1.2)
-    entries: dict[str, Artist] = {curve.label: Line2D([], [], **handle)} if handle else {}
+    entries = {curve.label: handle} if handle else {}
     # A log scale has no 0, so a count of none stands where one error would have put it.
     clean = (curve.one_error() > 0) & np.isnan(curve.estimates(curve.quantity.markers)[0])
     if clean.any():
         plot.plot(places[clean], curve.one_error()[clean], **beyond_look(colour))
-        entries[NO_ERRORS] = Line2D([], [], **beyond_look())
+        entries[NO_ERRORS] = beyond_look()
     return entries
 
 

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fdlink.report.axis import Axis
 from fdlink.report.drawing.layout import Legend, add_legend, in_blocks, new_blocks, share
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import line_look, typeset
+from fdlink.report.drawing.style import line_look, look_numbers, typeset
 
 
 def draw_distributions(
     panels: Mapping[str, Mapping[str, pd.Series]],
+    cases: Axis,
     x_label: str,
     y_label: str,
     log: bool = False,
@@ -27,7 +29,7 @@ def draw_distributions(
     for labels, (holder, plots) in zip(groups, blocks, strict=True):
         legend: Legend = {}
         for plot, (title, curves) in zip(plots, panels.items(), strict=True):
-            for index, label in enumerate(labels):
+            for label, index in look_numbers(labels, cases).items():
                 if len(counts := curves.get(label, pd.Series())):
                     values, shares = [counts.index[0], *counts.index], [0, *counts.cumsum() / counts.sum()]
                     legend[label] = plot.plot(values, shares, drawstyle=style, **line_look(index))[0]

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from matplotlib import rcParams, rcParamsDefault
@@ -82,21 +83,22 @@ def share(plots: Iterable[Axes], axis: str) -> None:
     """Give panels that are already drawn one "x" or "y" axis, which holds them all."""
     first, *others = plots = list(plots)
     ends = [end for plot in plots if plot.has_data() for end in getattr(plot, f"get_{axis}lim")()]
+    free = all(getattr(plot, f"get_autoscale{axis}_on")() for plot in plots)
     for plot in others:
         getattr(plot, f"share{axis}")(first)
-    if ends:
+    if free:  # The margin that suits a flat curve would cut its markers in half beside a steep one.
+        first.autoscale_view(scalex=axis == "x", scaley=axis == "y")
+    elif ends:
         first.set(**{f"{axis}lim": (min(ends), max(ends))})
-    for left, right in zip(plots, others, strict=False) if axis == "y" else ():
-        if left.get_figure() is right.get_figure() and _place(right) == (
-            _place(left)[0],
-            _place(left)[1] + 1,
-        ):
+    for left, right in pairwise(plots) if axis == "y" else ():
+        if _are_abreast(left, right):
             right.set_ylabel("")
             right.tick_params(labelleft=False)
 
 
-def _place(plot: Any) -> tuple[int, int]:
-    return plot.get_subplotspec().rowspan.start, plot.get_subplotspec().colspan.start
+def _are_abreast(left: Any, right: Any) -> bool:
+    one, other = left.get_subplotspec(), right.get_subplotspec()
+    return bool(left.figure is right.figure and other.num1 == one.num1 + 1 and not other.is_first_col())
 
 
 def add_legend(holder: Any, entries: Mapping[str, Artist]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fdlink.report.axis import Axis
+from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart
 from fdlink.report.drawing.curve import NO_ERRORS, Curve, draw_curve, use_log_scale
 from fdlink.report.drawing.layout import (
@@ -23,13 +23,15 @@ from fdlink.report.drawing.layout import (
     text_scale,
 )
 from fdlink.report.drawing.scales import Scale, mark_decades
-from fdlink.report.drawing.style import GREY, draw_level, line_look, marker_look, typeset
+from fdlink.report.drawing.style import GREY, Look, draw_level, line_look, look_numbers, marker_look, typeset
 from fdlink.report.quantities import Quantity
 from fdlink.report.sweep import Sweep
-from fdlink.report.words import capitalised
+from fdlink.report.words import capitalised, only
 
 MOST_NAMES_ABREAST = 10  # beyond that, each panel needs the whole width
 SLANTED_INCHES = 0.7  # the height that slanted names take
+
+Levels = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -42,15 +44,19 @@ class Panel:
     title: str
     across: Axis
     curves: Sequence[Curve]
-    levels: dict[str, float] = field(default_factory=dict)
+    levels: Levels = field(default_factory=dict)
     together: int = 1
+    cases: Axis = CASE
 
     @classmethod
-    def of(cls, sweep: Sweep, across: Axis, quantity: Quantity, title: str = "") -> "Panel":
+    def of(
+        cls, sweep: Sweep, across: Axis, quantity: Quantity, title: str = "", levels: Levels | None = None
+    ) -> "Panel":
         """A curve for each combination of the sweep's other axes."""
         others = sweep.others(across)
         curves = [Curve(label, part.rows, quantity) for label, part in sweep.split(others)]
-        return cls(title, across, curves, together=max(1, len(curves) // len(sweep.split(others[:1]))))
+        together = max(1, len(curves) // len(sweep.split(others[:1])))
+        return cls(title, across, curves, levels or {}, together, sweep.find("case") or CASE)
 
     @property
     def quantity(self) -> Quantity:
@@ -64,8 +70,7 @@ def curves_chart(name: str, caption: str, panels: Sequence[Panel], columns: int 
         return []
     labels = list(dict.fromkeys(curve.label for panel in shown for curve in panel.curves))
     groups = in_blocks(labels, shown[0].together)
-    if (drawn := sum(map(len, groups))) < len(labels):
-        caption += f" Only {drawn} of the {len(labels)} curves are drawn; summary.csv has them all."
+    caption += only(sum(map(len, groups)), len(labels), "curves")
     return [Chart(name, caption, partial(_draw, shown, groups, columns))]
 
 
@@ -78,12 +83,12 @@ def _draw(panels: Sequence[Panel], groups: list[list[str]], columns: int) -> Fig
     height = ROW_INCHES if len(groups) * len(panels) <= columns else 0.85 * ROW_INCHES
     figure, blocks = new_blocks(len(groups), len(panels), 1 if crowded else columns, height, wide=crowded)
     for labels, (holder, plots) in zip(groups, blocks, strict=True):
-        legend: Legend = {}
+        looks: dict[str, Look] = {}
         for plot, panel in zip(plots, panels, strict=True):
-            legend = _draw_panel(plot, panel, scales[panel.across], labels) | legend
-        add_legend(
-            holder, {label: legend[label] for label in (*labels, NO_ERRORS) if label in legend} | _key(panels)
-        )
+            for label, look in _draw_panel(plot, panel, scales[panel.across], labels).items():
+                looks[label] = looks.get(label, {}) | look
+        legend = {label: Line2D([], [], **looks[label]) for label in (*labels, NO_ERRORS) if label in looks}
+        add_legend(holder, legend | _key(panels))
     placed = [pair for _, plots in blocks for pair in zip(plots, panels, strict=True)]
     for across, scale in scales.items():
         plots = [plot for plot, panel in placed if panel.across == across]
@@ -135,7 +140,7 @@ def line_and_marker_key(lines: str, markers: str) -> Legend:
     }
 
 
-def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Legend:
+def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> dict[str, Look]:
     curves, quantity = [curve for curve in panel.curves if curve.label in labels], panel.quantity
     joined = scale.kind != "names" and len(scale.values) > 1
     unguided = any(curve.has_line for curve in curves)
@@ -143,7 +148,8 @@ def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Le
     banded = not (quantity.log and any(curve.has_markers for curve in curves))
     if scale.kind == "log":
         plot.set_xscale("log")
-    legend: Legend = {}
+    numbers = look_numbers(labels, panel.cases)
+    looks: dict[str, Look] = {}
     for index, curve in enumerate(curves):
         if len(curve.rows) == 1 and curve.rows[panel.across.key].isna().all():
             # A run in which this key plays no part is a level, to compare the others with.
@@ -155,8 +161,8 @@ def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Le
         order = np.argsort(places)
         ordered = replace(curve, rows=curve.rows.iloc[order], guided=curve.guided or not unguided)
         # A line needs two points, and a run that is compared with a sweep may have one.
-        legend |= draw_curve(
-            plot, ordered, places[order], labels.index(curve.label), joined and len(order) > 1, banded
+        looks |= draw_curve(
+            plot, ordered, places[order], numbers[curve.label], joined and len(order) > 1, banded
         )
     for words, level in panel.levels.items():
         draw_level(plot, level, words)
@@ -165,4 +171,4 @@ def _draw_panel(plot: Axes, panel: Panel, scale: Scale, labels: list[str]) -> Le
     if quantity.limits:
         plot.set_ylim(quantity.limits)
     plot.set(title=typeset(capitalised(panel.title)), ylabel=typeset(quantity.label, 27))
-    return legend
+    return looks

@@ -109,7 +109,7 @@ def mark_decades(ruler: Ruler) -> None:
     decades = math.log10(high / low)
     ruler.set_minor_locator(ticker.NullLocator())
     if decades > 0.8:
-        subs = (1,) if decades > 2.2 else (1, 3) if decades > 1.5 else (1, 2, 5)
+        subs = (1,) if decades > 2.6 else (1, 3) if decades > 1.5 else (1, 2, 5)
         ruler.set_major_locator(ticker.LogLocator(subs=subs, numticks=8))
     else:
         ruler.set_major_locator(ticker.MaxNLocator(4))

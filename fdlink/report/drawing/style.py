@@ -3,11 +3,14 @@
 import math
 import re
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 
+from fdlink.report.axis import Axis
 from fdlink.report.words import SUBSCRIPTED
 
 # Keywords for a line or a patch.
@@ -26,6 +29,7 @@ GREY = "0.5"
 
 # For a reference level, such as a threshold.
 GUIDE: Look = {"color": GREY, "linewidth": 0.7}
+SIDES = {"left": 0, "right": 1, "center": 0.5}  # where its words may stand, in order of preference
 
 
 def colour(index: int) -> Any:
@@ -35,6 +39,13 @@ def colour(index: int) -> Any:
 
 def ink() -> Any:
     return rcParams["text.color"]
+
+
+def look_numbers(labels: Iterable[str], cases: Axis) -> dict[str, int]:
+    """Each curve's look. A case keeps its own from figure to figure, if there are looks enough for all."""
+    own, every = list(labels), list(cases.labels.values())
+    order = every if len(every) <= MOST_CURVES and set(own) <= set(every) else own
+    return {label: order.index(label) for label in own}
 
 
 def line_look(index: int, weight: float = 1, **changes: Any) -> Look:
@@ -62,16 +73,30 @@ def beyond_look(shade: Any = GREY) -> Look:
 
 
 def draw_level(plot: Axes, level: float, words: str) -> None:
-    """A horizontal guide, named at its left end."""
-    if math.isfinite(level):
-        plot.axhline(level, **GUIDE)
-        low, high = plot.dataLim.intervaly
-        plot.update_datalim([(0, level + 0.04 * (high - low))], updatex=False)  # room for its words
-        plot.autoscale(axis="y")
-        label = plot.annotate(
-            typeset(words), (0, level), (3, 2), plot.get_yaxis_transform(), "offset points", size="small"
-        )
-        label.set_bbox({"facecolor": plot.get_facecolor(), "alpha": 0.75, "linewidth": 0, "pad": 0.5})
+    """A horizontal guide, named where the curves leave room."""
+    if not math.isfinite(level):
+        return
+    plot.axhline(level, **GUIDE)
+    height = 0.04 * np.ptp(plot.dataLim.intervaly)  # of its words
+    plot.update_datalim([(0, level + height)], updatex=False)
+    plot.autoscale(axis="y")
+    side = max(SIDES, key=lambda side: min(_clearance(plot, SIDES[side], level + height), 2 * height))
+    place, offset = (SIDES[side], level), (3 - 6 * SIDES[side], 2)
+    label = plot.annotate(typeset(words), place, offset, plot.get_yaxis_transform(), "offset points")
+    label.set(size="small", ha=side)
+    label.set_bbox({"facecolor": plot.get_facecolor(), "alpha": 0.75, "linewidth": 0, "pad": 0.5})
+
+
+def _clearance(plot: Axes, place: float, level: float) -> float:
+    """How near the curves come to a level, in the third of the panel's width that holds this place."""
+    scale = plot.xaxis.get_transform()
+    shares = np.linspace(2 * place, 2 * place + 1, 30) / 3
+    across = np.interp(shares, (0, 1), scale.transform(plot.dataLim.intervalx))
+    curves = [
+        np.asarray(line.get_xydata()).T for line in plot.lines if line.get_transform() is plot.transData
+    ]
+    gaps = [np.interp(across, scale.transform(x), y, np.inf, np.inf) - level for x, y in curves if len(x)]
+    return float(np.nanmin(np.abs(gaps), initial=np.inf))
 
 
 def typeset(text: str, width: int = 34) -> str:

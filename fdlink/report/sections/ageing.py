@@ -7,14 +7,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.panels import line_and_marker_key
 from fdlink.report.drawing.scales import mark_decades
-from fdlink.report.drawing.style import line_look, marker_look
+from fdlink.report.drawing.style import line_look, look_numbers, marker_look
 from fdlink.report.run import Run
 from fdlink.report.sections.period import PERIOD, SPEEDS
-from fdlink.report.sweep import Sweep, describe, spread
+from fdlink.report.sweep import Sweep, bracketed, describe, spread
 from fdlink.report.words import prefixed
 
 BINS = 14
@@ -23,9 +24,9 @@ MOST_AGEING = 4
 LEAST_SPAN_DB = 10  # so that a flat curve looks flat
 
 CAPTION = (
-    "Mean residual on an RX chain against the time since the design{}. Lines are the closed form, in which "
-    "the drift's power grows as 2(1 − J₀(2π f_D τ)). Markers are simulated in the first few trials only, so "
-    "they scatter about it."
+    "Mean residual on an RX chain against the time since the design{}. Lines are the closed form: each "
+    "design's first residual, and a drift whose power grows as 2(1 − J₀(2π f_D τ)). Both they and the "
+    "markers come from the first few designs only, so neither is smooth."
 )
 
 
@@ -39,11 +40,10 @@ def ageing(run: Run) -> Section:
     found = [(point, run.at(table, point)) for _, point in sweep.rows.iterrows()]
     curves = {describe(point, sweep.axes): rows for point, rows in found if len(rows)}
     if curves:
-        shared = describe(found[0][0], [axis for axis in run.axes if axis not in sweep.axes])
+        axes = run.cases, *run.axes_at(found[0][0])
+        shared = bracketed(found[0][0], [axis for axis in axes if axis not in sweep.axes])
         means = {label: mean_by_age(curves[label]) for label in spread(list(curves), MOST_AGEING)}
-        section.charts.append(
-            Chart("ageing", CAPTION.format(shared and f" ({shared})"), partial(_draw, means))
-        )
+        section.charts.append(Chart("ageing", CAPTION.format(shared), partial(_draw, means, run.cases)))
     return section
 
 
@@ -56,20 +56,26 @@ def mean_by_age(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _chosen(run: Run, table: pd.DataFrame) -> Sweep:
-    """The points to draw: a curve for each speed of the channel if that was swept, at the longest period."""
-    sweep = next((sweep for sweep in run.sweeps if sweep.find(*SPEEDS)), run.sweeps[0])
+    """The points to draw, at the longest period. They differ in speed if that was swept, or else in case."""
+    sweep = max(run.sweeps, key=lambda sweep: (bool(sweep.find(*SPEEDS)), bool(sweep.find(PERIOD))))
     if period := sweep.find(PERIOD):
         sweep = sweep.where(sweep.rows[period.key] == sweep.rows[period.key].max())
-    if sweep.find(*SPEEDS) and len(table):
-        sweep = sweep.where(sweep.rows["case"] == table["case"].iloc[0])
+    sweep = sweep.where(sweep.rows["case"].isin(table["case"]))
+    if sweep.rows.empty:
+        return sweep
+    compared = sweep.find(*SPEEDS) or sweep.find("case") or sweep.across()
+    if compared != CASE:
+        sweep = sweep.where(sweep.rows["case"] == sweep.rows["case"].iloc[0])
+    sweep = sweep.at_middle(sweep.others(compared))
     return Sweep.over(sweep.rows.loc[spread(list(sweep.rows.index), 4 * MOST_AGEING)], sweep.axes)
 
 
-def _draw(curves: dict[str, pd.DataFrame]) -> Figure:
+def _draw(curves: dict[str, pd.DataFrame], cases: Axis) -> Figure:
     figure, (plot,) = new_figure(height=2.6)
     legend: Legend = {}
     unit, factor = prefixed("s", max(means["age_s"].max() for means in curves.values()))
-    for index, (label, means) in enumerate(curves.items()):
+    for label, index in look_numbers(curves, cases).items():
+        means = curves[label]
         plot.plot(factor * means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
         plot.plot(factor * means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))
         legend[label] = Line2D([], [], **marker_look(index) | line_look(index))

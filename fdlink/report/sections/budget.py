@@ -12,12 +12,15 @@ from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.style import (
     MOST_CURVES,
     beyond_look,
+    colour,
     draw_level,
     line_look,
+    look_numbers,
     marker_look,
 )
-from fdlink.report.run import Run
+from fdlink.report.run import THRESHOLD, Run
 from fdlink.report.sweep import spread
+from fdlink.report.words import only
 from fdlink.units import to_db
 
 STAGES = {
@@ -27,15 +30,16 @@ STAGES = {
     "precoder_dbm": "After the\nprecoder",
     "digital_dbm": "After the digital\ncanceller",
     "combiner_dbm": "After the\ncombiner",
-    "hardware_dbm": "Of which,\nhardware impairments",
+    "hardware_dbm": "Of which,\nimpairments",
 }
-LEVELS = {"noise_dbm": "noise floor", "threshold_dbm": "threshold λ_A"}
+LEVELS = {"noise_dbm": "noise floor", "threshold_dbm": THRESHOLD}
 
 # A perfect null leaves only rounding error, which would take up the whole scale.
 DEPTH_DB = 40
 
 # Curves that stay this close cannot be told apart on a scale of some 180 dB.
 ALIKE_DB = 3
+NEGLIGIBLE_DB = 20  # under the noise, where a level no longer sets a case apart
 
 
 def budget(run: Run) -> Section:
@@ -44,27 +48,28 @@ def budget(run: Run) -> Section:
         means = pd.DataFrame(
             [_mean_dbm(rows) for _, rows in points], [run.label(point) for point, _ in points]
         )
-        means = _distinct(means)
+        alike = _alike(means)
         caption = (
             f"Mean self-interference on an RX chain after each stage{run.place(points[0][0], case=False)}, "
-            "from the first few designs. The threshold applies after the precoder."
+            "from the first few designs. The threshold applies after the precoder. The ADC's quantisation "
+            "noise is not counted, so a link may fare worse than the last stage suggests."
         )
-        if len(means) > MOST_CURVES:
-            caption += f" Only {MOST_CURVES} of the {len(means)} curves are drawn."
-        drawn = means.iloc[spread(range(len(means)), MOST_CURVES)]
-        section.charts.append(Chart("budget", caption, partial(_draw, drawn)))
+        drawn = {name: alike[name] for name in spread(list(alike), MOST_CURVES)}
+        for name, rest in drawn.items():
+            caption += f" The curve for {name} stands also for: {'; '.join(rest)}." * bool(rest)
+        caption += only(MOST_CURVES, len(alike), "curves")
+        section.charts.append(Chart("budget", caption, partial(_draw, run, means, drawn)))
     return section
 
 
-def _distinct(means: pd.DataFrame) -> pd.DataFrame:
-    """One row for the cases that are alike at every stage. What lies under the noise is all alike."""
-    levels = means.clip(lower=means["noise_dbm"].min()).fillna(0)
+def _alike(means: pd.DataFrame) -> dict[str, list[str]]:
+    """The cases to draw, each with those that are like it at every stage."""
+    levels = means.clip(lower=means["noise_dbm"].min() - NEGLIGIBLE_DB).fillna(0)
     alike: dict[str, list[str]] = {}
     for name, own in levels.iterrows():
         twins = (first for first in alike if not ((levels.loc[first] - own).abs() > ALIKE_DB).any())
         alike.setdefault(next(twins, name), []).append(name)
-    words = {name: f"{name}, and {len(rest)} more alike" for name, (_, *rest) in alike.items() if rest}
-    return means.loc[list(alike)].rename(index=words)
+    return {name: rest for name, (_, *rest) in alike.items()}
 
 
 def _mean_dbm(rows: pd.DataFrame) -> pd.Series:
@@ -72,18 +77,22 @@ def _mean_dbm(rows: pd.DataFrame) -> pd.Series:
     return (10 ** (rows.reindex(columns=[*STAGES, *LEVELS]).astype(float) / 10)).mean().dropna().map(to_db)
 
 
-def _draw(means: pd.DataFrame) -> Figure:
+def _draw(run: Run, means: pd.DataFrame, alike: dict[str, list[str]]) -> Figure:
     figure, (plot,) = new_figure(height=2.7, wide=True)
     stages = [stage for stage in STAGES if stage in means]
     floor = means["noise_dbm"].min() - DEPTH_DB
     legend: Legend = {}
     beyond: Legend = {}
-    for index, (case, levels) in enumerate(means[stages].iterrows()):
-        steps, values = np.flatnonzero(levels.notna()), levels.dropna().to_numpy()
-        look = marker_look(index) | line_look(index)
-        legend[str(case)] = plot.plot(steps, np.maximum(values, floor), **look, markevery=values >= floor)[0]
-        if len(under := steps[values < floor]):
-            plot.plot(under, np.full(len(under), floor), **beyond_look(look["color"]))
+    for case, index in look_numbers(alike, run.cases).items():
+        levels = means.loc[case, stages]
+        # A stage that a case lacks takes nothing away, and the hardware's part is no further stage.
+        chain = levels.drop("hardware_dbm", errors="ignore").ffill(limit_area="inside")
+        plot.plot(np.maximum(chain.to_numpy(), floor), **line_look(index))
+        plot.plot(levels.where(levels >= floor).to_numpy(), **marker_look(index))
+        label = f"{case}, and {len(alike[case])} more alike" if alike[case] else case
+        legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
+        if len(under := np.flatnonzero(levels < floor)):
+            plot.plot(under, np.full(len(under), floor), **beyond_look(colour(index)))
             beyond[f"below {floor:.0f} dBm".replace("-", "−")] = Line2D([], [], **beyond_look())
     for column, words in LEVELS.items():
         for level in means[column].round(1).unique():

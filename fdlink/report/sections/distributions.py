@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fdlink.report.axis import CASE
+from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.distributions import draw_distributions
 from fdlink.report.drawing.panels import Panel, curves_chart
@@ -17,6 +17,7 @@ from fdlink.report.sweep import describe
 
 Histograms = dict[str, dict[str, pd.Series]]
 LEVEL = "run.outage_sinr_db"
+SHARE = "Share of slots below"
 FEWEST_SLOTS = 20  # that make a distribution
 MOST_NAMED = 4
 
@@ -30,11 +31,11 @@ def distributions(run: Run) -> Section:
     if sinrs := _histograms(run, featured, "sinr_db"):
         caption = f"The SINR of each stream in each slot, with the hardware's impairments{place}."
         caption += " The upright line is the level for outage." * bool(levels)
-        section.charts.append(Chart("sinr_cdf", caption, partial(_draw_sinrs, sinrs, levels)))
+        section.charts.append(Chart("sinr_cdf", caption, partial(_draw_sinrs, run, sinrs, levels)))
     if rates := _histograms(run, featured, "rate_bps_hz"):
         caption = f"A cell's Shannon rate in each slot in which it serves the link{place}."
         caption += " Like the summary's rates, it leaves out the hardware's impairments."
-        draw = partial(draw_distributions, rates, "Rate (bit/s/Hz)", "Share of slots below", steps=False)
+        draw = partial(draw_distributions, rates, run.cases, "Rate (bit/s/Hz)", SHARE, steps=False)
         section.charts.append(Chart("rate_cdf", caption, draw))
     section.findings += [finding for link in reversed(LINKS) if (finding := _outage(run, link))]
     sweep = run.sweeps[0]
@@ -58,8 +59,8 @@ def _histograms(run: Run, featured: list[tuple[pd.Series, pd.DataFrame]], quanti
     return panels
 
 
-def _draw_sinrs(panels: Histograms, levels: set[float]) -> Figure:
-    figure = draw_distributions(panels, "SINR (dB)", "Share of slots below", steps=False)
+def _draw_sinrs(run: Run, panels: Histograms, levels: set[float]) -> Figure:
+    figure = draw_distributions(panels, run.cases, "SINR (dB)", SHARE, steps=False)
     for plot in figure.axes:
         for level in levels:
             plot.axvline(level, **GUIDE)
@@ -72,7 +73,7 @@ def _outage(run: Run, link: str) -> str:
     if rows.empty:
         return ""
     levels = run.setting(LEVEL)[rows.index].astype(float).unique()
-    level = f"{levels[0]:g} dB".replace("-", "−") if len(levels) == 1 else "its level"
+    level = Axis((LEVEL,)).amount(levels[0]) if len(levels) == 1 else "its level"
     rows = rows[:1] if rows[column].nunique() == 1 else rows
     shares = [
         f"{with_interval(100 * row[column], 100 * row[f'{column}_ci95'])}%"

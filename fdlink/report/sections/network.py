@@ -22,7 +22,6 @@ MOST_NAMES = 24
 MOST_BARS = 10
 THROUGHPUT_LABEL = "Throughput (Mbit/s)"
 
-
 MAP = "The cells and their users in the first trial{}."
 THROUGHPUTS = "The users' throughputs{}. Each is a mean over all trials, and so over any random drops."
 DELAYS = (
@@ -88,7 +87,9 @@ def _draw_throughputs(run: Run, users: Featured) -> Figure:
     if len(users) == 1 and len(users[0][1]) <= MOST_BARS:
         return _draw_bars(users[0][1])
     users = [(point, rows.assign(value=rows["throughput_bps"] / 1e6, weight=1)) for point, rows in users]
-    figure = draw_distributions(_histograms(run, users), THROUGHPUT_LABEL, "Share of users at or below")
+    figure = draw_distributions(
+        _histograms(run, users), run.cases, THROUGHPUT_LABEL, "Share of users at or below"
+    )
     figure.axes[0].set_xlim(left=0)
     return figure
 
@@ -118,7 +119,7 @@ def _draw_delays(run: Run, delays: Featured) -> Figure:
         (point, rows.assign(value=1e3 * rows["delay_s"], weight=rows["packets"])) for point, rows in delays
     ]
     return draw_distributions(
-        _histograms(run, delays), "Delay (ms)", "Share of packets at or below", log=True
+        _histograms(run, delays), run.cases, "Delay (ms)", "Share of packets at or below", log=True
     )
 
 

@@ -12,7 +12,8 @@ from fdlink.report.quantities import LINKS, THROUGHPUT, Quantity, analytical
 from fdlink.report.ranking import leading, ranking
 from fdlink.report.run import Run
 from fdlink.report.sections.period import PERIOD
-from fdlink.report.sweep import Sweep, describe, is_numeric
+from fdlink.report.sweep import Sweep, is_numeric
+from fdlink.report.words import aside
 
 MEASURED = "Lines are the formulas and markers the simulation; bands and bars are 95% intervals."
 UNMEASURED = "No symbols were sent, so every value comes from the formulas; bands and bars are 95% intervals."
@@ -41,7 +42,7 @@ def overview(run: Run) -> Section:
 def by_link(sweep: Sweep, name: str, place: str = "") -> list[Chart]:
     """One of FIGURES, with a panel for each link and a curve for each case."""
     quantity, subject = FIGURES[name]
-    caption = f"{subject}{place and f' ({place})'}. {_key(sweep)}"
+    caption = f"{subject}{aside(place)}. {_key(sweep)}"
     titles = LINKS | {"fd": "Both links"} if name == "rate" else LINKS
     panels = [Panel.of(sweep, sweep.across(), quantity(link), title) for link, title in titles.items()]
     return curves_chart(name, f"{caption} {RATES}" if name == "rate" else caption, panels)
@@ -57,10 +58,10 @@ def _findings(sweep: Sweep) -> list[str]:
     down, up = ([estimate(row, f"{link}_throughput_bps_hz") for _, row in ends.iterrows()] for link in LINKS)
     if len(rows) == 1:
         return [f"The downlink delivers {down[0]} bit/s/Hz, and the uplink {up[0]}."]
-    span = f"{describe(ends.iloc[0], [across])} to {across.amount(ends[across.key].iloc[1])}"
+    span = " to ".join(map(across.amount, ends[across.key]))
     finding = (
-        f"From {span}, the downlink's throughput goes from {' to '.join(down)} bit/s/Hz, "
-        f"and the uplink's from {' to '.join(up)}"
+        f"With {across.name} from {span}, the downlink's throughput goes from {' to '.join(down)} "
+        f"bit/s/Hz, and the uplink's from {' to '.join(up)}"
     )
     peak = leading(rows, THROUGHPUT)
     if peak.index.intersection(ends.index).empty:
@@ -91,9 +92,7 @@ def _interference(run: Run, sweep: Sweep) -> list[Chart]:
     if sweep.rows["overhead_fraction"].nunique() > 1:
         columns.append("overhead_fraction")
     panels = [Panel.of(sweep, sweep.across(), analytical(column)) for column in columns]
-    thresholds = run.setting("design.analog_threshold_dbm")[sweep.rows.index].unique()
-    if len(thresholds) == 1:
-        panels[0].levels["threshold λ_A"] = float(thresholds[0])
+    panels[0].levels.update(run.threshold(sweep.rows))
     caption = "Self-interference before the ADCs, and how often every RX chain is within the threshold λ_A."
     return curves_chart("self_interference", caption, panels)
 

@@ -15,6 +15,7 @@ from fdlink.report.ranking import leading
 from fdlink.report.run import Run
 from fdlink.report.sections.crossover import crossovers
 from fdlink.report.sweep import Sweep, is_numeric, spread
+from fdlink.report.words import only
 from fdlink.scenario.biases import STEADY, WARM_UP
 
 PERIOD = "reconfiguration.period_s"
@@ -182,8 +183,7 @@ def _heat_maps(sweep: Sweep, axis: Axis, speed: Axis | None) -> list[Chart]:
         )
         parts = Sweep(rows, sweep.axes).split(sweep.others(axis, across))
         caption = f"{heading(column)} over {axis.name} and {across.name}, a cell for each point."
-        if len(parts) > MOST_MAPS:
-            caption += f" Only {MOST_MAPS} of the {len(parts)} maps are drawn."
+        caption += only(MOST_MAPS, len(parts), "maps")
         draw = partial(draw_heat_maps, spread(parts, MOST_MAPS), across, axis, column)
         charts.append(Chart(name, caption, draw))
     return charts

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import gammaincinv
 
@@ -102,11 +103,11 @@ def _draw_scatter(run: Run, links: dict[str, pd.DataFrame]) -> Figure:
     for (link, slots), direct, gap in zip(links.items(), plots[::2], plots[1::2], strict=True):
         groups = list(slots.groupby("case", sort=False)) if len(cases) <= MOST_CURVES else [("", slots)]
         for case, rows in groups:
-            look = marker_look(cases.index(case) if case else 0, size=0.5)
-            legend[run.cases.amount(case)] = direct.plot(rows["formula"], rows["measured"], **look, zorder=1)[
-                0
-            ]
-            gap.plot(rows["formula"], rows["measured"] - rows["formula"], **look, zorder=1)
+            index = cases.index(case) if case else 0
+            look = marker_look(index, size=0.5, zorder=1)
+            direct.plot(rows["formula"], rows["measured"], **look)
+            gap.plot(rows["formula"], rows["measured"] - rows["formula"], **look)
+            legend[run.cases.amount(case)] = Line2D([], [], **marker_look(index))
         ends = np.array([slots["formula"].min(), slots["formula"].max()])
         low, high = sampling_band(slots["count"].median())
         direct.plot(ends, ends, **GUIDE)

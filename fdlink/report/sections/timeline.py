@@ -13,7 +13,7 @@ from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure, share
 from fdlink.report.drawing.style import GUIDE, draw_level, ink, line_look, marker_look, typeset
 from fdlink.report.quantities import LINKS
-from fdlink.report.run import Run
+from fdlink.report.run import THRESHOLD, Run
 from fdlink.report.words import in_words
 from fdlink.scenario.keys import flatten
 
@@ -146,7 +146,7 @@ def _draw(
         plot.set_ylabel(f"{name}\nSINR (dB)")
     share(sinrs, "y")
     residual.plot(middles, slots["si_dbm"], **line_look(0, 0.7, color=ink(), **dotted))
-    draw_level(residual, threshold_dbm, "threshold λ_A")
+    draw_level(residual, threshold_dbm, THRESHOLD)
     residual.set(ylabel="Residual\n(dBm)", ymargin=0.25)
     _draw_lanes(lanes, events[1e3 * events["time_s"] < end])
     lanes.set(xlabel="Time (ms)", xlim=(-0.005 * end, end))

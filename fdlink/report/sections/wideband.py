@@ -13,58 +13,65 @@ from fdlink.report.drawing.style import colour, draw_level, line_look, marker_lo
 from fdlink.report.run import Run
 from fdlink.report.sections.budget import DEPTH_DB, STAGES
 from fdlink.report.sweep import spread
-from fdlink.report.words import capitalised
+from fdlink.report.words import capitalised, only
 
 MOST_PANELS = 3
 DRAWN = ("antenna_dbm", "taps_dbm", "precoder_dbm", "digital_dbm", "combiner_dbm")
 PROFILE_DB = 80  # the range that the delay profile shows
+
+SPECTRUM = (
+    "The mean self-interference on an RX chain after each stage{}, from the first few designs. A level is "
+    "the power that the whole band would have at that density. The curve after the taps is for the antenna "
+    "pairs that have taps. The transmitter's impairments count only from the precoder on, so a later stage "
+    "may lie above an earlier one."
+)
+DELAYS = (
+    "The mean power of each path of the self-interference channel, and of the taps at each delay in the "
+    "first design{}. Taps that lie close together may have gains that largely cancel each other."
+)
 
 Panels = list[tuple[str, pd.DataFrame]]
 
 
 def across_the_band(run: Run) -> Section:
     section = Section("The self-interference across the band")
-    if panels := _panels(run, "spectrum"):
-        caption = (
-            "The mean self-interference on an RX chain after each stage, from the first few designs. A level "
-            "is the power that the whole band would have at that density. The curve after the taps is for "
-            f"the antenna pairs that have taps. Nothing is drawn over {DEPTH_DB} dB under the noise."
-        )
-        section.charts.append(Chart("spectrum", caption, partial(_draw_spectra, panels)))
-    if panels := _panels(run, "delay_profile"):
-        caption = (
-            "The mean power of each path of the self-interference channel, and of the taps at each delay in "
-            "the first design. Taps that lie close together may have gains that largely cancel each other."
-        )
-        section.charts.append(Chart("delay_profile", caption, partial(_draw_delays, panels)))
+    for name, caption, draw in (
+        ("spectrum", SPECTRUM, _draw_spectra),
+        ("delay_profile", DELAYS, _draw_delays),
+    ):
+        if found := run.featured_in(run.detail(name)):
+            panels = [(capitalised(run.label(point)), rows) for point, rows in spread(found, MOST_PANELS)]
+            caption = caption.format(run.place(found[0][0], case=False)) + only(
+                MOST_PANELS, len(found), "cases"
+            )
+            section.charts.append(Chart(name, caption, partial(draw, panels)))
     return section
-
-
-def _panels(run: Run, table: str) -> Panels:
-    found = spread(run.featured_in(run.detail(table)), MOST_PANELS)
-    return [(capitalised(run.place(point).strip(" ()")), rows) for point, rows in found]
 
 
 def _draw_spectra(panels: Panels) -> Figure:
     figure, plots = new_figure(len(panels), height=2.7, sharey=True)
+    floor = min(rows["noise_dbm"].min() for _, rows in panels) - 2 * DEPTH_DB
     legend: Legend = {}
     for plot, (title, rows) in zip(plots, panels, strict=True):
         noise = rows["noise_dbm"].iloc[0]
         means = (10 ** (rows[list(DRAWN)].astype(float) / 10)).groupby(rows["frequency_hz"]).mean()
-        levels = 10 * np.log10(means.clip(lower=10 ** ((noise - DEPTH_DB) / 10)))
+        levels = 10 * np.log10(means.clip(lower=10 ** (floor / 10)))
         for index, stage in enumerate(DRAWN):
             if levels[stage].notna().any():
-                words = STAGES[stage].replace("\n", " ").lower()
+                words = STAGES[stage].replace("\n", " ").lower() + ", on their pairs" * (stage == "taps_dbm")
                 (legend[words],) = plot.plot(levels.index / 1e6, levels[stage], **line_look(index))
         draw_level(plot, noise, "noise floor")
         plot.set(title=typeset(title), xlabel="From the carrier (MHz)", ylabel="Power (dBm)")
         plot.label_outer()
+    # What lies lower leaves the panel, since a curve along its foot would read as a level.
+    low, high = plots[0].get_ylim()
+    plots[0].set_ylim(max(low, floor + DEPTH_DB), high)
     add_legend(figure, legend)
     return figure
 
 
 def _draw_delays(panels: Panels) -> Figure:
-    figure, plots = new_figure(len(panels), sharey=True)
+    figure, plots = new_figure(len(panels), sharex=True, sharey=True)
     top = max(rows["gain_db"].max() for _, rows in panels) + 5
     for plot, (title, rows) in zip(plots, panels, strict=True):
         rows = rows[rows["gain_db"] > top - PROFILE_DB]

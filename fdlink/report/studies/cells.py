@@ -22,9 +22,7 @@ def cells(run: Run) -> Section:
     alike = {key: run.choice(key) for key in ALIKE}
     compared = gains(Sweep(sweep.rows.assign(**alike), sweep.axes), ~half, half, DUPLEX, ALIKE)
     if len(compared.rows):
-        panel = Panel.of(compared, spacing, GAIN)
-        baselines = against(sweep)
-        panel.levels[""] = 0
+        panel, baselines = Panel.of(compared, spacing, GAIN, levels={"": 0}), against(sweep)
         caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
         section.charts += curves_chart("duplex_gain", caption, [panel])
         section.tables.append(Table("duplex_gain", caption, compared.rows))

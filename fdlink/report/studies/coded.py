@@ -6,14 +6,20 @@ from fdlink.report.content import Section
 from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import LINKS, THROUGHPUT, measured, rate
+from fdlink.report.quantities import LINKS, THROUGHPUT, rate
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, bracketed
+from fdlink.report.words import only
 
 SCHEME = "coding.scheme"
 SCHEMES = {"nr_ldpc": "coded", "none": "uncoded"}
 MOST_DESIGNS, MOST_FINDINGS = 3, 6
+SUM = rate("fd")._replace(label="Both links (bit/s/Hz)")
 
+SUM_CAPTION = (
+    "Both links together, with 95% intervals. The Shannon rate leaves out the overhead and the hardware's "
+    "impairments."
+)
 CAPTION = (
     "The Shannon rate while data flows, and the throughput delivered with 5G NR LDPC and with no code. Bars "
     "and bands are 95% intervals. An uncoded stream can reach 10 bit/s/Hz, but the top of the MCS table is "
@@ -34,11 +40,12 @@ def coded(run: Run) -> Section:
         for link, title in LINKS.items()
         for name, part in designs
     ]
-    section.charts += curves_chart("coded_throughput", CAPTION, panels, columns=max(2, len(designs)))
-    if len(every) > 1:
-        schemes = [(own.rows["coding"].iloc[0], own) for _, own in sweep.split([scheme])]
-        panels = [Panel.of(own, across, measured(THROUGHPUT), words.capitalize()) for words, own in schemes]
-        section.charts += curves_chart("sum_throughput", "Both links together, with 95% intervals.", panels)
+    caption = CAPTION + only(len(designs), len(every), "designs")
+    by_link = curves_chart("coded_throughput", caption, panels, columns=max(2, len(designs)))
+    schemes = [(own.rows["coding"].iloc[0], own) for _, own in sweep.split([scheme])]
+    panels = [Panel.of(own, across, SUM._replace(line=None), f"{words} throughput") for words, own in schemes]
+    panels.append(Panel.of(schemes[0][1], across, SUM._replace(markers=None), "Shannon rate"))
+    section.charts += curves_chart("sum_throughput", SUM_CAPTION, panels) + by_link
     for _, part in every[:MOST_FINDINGS]:
         rows = part.rows[part.rows[across.key] == part.middle(across)]
         delivered = " and ".join(f"{estimate(row, THROUGHPUT)} {row['coding']}" for _, row in rows.iterrows())

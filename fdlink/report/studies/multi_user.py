@@ -1,15 +1,21 @@
 """Throughput against the users in a slot, for each number of taps."""
 
+import pandas as pd
+
 from fdlink.report.axis import Axis
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import INTERVALS, gains
 from fdlink.report.numbers import estimate
-from fdlink.report.quantities import LINKS, THROUGHPUT, analytical, measured, throughput
+from fdlink.report.quantities import THROUGHPUT, analytical, measured
+from fdlink.report.ranking import leading
 from fdlink.report.run import Run
-from fdlink.report.sweep import Sweep, bracketed
+from fdlink.report.sweep import Sweep, describe
+from fdlink.report.words import aside
+from fdlink.wording import counted
 
 DUPLEX, TAPS = "scheduler.duplex", "canceller.taps"
+DOWNLINK = "dl_throughput_bps_hz"
 USERS = Axis(("users_each_way",))
 
 
@@ -22,10 +28,8 @@ def multi_user(run: Run) -> Section:
     parts = sweep.split([axis for axis in sweep.others(across) if axis.key == TAPS])
     shown = {
         "sum_throughput": ("Both links' throughput", measured(THROUGHPUT)),
-        **{
-            f"{link}_throughput": (f"The {way.lower()}'s throughput", throughput(link))
-            for link, way in LINKS.items()
-        },
+        "dl_throughput": ("The downlink's throughput", measured(DOWNLINK)),
+        "ul_throughput": ("The uplink's throughput", measured("ul_throughput_bps_hz")),
         "overhead": ("The share of time that pilots take", analytical("overhead_fraction")),
     }
     for name, (words, quantity) in shown.items():
@@ -34,19 +38,24 @@ def multi_user(run: Run) -> Section:
 
     half = run.choice(DUPLEX)[sweep.rows.index] == "half"
     for title, part in parts:
-        leaders = []
-        for words, rows in (
-            ("full", part.rows[~half[part.rows.index]]),
-            ("half", part.rows[half[part.rows.index]]),
-        ):
-            if len(rows := rows.dropna(subset=THROUGHPUT)):
-                best = rows.loc[rows[THROUGHPUT].idxmax()]
-                place = bracketed(best, part.axes)
-                leaders.append(f"{estimate(best, THROUGHPUT)} bit/s/Hz in {words} duplex{place}")
-        if leaders:
+        modes = part.rows.dropna(subset=THROUGHPUT).groupby(half.map({False: "full", True: "half"}))
+        if leaders := [_leader(rows, part, f"{mode} duplex") for mode, rows in modes]:
             opening = f"With {title}, the" if title else "The"
             section.findings.append(f"{opening} highest sum throughput is {', and '.join(leaders)}.")
+    if silent := (sweep.rows[DOWNLINK][~half] == 0).sum():
+        section.findings.append(
+            f"The downlink delivers nothing at {silent} of the {(~half).sum()} points in full duplex, "
+            "so the sum there is the uplink's alone."
+        )
     if len(compared := gains(sweep, ~half, half, DUPLEX).rows):
         caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
         section.tables.append(Table("duplex_gain", caption, compared))
     return section
+
+
+def _leader(rows: pd.DataFrame, sweep: Sweep, mode: str) -> str:
+    tied = leading(rows, THROUGHPUT)
+    place = describe(tied.iloc[0], sweep.axes).removeprefix(f"{mode}, ")
+    ties = f"tied with {counted(len(tied) - 1, 'other point')}" * (len(tied) > 1)
+    where = aside("; ".join(filter(None, (place, ties))))
+    return f"{estimate(tied.iloc[0], THROUGHPUT)} bit/s/Hz in {mode}{where}"

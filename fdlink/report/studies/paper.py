@@ -11,6 +11,7 @@ from fdlink.report.run import Run
 from fdlink.report.sections.overview import by_link
 from fdlink.report.studies.claims import ANTENNAS, POWER, judge_claims
 from fdlink.report.sweep import Sweep
+from fdlink.report.words import aside
 
 BANDS = "Bands are 95% intervals."
 
@@ -55,24 +56,28 @@ def paper(run: Run) -> Section:
             columns=max(2, len(parts)),
         ),
         *by_link(parts[-1][1], "sinr", parts[-1][0]),
-        *_price(overloaded),
+        *_price(run, overloaded),
     ]
     doubted = claims.loc[claims["verdict"].isin(["holds in part", "does not hold"]), "number"]
     section.lead_with(SHOWN_BY[next(iter(doubted), 3)])
     return section
 
 
-def _price(sweep: Sweep) -> list[Chart]:
+def _price(run: Run, sweep: Sweep) -> list[Chart]:
     """What an LNA makes of a residual over the threshold."""
     if sweep.rows.empty:
         return []
     across, antennas = sweep.across(POWER), sweep.find(ANTENNAS)
-    _, part = sweep.split([antennas] if antennas != across else [])[-1]
+    place, part = sweep.split([antennas] if antennas != across else [])[-1]
     caption = (
-        "The price of breaking the threshold, with an LNA on each RX chain. The formula takes the receiver "
-        "for linear, so its combiner nulls a residual of any size. The symbols meet the LNA's distortion."
+        f"The price of breaking the threshold, with an LNA on each RX chain{aside(place)}. The formula takes "
+        "the receiver for linear, so its combiner nulls a residual of any size. The symbols meet the LNA's "
+        "distortion."
     )
-    panels = [Panel.of(part, across, quantity) for quantity in (analytical("si_dbm"), sinr("ul"))]
+    panels = [
+        Panel.of(part, across, analytical("si_dbm"), levels=run.threshold(part.rows)),
+        Panel.of(part, across, sinr("ul")._replace(label="Uplink SINR (dB)")),
+    ]
     return curves_chart("price_of_the_threshold", caption, panels)
 
 

@@ -10,16 +10,13 @@ from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import over_base
 from fdlink.report.numbers import with_interval
-from fdlink.report.quantities import Quantity, analytical, throughput
+from fdlink.report.quantities import analytical, measured
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep
 
 ISOLATION, DESENSE = "self_interference.path_loss_db", "ul_desense_db"
 DISTANCE = Axis(("distance_m",))
 ALLOWED_DESENSE_DB = 1.0
-_UPLINK = Quantity("Throughput (bit/s/Hz)", None, "ul_throughput_bps_hz", log=True)
-_DELAY = Quantity("Mean packet delay (ms)", None, "delay_ms", log=True)
-_DELIVERED = Quantity("Share of bits delivered", None, "delivered", limits=(-0.03, 1.03))
 
 
 def subband(run: Run) -> Section:
@@ -40,13 +37,12 @@ def subband(run: Run) -> Section:
 
 
 def _throughput(run: Run, section: Section, sweep: Sweep, is_tdd: "pd.Series[bool]") -> None:
-    panels = [
-        Panel.of(sweep, DISTANCE, _UPLINK, "Uplink"),
-        Panel.of(
-            sweep, DISTANCE, throughput("dl")._replace(label="Downlink throughput (bit/s/Hz)"), "Downlink"
-        ),
-    ]
-    caption = "Each link's throughput with full buffers, over the whole band, with 95% intervals."
+    quantities = measured("ul_throughput_bps_hz", log=True), measured("dl_throughput_bps_hz")
+    panels = [Panel.of(sweep, DISTANCE, quantity) for quantity in quantities]
+    caption = (
+        "Each link's throughput with full buffers, over the whole band, with 95% intervals. The uplink's "
+        "scale is logarithmic."
+    )
     section.charts += curves_chart("throughput", caption, panels, columns=2)
     baseline = sweep.rows[is_tdd].drop_duplicates(DISTANCE.key)
     pairs = sweep.rows[~is_tdd].merge(baseline, on=DISTANCE.key, suffixes=("", "_base"))
@@ -64,7 +60,7 @@ def _throughput(run: Run, section: Section, sweep: Sweep, is_tdd: "pd.Series[boo
         up, down = (with_interval(row[f"{link}_ratio"], row[f"{link}_ratio_ci95"]) for link in ("ul", "dl"))
         section.findings.append(
             f"At {DISTANCE.amount(row[DISTANCE.key])}, {run.label(row)} carries {up} times the uplink "
-            f"throughput of {run.cases.amount(row['against'])}, and {down} times its downlink's."
+            f"throughput of {run.cases.amount(row['against'])}, and {down} times its downlink throughput."
         )
 
 
@@ -85,17 +81,12 @@ def _packets(run: Run, sweep: Sweep) -> pd.DataFrame:
 def _delay(run: Run, section: Section, sweep: Sweep) -> None:
     caption = (
         "The uplink's packets under a light load. Only those delivered have a delay, so it reads low where "
-        "their share falls."
+        "their share falls. Those still queued when a trial ends count as not delivered."
     )
-    panels = [Panel.of(sweep, DISTANCE, quantity) for quantity in (_DELAY, _DELIVERED)]
+    panels = [Panel.of(sweep, DISTANCE, one) for one in (measured("delay_ms", True), measured("delivered"))]
     section.charts += curves_chart("uplink_delay", caption, panels, columns=2)
-    section.tables.append(
-        Table(
-            "uplink_delay",
-            caption,
-            sweep.rows[["case", DISTANCE.key, "delay_ms", "delay_ms_ci95", "delivered"]],
-        )
-    )
+    columns = ["case", DISTANCE.key, "delay_ms", "delay_ms_ci95", "delivered"]
+    section.tables.append(Table("uplink_delay", caption, sweep.rows[columns]))
     timed = sweep.rows.dropna(subset="delay_ms")
     nearest = timed[timed[DISTANCE.key] == timed[DISTANCE.key].min()]
     delays = [
@@ -111,10 +102,13 @@ def _isolation(run: Run, section: Section, sweep: Sweep) -> None:
     if sweep.rows.empty:
         return
     across = sweep.across(ISOLATION)
-    panel = Panel.of(sweep, across, analytical(DESENSE))
-    panel.levels[f"{ALLOWED_DESENSE_DB:g} dB"] = ALLOWED_DESENSE_DB
+    # On a linear scale that holds tens of dB, no one could see where a curve crosses 1 dB.
+    limits = ALLOWED_DESENSE_DB / 20, 2 * max(ALLOWED_DESENSE_DB, sweep.rows[DESENSE].max())
+    desense = analytical(DESENSE)._replace(log=True, limits=limits)
+    panel = Panel.of(sweep, across, desense, levels={"": ALLOWED_DESENSE_DB})
     caption = (
-        "How far the node's own sending lifts the uplink's noise, against the isolation of its antennas."
+        "How far the node's own sending lifts the uplink's noise, against the isolation of its antennas. "
+        f"The scale is logarithmic, the grey line is {ALLOWED_DESENSE_DB:g} dB, and bands are 95% intervals."
     )
     section.charts += curves_chart("desense", caption, [panel])
     needs = []

@@ -17,7 +17,10 @@ MEASURED = "ul_sinr_measured_db"
 NOWHERE = "nowhere"
 
 # For each panel: the paper's formula with the measurement, and the extended formula's column.
-PANELS = ((sinr("ul"), "ul_sinr_hardware_db"), (ber("ul"), "ul_ber_hardware"))
+PANELS = (
+    (sinr("ul")._replace(label="Uplink SINR (dB)"), "ul_sinr_hardware_db"),
+    (ber("ul")._replace(label="Uplink bit error rate"), "ul_ber_hardware"),
+)
 
 TABLE = (
     "The first swept value, going outwards from the best one, at which the measured uplink SINR is more than "
@@ -47,14 +50,8 @@ def validation(run: Run) -> Section:
     if limits:
         rows = pd.DataFrame(limits)
         names = {label: name for name, label in run.cases.labels.items()}
-        section.tables.append(
-            Table(
-                "formula_limits",
-                TABLE,
-                rows.replace({"case": names}).replace("−", "-", regex=True),
-                rows.assign(swept=swept),
-            )
-        )
+        saved = rows.replace({"case": names}).replace("−", "-", regex=True)
+        section.tables.append(Table("formula_limits", TABLE, saved, rows.assign(swept=swept)))
     return section
 
 

@@ -11,6 +11,8 @@ from fdlink.report.numbers import estimate, percent
 from fdlink.report.quantities import Quantity, analytical
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, spread
+from fdlink.report.words import aside
+from fdlink.wording import counted
 
 TAPS, DELAY = Axis(("canceller.taps",)), Axis(("self_interference.delay_s",))
 SPREAD, BANDWIDTH = Axis(("self_interference.delay_spread_s",)), Axis(("bandwidth_hz",))
@@ -25,9 +27,9 @@ def wideband(run: Run) -> Section:
         bandwidth_hz=[float(f"{each:.2g}") for each in bandwidths],
         **{axis.key: run.setting(axis.key).astype(float) for axis in (TAPS, SPREAD, DELAY)},
     )
-    levels = {"threshold λ_A": float(run.setting("design.analog_threshold_dbm").iloc[0])}
     for sweep in run.sweeps:
         own = Sweep.over(rows.loc[sweep.rows.index], (run.cases, BANDWIDTH, SPREAD, DELAY, TAPS))
+        levels = run.threshold(own.rows)
         if DELAY in own.axes:
             _direct_path(section, own, levels)
         elif TAPS in own.axes:
@@ -52,23 +54,28 @@ def _fewest_taps(section: Section, sweep: Sweep, levels: dict[str, float]) -> No
     section.tables.append(Table("fewest_taps", caption, fewest))
 
     name, middle = parts[len(parts) // 2]
-    needs = [
-        f"{f'over {most:g}' if np.isnan(taps) else f'{taps:g}'} at {BANDWIDTH.amount(band)}"
-        for band, taps in zip(middle.rows[BANDWIDTH.key], middle.rows["fewest_taps"], strict=True)
-    ]
-    where = f" ({name})" * bool(name)
+    least = rows[TAPS.key].min()
+    counts = (
+        f"over {most:g} taps"
+        if np.isnan(taps)
+        else counted(int(taps), "tap") + " or fewer" * int(taps == least)
+        for taps in middle.rows["fewest_taps"]
+    )
+    bands = map(BANDWIDTH.amount, middle.rows[BANDWIDTH.key])
+    needs = ", ".join(f"{count} at {band}" for count, band in zip(counts, bands, strict=True))
     section.findings.insert(
-        0, f"The taps that meet the threshold {percent(MET)} of the time{where}: {', '.join(needs)}."
+        0, f"Meeting the threshold {percent(MET)} of the time{aside(name)} takes {needs}."
     )
     panels = [
-        Panel(title, TAPS, Panel.of(part, TAPS, analytical("si_dbm")).curves, levels)
+        Panel.of(part, TAPS, analytical("si_dbm"), title, levels)
         for title, part in spread(sweep.split([SPREAD]), MOST_PANELS)
     ]
-    section.charts += curves_chart("residual_by_taps", "The residual against the number of taps.", panels)
+    caption = "The residual against the number of taps. Bands are 95% intervals."
+    section.charts += curves_chart("residual_by_taps", caption, panels)
 
 
 def _direct_path(section: Section, sweep: Sweep, levels: dict[str, float]) -> None:
-    panel = Panel("", DELAY, Panel.of(sweep, DELAY, analytical("si_dbm")).curves, levels)
+    panel = Panel.of(sweep, DELAY, analytical("si_dbm"), levels=levels)
     caption = "The residual against the time at which the direct path arrives. Bands are 95% intervals."
     section.charts += curves_chart("direct_path", caption, [panel])
     parts = sweep.split(sweep.others(DELAY))
@@ -76,9 +83,8 @@ def _direct_path(section: Section, sweep: Sweep, levels: dict[str, float]) -> No
     best, worst = (
         part.rows.loc[place] for place in (part.rows["si_dbm"].idxmin(), part.rows["si_dbm"].idxmax())
     )
-    where = f" ({name})" * bool(name)
     section.findings.append(
-        f"The direct path's delay{where} moves the residual from {_at(best)} to {_at(worst)}."
+        f"The direct path's delay{aside(name)} moves the residual from {_at(best)} to {_at(worst)}."
     )
 
 
