@@ -1,14 +1,12 @@
 """Figures, tables and the HTML page, from saved results alone."""
 
-import io
 from pathlib import Path
 
-from fdlink.campaign.csv_files import write_table
 from fdlink.campaign.tables import RunTables
-from fdlink.report.files import replace_report
+from fdlink.report.files import csv_bytes, replace_report
 from fdlink.report.outline import findings, named_charts, outline
 from fdlink.report.page import fill
-from fdlink.report.rendering import Figures, render
+from fdlink.report.rendering import Figures, figure_files, render
 from fdlink.report.run import Run
 
 __all__ = ["figures", "notebook_html", "write_report"]
@@ -18,16 +16,10 @@ def write_report(tables: RunTables, folder: Path) -> list[str]:
     """Write report.html, figures/ and the studies' CSV tables, and return the findings."""
     run = Run(tables)
     sections = outline(run)
-    stems = {chart: stem for stem, chart in named_charts(sections).items()}
-    files = {
-        f"figures/{stem}.{kind}": content
-        for chart, stem in stems.items()
-        for kind, content in render(chart).items()
-    }
+    charts = named_charts(sections)
+    files, stems = figure_files(charts), {chart: stem for stem, chart in charts.items()}
     for table in (table for section in sections for table in section.tables):
-        text = io.StringIO()
-        write_table(text, table.rows.to_dict("records"))
-        files[f"{table.name}.csv"] = text.getvalue().encode()
+        files[f"{table.name}.csv"] = csv_bytes(table.rows.to_dict("records"))
     files["report.html"] = fill("report.html", run, sections, stems=stems, files=files).encode()
     replace_report(folder, files)
     return findings(sections)

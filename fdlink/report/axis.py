@@ -10,9 +10,12 @@ from fdlink.report.numbers import spelt
 from fdlink.report.words import in_words, prefixed, split_unit, titled
 from fdlink.scenario.mistakes import repeated
 
+# Keys that several sections ask about.
+DUPLEX, POWER, TAPS = "scheduler.duplex", "node.power_dbm", "canceller.taps"
+
 # Where a key's own words would read badly: by the whole key, or by its last part.
 NAMES = {
-    "node.power_dbm": "transmit power",
+    POWER: "transmit power",
     "canceller.phase_step_deg": "tap phase step",
     "canceller.attenuation_step_db": "tap attenuation step",
     "design.alpha": "α",

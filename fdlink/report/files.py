@@ -1,10 +1,13 @@
 """Putting the report in a results folder, and taking the last one's files away."""
 
+import io
 import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+from fdlink.campaign.csv_files import write_table
 from fdlink.campaign.files import write_failure
 
 # Lists what the last report wrote, so that only those files are ever removed, and none of the user's.
@@ -27,6 +30,11 @@ def file_stems(names: Iterable[str]) -> list[str]:
             stem = f"{plain}_{count}"
         stems.append(stem)
     return stems
+
+
+def csv_bytes(rows: Iterable[dict[str, Any]]) -> bytes:
+    write_table(text := io.StringIO(), rows)
+    return text.getvalue().encode()
 
 
 def replace_report(folder: Path, files: dict[str, bytes]) -> None:

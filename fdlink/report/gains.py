@@ -13,6 +13,7 @@ INTERVALS = (
     "The intervals treat the two sides as independent. They meet the same channels, so the true "
     "intervals are usually tighter."
 )
+OVER_HALF_DUPLEX = f"The gain in sum throughput over half duplex. {INTERVALS}"
 
 
 def against(sweep: Sweep) -> Axis:

@@ -36,13 +36,7 @@ def ranking(sweep: Sweep, across: Axis) -> list[str]:
     )
     ahead, last = leading(part.rows, THROUGHPUT), part.rows.loc[part.rows[THROUGHPUT].idxmin()]
     names = [_name(row, named) for _, row in ahead.iterrows()]
-    opening = (
-        f"At {place}, where they differ most, the"
-        if len(places) > 1
-        else f"At {place}, the"
-        if place
-        else "The"
-    )
+    opening = f"At {place}, {'where they differ most, ' * (len(places) > 1)}the" if place else "The"
     most, least = estimate(ahead.iloc[0], THROUGHPUT), estimate(last, THROUGHPUT)
     if len(ahead) == len(part.rows):
         return [f"{opening} sum throughputs tie within their intervals, from {least} to {most} bit/s/Hz."]

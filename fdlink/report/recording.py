@@ -1,22 +1,19 @@
 """The figures and files of a cancelled recording."""
 
-import io
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from scipy import fft, signal
 
 from fdlink.arrays import Real, Symbols
-from fdlink.campaign.csv_files import write_table
 from fdlink.report.content import Chart
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.style import GREY, Look, line_look, marker_look
-from fdlink.report.files import replace_report
-from fdlink.report.rendering import render
+from fdlink.report.files import csv_bytes, replace_report
+from fdlink.report.rendering import figure_files
 from fdlink.waveform.recorded import Outcome
 from fdlink.waveform.recorded_channel import SIDELOBES_DB
 
@@ -45,13 +42,8 @@ def write_cancellation(
             for frequency, matrix in zip(channel.frequencies, channel.response, strict=True)
             for entry in _entries(matrix)
         ]
-    files = {}
-    for name, rows in tables.items():
-        write_table(text := io.StringIO(), rows)
-        files[name] = text.getvalue().encode()
-    for name, chart in charts(outcome, rate_hz).items():
-        files |= {f"figures/{name}.{kind}": content for kind, content in render(chart).items()}
-    replace_report(folder, files)
+    files = {name: csv_bytes(rows) for name, rows in tables.items()}
+    replace_report(folder, files | figure_files(charts(outcome, rate_hz)))
 
 
 def _entries(matrix: np.ndarray) -> list[dict[str, Any]]:
@@ -121,7 +113,7 @@ def _draw_taps(outcome: Outcome, rate_hz: float | None) -> Figure:
         # What lies lower could be the taper's own ringing.
         plot.set_ylim(np.nanmax(paths_db) + np.array([SIDELOBES_DB, 5]))
     shade: Look = {"color": GREY} if senders > 1 else {}
-    legend["Fitted taps"] = Line2D([], [], **marker_look(0, 0.7) | shade)
-    legend["Paths within the band"] = Line2D([], [], **line_look(0, 0.8) | shade)
+    legend["Fitted taps"] = marker_look(0, 0.7) | shade
+    legend["Paths within the band"] = line_look(0, 0.8) | shade
     add_legend(figure, legend)
     return figure

@@ -59,6 +59,15 @@ class Figures(Mapping[str, Figure]):
         return f"<Figures: {', '.join(self)}>"
 
 
+def figure_files(charts: Mapping[str, Chart]) -> dict[str, bytes]:
+    """The charts' files, by their paths within a results folder."""
+    return {
+        f"figures/{name}.{kind}": content
+        for name, chart in charts.items()
+        for kind, content in render(chart).items()
+    }
+
+
 def render(chart: Chart, formats: tuple[str, ...] = ("png", "pdf")) -> dict[str, bytes]:
     """The style lasts only for this call: the caller's own settings neither reach the figure nor change."""
     with matplotlib.style.context(["default", STYLE, TEXT]), warnings.catch_warnings():

@@ -17,6 +17,9 @@ from fdlink.scenario.schema.waveform import OFDM_SLOT_SYMBOLS
 MOST_FEATURED = 12
 THRESHOLD = "threshold λ_A"
 
+# Rows of the summary, each with its rows in another table.
+Featured = list[tuple[pd.Series, pd.DataFrame]]
+
 
 class Run:
     """`rows` is the summary, less any point that failed or was never reached."""
@@ -75,7 +78,7 @@ class Run:
             table = table[table[key].isin(values)]
         return table
 
-    def featured_in(self, table: pd.DataFrame) -> list[tuple[pd.Series, pd.DataFrame]]:
+    def featured_in(self, table: pd.DataFrame) -> Featured:
         """The featured points that have rows in a table, each with those rows."""
         found = ((point, self.at(table, point)) for _, point in self.featured.rows.iterrows())
         return [(point, rows) for point, rows in found if len(rows)]

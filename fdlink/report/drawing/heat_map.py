@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from fdlink.report.axis import Axis
@@ -17,24 +16,9 @@ from fdlink.report.sweep import Sweep
 from fdlink.report.words import capitalised
 
 # White with a dark edge shows on every shade of the map.
-BEST: Look = {
-    "color": "white",
-    "linestyle": "none",
-    "marker": "o",
-    "markeredgecolor": "black",
-}
-TIE: Look = {
-    "color": "white",
-    "linewidth": 0.9,
-    "path_effects": [withStroke(linewidth=1.7, foreground="black")],
-}
-LOST: Look = {
-    "color": "white",
-    "marker": "X",
-    "markeredgecolor": "black",
-    "markersize": 6,
-    "linestyle": "none",
-}
+BEST: Look = {"color": "white", "linestyle": "none", "marker": "o", "markeredgecolor": "black"}
+LOST: Look = BEST | {"marker": "X", "markersize": 6}
+TIE: Look = {"color": "white", "linewidth": 0.9, "path_effects": [withStroke(linewidth=1.7, foreground="k")]}
 
 
 def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, column: str) -> Figure:
@@ -56,7 +40,7 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
         for place, tied in rows[rows["tied"]].groupby("x")["y"]:
             if len(tied) > 1:
                 plot.plot([place] * 2, [tied.min(), tied.max()], **TIE)
-                legend["tied with the highest"] = Line2D([], [], **TIE)
+                legend["tied with the highest"] = TIE
         for words, lost, look in (
             ("highest mean", False, BEST),
             ("highest, but with the uplink lost", True, LOST),

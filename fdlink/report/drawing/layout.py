@@ -10,8 +10,9 @@ from matplotlib import rcParams, rcParamsDefault
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
-from fdlink.report.drawing.style import MOST_CURVES, typeset
+from fdlink.report.drawing.style import MOST_CURVES, Look, typeset
 from fdlink.report.sweep import spread
 
 # Sizes are given for text of this many points, and grow with the text.
@@ -19,7 +20,8 @@ FONT_POINTS = 7.5
 COLUMN_INCHES, PAGE_INCHES, ROW_INCHES = 3.5, 7.16, 2.3
 MOST_BLOCKS = 3
 
-Legend = dict[str, Artist]
+# For each entry: what was drawn, or the look of a line that stands for it.
+Legend = dict[str, Artist | Look]
 
 
 class ShownFigure(Figure):
@@ -101,9 +103,13 @@ def _are_abreast(left: Any, right: Any) -> bool:
     return bool(left.figure is right.figure and other.num1 == one.num1 + 1 and not other.is_first_col())
 
 
-def add_legend(holder: Any, entries: Mapping[str, Artist]) -> None:
+def add_legend(holder: Any, entries: Mapping[str, Artist | Look]) -> None:
     """A legend under a figure's or a block's panels, where it can hide no data. The figure grows for it."""
-    named = {typeset(label, 48): handle for label, handle in entries.items() if label.strip()}
+    named = {
+        typeset(label, 48): entry if isinstance(entry, Artist) else Line2D([], [], **entry)
+        for label, entry in entries.items()
+        if label.strip()
+    }
     figure = holder.get_figure(root=True)
     for columns in sorted({math.ceil(len(named) / rows) for rows in range(1, len(named) + 1)}, reverse=True):
         spacing = {"ncols": columns, "handlelength": 3, "columnspacing": 1.5}

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart
@@ -87,7 +86,7 @@ def _draw(panels: Sequence[Panel], groups: list[list[str]], columns: int) -> Fig
         for plot, panel in zip(plots, panels, strict=True):
             for label, look in _draw_panel(plot, panel, scales[panel.across], labels).items():
                 looks[label] = looks.get(label, {}) | look
-        legend = {label: Line2D([], [], **looks[label]) for label in (*labels, NO_ERRORS) if label in looks}
+        legend: Legend = {label: looks[label] for label in (*labels, NO_ERRORS) if label in looks}
         add_legend(holder, legend | _key(panels))
     placed = [pair for _, plots in blocks for pair in zip(plots, panels, strict=True)]
     for across, scale in scales.items():
@@ -135,8 +134,8 @@ def _key(panels: Sequence[Panel]) -> Legend:
 def line_and_marker_key(lines: str, markers: str) -> Legend:
     """The legend's entries that say what the two stand for."""
     return {
-        f"lines: {lines}": Line2D([], [], **line_look(0, color=GREY)),
-        f"markers: {markers}": Line2D([], [], **marker_look(0, color=GREY)),
+        f"lines: {lines}": line_look(0, color=GREY),
+        f"markers: {markers}": marker_look(0, color=GREY),
     }
 
 

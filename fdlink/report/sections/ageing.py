@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from fdlink.report.axis import CASE, Axis
 from fdlink.report.content import Chart, Section
@@ -78,7 +77,7 @@ def _draw(curves: dict[str, pd.DataFrame], cases: Axis) -> Figure:
         means = curves[label]
         plot.plot(factor * means["age_s"], 10 * np.log10(means["predicted_mw"]), **line_look(index))
         plot.plot(factor * means["age_s"], 10 * np.log10(means["residual_mw"]), **marker_look(index))
-        legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
+        legend[label] = marker_look(index) | line_look(index)
     plot.set(xscale="log", xlabel=f"Age of the design ({unit})", ylabel="Mean residual (dBm)")
     mark_decades(plot.xaxis)
     low, high = plot.get_ylim()

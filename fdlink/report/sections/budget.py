@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
@@ -90,10 +89,10 @@ def _draw(run: Run, means: pd.DataFrame, alike: dict[str, list[str]]) -> Figure:
         plot.plot(np.maximum(chain.to_numpy(), floor), **line_look(index))
         plot.plot(levels.where(levels >= floor).to_numpy(), **marker_look(index))
         label = f"{case}, and {len(alike[case])} more alike" if alike[case] else case
-        legend[label] = Line2D([], [], **marker_look(index) | line_look(index))
+        legend[label] = marker_look(index) | line_look(index)
         if len(under := np.flatnonzero(levels < floor)):
             plot.plot(under, np.full(len(under), floor), **beyond_look(colour(index)))
-            beyond[f"below {floor:.0f} dBm".replace("-", "−")] = Line2D([], [], **beyond_look())
+            beyond[f"below {floor:.0f} dBm".replace("-", "−")] = beyond_look()
     for column, words in LEVELS.items():
         for level in means[column].round(1).unique():
             draw_level(plot, level, words)

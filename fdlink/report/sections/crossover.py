@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from fdlink.report.axis import CASE, Axis
+from fdlink.report.axis import CASE, DUPLEX, Axis
 from fdlink.report.gains import against, gains
 from fdlink.report.numbers import rounded
 from fdlink.report.sweep import Sweep, describe
@@ -16,7 +16,7 @@ def crossovers(best: Sweep, speed: Axis, is_half_duplex: "pd.Series[bool]", amon
     among: words for which speeds `best` holds.
     """
     half = is_half_duplex[best.rows.index]
-    compared = gains(best, ~half, half, "scheduler.duplex")
+    compared = gains(best, ~half, half, DUPLEX)
     cases, baselines, findings = best.find("case") or CASE, against(best), []
     for _, part in compared.split(compared.others(speed)) if len(compared.rows) else []:
         fastest_first = part.rows.sort_values(speed.key, ascending=speed.unit == "s")

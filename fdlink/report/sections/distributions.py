@@ -12,7 +12,7 @@ from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.drawing.style import GUIDE
 from fdlink.report.numbers import with_interval
 from fdlink.report.quantities import LINKS, Quantity
-from fdlink.report.run import Run
+from fdlink.report.run import Featured, Run
 from fdlink.report.sweep import describe
 
 Histograms = dict[str, dict[str, pd.Series]]
@@ -47,7 +47,7 @@ def distributions(run: Run) -> Section:
     return section
 
 
-def _histograms(run: Run, featured: list[tuple[pd.Series, pd.DataFrame]], quantity: str) -> Histograms:
+def _histograms(run: Run, featured: Featured, quantity: str) -> Histograms:
     """Counts by each bin's upper edge, after a 0 at its lower edge, so that the curves are exact at both."""
     panels: Histograms = {}
     for link, title in (LINKS | {"fd": "Both links"}).items():

@@ -10,12 +10,10 @@ from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.distributions import draw_distributions
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
 from fdlink.report.drawing.style import GREY, colour, ink, marker_look, typeset
-from fdlink.report.run import Run
+from fdlink.report.run import Featured, Run
 from fdlink.report.sections.timeline import MOST_SLOTS, changes, first_trial, mark_changes
 from fdlink.report.sweep import spread
 from fdlink.report.words import in_words
-
-Featured = list[tuple[pd.Series, pd.DataFrame]]
 
 DIRECTIONS = ("downlink", "uplink")
 MOST_NAMES = 24
@@ -68,14 +66,8 @@ def _draw_map(radios: pd.DataFrame) -> Figure:
     legend["cell"] = plot.plot(cells["x_m"], cells["y_m"], "^", color=ink(), markersize=6)[0]
     named = radios if len(radios) <= 8 else cells.reset_index()
     for radio in named.itertuples() if len(named) <= MOST_NAMES else ():
-        plot.annotate(
-            typeset(in_words(radio.name), 16),
-            (radio.x_m, radio.y_m),
-            (0, 9),
-            textcoords="offset points",
-            size="small",
-            ha="center",
-        )
+        name, place = typeset(in_words(radio.name), 16), (radio.x_m, radio.y_m)
+        plot.annotate(name, place, (0, 6), textcoords="offset points", size="small", ha="center")
     plot.set(xlabel="x (m)", ylabel="y (m)")
     plot.margins(0.12)
     plot.set_aspect("equal", adjustable="datalim")
@@ -98,18 +90,9 @@ def _draw_bars(users: pd.DataFrame) -> Figure:
     """A few users make no distribution, so each is shown by name."""
     figure, (plot,) = new_figure(height=0.8 + 0.2 * len(users))
     values, half_widths = users[["throughput_bps", "throughput_bps_ci95"]].to_numpy(float).T / 1e6
-    plot.barh(
-        range(len(users)),
-        values,
-        xerr=half_widths,
-        color=colour(0),
-        alpha=0.5,
-        error_kw={"linewidth": 0.7, "ecolor": ink()},
-    )
-    plot.set_yticks(
-        range(len(users)),
-        [typeset(f"{in_words(user.user)} ({user.direction})", 24) for user in users.itertuples()],
-    )
+    names = [typeset(f"{in_words(user.user)} ({user.direction})", 24) for user in users.itertuples()]
+    look = {"color": colour(0), "alpha": 0.5, "error_kw": {"linewidth": 0.7, "ecolor": ink()}}
+    plot.barh(range(len(users)), values, xerr=half_widths, tick_label=names, **look)
     plot.set(xlabel=THROUGHPUT_LABEL, xlim=(0, None), ylim=(len(users) - 0.4, -0.6))
     return figure
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from fdlink.report.axis import CASE, Axis
+from fdlink.report.axis import CASE, DUPLEX, Axis
 from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.heat_map import draw_heat_maps
 from fdlink.report.drawing.panels import Panel, curves_chart
@@ -72,7 +72,7 @@ def period(run: Run) -> Section:
             )
             section.charts += _heat_maps(sweep, axis, speed) or _curves(sweep, axis)
             if speed:
-                half = run.choice("scheduler.duplex") == "half"
+                half = run.choice(DUPLEX) == "half"
                 among = "swept" if len(unbiased(best).rows) == len(best.rows) else UNBIASED
                 section.findings += crossovers(unbiased(best), speed, half, among)[:MOST_FINDINGS]
     return section
@@ -87,7 +87,7 @@ def best_periods(sweep: Sweep, axis: Axis) -> Sweep:
         rows, periods = part.rows, part.rows[PERIOD]
         top, top_net = (rows.loc[rows[by].fillna(0).idxmax()] for by in (THROUGHPUT, NET_RATE))
         tied, tied_net = (_contenders(rows, by)[PERIOD] for by in (THROUGHPUT, NET_RATE))
-        why_none = BIASED if _is_biased(rows) else "nothing delivered"
+        why_none = BIASED if _remedy(rows) else "nothing delivered"
         words, words_net = (
             _span(axis, own, periods) if len(own) else f"none: {why_none}" for own in (tied, tied_net)
         )
@@ -109,10 +109,6 @@ def unbiased(best: Sweep) -> Sweep:
     return Sweep(best.rows[best.rows["lies_at"] != BIASED], best.axes)
 
 
-def _is_biased(rows: pd.DataFrame) -> bool:
-    return bool(_remedy(rows))
-
-
 def _remedy(rows: pd.DataFrame) -> str:
     """What the rows' notes ask for against a bias from the start, if anything."""
     return " and ".join(
@@ -122,7 +118,7 @@ def _remedy(rows: pd.DataFrame) -> str:
 
 def _contenders(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """The rows that may be the best, highest first. One biased row spoils the comparison of them all."""
-    return rows.head(0) if _is_biased(rows) else leading(rows[rows[column] > 0], column)
+    return rows.head(0) if _remedy(rows) else leading(rows[rows[column] > 0], column)
 
 
 def _span(axis: Axis, tied: pd.Series, swept: pd.Series) -> str:

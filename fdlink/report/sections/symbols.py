@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import gammaincinv
 
@@ -15,7 +14,7 @@ from fdlink.report.drawing.layout import COLUMN_INCHES, PAGE_INCHES, Legend, add
 from fdlink.report.drawing.style import GREY, GUIDE, MOST_CURVES, Look, colour, marker_look, typeset
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS
-from fdlink.report.run import Run
+from fdlink.report.run import Featured, Run
 from fdlink.report.sweep import spread
 
 # A formula holds to the first gap, and is wrong beyond the second, which is a factor of two in power.
@@ -107,7 +106,7 @@ def _draw_scatter(run: Run, links: dict[str, pd.DataFrame]) -> Figure:
             look = marker_look(index, size=0.5, zorder=1)
             direct.plot(rows["formula"], rows["measured"], **look)
             gap.plot(rows["formula"], rows["measured"] - rows["formula"], **look)
-            legend[run.cases.amount(case)] = Line2D([], [], **marker_look(index))
+            legend[run.cases.amount(case)] = marker_look(index)
         ends = np.array([slots["formula"].min(), slots["formula"].max()])
         low, high = sampling_band(slots["count"].median())
         direct.plot(ends, ends, **GUIDE)
@@ -121,7 +120,7 @@ def _draw_scatter(run: Run, links: dict[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def _draw_constellations(run: Run, pictured: list[tuple[pd.Series, pd.DataFrame]]) -> Figure:
+def _draw_constellations(run: Run, pictured: Featured) -> Figure:
     """A column for each case and a row for each link, on the same axes."""
     pictures = [(point, link, rows[rows["link"] == link]) for link in LINKS for point, rows in pictured]
     figure, plots = new_figure(len(pictures), max(2, len(pictured)), height=2, sharex=True, sharey=True)

@@ -96,15 +96,8 @@ def mark_changes(plots: list[Axes], changed: dict[float, str]) -> Legend:
         if letters < NARROWEST_NAME or text.endswith("…"):
             text = str(len(legend) + 1)
             legend[f"{text}: {words}"] = lines[0]
-        plots[0].annotate(
-            text,
-            (at_ms, 1),
-            (0, 2),
-            plots[0].get_xaxis_transform(),
-            "offset points",
-            size="small",
-            va="bottom",
-        )
+        label = plots[0].annotate(text, (at_ms, 1), (0, 2), plots[0].get_xaxis_transform(), "offset points")
+        label.set(size="small", va="bottom")
     return legend
 
 

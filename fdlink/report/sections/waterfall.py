@@ -3,15 +3,16 @@
 import numpy as np
 
 from fdlink.report import quantities
+from fdlink.report.axis import Axis
 from fdlink.report.content import Section
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import rounded
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, is_numeric, spread
+from fdlink.report.words import in_words
 
 TARGET = 1e-3
 MOST_NAMED = 4
-DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
 CAPTION = (
     "Bit error rate before any decoding, against the mean SNR on one antenna. Lines are the exact BER at the "
     "formula's SINR in each slot, and markers the errors counted, with 95% intervals."
@@ -21,13 +22,14 @@ CAPTION = (
 def waterfall(run: Run) -> Section:
     section, panels = Section("Bit errors against the SNR"), []
     for sweep in run.sweeps:
-        for link, direction in DIRECTIONS.items():
+        for link in quantities.LINKS:
+            direction = in_words(link)
             axis = sweep.find(f"{direction}.snr_db")
             fixed = run.choice(f"{direction}.modulation")[sweep.rows.index] != "adaptive"
             if axis and fixed.any() and is_numeric(sweep.rows[axis.key]):
                 panels.append(Panel.of(sweep, axis, quantities.ber(link), direction))
                 parts = spread(sweep.split(sweep.others(axis)), MOST_NAMED)
-                found = [_reached(part, axis.key, link) + f" for {name}" * bool(name) for name, part in parts]
+                found = [_reached(part, axis, link) + f" for {name}" * bool(name) for name, part in parts]
                 section.findings.append(
                     f"By formula, the {direction}'s bit error rate {'; it '.join(found)}."
                 )
@@ -35,18 +37,14 @@ def waterfall(run: Run) -> Section:
     return section
 
 
-def _reached(curve: Sweep, key: str, link: str) -> str:
+def _reached(curve: Sweep, axis: Axis, link: str) -> str:
     """Where a curve comes down to the target, read off a straight line between its logarithms."""
-    rows = curve.rows.sort_values(key)
-    snrs, bers = rows[key].to_numpy(float), rows[f"{link}_ber_theory"].to_numpy(float)
+    rows = curve.rows.sort_values(axis.key)
+    snrs, bers = rows[axis.key].to_numpy(float), rows[f"{link}_ber_theory"].to_numpy(float)
     after = int(np.argmax(bers <= TARGET))
     if not after:
         end = 0 if bers[0] <= TARGET else -1
-        return f"is {'still' if end else 'already'} {rounded(bers[end], 2)} at {_decibels(snrs[end])}"
+        return f"is {'still' if end else 'already'} {rounded(bers[end], 2)} at {axis.amount(snrs[end])}"
     pair = [after, after - 1]
     snr = np.interp(np.log(TARGET), np.log(np.maximum(bers[pair], 1e-300)), snrs[pair])
-    return f"reaches {TARGET:g} at about {_decibels(round(snr))}"
-
-
-def _decibels(value: float) -> str:
-    return f"{value:g} dB".replace("-", "−")
+    return f"reaches {TARGET:g} at about {axis.amount(round(snr))}"

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from fdlink.report.content import Chart, Section
 from fdlink.report.drawing.layout import Legend, add_legend, new_figure
@@ -80,5 +79,5 @@ def _draw_delays(panels: Panels) -> Figure:
         plot.plot(1e9 * taps["delay_s"], taps["gain_db"], **marker_look(1))
         plot.set(title=typeset(title), xlabel="Delay (ns)", ylabel="Gain (dB)", ylim=(top - PROFILE_DB, top))
         plot.label_outer()
-    add_legend(figure, {"paths": Line2D([], [], **line_look(0)), "taps": Line2D([], [], **marker_look(1))})
+    add_legend(figure, {"paths": line_look(0), "taps": marker_look(1)})
     return figure

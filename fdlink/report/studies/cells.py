@@ -1,14 +1,14 @@
 """Full duplex's gain over half duplex against the distance between cells."""
 
+from fdlink.report.axis import DUPLEX
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.gains import INTERVALS, against, gains
+from fdlink.report.gains import OVER_HALF_DUPLEX, against, gains
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS, Quantity, throughput
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, bracketed, describe, spread
 
-DUPLEX = "scheduler.duplex"
 ALIKE = ("training.csi", "scheduler.policy")  # in two cases that are compared
 GAIN = Quantity("Gain over half duplex (%)", None, "gain_percent")
 MOST_FINDINGS = 6
@@ -23,9 +23,8 @@ def cells(run: Run) -> Section:
     compared = gains(Sweep(sweep.rows.assign(**alike), sweep.axes), ~half, half, DUPLEX, ALIKE)
     if len(compared.rows):
         panel, baselines = Panel.of(compared, spacing, GAIN, levels={"": 0}), against(sweep)
-        caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
-        section.charts += curves_chart("duplex_gain", caption, [panel])
-        section.tables.append(Table("duplex_gain", caption, compared.rows))
+        section.charts += curves_chart("duplex_gain", OVER_HALF_DUPLEX, [panel])
+        section.tables.append(Table("duplex_gain", OVER_HALF_DUPLEX, compared.rows))
         for _, part in compared.split(compared.others(spacing))[:MOST_FINDINGS]:
             ends = [part.rows.iloc[place] for place in spread(range(len(part.rows)), 2)]
             words = [f"{estimate(end, 'gain_percent')}%{bracketed(end, [spacing])}" for end in ends]

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from fdlink.report.axis import CASE
+from fdlink.report.axis import CASE, POWER, TAPS
 from fdlink.report.numbers import percent, with_interval
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, bracketed
 
-POWER, ANTENNAS = "node.power_dbm", "downlink.antennas"
+ANTENNAS = "downlink.antennas"
 DESIGNS = {"subspace_8": ("subspace", 8), "null_space_16": ("null_space", 16), "softnull_0": ("softnull", 0)}
 
 # The paper puts no numbers on "meets" or "about the same", so these are ours, and the evidence states them.
@@ -37,7 +37,7 @@ def judge_claims(run: Run) -> pd.DataFrame:
 def _design(run: Run, case: str) -> Sweep:
     """The case's rows, unless an override left it its name and took away its design."""
     sweep, (method, taps) = run.sweeps[0], DESIGNS[case]
-    counts = run.setting("canceller.taps")
+    counts = run.setting(TAPS)
     genuine = (run.choice("design.method") == method) & (counts.isna() | (counts == taps))
     rows = sweep.rows[genuine[sweep.rows.index] & (sweep.rows["case"] == case)]
     return Sweep(rows, tuple(sweep.others(CASE)))

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fdlink.report.axis import POWER
 from fdlink.report.content import Section
 from fdlink.report.drawing.curve import Curve
 from fdlink.report.drawing.panels import Panel, curves_chart
@@ -31,7 +32,7 @@ def coded(run: Run) -> Section:
     section = Section("Coded throughput against the Shannon rate")
     sweep = run.sweeps[0]
     scheme = sweep.find(SCHEME)
-    across = Sweep(sweep.rows, tuple(sweep.others(scheme))).across("node.power_dbm")
+    across = Sweep(sweep.rows, tuple(sweep.others(scheme))).across(POWER)
     sweep = Sweep(sweep.rows.assign(coding=run.choice(SCHEME).map(SCHEMES)), sweep.axes)
     every = sweep.split(sweep.others(across, scheme))
     designs = every[:MOST_DESIGNS]

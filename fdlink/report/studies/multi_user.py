@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from fdlink.report.axis import Axis
+from fdlink.report.axis import DUPLEX, TAPS, Axis
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
-from fdlink.report.gains import INTERVALS, gains
+from fdlink.report.gains import OVER_HALF_DUPLEX, gains
 from fdlink.report.numbers import estimate
 from fdlink.report.quantities import THROUGHPUT, analytical, measured
 from fdlink.report.ranking import leading
@@ -14,7 +14,6 @@ from fdlink.report.sweep import Sweep, describe
 from fdlink.report.words import aside
 from fdlink.wording import counted
 
-DUPLEX, TAPS = "scheduler.duplex", "canceller.taps"
 DOWNLINK = "dl_throughput_bps_hz"
 USERS = Axis(("users_each_way",))
 
@@ -48,8 +47,7 @@ def multi_user(run: Run) -> Section:
             "so the sum there is the uplink's alone."
         )
     if len(compared := gains(sweep, ~half, half, DUPLEX).rows):
-        caption = f"The gain in sum throughput over half duplex. {INTERVALS}"
-        section.tables.append(Table("duplex_gain", caption, compared))
+        section.tables.append(Table("duplex_gain", OVER_HALF_DUPLEX, compared))
     return section
 
 

@@ -4,24 +4,20 @@ import math
 
 import pandas as pd
 
+from fdlink.report.axis import POWER, Axis
 from fdlink.report.content import Chart, Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.quantities import analytical, sinr
 from fdlink.report.run import Run
 from fdlink.report.sections.overview import by_link
-from fdlink.report.studies.claims import ANTENNAS, POWER, judge_claims
+from fdlink.report.studies.claims import ANTENNAS, judge_claims
 from fdlink.report.sweep import Sweep
 from fdlink.report.words import aside
 
 BANDS = "Bands are 95% intervals."
 
 # The figure that shows each claim.
-SHOWN_BY = {
-    1: "threshold_probability",
-    2: "threshold_probability",
-    3: "downlink_rate",
-    4: "uplink_and_sum_rates",
-}
+SHOWN_BY = dict.fromkeys((1, 2), "threshold_probability") | {3: "downlink_rate", 4: "uplink_and_sum_rates"}
 
 
 def paper(run: Run) -> Section:
@@ -36,9 +32,7 @@ def paper(run: Run) -> Section:
     with_lna = run.setting("receiver.iip3_dbm").astype(float)[sweep.rows.index] < math.inf
     overloaded = sweep.where(with_lna)
     sweep = sweep if with_lna.all() else sweep.where(~with_lna)
-    across = sweep.across(POWER)
-    antennas = sweep.find(ANTENNAS)
-    parts = sweep.split([antennas] if antennas != across else [])[:3]
+    across, parts = _by_antennas(sweep)
 
     def panels(*columns: str) -> list[Panel]:
         return [
@@ -63,12 +57,17 @@ def paper(run: Run) -> Section:
     return section
 
 
+def _by_antennas(sweep: Sweep) -> tuple[Axis, list[tuple[str, Sweep]]]:
+    """The axis to draw across, and a part for each of the first few numbers of antennas."""
+    across, antennas = sweep.across(POWER), sweep.find(ANTENNAS)
+    return across, sweep.split([antennas] if antennas != across else [])[:3]
+
+
 def _price(run: Run, sweep: Sweep) -> list[Chart]:
     """What an LNA makes of a residual over the threshold."""
     if sweep.rows.empty:
         return []
-    across, antennas = sweep.across(POWER), sweep.find(ANTENNAS)
-    place, part = sweep.split([antennas] if antennas != across else [])[-1]
+    across, (*_, (place, part)) = _by_antennas(sweep)
     caption = (
         f"The price of breaking the threshold, with an LNA on each RX chain{aside(place)}. The formula takes "
         "the receiver for linear, so its combiner nulls a residual of any size. The symbols meet the LNA's "

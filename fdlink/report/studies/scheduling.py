@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from fdlink.report.axis import CASE
+from fdlink.report.axis import CASE, DUPLEX
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.gains import INTERVALS, against, gains
@@ -14,7 +14,7 @@ from fdlink.report.ranking import ranking
 from fdlink.report.run import Run
 from fdlink.report.sweep import Sweep, describe
 
-PAIRING, DUPLEX = "scheduler.pairing", "scheduler.duplex"
+PAIRING = "scheduler.pairing"
 CHOICES = ("scheduler.policy", PAIRING, DUPLEX, "training.csi")
 
 # What is compared: the key, a choice for it, and the choice to beat.

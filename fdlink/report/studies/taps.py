@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fdlink.report.axis import TAPS
 from fdlink.report.content import Section, Table
 from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.numbers import estimate, percent, spelt, with_interval
@@ -11,7 +12,6 @@ from fdlink.report.studies.claims import MET
 from fdlink.report.sweep import Sweep, bracketed
 from fdlink.wording import counted
 
-TAPS = "canceller.taps"
 COLUMNS = ("dl_rate_bps_hz", "ul_rate_bps_hz", "fd_rate_bps_hz", "si_ok_fraction", "dl_streams")
 DRAWN = ("dl_rate_bps_hz", "ul_rate_bps_hz", "si_ok_fraction")  # one row, which a first screen has room for
 
@@ -32,9 +32,8 @@ def taps(run: Run) -> Section:
         return section
     across = sweep.across(TAPS)
     methods = run.choice("design.method")[sweep.rows.index]
-    searched = (methods == "subspace") & run.setting("design.alpha")[methods.index].map(spelt).isin(
-        ["", "search"]
-    )
+    alphas = run.setting("design.alpha")[methods.index].map(spelt)
+    searched = (methods == "subspace") & alphas.isin(["", "search"])
     for (name, words), chosen in zip(CAPTIONS.items(), (~searched, searched), strict=True):
         if len((part := sweep.where(chosen)).rows):
             # A lone case still needs its name.
@@ -59,14 +58,10 @@ def taps(run: Run) -> Section:
         caption = (
             f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
         )
-        shown = [f"{column}{ending}" for column in _known(sweep, COLUMNS) for ending in ("", "_ci95")]
+        # Older results lack some columns.
+        shown = [f"{column}{end}" for column in COLUMNS if column in needed for end in ("", "_ci95")]
         section.tables.append(Table("fewest_taps", caption, needed[[*sweep.leading, *shown]]))
     return section
-
-
-def _known(sweep: Sweep, columns: tuple[str, ...]) -> list[str]:
-    """Older results lack some columns."""
-    return [column for column in columns if column in sweep.rows]
 
 
 def _fewest(sweep: Sweep, enough: "pd.Series[bool]") -> pd.DataFrame:
