@@ -54,8 +54,9 @@ def fill(template: str, run: Run, sections: list[Section], **more: Any) -> str:
 
 
 def _typeset(text: str) -> Markup:
-    """With real subscripts, and a minus sign before a negative figure."""
-    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", _HYPHEN_AS_MINUS.sub("−", str(escape(text)))))
+    """With real subscripts, a minus sign before a negative figure, and no break before its interval."""
+    text = _HYPHEN_AS_MINUS.sub("−", str(escape(text))).replace(" ± ", "&nbsp;±&nbsp;")
+    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", text))
 
 
 def warnings(run: Run) -> list[str]:

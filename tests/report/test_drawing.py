@@ -9,8 +9,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from fdlink.report.axis import Axis
+from fdlink.report.drawing.layout import share
+from fdlink.report.drawing.panels import Panel, curves_chart
 from fdlink.report.drawing.scales import Scale
-from fdlink.report.drawing.style import MOST_CURVES, line_look, marker_look
+from fdlink.report.drawing.style import MOST_CURVES, draw_level, line_look, marker_look
+from fdlink.report.quantities import analytical, sinr
 from fdlink.report.rendering import render
 from fdlink.report.sections.ageing import mean_by_age
 from fdlink.report.sections.budget import budget
@@ -19,15 +22,16 @@ from fdlink.report.sections.overview import by_link, overview
 from fdlink.report.sections.period import period
 from fdlink.report.sections.symbols import sampling_band
 from fdlink.report.sections.timeline import mark_changes
+from fdlink.report.sections.wideband import across_the_band
 
 POWERS = {"sweep": {"node.power_dbm": [30, 10, 20]}}
 
 
 def uplink(point):
     power = point.cells[0].power_dbm
-    sinr = {"ul_sinr_db": power + 2, "ul_sinr_measured_db": power + 1, "ul_sinr_measured_db_ci95": 0.5}
+    sinrs = {"ul_sinr_db": power + 2, "ul_sinr_measured_db": power + 1, "ul_sinr_measured_db_ci95": 0.5}
     counted = {10: 1e-2, 20: 1e-4}.get(power, 0)
-    return sinr | {"ul_ber": counted, "ul_bits": 10**6, "ul_ber_theory": counted or 1e-200}
+    return sinrs | {"ul_ber": counted, "ul_bits": 10**6, "ul_ber_theory": counted or 1e-200}
 
 
 def drawn(plot, marker):
@@ -109,6 +113,7 @@ def test_the_curves_of_one_case_stay_together_and_every_block_has_the_same_axes(
         ("uplink.delay_spread_s", 30e-9, "uplink delay spread 30 ns"),
         ("uplink.profile", "tdl_c300", "uplink profile: TDL-C300"),
         ("uplink.rx_correlation", 0.5, "uplink RX correlation = 0.5"),
+        ("users.down.count", 1, "1 user in group down"),
         ("waveform.subcarriers", 612, "612 subcarriers"),
         ("users.my_phone.power_dbm", 20, "my phone's power 20 dBm"),
     ],
@@ -173,6 +178,74 @@ def test_the_budget_averages_powers_and_marks_a_perfect_null(made_up):
     (plot,) = budget(run).charts[0].draw().axes
     assert [power for _, power in drawn(plot, "o")][:4] == pytest.approx([30, -10, -13, -63.0103])
     assert drawn(plot, "v") == [(4, -150)]
+
+
+def budget_of(made_up, **cases):
+    base = {
+        "transmit_dbm": 30,
+        "precoder_dbm": -60,
+        "digital_dbm": None,
+        "noise_dbm": -110,
+        "threshold_dbm": 0,
+    }
+    scenario = {"cases": {name: {"seed": seed} for seed, name in enumerate(cases)}}
+
+    def tables(point):
+        return {"details/budget.csv": [base | own] if (own := cases[point.case]) else []}
+
+    return budget(made_up(scenario, uplink, tables=tables)).charts[0]
+
+
+def test_a_stage_that_a_case_lacks_takes_nothing_away_and_each_case_keeps_its_look(made_up):
+    both = {"digital_dbm": -100, "combiner_dbm": -120}
+    (plot,) = budget_of(made_up, half=None, both=both, bare={"combiner_dbm": -120}).draw().axes
+    line = next(line for line in plot.lines if line.get_color() == line_look(2)["color"])
+    assert list(line.get_ydata()) == pytest.approx([30, -60, -60, -120])
+
+
+def test_cases_share_a_curve_of_the_budget_only_where_the_noise_hides_their_difference(made_up):
+    levels = {"near": -114, "far": -135, "farther": -145}
+    chart = budget_of(made_up, **{name: {"combiner_dbm": level} for name, level in levels.items()})
+    assert [text.get_text() for text in chart.draw().legends[0].get_texts()] == [
+        "near",
+        "far, and 1 more alike",
+    ]
+    assert chart.caption.endswith("for: farther.")
+
+
+def test_a_flat_curve_keeps_clear_of_the_edge_of_a_shared_axis():
+    flat, steep = Figure().subplots(1, 2)
+    flat.plot([-62, -62.01])
+    steep.plot([-20, -50])
+    share([steep, flat], "y")
+    assert flat.get_ylim()[0] < -63
+
+
+@pytest.mark.parametrize(("curve", "side"), [([9, 9, -9], "left"), ([0.5, 0.5, 9, 9, 9], "right")])
+def test_a_levels_words_stand_where_no_curve_is(curve, side):
+    plot = Figure().subplots()
+    plot.plot(curve)
+    draw_level(plot, 0, "threshold")
+    assert plot.texts[0].get_horizontalalignment() == side
+
+
+def test_the_legend_shows_the_markers_of_a_later_panel(made_up):
+    run = made_up(POWERS | {"cases": {"a": {"seed": 1}, "b": {"seed": 2}}}, uplink)
+    (sweep,) = run.sweeps
+    panels = [Panel.of(sweep, sweep.across(), one) for one in (analytical("ul_sinr_db"), sinr("ul"))]
+    handles = curves_chart("both", "", panels)[0].draw().legends[0].legend_handles
+    assert [handle.get_marker() for handle in handles[:2]] == ["o", "s"]
+
+
+def test_a_spectrum_far_under_the_noise_leaves_the_panel(made_up):
+    empty = dict.fromkeys(("taps_dbm", "precoder_dbm", "digital_dbm", "combiner_dbm"))
+    rows = [
+        empty | {"frequency_hz": frequency, "antenna_dbm": level, "noise_dbm": -100}
+        for frequency, level in enumerate((-50, -math.inf))
+    ]
+    run = made_up({}, uplink, tables=lambda point: {"details/spectrum.csv": rows})
+    (plot,) = across_the_band(run).charts[0].draw().axes
+    assert plot.lines[0].get_ydata()[1] < plot.get_ylim()[0] < -100
 
 
 def test_ageing_is_averaged_in_power():

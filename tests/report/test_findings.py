@@ -10,6 +10,7 @@ from fdlink.report.sections.symbols import symbols
 from fdlink.report.studies.cells import cells
 from fdlink.report.studies.claims import judge_claims
 from fdlink.report.studies.coded import coded
+from fdlink.report.studies.multi_user import multi_user
 from fdlink.report.studies.scheduling import scheduling
 from fdlink.report.studies.taps import taps
 from fdlink.report.studies.validation import validation
@@ -267,9 +268,22 @@ def test_coded_and_uncoded_throughput_are_told_apart(made_up):
             "fd_rate_bps_hz": 15,
         }
 
-    assert (
-        "11 coded and 7 uncoded, against a Shannon rate of 15" in coded(made_up("coded", figures)).findings[0]
-    )
+    section = coded(made_up("coded", figures))
+    assert "11 coded and 7 uncoded, against a Shannon rate of 15" in section.findings[0]
+    assert [plot.lines[0].get_ydata()[0] for plot in section.charts[0].draw().axes] == [11, 7, 15]
+
+
+def test_several_users_name_their_ties_and_a_silent_downlink(made_up):
+    def figures(point):
+        count = point.swept["users.up.count"]
+        down = 0 if count == 8 and point.case == "zero_forcing" else 1
+        total = count + {"sum_rate": 0.1, "half_mean": 0.5}.get(point.case, 0)
+        return {"fd_throughput_bps_hz": total, "fd_throughput_bps_hz_ci95": 0.1, "dl_throughput_bps_hz": down}
+
+    leaders, silent = multi_user(made_up("multi_user", figures, {"canceller.taps": 16})).findings
+    assert "full duplex (weighted MMSE, 8 users each way; tied with 2 other points)" in leaders
+    assert "half duplex (equal mean power, 8 users each way)" in leaders
+    assert "nothing at 1 of the 18 points" in silent
 
 
 def test_points_that_were_never_reached_get_no_section(made_up):

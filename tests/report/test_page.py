@@ -13,7 +13,7 @@ import pytest
 
 from fdlink.report import notebook_html, write_report
 from fdlink.report.page import warnings
-from fdlink.report.tabulate import HEADLINE
+from fdlink.report.tabulate import HEADLINE, headline, held
 
 TITLE = "Costs <b>$5</b> & <script>document.title = 'ran'</script>"
 CASE = r"=1+1 $\frac$ <i> 天线"
@@ -97,6 +97,24 @@ def test_a_note_is_given_once_with_the_rows_that_it_is_about(made_up):
     everywhere, somewhere = warnings(made_up(SCENARIO, figures))
     assert everywhere == "everywhere"
     assert somewhere.startswith(f"only here ({CASE}, reconfiguration period 1 ms; ")
+
+
+def test_rows_that_share_the_first_key_of_a_sweep_are_told_apart(made_up):
+    sweep = {"canceller.taps, adc.bits, run.slots": [[8, 10, 3], [8, 12, 3]], "node.power_dbm": [20]}
+    grid = headline(made_up({"sweep": sweep}, figures))
+    assert grid.headings[:2] == ["Canceller taps", "ADC bits"]
+    apart = made_up({"sweep": sweep, "run": {"sweep": "one_at_a_time"}}, figures)
+    assert [row[0] for row in headline(apart).rows] == [
+        "8 canceller taps, 10 ADC bits",
+        "8 canceller taps, 12 ADC bits",
+        "transmit power 20 dBm",
+    ]
+    assert held(apart) == ["The sweep of canceller taps has 3 slots."]
+
+
+def test_a_column_of_short_times_is_shown_in_a_unit_that_suits_it(made_up):
+    shown = headline(made_up(SCENARIO, figures))
+    assert (shown.headings[1], shown.rows[1][1]) == ("Reconfiguration period (ms)", "2")
 
 
 def test_a_new_report_removes_the_last_ones_files_and_no_others(folder, made_up, tmp_path):

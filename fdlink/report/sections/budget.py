@@ -55,7 +55,10 @@ def budget(run: Run) -> Section:
         )
         drawn = {name: alike[name] for name in spread(list(alike), MOST_CURVES)}
         for name, rest in drawn.items():
-            caption += f" The curve for {name} stands also for: {'; '.join(rest)}." * bool(rest)
+            caption += (
+                f" The curve for {name} stands also, within {ALIKE_DB} dB, for: {'; '.join(rest)}."
+                * bool(rest)
+            )
         caption += only(MOST_CURVES, len(alike), "curves")
         section.charts.append(Chart("budget", caption, partial(_draw, run, means, drawn)))
     return section

@@ -32,6 +32,9 @@ def taps(run: Run) -> Section:
         return section
     across = sweep.across(TAPS)
     methods = run.choice("design.method")[sweep.rows.index]
+    built_in = run.built_in()[methods.index]
+    named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace") & built_in
+    proposal = sweep.rows[named & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
     alphas = run.setting("design.alpha")[methods.index].map(spelt)
     searched = (methods == "subspace") & alphas.isin(["", "search"])
     for (name, words), chosen in zip(CAPTIONS.items(), (~searched, searched), strict=True):
@@ -42,11 +45,11 @@ def taps(run: Run) -> Section:
             caption = (
                 f"The rates, and the threshold, for {words}. The rates count draws over the threshold too."
             )
+            if len(proposal) == 1:
+                panels[0].levels[""] = proposal[DRAWN[0]].iloc[0]
+                caption += f" The grey line is the downlink rate of the paper's {PROPOSAL_TAPS} taps."
             section.charts += curves_chart(name, caption, panels)
 
-    built_in = run.built_in()[methods.index]
-    named = (sweep.rows["case"] == PROPOSAL) & (methods == "subspace") & built_in
-    proposal = sweep.rows[named & (sweep.rows[TAPS] == PROPOSAL_TAPS)]
     if len(proposal) == 1:
         # A case that knows more than the paper's design is a bound, and no rival to it.
         knowledge = run.choice("training.csi")[methods.index]
@@ -56,7 +59,8 @@ def taps(run: Run) -> Section:
         )
     if len(needed := _fewest(sweep, sweep.rows["si_ok_fraction"] >= MET)):
         caption = (
-            f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there."
+            f"The fewest taps that are within the threshold {percent(MET)} of the time, and the rates there. "
+            "A design that lowers its power needs none, but may then have next to no downlink."
         )
         # Older results lack some columns.
         shown = [f"{column}{end}" for column in COLUMNS if column in needed for end in ("", "_ci95")]
