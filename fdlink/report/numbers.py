@@ -36,13 +36,15 @@ def with_interval(value: float, half_width: float) -> str:
 
     >>> with_interval(8.0512, 0.034), with_interval(1.234e-5, 2e-6), with_interval(0.5, math.nan)
     ('8.051 ± 0.034', '1.23e-05 ± 2.0e-06', '0.5')
+    >>> with_interval(-0.3, 15)
+    '0 ± 15'
     """
     if not math.isfinite(value) or not half_width > 1e-9 * abs(value) or math.isinf(half_width):
         return rounded(value)
     if max(abs(value), half_width) < 1e-3 or abs(value) >= 1e6:
         return f"{value:.2e} ± {half_width:.1e}"
     decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 5)
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{round(float(value), decimals) or 0:.{decimals}f} ± {half_width:.{decimals}f}"
 
 
 def estimate(row: pd.Series, column: str) -> str:

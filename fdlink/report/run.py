@@ -105,6 +105,11 @@ class Run:
         levels = self.setting("design.analog_threshold_dbm")[rows.index].astype(float).unique()
         return {THRESHOLD: levels[0]} if len(levels) == 1 else {}
 
+    def without_bounds(self, sweep: Sweep) -> Sweep:
+        """Less the rows with perfect knowledge of the channels, unless that is all of them."""
+        real = self.choice("training.csi")[sweep.rows.index] != "perfect"
+        return sweep.where(real) if real.any() else sweep
+
     def built_in(self, *roles: str) -> pd.Series:
         """Whether each row ran with no function of the user's in these roles, or else in any."""
         own = [case for case, names in self.functions.items() if names.keys() & (roles or ROLES)]

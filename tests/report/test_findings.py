@@ -223,18 +223,28 @@ def test_validation_finds_the_first_value_out_on_each_side(made_up):
     assert len(section.charts) == 2
 
 
+def delayed_users(point):
+    return {"users.csv": [{"delay_mean_s": 0.1, "delivered_bits": 5}]}
+
+
 def test_scheduling_compares_only_cases_that_differ_in_one_choice(made_up):
     throughputs = {"fair": 12, "fair_half": 6, "fair_hybrid": 15, "independent": 10, "fair_half_mean": 8}
 
     def figures(point):
         return {"fd_throughput_bps_hz": throughputs.get(point.case, 99), "fd_throughput_bps_hz_ci95": 0.3}
 
-    def users(point):
-        return {"users.csv": [{"delay_mean_s": 0.1, "delivered_bits": 5}]}
-
-    gains = scheduling(made_up("scheduling", figures, {"sweep": None}, users)).tables[0].rows
+    gains = scheduling(made_up("scheduling", figures, {"sweep": None}, delayed_users)).tables[0].rows
     assert list(gains["gain_percent"]) == pytest.approx([20, 25, 150, 87.5, 100, 50])
     assert list(gains["gain_bps_hz_ci95"]) == pytest.approx([0.3 * math.sqrt(2)] * 6)
+
+
+def test_a_bound_does_not_win_the_ranking_of_schedulers(made_up):
+    def figures(point):
+        value = 20 if point.settings.training.csi == "perfect" else 12 if point.case == "fair" else 6
+        return {"fd_throughput_bps_hz": value, "fd_throughput_bps_hz_ci95": 0.3}
+
+    finding = scheduling(made_up("scheduling", figures, {"sweep": None}, delayed_users)).findings[0]
+    assert "highest for proportional fair, 12.00" in finding
 
 
 def test_the_duplex_gain_is_found_when_duplex_is_swept_and_not_a_case(made_up):

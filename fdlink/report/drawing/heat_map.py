@@ -1,5 +1,6 @@
 """A figure over two swept keys, with its best values marked."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,7 +27,8 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
 
     A best point whose row is marked `uplink_lost` is no compromise between the links, and stands apart.
     """
-    figure, plots = new_figure(len(parts), height=2.6 if len(parts) < 4 else 1.9, sharex=True, sharey=True)
+    columns = max(3, math.ceil(len(parts) / 2))  # two rows at most, which a first screen has room for
+    figure, plots = new_figure(len(parts), columns, 2.6 if len(parts) < 4 else 2.1, sharex=True, sharey=True)
     every = pd.concat([part.rows for _, part in parts])
     x, y = Scale.of(across, every[across.key]), Scale.of(up, every[up.key])
     top = every[column].fillna(0).max() or 1
@@ -47,7 +49,7 @@ def draw_heat_maps(parts: Sequence[tuple[str, Sweep]], across: Axis, up: Axis, c
         ):
             if len(best := rows[rows["best"] & (rows["uplink_lost"] == lost)].sort_values("x")):
                 legend[words] = plot.plot(best["x"], best["y"], **look)[0]
-        plot.set(title=typeset(capitalised(title)), xlabel=x.label, ylabel=y.label)
+        plot.set(title=typeset(capitalised(title), 20 if columns > 3 else 34), xlabel=x.label, ylabel=y.label)
         plot.grid(False)
         x.mark_steps(plot.xaxis)
         y.mark_steps(plot.yaxis)

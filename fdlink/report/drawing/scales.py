@@ -65,7 +65,9 @@ class Scale:
             mark_decades(plot.xaxis)
         elif self.kind == "linear":
             whole = all(float(self.factor * value).is_integer() for value in self.values)
-            plot.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+            least = min(3, len(self.values))
+            ticks = ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=least)
+            plot.xaxis.set_major_locator(ticks)
         else:
             self.mark_steps(plot.xaxis)
             plot.set_xlim(-0.5, len(self.values) - 0.5)

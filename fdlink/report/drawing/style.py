@@ -76,7 +76,7 @@ def draw_level(plot: Axes, level: float, words: str) -> None:
     """A horizontal guide, named where the curves leave room."""
     if not math.isfinite(level):
         return
-    plot.axhline(level, **GUIDE)
+    plot.axhline(level, **GUIDE, zorder=1.8)
     height = 0.04 * np.ptp(plot.dataLim.intervaly)  # of its words
     plot.update_datalim([(0, level + height)], updatex=False)
     plot.autoscale(axis="y")

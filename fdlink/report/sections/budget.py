@@ -54,11 +54,10 @@ def budget(run: Run) -> Section:
             "noise is not counted, so a link may fare worse than the last stage suggests."
         )
         drawn = {name: alike[name] for name in spread(list(alike), MOST_CURVES)}
+        if any(drawn.values()):
+            caption += f" Alike means within {ALIKE_DB} dB, down to {NEGLIGIBLE_DB} dB under the noise."
         for name, rest in drawn.items():
-            caption += (
-                f" The curve for {name} stands also, within {ALIKE_DB} dB, for: {'; '.join(rest)}."
-                * bool(rest)
-            )
+            caption += f" The curve for {name} stands also for: {'; '.join(rest)}." * bool(rest)
         caption += only(MOST_CURVES, len(alike), "curves")
         section.charts.append(Chart("budget", caption, partial(_draw, run, means, drawn)))
     return section

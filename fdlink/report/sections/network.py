@@ -26,7 +26,7 @@ DELAYS = (
     "The delays of delivered packets{}. Those that were dropped, or are still queued, do not count, "
     "and none can wait longer than a trial lasts."
 )
-SCHEDULE = "Who the first cell served in each slot of the first trial{}."
+SCHEDULE = "Who the first cell served in the first {} slots of the first trial{}."
 
 
 def network(run: Run) -> Section:
@@ -46,7 +46,7 @@ def network(run: Run) -> Section:
         point, slots = served[0]
         slots, served_users = first_trial(slots).head(MOST_SLOTS), run.at(run.tables.users, point)
         draw = partial(_draw_schedule, slots, served_users, changes(run, point, slots), run.slot_ms(point))
-        charts.append(Chart("schedule", SCHEDULE.format(run.place(point)), draw))
+        charts.append(Chart("schedule", SCHEDULE.format(len(slots), run.place(point)), draw))
     return Section("The network", charts=charts)
 
 

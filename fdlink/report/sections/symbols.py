@@ -16,6 +16,7 @@ from fdlink.report.numbers import estimate
 from fdlink.report.quantities import LINKS
 from fdlink.report.run import Featured, Run
 from fdlink.report.sweep import spread
+from fdlink.report.words import only
 
 # A formula holds to the first gap, and is wrong beyond the second, which is a factor of two in power.
 HOLDS_DB, WRONG_DB = 1.0, 3.0
@@ -45,8 +46,10 @@ def symbols(run: Run) -> Section:
     slots = {link: rows for link in LINKS if len(samples) and len(rows := _measured_slots(samples, link))}
     if slots:
         section.charts.append(Chart("sinr_scatter", SCATTER, partial(_draw_scatter, run, slots)))
-    if pictured := run.featured_in(run.detail("constellations"))[:MOST_PICTURED_CASES]:
-        caption = f"Equalised symbols of one stream in one slot{run.place(pictured[0][0], case=False)}."
+    if found := run.featured_in(run.detail("constellations")):
+        pictured = found[:MOST_PICTURED_CASES]
+        caption = f"Equalised symbols of one stream in one slot{run.place(found[0][0], case=False)}."
+        caption += only(len(pictured), len(found), "cases")
         section.charts.append(Chart("constellations", caption, partial(_draw_constellations, run, pictured)))
     return section
 

@@ -15,8 +15,7 @@ def reconfiguration(run: Run) -> Section:
     period, speed = sweep.find(PERIOD), sweep.find(*SPEEDS)
     if period and speed:
         if len(sweep.split(sweep.others(period, speed))) > MOST_CURVES:  # The bounds stay in the maps.
-            real = run.choice("training.csi")[sweep.rows.index] != "perfect"
-            sweep = sweep.where(real) if real.any() else sweep
+            sweep = run.without_bounds(sweep)
         best = unbiased(best_periods(sweep, period))
         panels = [
             Panel.of(best, speed, quantity)

@@ -36,7 +36,9 @@ def scheduling(run: Run) -> Section:
     choices = {key: run.choice(key) for key in CHOICES}
     sweep = Sweep(sweep.rows.assign(delay_mean_ms=delays, **choices), sweep.axes)
     load = sweep.across("packets_per_s")
-    section.findings += ranking(sweep, load)
+    rivals = run.without_bounds(sweep)
+    bounds = " Perfect knowledge is a bound, and is not ranked." * (len(rivals.rows) < len(sweep.rows))
+    section.findings += [finding + bounds for finding in ranking(rivals, load)] or ranking(sweep, load)
     section.charts += curves_chart("against_load", CAPTION, [Panel.of(sweep, load, one) for one in PANELS])
 
     tables, places = [], [run.cases, against(sweep), *sweep.others(CASE)]

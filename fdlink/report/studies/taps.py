@@ -46,8 +46,7 @@ def taps(run: Run) -> Section:
                 f"The rates, and the threshold, for {words}. The rates count draws over the threshold too."
             )
             if len(proposal) == 1:
-                panels[0].levels[""] = proposal[DRAWN[0]].iloc[0]
-                caption += f" The grey line is the downlink rate of the paper's {PROPOSAL_TAPS} taps."
+                panels[0].levels[f"paper's {PROPOSAL_TAPS} taps"] = proposal[DRAWN[0]].iloc[0]
             section.charts += curves_chart(name, caption, panels)
 
     if len(proposal) == 1:

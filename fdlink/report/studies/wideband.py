@@ -63,9 +63,8 @@ def _fewest_taps(section: Section, sweep: Sweep, levels: dict[str, float]) -> No
     )
     bands = map(BANDWIDTH.amount, middle.rows[BANDWIDTH.key])
     needs = ", ".join(f"{count} at {band}" for count, band in zip(counts, bands, strict=True))
-    section.findings.insert(
-        0, f"Meeting the threshold {percent(MET)} of the time{aside(name)} takes {needs}."
-    )
+    goal = f"meeting the threshold {percent(MET)} of the time{aside(name)}"
+    section.findings.insert(0, f"Of the counts swept, {goal} takes {needs}.")
     panels = [
         Panel.of(part, TAPS, analytical("si_dbm"), title, levels)
         for title, part in spread(sweep.split([SPREAD]), MOST_PANELS)
