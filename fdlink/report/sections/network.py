@@ -67,7 +67,7 @@ def _draw_map(radios: pd.DataFrame) -> Figure:
     named = radios if len(radios) <= 8 else cells.reset_index()
     for radio in named.itertuples() if len(named) <= MOST_NAMES else ():
         name, place = typeset(in_words(radio.name), 16), (radio.x_m, radio.y_m)
-        plot.annotate(name, place, (0, 6), textcoords="offset points", size="small", ha="center")
+        plot.annotate(name, place, (0, 10), textcoords="offset points", size="small", ha="center")
     plot.set(xlabel="x (m)", ylabel="y (m)")
     plot.margins(0.12)
     plot.set_aspect("equal", adjustable="datalim")
