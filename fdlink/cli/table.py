@@ -78,24 +78,37 @@ def result_table(tables: "RunTables", width: int) -> list[str]:
 
 
 def _labels(tables: "RunTables", rows: "pd.DataFrame") -> list[list[str]]:
-    """The columns that tell the rows apart. The first key of an axis stands for those that move with it."""
+    """The columns that tell the rows apart. An axis's first key stands for the rest, where it can."""
     names = tables.settings.get("report", {}).get("labels", {})
     labels = (
         [["case", "", *(_label(names.get(case, case)) for case in rows["case"])]]
         if rows["case"].any()
         else []
     )
-    keys = [axis.split(",")[0].strip() for axis in tables.settings.get("sweep", {})]
+    axes = [[key.strip() for key in axis.split(",")] for axis in tables.settings.get("sweep", {})]
+    keys = [axis[0] for axis in axes]
     if len(keys) > 1 and tables.settings["run"].get("sweep") == "one_at_a_time":
         swept = [next((key for key in keys if _label(row[key])), keys[0]) for _, row in rows.iterrows()]
         labels.append(["swept", "", *map(_label, swept)])
         labels.append(["value", "", *(_label(rows[key].iloc[place]) for place, key in enumerate(swept))])
     else:
         varied = [key for key in keys if tables.summary[key].nunique(dropna=False) > 1]
-        labels += [[*map(_label, key.rpartition(".")[::2]), *map(_label, rows[key])] for key in varied]
+        labels += [_key_column(rows, key) for key in varied]
+    for column in (_key_column(rows, key) for axis in axes for key in axis[1:]):
+        if _distinct([*labels, column]) > _distinct(labels):
+            labels.append(column)
     if tables.summary["trials"].nunique() > 1:
         labels.append(["trials", "", *map(str, rows["trials"])])
     return labels
+
+
+def _key_column(rows: "pd.DataFrame", key: str) -> list[str]:
+    return [*map(_label, key.rpartition(".")[::2]), *map(_label, rows[key])]
+
+
+def _distinct(columns: list[list[str]]) -> int:
+    """How many different rows these have, under their two of headings."""
+    return max(len(set(list(zip(*columns, strict=True))[2:])), 1)
 
 
 def _notes(notes: list[str], width: int) -> list[str]:

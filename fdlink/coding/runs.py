@@ -5,9 +5,11 @@ A block's bits follow from its key, so nothing but its LLRs need be kept from on
 """
 
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdlink.arrays import Bits, Flags, Integer, Real, Single, Symbols
 from fdlink.coding.code import LONGEST_FOR_GRAPH_2, Code, lifted_code
@@ -51,6 +53,7 @@ class Reception(NamedTuple):
     decoded: Flags
 
 
+Records = NDArray[np.void]
 _RECORD = np.dtype([(name, np.int64) for name in BlockRun._fields])
 
 
@@ -60,13 +63,18 @@ def codes(block_bits: int) -> tuple[Code, Code]:
     return lifted_code(block_bits, 1), lifted_code(block_bits, 1 + (block_bits <= LONGEST_FOR_GRAPH_2))
 
 
-def send(runs: list[BlockRun], key: int, block_bits: int, symbols: Symbols, sizes: Bits) -> None:
+def as_records(runs: list[BlockRun]) -> Records:
+    """A plan as compiled code takes it."""
+    return np.fromiter(chain.from_iterable(runs), np.int64).view(_RECORD)
+
+
+def send(runs: Records, key: int, block_bits: int, symbols: Symbols, sizes: Bits) -> None:
     """Fill in the symbols, and the bits in each: both (streams, n). key: the link's."""
-    _send(np.array(runs, _RECORD), key, *codes(block_bits), symbols, sizes)
+    _send(runs, key, *codes(block_bits), symbols, sizes)
 
 
 def receive(
-    runs: list[BlockRun],
+    runs: Records,
     key: int,
     block_bits: int,
     iterations: int,
@@ -75,13 +83,12 @@ def receive(
 ) -> Reception:
     """signals: the symbols as sent and as equalised, and the noise estimated for each.
 
-    llrs: each run's block's so far. They are added to.
+    llrs: each run's block's so far, which are added to. Those of a block's first run are cleared first.
     """
     (sent, equalised, noise), (one, two) = signals, codes(block_bits)
     errors, met_db, decoded = np.zeros(len(sent), np.int64), np.zeros(len(runs)), np.zeros(len(runs), bool)
-    records, nearness = np.array(runs, _RECORD), nearness_curves()
     _receive(
-        records,
+        runs,
         key,
         one,
         two,
@@ -89,7 +96,7 @@ def receive(
         sent,
         equalised,
         noise,
-        nearness,
+        nearness_curves(),
         curves(),
         llrs,
         errors,
@@ -107,7 +114,7 @@ def _positions(run: Any, code: Code) -> Integer:
 
 
 @compiled
-def _send(runs: Any, key: int, one: Code, two: Code, symbols: Symbols, sizes: Bits) -> None:
+def _send(runs: Records, key: int, one: Code, two: Code, symbols: Symbols, sizes: Bits) -> None:
     for run in runs:
         own, code = symbols[run.stream, run.place : run.place + run.length], one if run.graph == 1 else two
         for place in range(run.place, run.place + run.length):
@@ -124,7 +131,7 @@ def _send(runs: Any, key: int, one: Code, two: Code, symbols: Symbols, sizes: Bi
 
 @compiled
 def _receive(
-    runs: Any,
+    runs: Records,
     key: int,
     one: Code,
     two: Code,
@@ -148,6 +155,8 @@ def _receive(
         if run.graph == PADDING:
             continue
         levels, ratios = noise[stream][own].copy(), llrs[index][: code.length]
+        for place in range(0 if run.first or run.transmission else len(ratios)):
+            ratios[place] = 0
         met_db[index] = correct_noise(rails, run.bits, levels, nearness[order], information[order])
         demap(heard, levels, _positions(run, code), ratios)
         if run.first + run.length == run.symbols:

@@ -10,7 +10,7 @@ import numpy as np
 from fdlink.arrays import Bits, Real, Single, Symbols
 from fdlink.coding.information import effective_db, mean_information
 from fdlink.coding.mcs import McsTable, mcs_table
-from fdlink.coding.runs import PADDING, BlockRun, codes, receive, send
+from fdlink.coding.runs import PADDING, BlockRun, as_records, codes, receive, send
 from fdlink.link.statistics import ORDERS
 from fdlink.mac.blocks import Block
 from fdlink.mac.outer_loop import OuterLoop
@@ -82,16 +82,17 @@ class CodedLink:
 
     def send(self, symbols: Symbols, sizes: Bits) -> None:
         """Fill in the planned symbols, and the bits in each: both (streams, n)."""
-        send(self._runs, self._key, self._coding.block_bits, symbols, sizes)
+        self._records = as_records(self._runs)
+        send(self._records, self._key, self._coding.block_bits, symbols, sizes)
 
     def receive(self, sent: Symbols, equalised: Symbols, noise: Single) -> list[int]:
         """Take those in, with the noise estimated for each. Returns each stream's raw bit errors."""
         size, iterations = self._coding.block_bits, self._coding.iterations
-        llrs = np.zeros((len(self._runs), max(code.length for code in codes(size))), np.float32)
+        llrs = np.empty((len(self._runs), max(code.length for code in codes(size))), np.float32)
         for index, block in enumerate(self._blocks):
             if block and block.llrs is not None:
                 llrs[index] = block.llrs
-        found = receive(self._runs, self._key, size, iterations, (sent, equalised, noise), llrs)
+        found = receive(self._records, self._key, size, iterations, (sent, equalised, noise), llrs)
         for index, (block, met_db, decoded) in enumerate(
             zip(self._blocks, found.met_db.tolist(), found.decoded.tolist(), strict=True)
         ):

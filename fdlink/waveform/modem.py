@@ -39,7 +39,7 @@ class ErrorCounts(NamedTuple):
 def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> Symbols:
     """Random sources of unit power, (windows, sources, width). bits: (windows, sources)."""
     symbols = np.zeros((*bits.shape, width), np.complex64)
-    if _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes()):
+    if bits.any() and _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes()):
         add_noise(symbols, samples, 1.0 * (bits == GAUSSIAN), ~keys)
     return symbols
 

@@ -41,15 +41,16 @@ class Sequences:
         self.sent = np.zeros((1, len(live), symbols), np.complex64)
         self.sent[0, list(live)] = left @ right * math.sqrt(symbols)
         self.samples, self.middle, self.among_data = symbols, symbols / 2, np.zeros(0, np.int64)
-        self._inverse = np.ascontiguousarray(adjoint(self.sent[0]) / symbols)
+        self._sent = self.sent[0].astype(complex)
+        self._inverse = np.ascontiguousarray(adjoint(self._sent) / symbols)
         self.symbols, self._spare = np.arange(symbols), symbols - sum(live)
 
     def fit(self, received: Symbols, noise: Real, with_misfit: bool = True) -> PilotFit:
         """Least squares, Y Sᴴ / n, from (rows, antennas, n) samples. It needs no knowledge of the noise."""
-        received = received[..., : self.samples]
+        received = received[..., : self.samples].astype(complex)
         gains = received @ self._inverse
         misfit = np.zeros((*gains.shape[:2], 0), complex)
         if with_misfit:
-            left = (received - gains @ self.sent[0]).astype(complex)
+            left = received - gains @ self._sent
             misfit = cholesky(left @ adjoint(left) * (1 / self._spare if self._spare else 0), 0.0)
-        return PilotFit(gains[:, None, None].astype(complex), misfit[:, None])
+        return PilotFit(gains[:, None, None], misfit[:, None])

@@ -56,6 +56,14 @@ def test_the_table_shows_the_columns_that_vary():
     )
 
 
+def test_the_table_tells_rows_apart_where_the_first_key_repeats():
+    sweep = {"adc.bits, node.power_dbm, uplink.power_dbm": [[8, 20, 0], [8, 30, 5], [14, 30, 5]]}
+    results = fdlink.run({"run": {"trials": 2, "slots": 1}, "sweep": sweep})
+    heading, _, *rows = (line.split() for line in result_table(results._tables, 120)[:5])
+    assert heading[:3] == ["adc", "node", "DL"]
+    assert [row[:2] for row in rows] == [["8", "20"], ["8", "30"], ["14", "30"]]
+
+
 def test_list_has_a_line_for_each_bundled_scenario(command):
     assert [line.split()[0] for line in command("list").stdout.splitlines()] == list(bundled())
 
