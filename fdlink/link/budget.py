@@ -65,14 +65,9 @@ def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -
     layout, piece, extension = slots.layout, firsts(slots.slot)[slot], slots.extension
     chains, down, hardware = layout.chains, layout.down, layout.hardware
     interval, start, length, _ = take(slots.pieces, [piece])
-    (gains, (precoder,), _), cells = (
-        take(slots.data.beamformers.precoders, interval),
-        take(slots.data.cells, interval).alone,
-    )
-    canceller, si = (
-        hardware.tuner.response(gains)[0],
-        cells.medium.channels(cells, cells, start + length // 2)[0, 0],
-    )
+    gains, (precoder,), _ = take(slots.data.beamformers.precoders, interval)
+    canceller, cells = hardware.tuner.response(gains)[0], take(slots.data.cells, interval).alone
+    si = cells.medium.channels(cells, cells, start + length // 2)[0, 0]
     combiner, none = slots.equaliser[piece, :, down:, :chains], np.full(len(si), math.nan)
 
     def after_combiner(levels: Real) -> Real:
@@ -119,9 +114,8 @@ def residual_by_age(slots: Slots, intervals: Integer, places: Real) -> list[list
     if not (doppler := configuration.changes(cell[0], cell[0]).doppler):
         return [[] for _ in intervals]
     lengths = sum_by(pieces.interval, pieces.length)[intervals, None]
-    ages = (pieces.start[firsts(pieces.interval)[intervals]] - designed_at)[:, None] + np.ceil(
-        places * lengths
-    )
+    starts = pieces.start[firsts(pieces.interval)[intervals]]
+    ages = (starts - designed_at)[:, None] + np.ceil(places * lengths)
 
     gains, precoder, _ = take(data.beamformers.precoders, intervals)
     si = cells.medium.channels(cells, cells, designed_at, np.hstack([0 * lengths, ages]))
@@ -129,10 +123,8 @@ def residual_by_age(slots: Slots, intervals: Integer, places: Real) -> list[list
     residual = row_powers(product(si, precoder[:, None]).reshape(*si.shape[:2], -1)) / math.prod(
         si.shape[2:4]
     )
-    power, gain = (
-        row_powers(precoder).sum(axis=-1).mean(axis=1),
-        cells.medium.mean_gain(cells.trials, cell, cell),
-    )
+    power = row_powers(precoder).sum(axis=-1).mean(axis=1)
+    gain = cells.medium.mean_gain(cells.trials, cell, cell)
     scattered = (gain * slots.layout.node.self_interference.scattered_share * power)[:, None]
     predicted = aged_residual(residual[:, :1], scattered, doppler * ages)
     found = np.stack([ages / configuration.symbol_rate, residual[:, 1:], predicted], axis=-1).tolist()

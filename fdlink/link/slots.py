@@ -77,10 +77,8 @@ class Slots:
     @classmethod
     def over(cls, data: DataIntervals, segments: Segments) -> Self:
         """The slots of these intervals, on the channel that their settings make."""
-        layout, channel = (
-            data.cells.layout,
-            effective_channel(data.cells, data.beamformers.precoders, segments),
-        )
+        layout = data.cells.layout
+        channel = effective_channel(data.cells, data.beamformers.precoders, segments)
         if layout.drifts and (cycles := layout.waveform.cycles_per_piece) < SMOOTH_CYCLES:
             channel = channel.shortened(layout.coherences, cycles)
         return cls(data, channel)
@@ -95,30 +93,22 @@ class Slots:
         data, channel = take(self.data, intervals), take(self.channel, pieces)
         own = channel.pieces._replace(interval=channel.pieces.interval - intervals.start)
         channel = channel._replace(pieces=own, inter_cell_bits=self.channel.inter_cell_bits[intervals])
-        part, (*systems, power, probed) = (
-            Slots(data._replace(slot=data.slot - rows.start), channel),
-            self.extension,
-        )
-        part.known, part.equaliser, part.believed = (
-            self.known[pieces],
-            self.equaliser[pieces],
-            self.believed[pieces],
-        )
-        part.extension = Extension._make(
-            [*(take(each, pieces) for each in systems), power[rows], probed[rows]]
-        )
-        part.met = self.met[rows]
+        part = Slots(data._replace(slot=data.slot - rows.start), channel)
+        power, probed = self.extension.chain_power[rows], self.extension.probed[rows]
+        part.extension = take(self.extension, pieces)._replace(chain_power=power, probed=probed)
+        part.known, part.equaliser = self.known[pieces], self.equaliser[pieces]
+        part.believed, part.met = self.believed[pieces], self.met[rows]
         return part
 
     def modulate(self, streams: slice, bits: Integer) -> bool:
         """Set some streams' constellations. Returns whether that makes it forget what hung on the old."""
-        forgets = "extension" in vars(self) and (self.bits[:, streams] != bits)[self.extension.probed].any()
-        for name in ("extension", "known", "extended", "formula", "met", "equaliser", "believed") * bool(
-            forgets
-        ):
-            vars(self).pop(name, None)
+        changed = self.bits[:, streams] != bits
         self.bits[:, streams] = bits
-        return bool(forgets)
+        if "extension" not in vars(self) or not changed[self.extension.probed].any():
+            return False
+        for name in ("extension", "known", "extended", "formula", "met", "equaliser", "believed"):
+            vars(self).pop(name, None)
+        return True
 
     @cached_property
     def extension(self) -> Extension:

@@ -149,11 +149,8 @@ def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Delivery:
         if not layout.bits[link].all():
             expected = expected_sinrs(slots, ageing) if expected is None else expected
             best = best_orders(expected[..., link], symbols[:, link], settings.coding.block_bits)
-            expected = (
-                None
-                if slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best))
-                else expected
-            )
+            if slots.modulate(link, np.where(layout.bits[link], layout.bits[link], best)):
+                expected = None
     counts = (
         transmit(slots, None, watch and partial(watch, slots, 0)) if settings.run.mode == "symbols" else None
     )
