@@ -7,7 +7,16 @@ wanted: the slice of the sources that a receiver decodes. All the others are int
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import adjoint, covariance_root, row_powers, side_by_side, solve_adjoint, whiten
+from fdlink.numerics.algebra import (
+    mirror,
+    reflect_in,
+    side_by_side,
+    substitute,
+    substitute_back,
+    total,
+    weighted_powers,
+)
+from fdlink.numerics.stacks import each_matrix
 
 
 def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
@@ -19,9 +28,23 @@ def capacity(gains: Complex, noise: float | Real, wanted: slice) -> Real:
     2.0
     """
     first, end, _ = wanted.indices(gains.shape[-1])
-    interference = side_by_side(gains[..., :first], gains[..., end:])
-    white = whiten(covariance_root(noise, interference), gains[..., wanted])
-    return 2 * np.log2(covariance_root(1.0, adjoint(white)).diagonal(0, -2, -1).real).sum(axis=-1)
+    interference = side_by_side(gains[..., :first], gains[..., end:]) if first else gains[..., end:]
+    return 2 * total(np.log2(_pivots(gains[..., wanted], interference, noise)), axis=-1)
+
+
+@each_matrix("nw, nk, n -> w", spare="nn, wn, ww")
+def _pivots(
+    wanted: Complex, others: Complex, noise: Real, pivots: Real, root: Complex, white: Complex, inner: Complex
+) -> None:
+    """The diagonal of the root of I + Eᴴ R⁻¹ E."""
+    reflect_in(noise, others, root)
+    substitute(root, wanted, wanted)
+    mirror(wanted, white)
+    for stream in range(len(pivots)):
+        pivots[stream] = 1.0
+    reflect_in(pivots, white, inner)
+    for stream in range(len(pivots)):
+        pivots[stream] = inner[stream, stream].real
 
 
 def mmse_receiver(gains: Complex, noise: float | Real, wanted: slice) -> Complex:
@@ -30,10 +53,17 @@ def mmse_receiver(gains: Complex, noise: float | Real, wanted: slice) -> Complex
     >>> mmse_receiver(np.array([[3**0.5 + 0j]]), 1.0, slice(1)).real.round(3)  # √3 / (3 + 1)
     array([[0.433]])
     """
-    root = covariance_root(noise, gains)
-    return adjoint(solve_adjoint(root, whiten(root, gains[..., wanted])))
+    return _mmse(gains[..., wanted], gains, noise)
+
+
+@each_matrix("nw, nk, n -> wn", spare="nn")
+def _mmse(wanted: Complex, gains: Complex, noise: Real, receiver: Complex, root: Complex) -> None:
+    reflect_in(noise, gains, root)
+    substitute(root, wanted, wanted)
+    substitute_back(root, wanted, wanted)
+    mirror(wanted, receiver)
 
 
 def noise_after(receiver: Complex, noise: float | Real) -> Real:
     """The noise at each output of a receiver, (..., streams)."""
-    return row_powers(receiver * np.sqrt(np.atleast_1d(noise))[..., None, :])
+    return weighted_powers(receiver, noise)

@@ -11,8 +11,9 @@ import numpy as np
 
 from fdlink.analysis.rates import noise_after
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import flat, power, product, row_powers
-from fdlink.numerics.compiling import compiled_in_place
+from fdlink.numerics.algebra import power, product, row_powers
+from fdlink.numerics.stacks import each_matrix
+from fdlink.numerics.wide import zero_for
 
 
 class StreamPowers(NamedTuple):
@@ -44,7 +45,7 @@ class StreamPowers(NamedTuple):
 def floor_after(equaliser: Complex, noise: Real, errors: Complex) -> Real:
     """What white noise, and errors with these gains, add to each output: (pieces, subcarriers, streams)."""
     floor = noise_after(equaliser, noise[:, None])
-    return floor + row_powers(product(equaliser[:, None], errors[:, None]))[:, 0] if errors.size else floor
+    return floor + row_powers(product(equaliser, errors)) if errors.size else floor
 
 
 def instant_powers(outputs: Complex, down: int, floor: Real | float) -> StreamPowers:
@@ -54,24 +55,22 @@ def instant_powers(outputs: Complex, down: int, floor: Real | float) -> StreamPo
     >>> instant_powers(gains, 1, floor=0.25).sinr
     array([[4., 2.]])
     """
-    parts = np.empty((4, *outputs.shape[:-1]))
-    if parts.size:
-        _split_powers(flat(outputs), down, parts.reshape(4, -1, outputs.shape[-2]))
-    return StreamPowers(parts[0], parts[1], parts[2] + floor, parts[3])
+    return StreamPowers(*_split_powers(outputs, floor, down))
 
 
-@compiled_in_place
-def _split_powers(outputs: Complex, down: int, parts: Real) -> None:
-    for n in range(len(outputs)):
-        for stream in range(outputs.shape[1]):
-            wanted, leak, rest = outputs[n, stream, stream], 0.0, 0.0
-            for source in range(outputs.shape[2]):
-                if source < down <= stream:
-                    leak += power(outputs[n, stream, source])
-                elif source != stream:
-                    rest += power(outputs[n, stream, source])
-            parts[0, n, stream], parts[1, n, stream] = power(wanted), leak
-            parts[2, n, stream], parts[3, n, stream] = rest, power(wanted - 1)
+@each_matrix("ws, w -> w, w, w, w")
+def _split_powers(
+    outputs: Complex, floor: Real, signal: Real, leak: Real, rest: Real, gain_error: Real, down: int
+) -> None:
+    for stream in range(len(outputs)):
+        own = others = zero_for(rest)
+        for source in range(outputs.shape[1]):
+            if source < down <= stream:
+                own += power(outputs[stream, source])
+            elif source != stream:
+                others += power(outputs[stream, source])
+        signal[stream], leak[stream] = power(outputs[stream, stream]), own
+        rest[stream], gain_error[stream] = others + floor[stream], power(outputs[stream, stream] - 1.0)
 
 
 def mean_powers(outputs: Complex, down: int, floor: Real) -> StreamPowers:

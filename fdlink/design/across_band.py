@@ -9,7 +9,7 @@ import numpy as np
 from fdlink.arrays import Complex
 from fdlink.design.problem import Precoding, Problem
 from fdlink.design.reception import uplink_beams
-from fdlink.numerics.algebra import adjoint, power
+from fdlink.numerics.algebra import adjoint, power, product
 from fdlink.numerics.compiling import compiled_in_place
 
 
@@ -63,9 +63,9 @@ def aligned(precoder: Complex, mixing: bool) -> Complex:
     """
     turned = np.array(precoder, complex, order="C")
     if mixing:
-        turns = adjoint(turned[:, 1:]) @ turned[:, :-1]
+        turns = product(adjoint(turned[:, 1:]), turned[:, :-1])
         _accumulate_turns(turns, np.empty(turns.shape[2:], complex))
-        turned[:, 1:] = turned[:, 1:] @ turns
+        turned[:, 1:] = product(turned[:, 1:], turns)
     else:
         overlaps = (turned[:, 1:].conj() * turned[:, :-1]).sum(axis=-2, keepdims=True)
         turned[:, 1:] *= np.exp(1j * np.angle(overlaps + 0.0).cumsum(axis=1))
@@ -73,20 +73,20 @@ def aligned(precoder: Complex, mixing: bool) -> Complex:
 
 
 @compiled_in_place
-def _accumulate_turns(overlaps: Complex, product: Complex) -> None:
+def _accumulate_turns(overlaps: Complex, turn: Complex) -> None:
     """Replace each V_kᴴ V_k−1 by Q_k, the orthonormalised columns of V_kᴴ V_k−1 Q_k−1."""
     size = overlaps.shape[2]
     for row in range(len(overlaps)):
         for k in range(overlaps.shape[1]):
             for i in range(size):
                 for j in range(size):
-                    product[i, j] = 0 if k else overlaps[row, k, i, j]
+                    turn[i, j] = 0 if k else overlaps[row, k, i, j]
                     for inner in range(size if k else 0):
-                        product[i, j] += overlaps[row, k, i, inner] * overlaps[row, k - 1, inner, j]
-            _orthonormalise(product)
+                        turn[i, j] += overlaps[row, k, i, inner] * overlaps[row, k - 1, inner, j]
+            _orthonormalise(turn)
             for i in range(size):
                 for j in range(size):
-                    overlaps[row, k, i, j] = product[i, j]
+                    overlaps[row, k, i, j] = turn[i, j]
 
 
 @compiled_in_place

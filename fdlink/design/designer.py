@@ -20,7 +20,7 @@ from fdlink.design.sum_rate import sum_rate, without_uplink
 from fdlink.design.thresholds import assess, back_off, unless_free
 from fdlink.design.water_filling import water_fill
 from fdlink.hardware.taps import Taps
-from fdlink.numerics.algebra import padded, side_by_side
+from fdlink.numerics.algebra import padded, product, side_by_side
 from fdlink.numerics.batches import choose, join, take
 
 METHODS: dict[str, Callable[[Problem], Precoding]] = {
@@ -95,7 +95,7 @@ def combine(
     leak: the node's own streams as pilots have shown them, or None to go by the channels as known.
     others: what comes from other cells. Both are (rows, subcarriers, M_k, any).
     """
-    signal, own = problem.uplink @ beams.uplink_precoder, own_leak(problem, beams.precoder)
+    signal, own = product(problem.uplink, beams.uplink_precoder), own_leak(problem, beams.precoder)
     errors = hardware_noise(problem, own, side_by_side(signal, others))
     leak = own.linear if leak is None else leak
     gains = side_by_side(signal, leak[..., :0] if problem.rules.hardware.order else leak, others, errors)

@@ -6,7 +6,7 @@ from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.design.placements import cancelling, rows
 from fdlink.design.problem import Problem
 from fdlink.hardware.taps import Taps, Tuner
-from fdlink.numerics.algebra import adjoint, powers
+from fdlink.numerics.algebra import adjoint, mean_power, powers
 from fdlink.numerics.batches import choose
 
 
@@ -47,7 +47,8 @@ def _by_pair(tuner: Tuner, si: Complex) -> tuple[Integer, Real]:
     """
     gram, wanted = tuner.normal_equations(si)
     gram, count = np.broadcast_to(gram, (*wanted.shape, len(gram))), len(gram)
-    turns, left = np.full(wanted.shape, count), [powers(si).mean(axis=1).reshape(len(si), -1, 1)]
+    turns = np.full(wanted.shape, count)
+    left: list[Real] = [mean_power(si).reshape(len(si), -1, 1)]
     for turn in range(count):
         pivots = np.maximum(gram.diagonal(0, -2, -1).real, 1e-15)
         falls = np.where(turns < turn, -1, powers(wanted) / pivots)
@@ -59,7 +60,7 @@ def _by_pair(tuner: Tuner, si: Complex) -> tuple[Integer, Real]:
             gram - column @ adjoint(column / pivot[..., None]),
             wanted - column[..., 0] * (own / pivot),
         )
-        left.append(left[-1] - fall)
+        left.append(left[-1] - fall.real)
     shape = len(si), -1, *si.shape[2:]
     return turns.mT.reshape(shape), np.concatenate(left, axis=-1).mT.reshape(shape)
 

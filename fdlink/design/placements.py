@@ -5,7 +5,7 @@ import numpy as np
 from fdlink.arrays import Flags, Integer, Real
 from fdlink.design.problem import Problem
 from fdlink.hardware.taps import Taps
-from fdlink.numerics.algebra import powers
+from fdlink.numerics.algebra import mean_power
 
 
 def cancelling(problem: Problem, placed: Flags) -> Taps:
@@ -22,14 +22,14 @@ def first_rows(problem: Problem) -> Taps:
 
 def rows(problem: Problem) -> Taps:
     """Clear whole RX chains, the most disturbed first."""
-    return _line_by_line(problem, _ranks(_strengths(problem).sum(axis=-1))[..., None])
+    return _line_by_line(problem, _ranks(mean_power(problem.si).sum(axis=-1))[..., None])
 
 
 def columns(problem: Problem) -> Taps:
     """Clear whole TX chains, the most disturbing first."""
     if problem.rules.hardware.tuner.auxiliary:
         return rows(problem)
-    return _line_by_line(problem, _ranks(_strengths(problem).sum(axis=-2))[..., None, :])
+    return _line_by_line(problem, _ranks(mean_power(problem.si).sum(axis=-2))[..., None, :])
 
 
 def largest(problem: Problem) -> Taps:
@@ -55,16 +55,12 @@ def listed(problem: Problem) -> Taps:
     return cancelling(problem, placed)
 
 
-def _strengths(problem: Problem) -> Real:
-    return powers(problem.si).mean(axis=1)
-
-
 def _line_by_line(problem: Problem, turns: Integer) -> Taps:
     """Serve the pairs in the order of their row's or column's turn, and within that the strongest first.
 
     A pair gets one tap of each delay before the next gets any.
     """
-    strengths = _strengths(problem)
+    strengths = mean_power(problem.si)
     count, _, antennas = strengths.shape
     order = np.lexsort(
         (-strengths.reshape(count, -1), (turns + np.zeros(strengths.shape)).reshape(count, -1))

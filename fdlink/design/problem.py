@@ -10,6 +10,7 @@ import numpy as np
 from fdlink.arrays import Complex, Flags, Real
 from fdlink.hardware.chains import Hardware
 from fdlink.hardware.taps import Taps
+from fdlink.numerics.algebra import mean_power, total
 
 
 class Radiation(NamedTuple):
@@ -163,4 +164,4 @@ def with_awareness(problem: Problem, aware: bool) -> Problem:
 
 def live_streams(precoder: Complex) -> Flags:
     """Which streams are sent on any subcarrier, (rows, streams)."""
-    return np.asarray(precoder.any(axis=(1, 2)))
+    return total(mean_power(precoder), axis=1) > 0

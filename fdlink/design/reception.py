@@ -13,9 +13,11 @@ from fdlink.design.water_filling import water_fill
 from fdlink.hardware.amplifier import lna_distortion
 from fdlink.numerics.algebra import (
     adjoint,
+    band_powers,
     cholesky,
     covariance_root,
     diagonal,
+    product,
     row_powers,
     side_by_side,
     whiten,
@@ -36,12 +38,12 @@ class Leak(NamedTuple):
 
 def chain_noise(ratio: float, precoder: Complex) -> Complex:
     """White noise on each chain, at `ratio` times the power that it sends: (rows, 1, chains, chains)."""
-    return diagonal(np.sqrt(ratio * row_powers(precoder).mean(axis=1, keepdims=True)))
+    return diagonal(np.sqrt(ratio * band_powers(precoder)[:, None]))
 
 
 def _through(problem: Problem, channel: Complex, path: Complex, precoder: Complex) -> Leak:
     """What arrives when V_k s comes by `channel`, and what the transmitter adds to it by `path`."""
-    hardware, linear = problem.rules.hardware, channel @ precoder
+    hardware, linear = problem.rules.hardware, product(channel, precoder)
     distortion = noise = linear[..., :0]
     if problem.rules.aware and hardware.distorts:
         radiated = problem.rules.radiate(precoder, problem.bits)
@@ -81,7 +83,7 @@ def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
     if not problem.rules.aware:
         return left.noise
     hardware, arriving = problem.rules.hardware, side_by_side(*leak, others)
-    heard = problem.noise / hardware.adc.in_band + row_powers(arriving).mean(axis=1, keepdims=True)
+    heard = problem.noise / hardware.adc.in_band + band_powers(arriving)[:, None]
     white = diagonal(np.sqrt(hardware.adc.noise(heard) + hardware.adc.clipping(heard)))
     if hardware.intercept < math.inf:
         covariance = (arriving @ adjoint(arriving)).mean(axis=1, keepdims=True)
@@ -93,7 +95,7 @@ def hardware_noise(problem: Problem, leak: Leak, others: Complex) -> Complex:
 
 def at_combiner(problem: Problem, leak: Leak, uplink_precoder: Complex) -> Complex:
     """The gains that U_k meets: the uplink's streams, and then all that interferes with them."""
-    signal = problem.uplink @ uplink_precoder
+    signal = product(problem.uplink, uplink_precoder)
     return side_by_side(signal, after_digital(problem, leak).linear, hardware_noise(problem, leak, signal))
 
 
@@ -137,7 +139,7 @@ def uplink_beams(problem: Problem, leak: Leak | None = None) -> Complex:
 
 def white_downlink(problem: Problem) -> Complex:
     """R_q^(−1/2) H_qk for each user, with the uplink sending as it would to a silent node."""
-    interference, white = problem.inter_node @ uplink_beams(problem), np.empty_like(problem.downlink)
+    interference, white = product(problem.inter_node, uplink_beams(problem)), np.empty_like(problem.downlink)
     for antennas, _ in problem.rules.downlinks:
         root = covariance_root(problem.downlink_noise[..., antennas], interference[..., antennas, :])
         white[..., antennas, :] = whiten(root, problem.downlink[..., antennas, :])
@@ -147,7 +149,7 @@ def white_downlink(problem: Problem) -> Complex:
 def downlink_rates(problem: Problem, precoder: Complex, uplink_precoder: Complex) -> Real:
     """Each user's R_DL in bit/s/Hz, (rows, users)."""
     own = _through(problem, problem.downlink, problem.downlink, precoder)
-    gains = side_by_side(*own, problem.inter_node @ uplink_precoder)
+    gains = side_by_side(*own, product(problem.inter_node, uplink_precoder))
     rates = np.empty((len(gains), len(problem.rules.downlinks)))
     for user, (antennas, streams) in enumerate(problem.rules.downlinks):
         noise = problem.downlink_noise[..., antennas]
@@ -162,6 +164,6 @@ def uplink_rates(
     gains = at_combiner(problem, leak, uplink_precoder)
     if combiner is None:
         combiner = mmse_receiver(gains, problem.noise, slice(problem.rules.up))
-    sinrs = instant_powers(combiner @ gains, 0, noise_after(combiner, problem.noise)).sinr
+    sinrs = instant_powers(product(combiner, gains), 0, noise_after(combiner, problem.noise)).sinr
     by_stream = np.log2(1 + sinrs).mean(axis=1)
     return np.add.reduceat(by_stream, [streams.start for _, streams in problem.rules.uplinks], axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from fdlink.arrays import Complex, Real
 from fdlink.design.problem import Precoding, Problem, free_beams
 from fdlink.design.reception import Leak, after_digital, expected_combiner, own_leak, uplink_beams
-from fdlink.numerics.algebra import adjoint, row_powers, side_by_side
+from fdlink.numerics.algebra import adjoint, band_powers, row_powers, side_by_side
 from fdlink.numerics.batches import choose
 from fdlink.qam import half_spacing
 
@@ -29,7 +29,7 @@ def assess(problem: Problem, precoder: Complex, fixed: Precoding | None = None) 
     if rules.peak:
         load = _peak(leak, problem.bits) / problem.threshold
     else:
-        load = row_powers(side_by_side(*leak)).mean(axis=1).max(axis=-1) / problem.threshold
+        load = band_powers(side_by_side(*leak)).max(axis=-1) / problem.threshold
     if rules.digital_threshold < math.inf:
         combiner = unless_free(beams.combiner, expected_combiner(problem, leak, beams.uplink_precoder))
         combined = Leak(*(combiner @ part for part in after_digital(problem, leak)))

@@ -7,7 +7,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.design.problem import Radiation, live_streams
 from fdlink.hardware.chains import Hardware, apply
-from fdlink.numerics.algebra import mean, row_powers
+from fdlink.numerics.algebra import band_powers, row_powers
 from fdlink.numerics.generator import add_noise
 from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
 from fdlink.waveform.kinds import Waveform
@@ -48,7 +48,7 @@ class Chain(NamedTuple):
 
         A probe is not `noisy`: that part has a closed form.
         """
-        hardware, power = self.hardware, mean(row_powers(precoder), axis=1)[self.windows.interval]
+        hardware, power = self.hardware, band_powers(precoder)[self.windows.interval]
         sent = self.waveform.to_samples(self.fixed(precoder, sources))
         errors = sent.copy()
         hardware.dac.convert(errors, power, quantise=noisy)

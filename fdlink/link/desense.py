@@ -10,7 +10,7 @@ import numpy as np
 from fdlink.analysis.rates import noise_after
 from fdlink.arrays import Real
 from fdlink.link.slots import Slots
-from fdlink.numerics.algebra import mean, row_powers
+from fdlink.numerics.algebra import mean, product, row_powers, total
 from fdlink.waveform.modem import ErrorCounts
 
 
@@ -26,13 +26,13 @@ def desense(slots: Slots, counts: ErrorCounts | None) -> tuple[Real, Real]:
         leak = (counts.leak_left / np.maximum(slots.symbols, 1))[slots.slot, :, down:]
     noise = noise_after(combiner, (channel.noise[:, :chains] - channel.own_noise)[:, None])
     # What other senders spill between subcarriers would be there if the node were silent.
-    anyway = noise + row_powers(combiner @ slots.extension.formula.errors[..., :chains, down:])
+    anyway = noise + row_powers(product(combiner, slots.extension.formula.errors[..., :chains, down:]))
     if hardware.oscillator.variance:
         others = channel.gains[:, 0, :, :chains, down:]
         anyway += row_powers(combiner @ hardware.oscillator.on_others(others))
     own = leak + row_powers(outputs[..., down:, channel.gains.shape[-1] :]).sum(axis=1)
     own += np.maximum(floor[..., down:] - anyway, 0)
-    sends = slots.live[slots.pieces.interval, :, :down].any(axis=(1, 2), keepdims=True)
+    sends = slots.widths[slots.pieces.interval, None, :down].any(axis=2, keepdims=True)
     counted = sends * slots.live[slots.pieces.interval, :, down:] * (noise > 0)
     levels = 10 * np.log10(1 + own / np.where(noise > 0, noise, np.inf))
-    return mean((counted * levels).sum(axis=2), axis=1), mean(1.0 * counted.sum(axis=2), axis=1)
+    return mean(total(counted * levels, axis=2), axis=1), mean(total(1.0 * counted, axis=2), axis=1)

@@ -14,7 +14,14 @@ from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
 from fdlink.link.medium import Cells, InterCellSources, Precoders
 from fdlink.link.train import PilotObservation
-from fdlink.numerics.algebra import block_diagonal, covariance_root, mean, row_powers, side_by_side
+from fdlink.numerics.algebra import (
+    band_powers,
+    block_diagonal,
+    covariance_root,
+    mean,
+    row_powers,
+    side_by_side,
+)
 from fdlink.qam import BITS_PER_SYMBOL, USUAL_BITS
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller, unit_drive
@@ -80,12 +87,12 @@ def estimate_leak(
     """From the node's pilots through V_k at full power, with the uplink silent."""
     chain, own = heard.chain, heard.sources[:, : layout.down]
     gains, unexplained = layout.waveform.leak(chain.windows, problem, precoder, own, heard.received)
-    digital = DigitalCanceller(gains[..., :0], gains[..., :0], unit_drive(precoder))
+    digital = DigitalCanceller(gains[..., :0], gains[..., :0], precoder[..., :0])
     if layout.hardware.order:
         digital = chain.fit(precoder, problem.canceller, heard.sources, heard.received)
     # What is left unexplained gives the estimate's error. Beyond the noise, it is the transmitter's.
     error = np.sqrt(np.maximum(unexplained, problem.noise) / (2 * heard.pattern.samples))
-    power = (np.sqrt(mean(row_powers(gains), axis=1)) + _CAUTION * error) ** 2
+    power = (np.sqrt(band_powers(gains)) + _CAUTION * error) ** 2
     power += layout.rules.aware * layout.hardware.impaired * np.maximum(unexplained - problem.noise, 0)
     return LeakEstimate(gains, digital, power.max(axis=1) / problem.threshold)
 
@@ -126,10 +133,10 @@ def complete(
 
 def _ideal_digital(layout: Layout, problem: Problem, precoder: Complex) -> DigitalCanceller:
     """The weights that endless training would give."""
-    hardware, drive = layout.hardware, unit_drive(precoder)
+    hardware = layout.hardware
     linear = (problem.residual @ precoder)[..., : layout.down * hardware.order]
     if not linear.size or not (hardware.distorts or hardware.receiver or layout.rules.wideband):
-        return DigitalCanceller(linear, linear[..., :0], drive)
+        return DigitalCanceller(linear, linear[..., :0], unit_drive(precoder[..., : linear.shape[-1]]))
     chain, sources = own_probe(layout.waveform, hardware, precoder, layout.bits[0] or USUAL_BITS)
     waveform, heard = layout.waveform, chain.fixed(linear, sources)
     if hardware.distorts:

@@ -1,24 +1,26 @@
 """The receivers' equalisers: linear MMSE at each downlink user, and U_k at the node, both unbiased."""
 
-import numpy as np
-
 from fdlink.analysis.rates import mmse_receiver
 from fdlink.arrays import Complex, Real
 from fdlink.link.configuration import Layout
-from fdlink.numerics.algebra import powers, product
+from fdlink.numerics.algebra import power
+from fdlink.numerics.stacks import each_matrix
+from fdlink.numerics.wide import where_less, zero_for
 
 
-def downlink_rows(layout: Layout, known: Complex, noise: Real) -> Complex:
-    """W for the gains that the users know, (pieces, subcarriers, d_k, antennas).
+def for_downlink(layout: Layout, known: Complex, noise: Real, rows: Complex) -> Complex:
+    """Set the downlink's rows of W, (pieces, subcarriers, streams, antennas), for the gains that users know.
 
     noise: (pieces, antennas).
     """
-    rows, chains = np.zeros((*known.shape[:2], layout.down, layout.antennas), complex), layout.chains
+    chains = layout.chains
     for antennas, streams in layout.rules.downlinks:
         own = slice(chains + antennas.start, chains + antennas.stop)
         heard = known[..., own, :]
-        rows[..., streams, own] = unbiased(
-            mmse_receiver(heard, noise[:, None, own], streams), heard[..., streams]
+        unbiased(
+            mmse_receiver(heard, noise[:, None, own], streams),
+            heard[..., streams],
+            out=rows[..., streams, own],
         )
     return rows
 
@@ -33,12 +35,18 @@ def adaptive_combiner(layout: Layout, known: Complex, noise: Real) -> Complex:
     return mmse_receiver(known[..., skipped:], noise[:, None, : layout.chains], streams)
 
 
-def unbiased(rows: Complex, gains: Complex) -> Complex:
+@each_matrix("wn, nw -> wn")
+def unbiased(rows: Complex, gains: Complex, scaled: Complex) -> None:
     """Each row scaled so that its own stream's gain is 1. A stream with no gain gets zeros.
 
-    >>> unbiased(np.full((1, 1, 1, 2), 1 + 0j), np.full((1, 1, 2, 1), 2 + 0j)).real.ravel()
-    array([0.25, 0.25])
+    >>> import numpy as np
+    >>> unbiased(np.ones((1, 2)), np.full((2, 1), 2)).real
+    array([[0.25, 0.25]])
     """
-    own = product(rows[:, None], gains[:, None])[:, 0].diagonal(0, -2, -1)[..., None]
-    size = powers(own)
-    return rows * (own.conj() / np.where(size > 1e-200, size, np.inf))
+    for stream in range(len(rows)):
+        own = zero_for(rows)
+        for antenna in range(len(gains)):
+            own += rows[stream, antenna] * gains[antenna, stream]
+        scale = where_less(1e-200, power(own), own.conjugate() / power(own), 0.0)
+        for antenna in range(len(gains)):
+            scaled[stream, antenna] = rows[stream, antenna] * scale

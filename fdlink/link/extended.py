@@ -17,7 +17,7 @@ from fdlink.link.chain import Chain
 from fdlink.link.configuration import Layout
 from fdlink.link.design import Beamformers
 from fdlink.link.medium import EffectiveChannel
-from fdlink.numerics.algebra import mean, padded, row_powers, side_by_side
+from fdlink.numerics.algebra import band_powers, padded, row_powers, side_by_side, total
 from fdlink.numerics.batches import firsts, sum_by, take
 from fdlink.waveform.bussgang import common_gain
 from fdlink.waveform.digital_canceller import DigitalCanceller
@@ -194,13 +194,13 @@ def _by_interval(chain: Chain, values: Real) -> Real:
 
 def _chain_powers(system: LinearSystem, chains: int) -> Real:
     """The mean power in the band, (pieces, chains)."""
-    moving = mean(row_powers(system.gains[..., :chains, :]), axis=2).sum(axis=1)
-    return moving + mean(row_powers(system.errors[:, :, :chains]), axis=1) + system.noise[:, :chains]
+    moving = total(band_powers(system.gains), axis=1)[:, :chains]
+    return moving + band_powers(system.errors[:, :, :chains]) + system.noise[:, :chains]
 
 
 def _may_clip(layout: Layout, radiated: LinearSystem, beyond: Real, power: Real) -> Flags:
     """For each piece: false for the usual back-off on channels that stand still."""
-    ends = values_at(radiated.gains[..., : layout.chains, :], np.array([-1.0, 1.0]))
-    peaks = mean(row_powers(ends), axis=2).max(axis=1) + radiated.noise[:, : layout.chains] + beyond
+    ends = band_powers(values_at(radiated.gains, np.array([-1.0, 1.0])))
+    peaks = (ends.max(axis=1) + radiated.noise)[:, : layout.chains] + beyond
     adc = layout.hardware.adc
     return (_RARE**2 * peaks / 2 > adc.full_scale(power) ** 2).any(axis=1) & (adc.bits < np.inf)

@@ -18,7 +18,7 @@ from fdlink.hardware.taps import Taps
 from fdlink.link.configuration import Configuration
 from fdlink.link.design import pose
 from fdlink.link.medium import Cells
-from fdlink.numerics.algebra import adjoint, row_powers
+from fdlink.numerics.algebra import adjoint, mean, mean_power, row_powers
 from fdlink.units import from_db
 
 CSI_CHANNELS = ("dl", "ul", "si")
@@ -64,7 +64,7 @@ def read_channels(cells: Cells, symbols: Integer, taps: Taps | None = None) -> C
                 with_taps(pose(cells, channels), taps).residual,
                 CsiReading.RESIDUAL if taps else reading,
             )
-            variance = from_db(training.si_error_db) * _mean_power(read)
+            variance = from_db(training.si_error_db) * _entry_power(read)
         own += _errors(cells, receiver, sender, symbols, reading, own.shape, variance)
     return channels
 
@@ -80,7 +80,7 @@ def read_beams(cells: Cells, symbols: Integer, problem: Problem, precoder: Compl
     true = cells.medium.channels(cells, cells, symbols)[:, 0, :, : layout.chains, : layout.tx]
     true = true + problem.canceller
     share = from_db(layout.configuration.settings.training.si_error_db) / layout.tx
-    variance = share * _mean_power(true @ precoder) / np.maximum(_mean_power(precoder), 1e-300)
+    variance = share * _entry_power(true @ precoder) / np.maximum(_entry_power(precoder), 1e-300)
     change = true + _errors(cells, 0, 0, symbols, CsiReading.BEAMS, true.shape, variance) - problem.residual
     gram = adjoint(precoder) @ precoder + _RIDGE * problem.power * np.eye(precoder.shape[-1])
     change = change @ precoder @ np.linalg.solve(gram, adjoint(precoder))
@@ -96,15 +96,17 @@ def csi_errors(cells: Cells, symbols: Integer, known: Complex, canceller: Comple
     if is_exact(layout.configuration):
         return errors + np.nan
     true, counts = cells.medium.channels(cells, cells, symbols)[:, 0], np.zeros(len(CSI_CHANNELS))
+    missed = mean_power(known - true)
     for receiver, antennas, sender, inputs in _paths(cells):
         if sender if receiver else layout.configuration.settings.training.csi == "perfect":
             continue  # between users, or known exactly
-        own, which = true[..., antennas, inputs], 0 if receiver else 1 if sender else 2
+        which = 0 if receiver else 1 if sender else 2
         if receiver or sender:
             power = cells.medium.mean_gain(cells.trials, cells.radios[:, receiver], cells.radios[:, sender])
         else:
-            power = _mean_power(own + canceller)
-        errors[:, which] += _mean_power(known[..., antennas, inputs] - own) / np.where(power, power, np.nan)
+            power = _entry_power(true[..., antennas, inputs] + canceller)
+        own = missed[:, antennas, inputs].reshape(len(missed), -1)
+        errors[:, which] += mean(own, axis=1) / np.where(power, power, np.nan)
         counts[which] += 1
     return errors / np.where(counts, counts, np.nan)
 
@@ -118,8 +120,8 @@ def _paths(cells: Cells) -> Iterator[tuple[int, slice, int, slice]]:
                 yield receiver, antennas, sender, inputs
 
 
-def _mean_power(matrices: Complex) -> Real:
-    """Of one entry, for each row."""
+def _entry_power(matrices: Complex) -> Real:
+    """The mean power of one entry, for each row."""
     return row_powers(matrices.reshape(len(matrices), -1)) / max(matrices[0].size, 1)
 
 

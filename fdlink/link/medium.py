@@ -1,12 +1,13 @@
 """The channels of a group of trials, and the effective channel that a cell's settings make of them."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real
+from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.channel.coherence import Coherence, first_symbol
 from fdlink.channel.fading import fading
 from fdlink.channel.path_loss import path_gain, positions
@@ -14,7 +15,7 @@ from fdlink.channel.response import played
 from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.link.power_control import sending_powers
-from fdlink.numerics.algebra import block_diagonal, mean, product, row_powers, side_by_side
+from fdlink.numerics.algebra import band_powers, product, row_powers, side_by_side
 from fdlink.numerics.batches import firsts, repeat, take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
@@ -22,6 +23,7 @@ from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, Pieces, as_terms, cut, 
 
 _TABULATED = 1024  # Up to this many radios, the gains between all of them are kept.
 _PAIRS_AT_ONCE = 2**14
+_KEPT_ENTRIES = 2**20  # of the latest readings, since each step of training and each slot reads a block again
 
 
 class Cells(NamedTuple):
@@ -123,20 +125,12 @@ class EffectiveChannel(NamedTuple):
 
 def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) -> EffectiveChannel:
     """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k."""
-    layout, medium, waveform = cells.layout, cells.medium, cells.layout.waveform
-    chains, tx, hardware = layout.chains, layout.tx, layout.hardware
+    layout, chains, tx, hardware = cells.layout, cells.layout.chains, cells.layout.tx, cells.layout.hardware
     pieces = cut(segments.start, segments.end, layout.coherences, SMOOTH_CYCLES)
     of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
-    cells, (canceller, downlink, uplink) = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
+    cells, precoders = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
     later = pieces.length[:, None] * (NODES if layout.drifts else NODES[:1])
-
-    bins = waveform.bins if tx and hardware.impaired else waveform.subcarriers
-    channels = as_terms(medium.channels(cells, cells, pieces.start, later, bins))
-    path = channels[..., : tx * hardware.impaired]  # a view, so it has the taps: they sample the amplifiers
-    if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
-        path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
-    channels[:, 0, :, :chains, :tx] += hardware.tuner.response(canceller, waveform.frequencies_hz[:bins])
-    gains = product(channels[:, :, : waveform.subcarriers], block_diagonal(downlink, uplink)[:, None])
+    gains, path = _own_gains(cells, precoders, pieces.start, later)
     bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
     if layout.configuration.several_cells:
         others, each = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
@@ -148,13 +142,60 @@ def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) ->
     noise = cells.noise
     own_noise: Real = np.zeros((len(later), chains))
     if hardware.tuner.auxiliary and hardware.noise:
-        own_noise = row_powers(chain_noise(hardware.noise, canceller @ downlink))[:, 0]
+        own_noise = row_powers(chain_noise(hardware.noise, precoders.canceller @ precoders.downlink))[:, 0]
         noise[:, :chains] += own_noise
     if any(layout.configuration.late_shares):
-        late = _beyond_prefix(cells, downlink, uplink)
+        late = _beyond_prefix(cells, precoders.downlink, precoders.uplink)
         noise += late.sum(axis=-1)
         own_noise += late[:, :chains, :tx].sum(axis=-1)
     return EffectiveChannel(pieces, gains, path, noise, own_noise, bits)
+
+
+def _own_gains(cells: Cells, precoders: Precoders, symbols: Integer, later: Real) -> tuple[Complex, Complex]:
+    """G for the cell's own streams, and `path`."""
+    layout, waveform, hardware, tx = (
+        cells.layout,
+        cells.layout.waveform,
+        cells.layout.hardware,
+        cells.layout.tx,
+    )
+    if _worth_sharing(layout) and not (new := _new_rows(cells, precoders, symbols)).all():
+        gains, path = _own_gains(take(cells, new), take(precoders, new), symbols[new], later[new])
+        return gains[new.cumsum() - 1], path[new.cumsum() - 1]
+    bins = waveform.bins if tx and hardware.impaired else waveform.subcarriers
+    channels = as_terms(cells.medium.channels(cells, cells, symbols, later, bins))
+    path = channels[..., : tx * hardware.impaired]  # a view, so it has the taps: they sample the amplifiers
+    if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
+        path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
+    if precoders.canceller.any():
+        channels[:, 0, :, : layout.chains, :tx] += hardware.tuner.response(
+            precoders.canceller, waveform.frequencies_hz[:bins]
+        )
+    channels, down = channels[:, :, : waveform.subcarriers], precoders.downlink.shape[-1]
+    gains = np.empty((*channels.shape[:-1], down + precoders.uplink.shape[-1]), complex)
+    product(channels[..., :tx], precoders.downlink[:, None], out=gains[..., :down])
+    product(channels[..., tx:], precoders.uplink[:, None], out=gains[..., down:])
+    return gains, path
+
+
+def _worth_sharing(layout: Layout) -> bool:
+    """Whether to look for work that rows in the same blocks of fading can share. Across a band it pays."""
+    return layout.waveform.subcarriers > 1 and not layout.drifts
+
+
+def _blocks(cells: Cells, symbols: Integer) -> Integer:
+    """For each row, the numbers that settle which channels it meets."""
+    return np.column_stack(
+        [cells.trials, cells.radios, *(each.blocks(symbols) for each in cells.layout.coherences)]
+    )
+
+
+def _new_rows(cells: Cells, precoders: Precoders, symbols: Integer) -> Flags:
+    """Which rows differ from the one before, in their channels or their settings."""
+    blocks, new = _blocks(cells, symbols), np.ones(len(symbols), bool)
+    for row in np.flatnonzero((blocks[1:] == blocks[:-1]).all(axis=1)):
+        new[row + 1] = any(each[row].tobytes() != each[row + 1].tobytes() for each in precoders)
+    return new
 
 
 def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
@@ -168,7 +209,7 @@ def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
         [configuration.late_shares[configuration.owner(r, s)] for s in senders[0, 0]]
         for r in receivers[0, :, 0]
     ]
-    sent = np.hstack([mean(row_powers(precoder), axis=1) for precoder in (downlink, uplink)])
+    sent = np.hstack([band_powers(precoder) for precoder in (downlink, uplink)])
     return cells.medium.mean_gain(cells.trials[:, None, None], receivers, senders) * shares * sent[:, None]
 
 
@@ -209,6 +250,8 @@ class Medium:
         losses = [channel.path_loss_db for channel in configuration.channels]
         self._stated = np.array([math.nan if loss is None else from_db(-loss) for loss in losses])
         self.power = sending_powers(self)
+        self._readings: dict[Hashable, Complex] = {}
+        self._entries = 0  # in those
 
     def channels(
         self, listening: Cells, sending: Cells, symbols: Integer, later: Real | None = None, bins: int = 0
@@ -219,17 +262,22 @@ class Medium:
         bins: how many of the waveform's frequencies, if more than its subcarriers.
         """
         later = np.zeros((len(symbols), 1)) if later is None else later
+        if listening is not sending or not _worth_sharing(listening.layout):
+            return self._read(listening, sending, symbols, later, bins)
+        bins, kept = bins or listening.layout.waveform.subcarriers, self._readings
+        keys = [(listening.layout, bins, *row) for row in _blocks(listening, symbols).tolist()]
+        if missing := {key: row for row, key in enumerate(keys) if key not in kept}:
+            cells = take(listening, rows := np.array(list(missing.values())))
+            kept.update(zip(missing, self._read(cells, cells, symbols[rows], later[rows], bins), strict=True))
+        matrices = np.array([kept[key] for key in keys])
+        self._entries += len(missing) * matrices[0].size
+        while self._entries > _KEPT_ENTRIES:
+            self._entries -= kept.pop(next(iter(kept))).size
+        return matrices
+
+    def _read(self, listening: Cells, sending: Cells, symbols: Integer, later: Real, bins: int) -> Complex:
         layout = listening.layout
         at_hz = layout.waveform.frequencies_hz[: bins or layout.waveform.subcarriers]
-        if len(at_hz) > 1 and not layout.drifts and listening is sending and len(symbols) > 1:
-            # Rows within the same blocks share one reading, which across a band is worth looking for.
-            blocks = [coherence.blocks(symbols) for coherence in layout.coherences]
-            is_new = np.diff(
-                np.column_stack([listening.trials, listening.radios, *blocks]), axis=0, prepend=-1
-            ).any(axis=1)
-            if not is_new.all():
-                cells = take(listening, is_new)
-                return self.channels(cells, cells, symbols[is_new], later[is_new], bins)[is_new.cumsum() - 1]
         matrices = np.zeros((*later.shape, len(at_hz), layout.antennas, sending.layout.inputs), complex)
         for places, antennas in layout.like_receivers:
             for others, inputs in sending.layout.like_senders:

@@ -9,12 +9,12 @@ from fdlink.analysis.rates import noise_after
 from fdlink.analysis.sinr import StreamPowers, floor_after, instant_powers, mean_powers
 from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.link.design import Beamformers
-from fdlink.link.equaliser import adaptive_combiner, downlink_rows, unbiased
+from fdlink.link.equaliser import adaptive_combiner, for_downlink, unbiased
 from fdlink.link.extended import Extension, LinearSystem, extend
 from fdlink.link.medium import Cells, EffectiveChannel, Segments, effective_channel
 from fdlink.link.train import ReceiverEstimate
-from fdlink.numerics.algebra import padded, product, row_powers, side_by_side
-from fdlink.numerics.batches import choose, firsts, sum_by, take
+from fdlink.numerics.algebra import product, row_powers, side_by_side, total, weighted_powers
+from fdlink.numerics.batches import choose, firsts, repeat, sum_by, take
 from fdlink.qam import USUAL_BITS
 from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, as_terms, values_at, weigh
 
@@ -54,8 +54,8 @@ class Slots:
     """Everything is worked out when it is first asked for.
 
     bits: (slots, streams), the constellations that the hardware acts on. Streams that adapt start as 64-QAM.
-    live: (intervals, subcarriers, streams), where each stream is sent. slot: of each piece.
-    symbols: (slots, subcarriers, streams), how many each stream sends.
+    live: (intervals, subcarriers, streams), where each stream is sent. widths: (intervals, streams), on how
+    many. slot: of each piece. symbols: (slots, subcarriers, streams), how many each stream sends.
     """
 
     def __init__(self, data: DataIntervals, channel: EffectiveChannel) -> None:
@@ -67,9 +67,9 @@ class Slots:
             pilots = ((into >= 0) & (into < self.pieces.length[:, None])).sum(axis=1)
             self.pieces = self.pieces._replace(symbols=self.pieces.length - pilots)
         self.slot = data.slot[self.pieces.interval]
-        self.live: Flags = np.concatenate(
-            [precoders.downlink.any(axis=-2), precoders.uplink.any(axis=-2)], axis=-1
-        )
+        sent = [weighted_powers(each.mT, 1.0) for each in (precoders.downlink, precoders.uplink)]
+        self.live: Flags = np.concatenate(sent, axis=-1) > 0
+        self.widths = total(self.live, axis=1).astype(np.int64)
         self.weights = self.pieces.weights * self.live[self.pieces.interval]
         self.symbols = sum_by(self.slot, self.weights)
         self.bits = np.tile(np.where(self.layout.bits, self.layout.bits, USUAL_BITS), (len(self.symbols), 1))
@@ -112,7 +112,7 @@ class Slots:
 
     @cached_property
     def extension(self) -> Extension:
-        bits = self.bits[self.data.slot] * self.live.any(axis=1)
+        bits = self.bits[self.data.slot] * (self.widths > 0)
         return extend(self.layout, self.channel, self.data.beamformers, self.data.slot, bits)
 
     @cached_property
@@ -132,10 +132,13 @@ class Slots:
     def _estimated(self, estimate: ReceiverEstimate, pieces: Integer | slice, places: Real) -> Complex:
         """The estimate's polynomial at these shares of some pieces."""
         interval, start, length, _ = take(self.pieces, pieces)
-        if estimate.gains.shape[1] == 1:
-            return estimate.gains[interval]
+        gains = repeat(estimate.gains, interval) if isinstance(pieces, slice) else estimate.gains[interval]
+        if gains.shape[1] == 1:
+            return np.asarray(gains, complex)
         times = (start - estimate.middle[interval])[:, None] + length[:, None] * places
-        return weigh(times[..., None] ** np.arange(estimate.gains.shape[1]), estimate.gains[interval])
+        return weigh((times[..., None] ** np.arange(gains.shape[1])).astype(gains.real.dtype), gains).astype(
+            complex
+        )
 
     @cached_property
     def equaliser(self) -> Complex:
@@ -159,8 +162,7 @@ class Slots:
         true = layout.waveform.held(system.gains, self.pieces)
         if not layout.tx:
             return self._equalised(system, self._equaliser(true, system.noise))
-        rows = downlink_rows(layout, true, system.noise), self.equaliser[..., layout.down :, :]
-        return self._equalised(system, np.concatenate(rows, axis=-2))
+        return self._equalised(system, for_downlink(layout, true, system.noise, self.equaliser.copy()))
 
     def slot_powers(self, equalised: Equalised) -> StreamPowers:
         """The powers summed over each slot's symbols, (slots, subcarriers, streams)."""
@@ -175,10 +177,15 @@ class Slots:
         estimate, down, tracking = self.data.estimate, self.layout.down, self.layout.hardware.tracking
         if not estimate:
             return self.extended.powers.decision_sinr(tracking)
+        assert estimate.misfit is not None, "only link adaptation and the trigger have it worked out"
         streams, equaliser = self.equaliser.shape[-2], self.equaliser
         floor = floor_after(equaliser, self.channel.noise, self.known[..., streams:])
-        floor = np.maximum(floor, row_powers(equaliser @ estimate.misfit[self.pieces.interval]))
-        return instant_powers(equaliser @ self.known[..., :streams], down, floor).decision_sinr(tracking)
+        floor = np.maximum(
+            floor, row_powers(product(equaliser, repeat(estimate.misfit, self.pieces.interval)))
+        )
+        return instant_powers(product(equaliser, self.known[..., :streams]), down, floor).decision_sinr(
+            tracking
+        )
 
     @cached_property
     def parts(self) -> tuple[Integer, Real]:
@@ -212,15 +219,16 @@ class Slots:
 
     def _equaliser(self, known: Complex, noise: Real) -> Complex:
         layout, beamformers, interval = self.layout, self.data.beamformers, self.pieces.interval
-        combiner = beamformers.combiner[interval]
+        combiner, up = repeat(beamformers.combiner, interval), slice(layout.down, len(layout.bits))
         at_node = known[..., : layout.chains, : self.channel.gains.shape[-1]]
         if layout.up and not beamformers.held.all():
             fresh = adaptive_combiner(
                 layout, side_by_side(at_node, beamformers.hardware_noise[interval]), noise
             )
             combiner = choose(beamformers.held[interval], combiner, fresh)
-        uplink = unbiased(combiner, at_node[..., layout.down : layout.down + layout.up])
-        return np.concatenate([downlink_rows(layout, known, noise), padded(uplink, layout.antennas)], axis=-2)
+        rows = np.zeros((*known.shape[:2], len(layout.bits), layout.antennas), complex)
+        unbiased(combiner, at_node[..., up], out=rows[..., up, : layout.chains])
+        return for_downlink(layout, known, noise, rows)
 
     def _equalised(self, system: LinearSystem, equaliser: Complex) -> Equalised:
         outputs = product(equaliser[:, None], system.gains)

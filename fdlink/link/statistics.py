@@ -12,13 +12,15 @@ from fdlink.link.desense import desense
 from fdlink.link.distributions import bin_codes
 from fdlink.link.knowledge import CSI_CHANNELS, is_exact
 from fdlink.link.slots import Equalised, Slots
-from fdlink.numerics.algebra import adjoint, mean, row_powers, side_by_side
+from fdlink.numerics.algebra import band_powers, mean, mean_power, side_by_side, total
 from fdlink.numerics.batches import sum_by
 from fdlink.waveform.modem import ErrorCounts
-from fdlink.waveform.pieces import legendre, values_at
+from fdlink.waveform.pieces import values_at
 
 ORDERS = np.arange(2, 11, 2)  # bits in a symbol
-_RESIDUAL_PLACES = legendre((2 * np.arange(64) + 1) / 64 - 1)
+# A parabola's power is a quartic, so five values of it give those at the 64 instants that are counted.
+_NODES, _INSTANTS = np.linspace(-1, 1, 5), (2 * np.arange(64) + 1) / 64 - 1
+_THROUGH_NODES = np.vander(_INSTANTS, 5) @ np.linalg.inv(np.vander(_NODES))
 
 
 class Rates(NamedTuple):
@@ -43,7 +45,9 @@ def rates(slots: Slots, equalised: Equalised, counts: ErrorCounts | None = None)
     best, chains = linear.copy(), layout.chains
     for antennas, streams in layout.rules.downlinks:
         own = slice(chains + antennas.start, chains + antennas.stop)
-        heard = side_by_side(values_at(gains[..., own, :], x), errors[:, None, :, own].repeat(len(x), axis=1))
+        heard = values_at(gains[..., own, :], x)
+        if errors.size:
+            heard = side_by_side(heard, errors[:, None, :, own].repeat(len(x), axis=1))
         best[..., streams] = 0
         best[..., streams.start] = mean(capacity(heard, noise[:, None, None, own], streams), axis=2)
     return Rates(
@@ -63,8 +67,10 @@ def stream_totals(slots: Slots, counts: ErrorCounts | None, orders: Real) -> dic
     symbols = slots.symbols * (sinrs[0] > 0)
     used = orders.any(axis=(0, 1))
     bits = symbols[..., None] * (orders * ORDERS)[:, None, :, used]
-    expected = (bits * bit_error_rate(ORDERS[used] * (bits > 0), sinrs[..., None])).sum(axis=-1).sum(axis=2)
-    levels, sent = mean(symbols * _decibels(sinrs), axis=2), bits.sum(axis=-1).sum(axis=1)
+    sizes = np.array([ORDERS[used] * (bits > 0)] * 2)
+    sizes[1, ..., : slots.layout.down, :] = 0  # Only the uplink's BER is given with the hardware too.
+    expected = total(total(bits * bit_error_rate(sizes, sinrs[..., None]), axis=-1), axis=2)
+    levels, sent = mean(symbols * _decibels(sinrs), axis=2), total(total(bits, axis=-1), axis=1)
     totals = {
         "rate": rate.best,
         "rate_linear": rate.linear,
@@ -105,10 +111,8 @@ def slot_bins(slots: Slots, totals: dict[str, Real]) -> Integer:
 
 def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | Integer]:
     """Sums for each slot: the time in which each link sends, and what the node's RX chains meet."""
-    layout, live = slots.layout, slots.weights > 0
-    sends = [
-        np.asarray(part.any(axis=2), float) for part in (live[..., : layout.down], live[..., layout.down :])
-    ]
+    layout, live = slots.layout, slots.weights
+    sends = [np.sign(total(part, axis=2)) for part in (live[..., : layout.down], live[..., layout.down :])]
     by_piece = {"dl_sending": mean(sends[0], axis=1), "ul_sending": mean(sends[1], axis=1)}
     if layout.down and layout.chains:
         worst = residual(slots).max(axis=-1)
@@ -136,14 +140,13 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
 def residual(slots: Slots) -> Real:
     """‖row i of H̃ V_k‖² with the transmitter's impairments, over the band: (pieces, instants, chains)."""
     layout, (gains, errors, _) = slots.layout, slots.extension.radiated
-    at_node, sources = gains[..., : layout.chains, :], slots.channel.gains.shape[-1]
-    own = np.moveaxis(side_by_side(at_node[..., : layout.down], at_node[..., sources:]), 3, 1)
-    own = own.reshape(*own.shape[:3], -1)
-    places = _RESIDUAL_PLACES if layout.drifts else np.ones((1, 1))
-    moving = ((places @ (own @ adjoint(own)).real) * places).sum(axis=-1).mT / gains.shape[2]
-    return (
-        moving + (mean(row_powers(errors[:, :, : layout.chains]), axis=1) + slots.channel.own_noise)[:, None]
+    powers, sources = (
+        mean_power(values_at(gains, _NODES))[..., : layout.chains, :],
+        slots.channel.gains.shape[-1],
     )
+    moving = powers[..., : layout.down].sum(axis=-1) + powers[..., sources:].sum(axis=-1)
+    moving = np.maximum(_THROUGH_NODES @ moving, 0) if layout.drifts else moving
+    return moving + (band_powers(errors[:, :, : layout.chains]) + slots.channel.own_noise)[:, None]
 
 
 def _bias_db(symbols: Real) -> Real:

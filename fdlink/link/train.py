@@ -7,7 +7,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.medium import Cells, EffectiveChannel, Precoders, Segments, effective_channel
-from fdlink.numerics.algebra import diagonal, mean, padded, row_powers, side_by_side
+from fdlink.numerics.algebra import band_powers, diagonal, padded, side_by_side
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.units import from_db
 from fdlink.waveform.digital_canceller import DigitalCanceller
@@ -37,7 +37,7 @@ class ReceiverEstimate(NamedTuple):
     """
 
     gains: Complex
-    misfit: Complex
+    misfit: Complex | None
     middle: Real
     pilots: Integer
 
@@ -80,7 +80,7 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     """
     layout, configuration = cells.layout, cells.layout.configuration
     tuner = layout.hardware.tuner
-    powers = np.empty((len(symbols), layout.waveform.subcarriers, layout.inputs))
+    powers = np.empty((len(symbols), 1, layout.inputs))
     for place, inputs in layout.senders:
         powers[..., inputs] = cells.power[:, place, None, None] / (inputs.stop - inputs.start)
     if canceller is None:
@@ -88,14 +88,12 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
     if layout.chains and layout.tx:
         stated = configuration.settings.training.si_pilot_dbm
         residual = cells.medium.channels(cells, cells, symbols)[:, 0] + tuner.response(canceller)
-        strongest = np.maximum(mean(row_powers(residual), axis=1).max(axis=1), 1e-300)[:, None, None]
+        strongest = np.maximum(band_powers(residual).max(axis=1), 1e-300)[:, None, None]
         powers = np.minimum(
             powers, (configuration.threshold if stated is None else from_db(stated)) / strongest
         )
-    amplitudes = np.sqrt(powers)
-    return Precoders(
-        canceller, diagonal(amplitudes[..., : layout.tx]), diagonal(amplitudes[..., layout.tx :])
-    )
+    both = (diagonal(np.sqrt(each)) for each in (powers[..., : layout.tx], powers[..., layout.tx :]))
+    return Precoders(canceller, *(each.repeat(layout.waveform.subcarriers, axis=1) for each in both))
 
 
 def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, keys: Integer) -> Complex:
@@ -103,9 +101,10 @@ def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, ke
     layout = cells.layout
     heard = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas")
     gains = heard.pattern.fit(heard.received, cells.noise, with_misfit=False).gains[:, 0]
-    amplitudes = side_by_side(precoders.downlink.diagonal(0, -2, -1), precoders.uplink.diagonal(0, -2, -1))
-    channels = gains / amplitudes[..., None, :].real
-    channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
+    amplitudes = side_by_side(*(each[:, :1].diagonal(0, -2, -1) for each in precoders[1:])).real
+    channels = gains * (1 / amplitudes[..., None, :]).repeat(layout.antennas, axis=-2)
+    if precoders.canceller.any():
+        channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
     return channels
 
 
@@ -117,6 +116,7 @@ def refresh(
     keys: Integer,
     digital: DigitalCanceller,
     leak: Complex | None = None,
+    with_misfit: bool = True,
 ) -> ReceiverEstimate:
     """The receivers' estimate from a slot's pilots.
 
@@ -126,7 +126,7 @@ def refresh(
     channel, first, chains = heard.channel, firsts(heard.channel.pieces.interval), cells.layout.chains
     if leak is not None and leak.size:
         heard.received[:, :chains] -= heard.chain.fixed(leak, heard.sources)
-    gains, misfit = heard.pattern.fit(heard.received, cells.noise)
+    gains, misfit = heard.pattern.fit(heard.received, cells.noise, with_misfit)
     if leak is not None and leak.size:
         gains[:, 0, :, :chains, : leak.shape[-1]] += leak
     if channel.gains.shape[-1] > len(live):

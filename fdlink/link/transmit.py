@@ -10,6 +10,7 @@ from fdlink.arrays import Bits, Integer, Single, Symbols
 from fdlink.link.chain import Chain
 from fdlink.link.slots import Slots
 from fdlink.link.tracking import Tracker
+from fdlink.numerics.algebra import total
 from fdlink.numerics.batches import take
 from fdlink.waveform.modem import ErrorCounts, count_errors, draw_symbols
 
@@ -49,7 +50,7 @@ def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], N
     data, layout, channel, pieces = slots.data, slots.layout, slots.channel, slots.pieces
     waveform, chains, down, streams = layout.waveform, layout.chains, layout.down, layout.down + layout.up
     block_bits, equaliser = layout.configuration.settings.coding.block_bits, slots.equaliser[:, None]
-    blocks = 0 if payload else int(slots.symbols.sum(axis=1).max()) * 10 // block_bits + 1
+    blocks = 0 if payload else int(total(slots.symbols, axis=1).max()) * 10 // block_bits + 1
     counts = ErrorCounts(
         np.zeros(slots.bits.shape, np.int64),
         np.zeros(slots.bits.shape, np.int64),
@@ -58,7 +59,7 @@ def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], N
         np.zeros(slots.symbols.shape),
         np.zeros(len(slots.bits), np.int64),
     )
-    live, order = slots.live.sum(axis=1), waveform.interleaver(slots.live)
+    live, order = slots.widths, waveform.interleaver(slots.live)
     bits = np.hstack([slots.bits[data.slot] * (live > 0), channel.inter_cell_bits])
     tracker = (
         Tracker(slots, order, counts.leak_left) if layout.hardware.tracking and down and layout.up else None

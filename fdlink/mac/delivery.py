@@ -15,6 +15,7 @@ from fdlink.link.statistics import ORDERS, cell_totals, rates, slot_bins, stream
 from fdlink.link.transmit import Payload, Signals, transmit
 from fdlink.mac.adaptation import MEMORY, SUMS, ages, best_orders, expected_sinrs, learn
 from fdlink.mac.queue import Queue
+from fdlink.numerics.algebra import total
 from fdlink.numerics.batches import join, take
 from fdlink.waveform.modem import ErrorCounts
 
@@ -94,9 +95,9 @@ def _blocks(
     streams, size = layout.users[user], layout.configuration.settings.coding.block_bits
     if not slots.failed.size:
         yield carried, True
-    for total, failed in zip(slots.sent[row, streams].tolist(), slots.failed[row, streams], strict=True):
-        for block, first in enumerate(range(0, total, size)):
-            yield min(size, total - first), not failed[block]
+    for bits, failed in zip(slots.sent[row, streams].tolist(), slots.failed[row, streams], strict=True):
+        for block, first in enumerate(range(0, bits, size)):
+            yield min(size, bits - first), not failed[block]
 
 
 def new_flow(queue: Queue, coded: "CodedLink | None", streams: int) -> Flow:
@@ -107,7 +108,7 @@ def deliver(
     slots: Slots, flows: list[list[Flow]], watch: Watch | None
 ) -> tuple[SlotStatistics, ErrorCounts | None]:
     """flows: each slot's, in the order of its users. A flow's slots come in the order of time."""
-    layout, symbols = slots.layout, slots.symbols.sum(axis=1)
+    layout, symbols = slots.layout, total(slots.symbols, axis=1)
     ageing = np.zeros((*symbols.shape, *SUMS))
     if layout.learns:
         lessons = learn(slots)
@@ -143,7 +144,7 @@ def _links(layout: Layout) -> list[slice]:
 
 def _uncoded(slots: Slots, ageing: Real, watch: Watch | None) -> Delivery:
     """In analytic mode a slot carries the rate of the extended formula."""
-    layout, symbols, expected = slots.layout, slots.symbols.sum(axis=1), None
+    layout, symbols, expected = slots.layout, total(slots.symbols, axis=1), None
     settings, starts = layout.configuration.settings, [streams.start for streams in layout.users]
     for link in _links(layout):
         if not layout.bits[link].all():
@@ -171,7 +172,11 @@ def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | N
     """HARQ needs the outcome of a flow's last slot, so the batch is sent in turns."""
     expected, age, bits = expected_sinrs(slots, ageing).copy(), ages(slots), slots.bits.copy()
     orders, blocks = np.zeros((*bits.shape, len(ORDERS))), np.zeros((4, *bits.shape))
-    carried, symbols, counted = np.zeros((len(flows), len(slots.layout.users))), slots.symbols.sum(axis=1), []
+    carried, symbols, counted = (
+        np.zeros((len(flows), len(slots.layout.users))),
+        total(slots.symbols, axis=1),
+        [],
+    )
     for rows in _turns(flows):
         part = slots.part(rows)
         links = [
@@ -216,7 +221,7 @@ def _send_blocks(
         for row, _, link, streams in links:
             link.predict(slots.met[row, ..., streams])
         return None
-    shape = *slots.bits.shape, int(slots.symbols.sum(axis=1).max())
+    shape = *slots.bits.shape, int(total(slots.symbols, axis=1).max())
     payload = Payload(*(np.empty(shape, kind) for kind in (np.complex64, np.uint8, np.complex64, np.float32)))
     for row, _, link, streams in links:
         link.send(payload.symbols[row, streams], payload.bits[row, streams])

@@ -5,15 +5,18 @@ and forming one would square that. Each result depends on its own matrix alone, 
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from fdlink.arrays import Complex, Real
-from fdlink.numerics.compiling import compiled, compiled_in_place
-from fdlink.numerics.instructions import fused
+from fdlink.arrays import Complex, Flags, Real
+from fdlink.numerics.compiling import compiled_in_place, compiled_inline
+from fdlink.numerics.stacks import each_matrix
+from fdlink.numerics.wide import where_less, zero_for
 
-_TOGETHER = 8  # matrices
 _BLAS_FROM = 100  # entries in the left matrix of a product
+_LAPACK_FROM = 48  # rows of a covariance
 
 
 def adjoint(matrix: Complex) -> Complex:
@@ -39,10 +42,65 @@ def row_powers(matrix: Complex) -> Real:
     return sums
 
 
+@compiled_in_place
+def _sum_powers(rows: Complex, sums: Real) -> None:
+    for row in range(len(sums)):
+        found = 0.0
+        for column in range(rows.shape[1]):
+            found += power(complex(rows[row, column]))
+        sums[row] = found
+
+
+def total(values: Real | Flags, axis: int) -> Real:
+    """The sum along an axis, taken in order. NumPy's is slow where the last axis is short, as streams are.
+
+    >>> total(np.array([[1.0, 2], [3, 4]]), axis=0)
+    array([4., 6.])
+    """
+    if values.shape[axis] == 1:  # as a single carrier's subcarriers are
+        return np.asarray(values.squeeze(axis), float)
+    return _along(_add_up, np.ascontiguousarray(values, float), axis % values.ndim)
+
+
 def mean(values: Real, axis: int) -> Real:
-    """The mean along an axis, which most often is that of a single carrier's one subcarrier."""
     length = values.shape[axis]
-    return values.squeeze(axis) if length == 1 else np.add.reduce(values, axis) / length
+    return values.squeeze(axis) if length == 1 else total(values, axis) / length
+
+
+def mean_power(matrices: Complex) -> Real:
+    """Each entry's |value|² over the band, (..., subcarriers, rows, columns) → (..., rows, columns)."""
+    return _along(_average_powers, np.ascontiguousarray(matrices, complex), matrices.ndim - 3)
+
+
+def band_powers(matrices: Complex) -> Real:
+    """`row_powers` over the band, (..., rows)."""
+    return total(mean_power(matrices), axis=-1)
+
+
+def _along(loop: Callable[[Any, Real], None], values: Real | Complex, axis: int) -> Real:
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    sums = np.zeros((math.prod(before), math.prod(after)))
+    loop(values.reshape(len(sums), values.shape[axis], sums.shape[1]), sums)
+    return sums.reshape(before + after)
+
+
+@compiled_in_place
+def _add_up(values: Real, sums: Real) -> None:
+    for before in range(len(sums)):
+        for after in range(sums.shape[1]):
+            found = 0.0
+            for place in range(values.shape[1]):
+                found += values[before, place, after]
+            sums[before, after] = found
+
+
+@compiled_in_place
+def _average_powers(values: Complex, means: Real) -> None:
+    share = 1 / values.shape[1]
+    for before in range(len(means)):
+        for place in range(values.shape[1]):
+            for after in range(means.shape[1]):
+                means[before, after] += share * power(values[before, place, after])
 
 
 def diagonal(values: Real | Complex) -> Complex:
@@ -71,154 +129,160 @@ def side_by_side(*matrices: Complex) -> Complex:
     return np.concatenate(matrices, axis=-1)
 
 
-def product(left: Complex, right: Complex) -> Complex:
-    """left @ right for stacks (rows, terms, subcarriers, ...), either of which may have just one term.
+def product(left: Complex, right: Complex, out: Complex | None = None) -> Complex:
+    """left @ right.
 
-    >>> product(np.full((1, 1, 1, 1, 2), 1j), np.ones((1, 3, 1, 2, 1))).ravel()
+    >>> product(np.full((1, 2), 1j), np.ones((3, 2, 1))).ravel()
     array([0.+2.j, 0.+2.j, 0.+2.j])
     """
-    (rows, terms, subcarriers, height, inner), (_, others, _, _, width) = left.shape, right.shape
-    if height * inner >= _BLAS_FROM:
-        return left @ right
-    result = np.empty((rows, max(terms, others), subcarriers, height, width), complex)
-    _multiply(np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex), result)
-    return result
+    if left.shape[-2] * left.shape[-1] >= _BLAS_FROM:
+        return np.matmul(left, right, out=out)
+    return _product(left, right, out=out)
 
 
-def covariance_root(noise: float | Real, interference: Complex) -> Complex:
+@each_matrix("mk, kn -> mn")
+def _product(left: Complex, right: Complex, result: Complex) -> None:
+    for row in range(len(result)):
+        for column in range(result.shape[1]):
+            found = zero_for(result)
+            for inner in range(len(right)):
+                found += left[row, inner] * right[inner, column]
+            result[row, column] = found
+
+
+@each_matrix("mn, n -> m")
+def weighted_powers(matrix: Complex, weights: Real, sums: Real) -> None:
+    """Σ_j weight_j · |matrix_ij|² for every row i."""
+    for row in range(len(sums)):
+        found = zero_for(sums)
+        for column in range(len(weights)):
+            found += weights[column] * power(matrix[row, column])
+        sums[row] = found
+
+
+@each_matrix("n, nk -> nn")
+def covariance_root(noise: Real, interference: Complex, root: Complex) -> None:
     """The root of diag(noise) + J Jᴴ, (..., n, n), for J = `interference`, (..., n, any)."""
-    *stack, size, _ = interference.shape
-    root = np.zeros((*stack, size * size), complex)
-    root[..., :: size + 1] = np.sqrt(noise)
-    root = root.reshape(*stack, size, size)
-    _rotate_in(flat(root), flat(interference), np.empty((_TOGETHER, size), complex))
-    return root
+    reflect_in(noise, interference, root)
 
 
-def whiten(root: Complex, matrix: Complex) -> Complex:
+@each_matrix("nn, nk -> nk")
+def whiten(root: Complex, matrix: Complex, result: Complex) -> None:
     """L⁻¹ @ matrix."""
-    result = np.array(matrix, complex, order="C")
-    substitute(flat(root), flat(result), False)
-    return result
+    substitute(root, matrix, result)
 
 
-def solve_adjoint(root: Complex, matrix: Complex) -> Complex:
+@each_matrix("nn, nk -> nk")
+def solve_adjoint(root: Complex, matrix: Complex, result: Complex) -> None:
     """L⁻ᴴ @ matrix. After `whiten`, it completes a solve with the covariance."""
-    result = np.array(matrix, complex, order="C")
-    substitute(flat(root), flat(result), True)
-    return result
+    substitute_back(root, matrix, result)
 
 
-def cholesky(covariance: Complex, floor: float) -> Complex:
+@each_matrix("nn -> nn")
+def cholesky(covariance: Complex, root: Complex, floor: float) -> None:
     """The root of a covariance that may be singular.
 
     floor: the least share of its diagonal entry that a pivot keeps, so that rounding makes none negative.
     """
-    root = np.zeros(covariance.shape, complex)
-    factorise(flat(covariance), floor, flat(root))
-    return root
+    factorise(covariance, floor, root)
 
 
-def flat(matrices: Complex) -> Complex:
-    """The stack with one leading axis, as the compiled loops take it. It is a view if it can be."""
-    return np.ascontiguousarray(matrices, complex).reshape(
-        math.prod(matrices.shape[:-2]), *matrices.shape[-2:]
-    )
+def solve(covariance: Complex, matrix: Complex) -> Complex:
+    """R⁻¹ @ matrix, for stacks of one shape. The covariance must be positive definite, and may be used up."""
+    if covariance.shape[-1] < _LAPACK_FROM:
+        root = cholesky(covariance, 0.0)
+        return solve_adjoint(root, whiten(root, matrix))
+    from scipy.linalg.lapack import zposv
+
+    result = np.empty(matrix.shape, complex)
+    for each in np.ndindex(matrix.shape[:-2]):
+        # LAPACK takes the transpose, which is the conjugate, with no copy.
+        _, solved, failed = zposv(covariance[each].T, matrix[each].conj(), lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("a covariance is not positive definite")
+        result[each] = solved.conj()
+    return result
 
 
-@compiled
+# What follows is for compiled callers, and takes one matrix of plain numbers or of wide ones.
+
+
+@compiled_inline
 def power(value: complex) -> float:
-    """|value|², for compiled callers."""
+    """|value|²."""
     return value.real * value.real + value.imag * value.imag
 
 
-@compiled_in_place
-def _sum_powers(rows: Complex, sums: Real) -> None:
-    for row in range(len(sums)):
-        total = 0.0
-        for column in range(rows.shape[1]):
-            total += power(complex(rows[row, column]))
-        sums[row] = total
+@compiled_inline
+def reciprocal(value: float) -> float:
+    """1 / value, or 0 unless it is positive."""
+    return where_less(0.0, value, 1.0 / value, 0.0)
+
+
+@compiled_inline
+def mirror(matrix: Complex, result: Complex) -> None:
+    """`adjoint`."""
+    for row in range(len(result)):
+        for column in range(len(matrix)):
+            result[row, column] = matrix[column, row].conjugate()
 
 
 @compiled_in_place
-def _multiply(left: Complex, right: Complex, result: Complex) -> None:
-    rows, terms, subcarriers, height, width = result.shape
-    for n in range(rows):
-        for term in range(terms):
-            one, other = left[n, term % left.shape[1]], right[n, term % right.shape[1]]
-            for k in range(subcarriers):
-                for row in range(height):
-                    for column in range(width):
-                        ii = qq = iq = qi = 0.0
-                        for inner in range(one.shape[2]):
-                            a, b = one[k, row, inner], other[k, inner, column]
-                            ii, qq = fused(a.real, b.real, ii), fused(a.imag, b.imag, qq)
-                            iq, qi = fused(a.real, b.imag, iq), fused(a.imag, b.real, qi)
-                        result[n, term, k, row, column] = complex(ii - qq, iq + qi)
+def reflect_in(noise: Real, columns: Complex, root: Complex) -> None:
+    """`covariance_root`, by Householder's reflections, which use the columns up. Zeros change no bit."""
+    for pivot in range(len(root)):
+        square = noise[pivot]
+        for column in range(columns.shape[1]):
+            square += power(columns[pivot, column])
+        root[pivot, pivot] = length = math.sqrt(square)
+        scale, share = reciprocal(length), reciprocal(length + math.sqrt(noise[pivot]))
+        for row in range(pivot + 1, len(root)):
+            overlap = zero_for(root)
+            for column in range(columns.shape[1]):
+                overlap += columns[row, column] * columns[pivot, column].conjugate()
+            root[row, pivot], root[pivot, row] = overlap * scale, 0.0
+            for column in range(columns.shape[1]):
+                columns[row, column] -= overlap * (scale * share) * columns[pivot, column]
 
 
 @compiled_in_place
-def _rotate_in(roots: Complex, columns: Complex, extras: Complex) -> None:
-    """Add each column to the covariance that a root stands for, by Givens rotations.
-
-    Each rotation waits for a square root and a division. Several matrices take turns, so that those overlap.
-    """
-    size = roots.shape[1]
-    for first in range(0, len(roots), len(extras)):
-        count = min(len(extras), len(roots) - first)
-        for column in range(columns.shape[2]):
-            for n in range(count):
-                for row in range(size):
-                    extras[n, row] = columns[first + n, row, column]
-            for pivot in range(size):
-                for n in range(count):
-                    added = extras[n, pivot]
-                    if added == 0:
-                        continue
-                    kept = roots[first + n, pivot, pivot].real
-                    roots[first + n, pivot, pivot] = length = math.sqrt(kept * kept + power(added))
-                    scale = 1 / length if length else 0.0
-                    cosine, i, q = kept * scale, added.real * scale, added.imag * scale
-                    for row in range(pivot + 1, size):
-                        entry, extra = roots[first + n, row, pivot], extras[n, row]
-                        roots[first + n, row, pivot] = complex(
-                            fused(cosine, entry.real, fused(i, extra.real, q * extra.imag)),
-                            fused(cosine, entry.imag, fused(i, extra.imag, -q * extra.real)),
-                        )
-                        extras[n, row] = complex(
-                            fused(cosine, extra.real, fused(q, entry.imag, -i * entry.real)),
-                            fused(cosine, extra.imag, fused(-i, entry.imag, -q * entry.real)),
-                        )
+def substitute(root: Complex, matrix: Complex, result: Complex) -> None:
+    """`whiten`. The result may be the matrix itself."""
+    for row in range(len(root)):
+        scale = reciprocal(root[row, row].real)
+        for column in range(matrix.shape[1]):
+            found = matrix[row, column]
+            for inner in range(row):
+                found -= root[row, inner] * result[inner, column]
+            result[row, column] = found * scale
 
 
 @compiled_in_place
-def substitute(roots: Complex, matrices: Complex, backwards: bool) -> None:
-    """Multiply each matrix by L⁻¹, or by L⁻ᴴ if `backwards`, in place."""
-    size = roots.shape[1]
-    for n in range(len(roots)):
-        for step in range(size):
-            row = size - 1 - step if backwards else step
-            scale = 1 / roots[n, row, row].real if roots[n, row, row] != 0 else 0.0
-            for column in range(matrices.shape[2]):
-                total = matrices[n, row, column]
-                for inner in range(row + 1 if backwards else 0, size if backwards else row):
-                    entry = roots[n, inner, row].conjugate() if backwards else roots[n, row, inner]
-                    total -= entry * matrices[n, inner, column]
-                matrices[n, row, column] = total * scale
+def substitute_back(root: Complex, matrix: Complex, result: Complex) -> None:
+    """The same for `solve_adjoint`."""
+    for row in range(len(root) - 1, -1, -1):
+        scale = reciprocal(root[row, row].real)
+        for column in range(matrix.shape[1]):
+            found = matrix[row, column]
+            for inner in range(row + 1, len(root)):
+                found -= root[inner, row].conjugate() * result[inner, column]
+            result[row, column] = found * scale
 
 
 @compiled_in_place
-def factorise(covariances: Complex, floor: float, roots: Complex) -> None:
-    """`cholesky`, into the lower triangle of `roots`."""
-    for n in range(len(roots)):
-        for row in range(roots.shape[1]):
-            for column in range(row + 1):
-                rest = covariances[n, row, column]
-                for inner in range(column):
-                    rest -= roots[n, row, inner] * roots[n, column, inner].conjugate()
-                if column == row:
-                    roots[n, row, row] = math.sqrt(max(rest.real, floor * covariances[n, row, row].real, 0.0))
-                else:
-                    pivot = roots[n, column, column].real
-                    roots[n, row, column] = rest * (1 / pivot if pivot else 0.0)
+def factorise(covariance: Complex, floor: float, root: Complex) -> None:
+    """`cholesky`."""
+    for column in range(len(root)):
+        pivot = covariance[column, column].real
+        least = floor * pivot
+        for inner in range(column):
+            pivot -= power(root[column, inner])
+            root[inner, column] = 0.0
+        pivot = where_less(pivot, least, least, pivot)
+        root[column, column] = pivot = math.sqrt(where_less(pivot, 0.0, 0.0, pivot))
+        scale = reciprocal(pivot)
+        for row in range(column + 1, len(root)):
+            rest = covariance[row, column]
+            for inner in range(column):
+                rest -= root[row, inner] * root[column, inner].conjugate()
+            root[row, column] = rest * scale

@@ -39,6 +39,19 @@ def join(batches: Sequence[Batch]) -> Batch:
     return _combine(lambda *arrays: np.concatenate(arrays), *batches)
 
 
+def interleave(batches: Sequence[Batch], places: Sequence[list[int]]) -> Batch:
+    """The same, with each one's rows at its places."""
+    rows, count = [np.array(own) for own in places], sum(map(len, places))
+
+    def assign(*arrays: Any) -> Any:
+        joined = np.empty((count, *arrays[0].shape[1:]), np.result_type(*arrays))
+        for own, array in zip(rows, arrays, strict=True):
+            joined[own] = array
+        return joined
+
+    return _combine(assign, *batches)
+
+
 def choose(mask: Flags, chosen: Batch, other: Batch) -> Batch:
     """Each row from `chosen` where the mask holds, and otherwise from `other`."""
     return _combine(

@@ -5,10 +5,13 @@ each caller, and which copy runs depends on what was already in the cache. So ar
 each liberty is taken by name.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from llvmlite.ir import FunctionType
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fdlink.numerics.compiling import compiled
@@ -22,12 +25,24 @@ def _ones(_: Any, value: Any) -> Any:
 def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c in the type of c, as one operation where the processor has one."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
-        function = builder.module.declare_intrinsic("llvm.fmuladd", [kind], FunctionType(kind, [kind] * 3))
-        return builder.call(function, values)
+    return c(c, c, c), lambda context, builder, signature, values: _multiply_add(builder, *values)
 
-    return c(c, c, c), emit
+
+def _polynomial(_: Any, coefficients: Any, x: Any) -> Any:
+    """By Horner's rule in the type of the coefficients, highest power first, written out with no loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = cgutils.unpack_tuple(builder, values[0])
+        return reduce(lambda total, term: _multiply_add(builder, total, values[1], term), terms)
+
+    return coefficients.dtype(coefficients, coefficients.dtype), emit
+
+
+def _multiply_add(builder: Any, *values: Any) -> Any:
+    kind = values[0].type
+    return builder.call(
+        builder.module.declare_intrinsic("llvm.fmuladd", [kind], FunctionType(kind, [kind] * 3)), values
+    )
 
 
 def _accumulate(_: Any, total: Any, term: Any) -> Any:
@@ -39,7 +54,19 @@ def _accumulate(_: Any, total: Any, term: Any) -> Any:
     return total(total, total), emit
 
 
+def stay_rolled(builder: Any) -> None:
+    """Mark the function being built as one whose loops are too short to gain by unrolling."""
+    builder.function.attributes.add("optsize")
+
+
+def _keep_rolled(_: Any) -> Any:
+    """The same, for compiled code to say of itself."""
+    return types.void(), lambda context, builder, *_: stay_rolled(builder)
+
+
+keep_rolled: Any = intrinsic(_keep_rolled)
 ones: Any = intrinsic(_ones)
+polynomial: Any = intrinsic(_polynomial)
 fused: Any = intrinsic(_fused)
 accumulate: Any = intrinsic(_accumulate)
 
@@ -49,12 +76,3 @@ def clamp(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
     """The nearest to `value` between two limits. `min` and `max` would spend time looking for NaN."""
     raised = value if value > low else low
     return raised if raised < high else high
-
-
-@compiled
-def polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
-    """By Horner's rule, highest power first."""
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = fused(total, x, coefficient)
-    return total

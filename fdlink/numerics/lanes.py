@@ -5,15 +5,19 @@ across an inner one. With this type each operator is one vector instruction, or 
 narrower registers. It exists inside compiled functions only. Eight complex64 values fill it too.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from ctypes import addressof, c_char
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+_LINE = 64  # bytes
 
 # Callers leave out an intrinsic's first argument, which its declared type does not allow for.
 intrinsic: Any = extending.intrinsic
@@ -28,6 +32,12 @@ class _Lanes(types.Type):
 
 _lanes = _Lanes()
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.complex64) -> Any:
+    """An empty array that starts on a line of the cache, so that no load or store of lanes straddles two."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -addressof(c_char.from_buffer(memory.data)) % _LINE)
 
 
 @intrinsic
@@ -55,7 +65,7 @@ def repeated(typing: Any, number: Any) -> Any:
     """One number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _in_every_lane(builder, arguments[0])
+        return in_every_lane(builder, arguments[0])
 
     return _lanes(types.float32), generate
 
@@ -66,7 +76,7 @@ def spread(typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return _in_every_lane(builder, builder.load(builder.gep(data, [arguments[1]])))
+        return in_every_lane(builder, builder.load(builder.gep(data, [arguments[1]])))
 
     return _lanes(array, types.intp), generate
 
@@ -86,7 +96,7 @@ def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
     """left · right + total, as one operation where the processor has one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _multiply_add(builder, *arguments)
+        return call_on_vectors(builder, "fmuladd", *arguments)
 
     return _lanes(_lanes, _lanes, _lanes), generate
 
@@ -96,21 +106,43 @@ def plus_j(typing: Any, left: Any, right: Any) -> Any:
     """left + j · right, for lanes that hold complex numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        partners = ir.VectorType(ir.IntType(32), LANES)([lane ^ 1 for lane in range(LANES)])
-        swapped = builder.shuffle_vector(arguments[1], arguments[1], partners)
-        return _multiply_add(builder, swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)), arguments[0])
+        swapped = picked(builder, arguments[1], arguments[1], [lane ^ 1 for lane in range(LANES)])
+        return call_on_vectors(builder, "fmuladd", swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)), arguments[0])
 
     return _lanes(_lanes, _lanes), generate
 
 
-def _multiply_add(builder: Any, *values: Any) -> Any:
-    name, kind = f"llvm.fmuladd.v{LANES}f32", ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+def _parts(rail: int) -> Any:
+    """One rail of lanes that hold complex numbers, in both lanes of each."""
+    places = [lane - lane % 2 + rail for lane in range(LANES)]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return picked(builder, arguments[0], arguments[0], places)
+
+    return intrinsic(lambda typing, lanes: (_lanes(_lanes), generate))
+
+
+real_parts, imaginary_parts = _parts(0), _parts(1)
+
+
+def picked(builder: Any, left: Any, right: Any, places: Sequence[int]) -> Any:
+    """Some elements of two vectors laid end to end."""
+    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(places))(list(places)))
+
+
+def call_on_vectors(builder: Any, name: str, *values: Any) -> Any:
+    """One of LLVM's own functions, whose arguments and result have one type."""
+    vector = values[0].type
+    name, kind = (
+        f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}",
+        ir.FunctionType(vector, [vector] * len(values)),
+    )
     return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), values)
 
 
-def _in_every_lane(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def in_every_lane(builder: Any, number: Any, vector: Any = _VECTOR) -> Any:
+    first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
+    return picked(builder, first, first, [0] * vector.count)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -5,17 +5,21 @@ size it is several times as quick as a call to LAPACK.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdlink.arrays import Complex, Real
-from fdlink.numerics.algebra import flat, power
-from fdlink.numerics.compiling import compiled_in_place
+from fdlink.numerics.algebra import power
+from fdlink.numerics.compiling import compiled_inline
+from fdlink.numerics.stacks import each_matrix
+from fdlink.numerics.wide import any_less, where_less, zero_for
 
 LAPACK_FROM = 10  # columns
 MOST_SWEEPS = 40
 NEGLIGIBLE = 1e-31  # of a matrix's power: rounding error, with no direction of its own
+# Squared cosines. Convergence is quadratic, so a sweep that met none over the second leaves only rounding.
+_ORTHOGONAL, _SETTLED = 1e-30, 1e-13
 
 
 class Modes(NamedTuple):
@@ -31,69 +35,75 @@ def modes(matrix: Complex) -> Modes:
     >>> modes(np.array([[0, 2j], [1, 0]])).gains
     array([4., 1.])
     """
-    *stack, height, size = matrix.shape
+    *stack, _, size = matrix.shape
+    if size < LAPACK_FROM:
+        return Modes(*_jacobi(matrix))
+    _, values, rows = np.linalg.svd(matrix)
     gains = np.zeros((*stack, size))
-    if size >= LAPACK_FROM:
-        _, values, rows = np.linalg.svd(matrix)
-        gains[..., : values.shape[-1]] = values**2
-        return Modes(gains * (gains > NEGLIGIBLE * gains[..., :1]), rows.conj().mT)
-    directions, work = np.empty((*stack, size, size), complex), np.empty((size, height + size), complex)
-    each = math.prod(stack)
-    _jacobi(flat(matrix), work, np.empty(size), gains.reshape(each, size), flat(directions))
-    return Modes(gains, directions)
+    gains[..., : values.shape[-1]] = values**2
+    return Modes(gains * (gains > NEGLIGIBLE * gains[..., :1]), rows.conj().mT)
 
 
-@compiled_in_place
-def _jacobi(matrices: Complex, work: Complex, norms: Real, gains: Real, directions: Complex) -> None:
-    """Row j of `work` holds H v_j and then v_j. They start as unit vectors, and turn until orthogonal."""
-    _, height, size = matrices.shape
-    for n in range(len(matrices)):
-        for row in range(size):
-            for column in range(height + size):
-                work[row, column] = matrices[n, column, row] if column < height else column - height == row
-        worst = 1.0
-        for sweep in range(MOST_SWEEPS + 1):
-            negligible = 0.0
+@each_matrix("mn -> n, nn")
+def _jacobi(images: Complex, gains: Real, directions: Complex) -> None:
+    """The directions v start as unit vectors, and turn until their images H v are orthogonal."""
+    size, worst = len(gains), zero_for(gains) + 1.0
+    for row in range(size):
+        for column in range(size):
+            directions[row, column] = row == column
+    for sweep in range(MOST_SWEEPS + 1):
+        negligible = zero_for(gains)
+        for column in range(size):
+            gains[column] = 0.0
+            for row in range(len(images)):
+                gains[column] += power(images[row, column])
+            negligible += NEGLIGIBLE * gains[column]
+        if sweep == MOST_SWEEPS or not any_less(_SETTLED, worst):
+            break
+        least, worst = where_less(_SETTLED, worst, negligible, math.inf), zero_for(gains)
+        for first in range(size):
+            for second in range(first + 1, size):
+                alignment = _rotate(images, gains, directions, first, second, least)
+                worst = where_less(worst, alignment, alignment, worst)
+    for column in range(size):
+        for place in range(column, 0, -1):
+            ahead, behind = gains[place - 1], gains[place]
+            gains[place - 1], gains[place] = _swapped_if_less(ahead, behind, ahead, behind)
             for row in range(size):
-                norms[row] = 0
-                for column in range(height):
-                    norms[row] += power(work[row, column])
-                negligible += NEGLIGIBLE * norms[row]
-            # Convergence is quadratic: a sweep that met squared cosines this small leaves only rounding.
-            if worst < 1e-13 or sweep == MOST_SWEEPS:
-                break
-            worst = 0.0
-            for first in range(size):
-                for second in range(first + 1, size):
-                    if min(norms[first], norms[second]) > negligible:
-                        worst = max(worst, _rotate(work, height, norms, first, second))
-        for row in range(size):
-            rank = 0
-            for other in range(size):
-                rank += norms[other] > norms[row] or (norms[other] == norms[row] and other < row)
-            gains[n, rank] = norms[row] if norms[row] > negligible else 0.0
-            for entry in range(size):
-                directions[n, entry, rank] = work[row, height + entry]
+                pair = _swapped_if_less(ahead, behind, directions[row, place - 1], directions[row, place])
+                directions[row, place - 1], directions[row, place] = pair
+    for column in range(size):
+        gains[column] = where_less(negligible, gains[column], gains[column], 0.0)
 
 
-@compiled_in_place
-def _rotate(rows: Complex, width: int, norms: Real, first: int, second: int) -> float:
-    """Make two rows orthogonal. Returns the squared cosine of the angle that was between them."""
-    overlap = 0j
-    for column in range(width):
-        overlap += rows[first, column] * rows[second, column].conjugate()
+@compiled_inline
+def _swapped_if_less(left: float, right: float, one: Any, other: Any) -> tuple[Any, Any]:
+    return where_less(left, right, other, one), where_less(left, right, one, other)
+
+
+@compiled_inline
+def _rotate(
+    images: Complex, gains: Real, directions: Complex, first: int, second: int, least: float
+) -> float:
+    """Make two images orthogonal, if both gains are over `least`. Returns their old squared cosine."""
+    one, other, overlap = gains[first], gains[second], zero_for(images)
+    for row in range(len(images)):
+        overlap += images[row, first] * images[row, second].conjugate()
     shared = power(overlap)
-    alignment = shared / (norms[first] * norms[second])
-    if not alignment > 1e-30:
-        return 0.0
-    gap = 0.5 * (norms[first] - norms[second])
-    slope = 1 / (gap + math.copysign(math.sqrt(gap * gap + shared), gap))
-    cosine = 1 / math.sqrt(1 + shared * slope * slope)
+    alignment = where_less(least, where_less(one, other, one, other), shared / (one * other), 0.0)
+    if not any_less(_ORTHOGONAL, alignment):
+        return alignment
+    gap = 0.5 * (one - other)
+    radius = math.sqrt(gap * gap + shared)
+    slope = where_less(_ORTHOGONAL, alignment, 1.0 / where_less(gap, 0.0, gap - radius, gap + radius), 0.0)
+    cosine = 1.0 / math.sqrt(1.0 + shared * slope * slope)
     sine = overlap * (slope * cosine)
-    for column in range(rows.shape[1]):
-        upper, lower = rows[first, column], rows[second, column]
-        rows[first, column] = cosine * upper + sine * lower
-        rows[second, column] = cosine * lower - sine.conjugate() * upper
-    norms[first] += shared * slope
-    norms[second] -= shared * slope
+    for matrix in (images, directions):
+        for row in range(len(matrix)):
+            upper, lower = matrix[row, first], matrix[row, second]
+            matrix[row, first] = where_less(_ORTHOGONAL, alignment, cosine * upper + sine * lower, upper)
+            matrix[row, second] = where_less(
+                _ORTHOGONAL, alignment, cosine * lower - sine.conjugate() * upper, lower
+            )
+    gains[first], gains[second] = one + shared * slope, other - shared * slope
     return alignment

@@ -34,8 +34,16 @@ class Refresh(Listening):
     def carry_out(cls, orders: list[Self]) -> ReceiverEstimate:
         (cells, starts, ends, keys), settings = unpack(orders), inputs_of(orders)
         heard = heard_by(cells, orders, starts, ends)
+        reckons_sinr = cells.layout.adapts or cells.layout.configuration.triggered
         return refresh(
-            cells, settings.precoders, heard, orders[0].live, keys, settings.digital, settings.leak
+            cells,
+            settings.precoders,
+            heard,
+            orders[0].live,
+            keys,
+            settings.digital,
+            settings.leak,
+            reckons_sinr,
         )
 
 

@@ -57,7 +57,7 @@ class SlotWatcher:
         middles = {}
         for row, watcher in watchers.items() if slots.layout.up else ():
             intervals = np.flatnonzero(slots.data.slot == row)
-            if slots.live[intervals, :, : slots.layout.down].any(axis=(1, 2)).all():
+            if slots.widths[intervals, : slots.layout.down].any(axis=1).all():
                 watcher._see_budget(slots, row, counts)
                 middles[watcher] = intervals[len(intervals) // 2]
         if middles:  # each is read at its end, and at one of a spread of earlier ages

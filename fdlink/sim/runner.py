@@ -13,7 +13,7 @@ import numpy as np
 from fdlink.arrays import Integer
 from fdlink.link.configuration import Allocation, Layout
 from fdlink.link.medium import Cells
-from fdlink.numerics.batches import join, take
+from fdlink.numerics.batches import interleave, take
 from fdlink.sim.clock import Failed
 
 if TYPE_CHECKING:
@@ -112,13 +112,14 @@ def gather(orders: Sequence[Order]) -> Any:
     """The results of some orders, as one batch. It may be the one that they share, so do not change it."""
     first, rows = orders[0].batch, [order.row for order in orders]
     if all([order.batch is first for order in orders]):  # noqa: C419 (a list is quicker)
-        return first if rows == list(range(orders[0].peers)) else take(first, np.array(rows))
+        if rows != list(range(rows[0], rows[0] + len(rows))):
+            return take(first, np.array(rows))
+        return first if len(rows) == orders[0].peers else take(first, slice(rows[0], rows[-1] + 1))
     places: defaultdict[int, list[int]] = defaultdict(list)
     for place, order in enumerate(orders):
         places[id(order.batch)].append(place)
-    joined = join([gather([orders[place] for place in own]) for own in places.values()])
-    found = [place for own in places.values() for place in own]
-    return joined if found == list(range(len(found))) else take(joined, np.argsort(found))
+    parts = [gather([orders[place] for place in own]) for own in places.values()]
+    return interleave(parts, list(places.values()))
 
 
 def carry_out(wanted: Iterable[Order]) -> None:

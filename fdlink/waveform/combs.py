@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Integer, Real, Symbols
-from fdlink.numerics.algebra import adjoint, cholesky, row_powers
-from fdlink.waveform.delay_basis import SMALLEST, steering
+from fdlink.arrays import Complex, Integer, Real, Single, Symbols
+from fdlink.numerics.algebra import cholesky, power
+from fdlink.numerics.compiling import compiled_in_place
+from fdlink.waveform.delay_basis import SMALLEST, real_paths
+from fdlink.waveform.pieces import weigh
 from fdlink.waveform.sequences import PilotFit
 
 BLOCK = 320  # subcarriers at most in one fit, which keeps the cost in step with the band
 # The fit is plain least squares, but for directions in which even a channel this much stronger than the one
 # heard would stay under the noise. Those only magnify the noise at a block's edges.
 _BOLDNESS = 100
+_FINEST = SMALLEST / 1000  # of a block's shapes, so that they hold all that a comb's directions become
 
 
 class Band(NamedTuple):
@@ -41,27 +44,28 @@ def most_streams(subcarriers: int, spread: float) -> int:
 
 
 class _Comb(NamedTuple):
-    """One stream's pilots within one block. symbols, carriers: where they lie in a reading.
+    """One stream's pilots within one block. places: where they lie among a reading's symbols and subcarriers.
 
-    analysis: (pilots, directions), orthonormal, and `back` its adjoint.
-    synthesis: (directions, block), from those to the gains.
+    undo: takes off each pilot's own phase, and the turn of the middle delay. That leaves real directions.
+    analysis: (directions, pilots), orthonormal. synthesis: (shapes, directions), from those to the block's.
     strengths: each direction's share of the power on one pilot.
     """
 
     stream: int
-    block: slice
-    symbols: Integer
-    carriers: Integer
-    analysis: Symbols
-    back: Symbols
-    synthesis: Symbols
+    places: tuple[Integer, Integer]
+    undo: Symbols
+    analysis: Single
+    synthesis: Single
     strengths: Real
 
-    def shrunk(self, weights: Symbols, noise: Real) -> Symbols:
-        """Least squares' weights, (rows, readings, antennas, directions), less those that hold only noise."""
-        level = row_powers(weights)[..., None] * (_BOLDNESS / len(self.carriers))
-        expected = level * self.strengths
-        return (expected / (expected + noise[:, None, :, None])).astype(np.float32) * weights
+
+class _Block(NamedTuple):
+    """Subcarriers that are fitted together, from the `first`. A response is `turn` times some `shapes`."""
+
+    first: int
+    turn: Symbols
+    shapes: Single
+    combs: list[_Comb]
 
 
 class Combs:
@@ -94,7 +98,7 @@ class Combs:
     ) -> None:
         length, self._bands, self._readings = len(readings[0]), bands, len(readings)
         phases = np.random.default_rng(0).integers(4, size=(length, shape[1]))
-        sent, self._combs = np.zeros((length, *shape), np.complex64), list[list[_Comb]]()
+        sent, self._blocks = np.zeros((length, *shape), np.complex64), list[list[_Block]]()
         for streams, runs in bands:
             values = math.sqrt(len(streams) / 2) * (1 + 1j) * 1j**phases
             if chirps:
@@ -102,59 +106,117 @@ class Combs:
                     1j * np.pi * np.arange(shape[1]) ** 2 / (shape[1] * len(streams))
                 )
             shifts = np.arange(length)[:, None] * len(streams) // length
-            self._combs.append([])
-            for block in (np.array(block) for run in runs for block in blocks(run)):
-                for turn, stream in enumerate(streams):
-                    symbols, places = ((block + shifts) % len(streams) == turn).nonzero()
-                    sent[symbols, stream, block[places]] = own = values[symbols, block[places]]
-                    if len(own):
-                        self._combs[-1].append(_comb(stream, block, symbols, places, own, delays))
+            for turn, stream in enumerate(streams):
+                own = np.concatenate(runs)
+                sent[:, stream, own] = values[:, own] * ((own + shifts) % len(streams) == turn)
+            self._blocks.append(
+                [_block(block, streams, sent, delays) for run in runs for block in blocks(run)]
+            )
         self.sent, self.symbols = np.tile(sent, (len(readings), 1, 1)), np.concatenate(readings)
         self.samples = len(self.symbols) * shape[1]
         self.among_data = np.append(self.symbols, np.full(most, -(2**40)))[:most]
         times = np.array([reading.start + length / 2 for reading in readings])
         self.middle, known = times.mean(), min(terms, len(readings))
-        self._in_time = np.zeros((terms, len(readings)), np.complex64)
+        self._in_time = np.zeros((terms, len(readings)), np.float32)
         self._in_time[:known] = np.linalg.pinv((times - self.middle)[:, None] ** np.arange(known))
 
     def fit(self, received: Symbols, noise: Real, with_misfit: bool = True) -> PilotFit:
         """received: (rows · pilot symbols, antennas, n). noise: (rows, antennas), as receivers know it."""
         (rows, antennas), (_, streams, subcarriers) = noise.shape, self.sent.shape
-        received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1]).swapaxes(2, 3)
-        gains = np.zeros((rows, len(self._in_time), antennas, streams, subcarriers), np.complex64)
+        received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1])
+        noise = np.ascontiguousarray(noise)
+        gains = np.zeros((rows, len(self._in_time), subcarriers, antennas, streams), np.complex64)
         misfit = np.zeros((rows, subcarriers if len(self._bands) > 1 else 1, antennas, antennas), complex)
-        for band, combs in zip(self._bands, self._combs, strict=True):
+        for band, parts in zip(self._bands, self._blocks, strict=True):
             unexplained: Complex = np.zeros((rows, antennas, antennas), complex)
             spare = 0
-            for comb in combs:
-                heard = np.ascontiguousarray(received[..., comb.symbols, comb.carriers])
-                weights = heard @ comb.analysis
-                terms = self._in_time @ comb.shrunk(weights, noise).reshape(rows, self._readings, -1)
-                fitted = terms.reshape(rows, -1, len(comb.strengths)) @ comb.synthesis
-                gains[..., comb.stream, comb.block] = fitted.reshape(*terms.shape[:2], antennas, -1)
-                if with_misfit:
-                    left = heard - weights @ comb.back
-                    unexplained += (left @ adjoint(left)).sum(axis=1)
-                spare += self._readings * (len(comb.carriers) - len(comb.strengths))
+            for block in parts:
+                found = np.zeros(
+                    (rows, self._readings, block.shapes.shape[1], antennas, streams), np.complex64
+                )
+                for comb in block.combs:
+                    heard = np.empty((rows, len(comb.undo), self._readings, antennas), np.complex64)
+                    _pick(received, *comb.places, comb.undo, heard)
+                    weights = weigh(comb.analysis, heard)
+                    if with_misfit:
+                        left = (heard - weigh(comb.analysis.T, weights)).reshape(rows, -1, antennas)
+                        unexplained += left.mT @ left.conj()
+                    _shrink(weights, comb.strengths * (_BOLDNESS / len(comb.undo)), noise)
+                    found[..., comb.stream] = weigh(comb.synthesis, weights).swapaxes(1, 2)
+                    spare += self._readings * (len(comb.undo) - len(comb.strengths))
+                terms = weigh(self._in_time, found).reshape(-1, found.shape[2], antennas * streams)
+                _turn(
+                    weigh(block.shapes, terms),
+                    block.turn,
+                    gains.reshape(len(terms), subcarriers, -1),
+                    block.first,
+                )
             root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
             misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root
-        return PilotFit(np.ascontiguousarray(np.moveaxis(gains, -1, 2), complex), misfit)
+        return PilotFit(gains, misfit if with_misfit else None)
 
 
-def _comb(
-    stream: int, block: Integer, symbols: Integer, places: Integer, sent: Complex, delays: tuple[float, float]
-) -> _Comb:
-    paths = steering(block, *delays)
-    left, sizes, right = np.linalg.svd(sent[:, None] * paths[places], full_matrices=False)
-    kept = sizes > SMALLEST * sizes[0]
-    synthesis = paths @ adjoint(right[kept]) / sizes[kept]
-    return _Comb(
-        stream,
-        slice(block[0], block[-1] + 1),
-        symbols,
-        block[places],
-        np.ascontiguousarray(left[:, kept].conj(), np.complex64),
-        np.ascontiguousarray(left[:, kept].T, np.complex64),
-        np.ascontiguousarray(synthesis.T, np.complex64),
-        (sizes[kept] / abs(sent[0])) ** 2,
-    )
+@compiled_in_place
+def _pick(received: Symbols, symbols: Integer, carriers: Integer, undo: Symbols, heard: Symbols) -> None:
+    rows, pilots, readings, antennas = heard.shape
+    for row in range(rows):
+        for reading in range(readings):
+            for antenna in range(antennas):
+                for pilot in range(pilots):
+                    value = received[
+                        row, reading, np.uint64(symbols[pilot]), antenna, np.uint64(carriers[pilot])
+                    ]
+                    heard[row, pilot, reading, antenna] = value * undo[pilot]
+
+
+@compiled_in_place
+def _shrink(weights: Symbols, shares: Real, noise: Real) -> None:
+    """Scale down the directions that hold only noise. shares: the most that each may have of their power."""
+    rows, directions, readings, antennas = weights.shape
+    for row in range(rows):
+        for reading in range(readings):
+            for antenna in range(antennas):
+                level = 0.0
+                for direction in range(directions):
+                    level += power(complex(weights[row, direction, reading, antenna]))
+                for direction in range(directions):
+                    expected = level * shares[direction]
+                    weights[row, direction, reading, antenna] *= expected / (expected + noise[row, antenna])
+
+
+@compiled_in_place
+def _turn(fitted: Symbols, turn: Symbols, gains: Symbols, first: int) -> None:
+    for row in range(len(fitted)):
+        for carrier in range(len(turn)):
+            own, factor = gains[row, first + carrier], turn[carrier]
+            for entry in range(len(own)):
+                own[entry] = fitted[row, carrier, entry] * factor
+
+
+def _block(carriers: range, streams: tuple[int, ...], sent: Symbols, delays: tuple[float, float]) -> _Block:
+    """sent: (symbols of a reading, streams, subcarriers)."""
+    turn, paths = real_paths(len(carriers), *delays)
+    shapes, sizes, _ = np.linalg.svd(paths, full_matrices=False)
+    shapes, own, combs = shapes[:, sizes > _FINEST * sizes[0]], sent[..., carriers], []
+    for stream in streams:
+        symbols, places = own[:, stream].nonzero()
+        if len(places):
+            values = own[symbols, stream, places].astype(complex)
+            left, sizes, right = np.linalg.svd(paths[places], full_matrices=False)
+            kept, size = sizes > SMALLEST * sizes[0], abs(values[0])
+            synthesis = shapes.T @ paths @ right[kept].T / (size * sizes[kept])
+            undo = (values * turn[places] / size).conj().astype(np.complex64)
+            analysis, synthesis = (
+                np.ascontiguousarray(each, np.float32) for each in (left[:, kept].T, synthesis)
+            )
+            combs.append(
+                _Comb(
+                    stream,
+                    (symbols.copy(), carriers[0] + places),
+                    undo,
+                    analysis,
+                    synthesis,
+                    sizes[kept] ** 2,
+                )
+            )
+    return _Block(carriers[0], turn.astype(np.complex64), np.ascontiguousarray(shapes, np.float32), combs)

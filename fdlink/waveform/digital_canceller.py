@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdlink.arrays import Complex, Single, Symbols
-from fdlink.numerics.algebra import adjoint, row_powers
+from fdlink.numerics.algebra import adjoint, band_powers, solve
 from fdlink.numerics.compiling import compiled_in_place
 
 # With fewer streams than chains, the chains' regressors depend on each other. This is against a unit norm.
@@ -16,7 +16,8 @@ class DigitalCanceller(NamedTuple):
     """It subtracts linear · s + polynomial · regressors(drive · s). Each is (rows, subcarriers, ...).
 
     linear: (M_k, d_k). polynomial: (M_k, regressors), with none at order 1.
-    drive: (N_k, d_k), the precoder with each chain at unit rms as it was in training.
+    drive: (N_k, d_k), the precoder with each chain at unit rms as it was in training. With no canceller,
+        these have no columns.
     """
 
     linear: Complex
@@ -26,7 +27,7 @@ class DigitalCanceller(NamedTuple):
 
 def unit_drive(precoder: Complex) -> Complex:
     """The precoder with each chain scaled to unit power, over all subcarriers. A silent one stays so."""
-    rms = np.sqrt(row_powers(precoder).mean(axis=1))[:, None, :, None]
+    rms = np.sqrt(band_powers(precoder))[:, None, :, None]
     return precoder / np.where(rms > 0, rms, 1)
 
 
@@ -52,11 +53,10 @@ def least_squares(inputs: Symbols | Complex, outputs: Symbols | Complex) -> Comp
 
 
 def solve_normal(gram: Complex, correlation: Complex) -> Complex:
-    """`least_squares` from the sums inputs · inputsᴴ and outputs · inputsᴴ."""
-    norms = np.sqrt(gram.diagonal(0, -2, -1).real)[..., None]
-    scales = 1 / np.where(norms > 0, norms, np.inf)
-    unit = scales * gram * scales.mT + RIDGE * np.eye(gram.shape[-1])
-    return adjoint(scales * np.linalg.solve(unit, scales * adjoint(correlation)))
+    """`least_squares` from the sums inputs · inputsᴴ, which it uses up, and outputs · inputsᴴ."""
+    norms = np.einsum("...ii->...i", gram)
+    norms[...] = np.where(norms.real > 0, (1 + RIDGE) * norms.real, 1)
+    return adjoint(solve(gram, adjoint(correlation)))
 
 
 @compiled_in_place

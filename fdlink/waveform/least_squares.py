@@ -3,8 +3,7 @@
     target[n] ≈ Σ_t Σ_s weights[t · S + s] · (n / WINDOW)^t · inputs[s][n]
 
 A series is a record that holds a window's I and Q apart, which numba passes as a bare pointer. Weights are a
-column, and like the Gram matrix a stack of one: (1, TERMS · S, 1).
-A span is the samples from span[0] to before span[1].
+column, (TERMS · S, 1). A span is the samples from span[0] to before span[1].
 """
 
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdlink.arrays import Complex
-from fdlink.numerics.algebra import power, substitute
+from fdlink.numerics.algebra import power, substitute, substitute_back
 from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.instructions import accumulate, fused, polynomial
 from fdlink.waveform.single_carrier import WINDOW
@@ -58,9 +57,9 @@ def subtract_fit(
         result.i[n], result.q[n] = target.i[n], target.q[n]
     streams = len(inputs)
     for stream in range(streams):
-        series, level = inputs[stream], np.complex64(-weights[0, stream, 0])
-        slope = np.complex64(-weights[0, streams + stream, 0])
-        curve = np.complex64(-weights[0, 2 * streams + stream, 0])
+        series, level = inputs[stream], np.complex64(-weights[stream, 0])
+        slope = np.complex64(-weights[streams + stream, 0])
+        curve = np.complex64(-weights[2 * streams + stream, 0])
         real, imag = (curve.real, slope.real, level.real), (curve.imag, slope.imag, level.imag)
         for n in range(np.uint64(span[0]), np.uint64(span[1])):
             i, q = polynomial(real, _time(n)), polynomial(imag, _time(n))
@@ -78,9 +77,9 @@ def add_to_gram(gram: Complex, inputs: Inputs, scale: float, span: SampleRange) 
             for first in range(TERMS):
                 for second in range(TERMS):
                     row, column = first * streams + left, second * streams + right
-                    gram[0, row, column] += scale * sums[first + second]
+                    gram[row, column] += scale * sums[first + second]
                     if left != right:
-                        gram[0, column, row] = gram[0, row, column].conjugate()
+                        gram[column, row] = gram[row, column].conjugate()
 
 
 @compiled
@@ -95,14 +94,13 @@ def step(
     for stream in range(len(inputs)):
         sums = moments(inputs[stream], errors, span)
         for term in range(TERMS):
-            change[0, term * len(inputs) + stream, 0] = scale * sums[term]
-    for backwards in range(2):
-        substitute(root, change, backwards > 0)
-        for row in range(weights.shape[1]):
-            if backwards:
-                weights[0, row, 0] += change[0, row, 0]
-            else:
-                fall += power(change[0, row, 0])
+            change[term * len(inputs) + stream, 0] = scale * sums[term]
+    substitute(root, change, change)
+    for row in range(len(weights)):
+        fall += power(change[row, 0])
+    substitute_back(root, change, change)
+    for row in range(len(weights)):
+        weights[row, 0] += change[row, 0]
     return fall
 
 
@@ -117,13 +115,13 @@ def leave_one_out(
     """
     inverse = np.zeros(root.shape, np.complex128)
     for row in range(root.shape[1]):
-        inverse[0, row, row] = 1
-    for backwards in range(2):
-        substitute(root, inverse, backwards > 0)
+        inverse[row, row] = 1
+    substitute(root, inverse, inverse)
+    substitute_back(root, inverse, inverse)
     leverage = np.zeros(length, np.float32)
     for left in range(len(inputs)):
         for right in range(left + 1):
-            real, imag = _quartic(inverse[0], left, right)
+            real, imag = _quartic(inverse, left, right)
             one, other = inputs[left], inputs[right]
             for n in range(length):
                 i = fused(one.i[n], other.i[n], one.q[n] * other.q[n])

@@ -13,6 +13,7 @@ from fdlink.coding.decisions import wrong_bits
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.generator import TILE, Lanes, add_noise, advance, new_lanes, seed
 from fdlink.numerics.instructions import accumulate, fused
+from fdlink.numerics.lanes import aligned
 from fdlink.qam import HALF_SPACINGS
 
 GAUSSIAN = -1  # in place of a source's bits per symbol. With 0 it is silent.
@@ -38,7 +39,8 @@ class ErrorCounts(NamedTuple):
 
 def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> Symbols:
     """Random sources of unit power, (windows, sources, width). bits: (windows, sources)."""
-    symbols = np.zeros((*bits.shape, width), np.complex64)
+    symbols = aligned((*bits.shape, width))
+    symbols.view(np.uint8).fill(0)
     if bits.any() and _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes()):
         add_noise(symbols, samples, 1.0 * (bits == GAUSSIAN), ~keys)
     return symbols

@@ -14,8 +14,9 @@ from scipy import fft
 
 from fdlink.arrays import Complex, Flags, Integer, Real, Symbols
 from fdlink.design.problem import Problem, Radiation, Subbands
-from fdlink.numerics.algebra import adjoint, cholesky, powers, row_powers
+from fdlink.numerics.algebra import adjoint, cholesky, powers, product, row_powers
 from fdlink.numerics.batches import firsts, sum_by
+from fdlink.numerics.lanes import aligned
 from fdlink.numerics.randomness import subkeys
 from fdlink.scenario import Settings
 from fdlink.waveform import per_bin
@@ -33,6 +34,15 @@ _PRECODER_SPREAD = 0.25  # of the longest delay: how far a precoder may spread a
 _RIDGE = 0.01  # times the noise over the power to be fitted, which spares directions that hold only noise
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _combs = lru_cache(maxsize=32)(Combs)
+
+
+@lru_cache(maxsize=256)
+def _spread_out(wanted: int, length: int, symbols: int) -> tuple[range, ...]:
+    """As many of the wanted runs of that length as fit into so many symbols, and at least one."""
+    count = max(min(wanted, symbols // length), 1)
+    edge = max(min(symbols // 7, (symbols - count * length) // 2), 0)
+    starts = np.linspace(edge, max(symbols - edge - length, 0), count).round().astype(int)
+    return tuple(range(start, start + length) for start in starts.tolist())
 
 
 class Ofdm:
@@ -94,11 +104,7 @@ class Ofdm:
         return math.ceil(streams / most_streams(self.subcarriers, latest - earliest))
 
     def _readings(self, symbols: int, streams: int) -> tuple[range, ...]:
-        length = self._reading(streams, "slot")
-        count = max(min(self._training.slot_pilot_symbols, symbols // length), 1)
-        edge = max(min(symbols // 7, (symbols - count * length) // 2), 0)
-        starts = np.linspace(edge, max(symbols - edge - length, 0), count).round().astype(int)
-        return tuple(range(start, start + length) for start in starts.tolist())
+        return _spread_out(self._training.slot_pilot_symbols, self._reading(streams, "slot"), symbols)
 
     def held(self, gains: Complex, pieces: Pieces) -> Complex:
         return values_at(gains, np.zeros(1))[:, 0]
@@ -142,8 +148,8 @@ class Ofdm:
         return np.full(len(signals), self.bins if wide else self.subcarriers)
 
     def widened(self, signals: Symbols) -> Symbols:
-        wide = np.zeros((*signals.shape[:2], self._wide), np.complex64)
-        wide[..., : signals.shape[-1]] = signals
+        wide = aligned((*signals.shape[:2], self._wide))
+        wide[..., : signals.shape[-1]], wide[..., signals.shape[-1] :] = signals, 0
         return wide
 
     @property
@@ -177,19 +183,16 @@ class Ofdm:
         return (np.arange(self.bins) + 0.5) / self.bins - 0.5
 
     def to_samples(self, signals: Symbols) -> Symbols:
-        below, used = self.subcarriers // 2, min(signals.shape[-1], self.bins)
-        bins = np.zeros((*signals.shape[:2], self.bins), np.complex64)
-        scale = np.float32(1 / math.sqrt(self.subcarriers))
-        np.multiply(signals[..., below:used], scale, out=bins[..., : used - below])
-        np.multiply(signals[..., :below], scale, out=bins[..., self.bins - below :])
+        bins = np.empty((*signals.shape[:2], self.bins), np.complex64)
+        per_bin.roll(signals, self.bins, self.subcarriers // 2, 1 / math.sqrt(self.subcarriers), bins)
         return fft.ifft(bins, norm="forward", overwrite_x=True)
 
     def to_subcarriers(self, samples: Symbols) -> Symbols:
-        below, bins = self.subcarriers // 2, fft.fft(samples, overwrite_x=True)
-        signals = np.zeros((*samples.shape[:2], self._wide), np.complex64)
-        scale = np.float32(math.sqrt(self.subcarriers) / self.bins)
-        np.multiply(bins[..., : self.bins - below], scale, out=signals[..., below : self.bins])
-        np.multiply(bins[..., self.bins - below :], scale, out=signals[..., :below])
+        signals, scale = (
+            aligned((*samples.shape[:2], self._wide)),
+            math.sqrt(self.subcarriers) / self.bins,
+        )
+        per_bin.roll(fft.fft(samples, overwrite_x=True), self.bins, -(self.subcarriers // 2), scale, signals)
         return signals
 
     def stream(self, samples: Symbols, windows: Windows) -> list[Symbols]:
@@ -235,7 +238,7 @@ class Ofdm:
         """A precoder may be rough in frequency, but the node knows it. It fits the smooth error of its H̃."""
         count, sent = self.subcarriers, self.fixed(precoder, windows, sources)
         residual, samples = problem.residual.copy(), len(sources) // len(precoder) * count
-        errors = heard - self.fixed(residual @ precoder, windows, sources)
+        errors = heard - self.fixed(product(residual, precoder), windows, sources)
         ridges = (
             _RIDGE
             * problem.noise
@@ -247,7 +250,7 @@ class Ofdm:
             for row, ridge in enumerate(ridges):
                 own = windows.interval == row
                 residual[row, part] += fit_filters(sent[own, :, part], errors[own, :, part], basis, ridge)
-        left = (heard - self.fixed(gains := residual @ precoder, windows, sources))[..., :count]
+        left = (heard - self.fixed(gains := product(residual, precoder), windows, sources))[..., :count]
         return gains, sum_by(windows.interval, row_powers(left)) / samples
 
     def probe(self, pieces: Pieces, bits: Integer, own: int) -> tuple[Windows, Symbols]:

@@ -1,10 +1,23 @@
 """OFDM's compiled loops over bins, for signals of the shape (windows, signals, n)."""
 
+from typing import Any
+
 import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Single, Symbols
-from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.lanes import LANES, load, multiply_add, plus_j, repeated, store
+from fdlink.numerics.compiling import compiled_in_place, compiled_inline
+from fdlink.numerics.instructions import keep_rolled
+from fdlink.numerics.lanes import (
+    LANES,
+    aligned,
+    imaginary_parts,
+    load,
+    multiply_add,
+    plus_j,
+    real_parts,
+    repeated,
+    store,
+)
 
 STEP = LANES // 2  # bins at a time
 
@@ -22,11 +35,12 @@ def mix(
     terms: (pieces, terms, bins or 1, rows, columns). pieces, x: each window's piece, and its place in that.
     """
     _, count, _, rows, columns = terms.shape
-    mixed = np.zeros((len(signals), rows, width), np.complex64)
-    slopes = np.zeros(mixed.shape if count > 1 and columns else (0, 0, 0), np.complex64)
-    if mixed.size and columns:
-        rails = np.zeros((rows, room(bins) // STEP, count, columns, 2, LANES), np.float32)
-        _mix(terms, pieces, x, np.ascontiguousarray(signals), bins, rails, mixed, slopes)
+    mixed = aligned((len(signals), rows, width))
+    slopes = aligned(mixed.shape if count > 1 and columns else (0, 0, 0))
+    if mixed.size:
+        gains = aligned((rows, count, columns, room(bins)))
+        _mix(terms, pieces, x, np.ascontiguousarray(signals), bins, gains, mixed, slopes)
+        mixed[..., bins:] = slopes[..., bins:] = 0
     return mixed, slopes
 
 
@@ -37,55 +51,87 @@ def _mix(
     x: Real,
     signals: Symbols,
     bins: int,
-    rails: Single,
+    gains: Symbols,
     mixed: Symbols,
     slopes: Symbols,
 ) -> None:
-    (rows, steps, count, columns, _, _), width = rails.shape, mixed.shape[2]
+    keep_rolled()
+    (rows, count, columns, used), width = gains.shape, mixed.shape[2]
     for window in range(len(mixed)):
         if not window or pieces[window] != pieces[window - 1]:
-            _lay_out(terms[pieces[window]], bins, rails)
+            _lay_out(terms[pieces[window]], bins, gains)
         # The Legendre polynomials of `pieces.legendre`, and their slopes.
         values = 1.0, 3**0.5 * x[window], 0.5 * 5**0.5 * (3 * x[window] ** 2 - 1)
-        changes, gain = (0.0, 3**0.5, 3 * 5**0.5 * x[window]), 0
+        changes, source = (0.0, 3**0.5, 3 * 5**0.5 * x[window]), window * signals.shape[1] * signals.shape[2]
         for row in range(rows):
-            for step in range(steps):
-                value = slope = repeated(0)
-                for term in range(count):
-                    real = imag = repeated(0)
-                    for column in range(columns):
-                        signal = load(
-                            signals, (window * signals.shape[1] + column) * signals.shape[2] + step * STEP
-                        )
-                        real = multiply_add(load(rails, gain), signal, real)
-                        imag = multiply_add(load(rails, gain + LANES), signal, imag)
-                        gain += 2 * LANES
-                    product = plus_j(real, imag)
+            gain, target = row * count * columns * used, (window * rows + row) * width
+            for step in range(0, used, STEP):
+                value, slope = _row_times(gains, gain + step, signals, source + step), repeated(0)
+                for term in range(1, count):
+                    product = _row_times(gains, gain + term * columns * used + step, signals, source + step)
                     value = multiply_add(repeated(values[term]), product, value)
                     slope = multiply_add(repeated(changes[term]), product, slope)
-                store(mixed, (window * rows + row) * width + step * STEP, value)
-                if count > 1:
-                    store(slopes, (window * rows + row) * width + step * STEP, slope)
+                store(mixed, target + step, value)
+                if len(slopes):
+                    store(slopes, target + step, slope)
+
+
+@compiled_inline
+def _row_times(gains: Symbols, gain: int, signals: Symbols, at: int) -> Any:
+    """Σ_column gain · signal, for one step of bins."""
+    keep_rolled()
+    real = imag = repeated(0)
+    for _ in range(gains.shape[2]):
+        own, signal = load(gains, gain), load(signals, at)
+        real, imag = (
+            multiply_add(real_parts(own), signal, real),
+            multiply_add(imaginary_parts(own), signal, imag),
+        )
+        gain, at = gain + gains.shape[3], at + signals.shape[2]
+    return plus_j(real, imag)
 
 
 @compiled_in_place
-def _lay_out(terms: Complex, bins: int, rails: Single) -> None:
-    """Each gain's real part twice and then its imaginary part twice, in the order that `_mix` reads."""
-    (rows, steps, count, columns, _, _), last = rails.shape, terms.shape[1] - 1
-    for row in range(rows):
-        for step in range(steps):
-            for term in range(count):
-                for column in range(columns):
-                    for place in range(min(STEP, bins - step * STEP)):
-                        gain = terms[term, min(step * STEP + place, last), row, column]
-                        for lane in range(2 * place, 2 * place + 2):
-                            rails[row, step, term, column, 0, lane] = gain.real
-                            rails[row, step, term, column, 1, lane] = gain.imag
+def _lay_out(terms: Complex, bins: int, gains: Symbols) -> None:
+    """Each entry's gains across the bins, in single precision. The last bin's stand for any beyond."""
+    (rows, count, columns, _), known = gains.shape, min(terms.shape[1], bins)
+    for term in range(count):
+        for row in range(rows):
+            for column in range(columns):
+                source, target = terms[term, :known, row, column], gains[row, term, column]
+                for number in range(known):
+                    target[number] = source[number]
+                for number in range(known, len(target)):
+                    target[number] = source[known - 1]
+
+
+def roll(signals: Symbols, bins: int, first: int, scale: float, rolled: Symbols) -> None:
+    """Fill `rolled` with `scale` times the bins, from the `first` round to the one below, and then zeros."""
+    source, target = (
+        np.ascontiguousarray(each).reshape(-1, each.shape[2]).view(np.float32) for each in (signals, rolled)
+    )
+    _roll(source, target, 2 * bins, 2 * (first % bins), np.float32(scale))
+
+
+@compiled_in_place
+def _roll(signals: Single, rolled: Single, rails: int, first: int, scale: np.float32) -> None:
+    for row in range(len(signals)):
+        _fill(rolled[row, : rails - first], signals[row, first:rails], scale)
+        _fill(rolled[row, rails - first :], signals[row, :first], scale)
+
+
+@compiled_inline
+def _fill(target: Single, source: Single, scale: np.float32) -> None:
+    for n in range(len(source)):
+        target[n] = scale * source[n]
+    for n in range(np.uint64(len(source)), np.uint64(len(target))):
+        target[n] = 0
 
 
 def permute(signals: Symbols, order: Integer, intervals: Integer, scatter: bool) -> Symbols:
     """Move symbol i of each stream to subcarrier order[interval, stream, i], or back. Other signals stay."""
-    moved = signals.copy()
+    moved = aligned(signals.shape)
+    moved[...] = signals
     _permute(signals, order, intervals, scatter, moved)
     return moved
 

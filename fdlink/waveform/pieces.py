@@ -145,9 +145,16 @@ def subdivide(pieces: Pieces, shorter: Pieces, terms: Complex) -> Complex:
 
 
 def weigh(weights: Real, terms: Complex) -> Complex:
-    """Sums over the second axis, with real weights (points, terms) or (pieces, points, terms)."""
-    rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:])).view(float)
-    return (weights @ rails).view(complex).reshape(len(terms), weights.shape[-2], *terms.shape[2:])
+    """Sums over the second axis, with real weights (points, terms) or (pieces, points, terms).
+
+    Both are in single precision, or both in double.
+    """
+    rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:]))
+    return (
+        (weights @ rails.view(rails.real.dtype))
+        .view(terms.dtype)
+        .reshape(len(terms), weights.shape[-2], *terms.shape[2:])
+    )
 
 
 def gauss_rule(*cuts: float) -> tuple[Real, Real]:

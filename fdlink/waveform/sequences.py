@@ -16,11 +16,12 @@ class PilotFit(NamedTuple):
     """gains: from each stream to each antenna, (rows, terms, subcarriers, antennas, streams).
 
     The terms are those of a polynomial in the symbols since the pattern's `middle`, the constant first.
-    misfit: the root of the covariance that they leave, (rows, subcarriers or 1, antennas, antennas).
+    misfit: the root of the covariance that they leave, (rows, subcarriers or 1, antennas, antennas), if
+        it was asked for.
     """
 
     gains: Complex
-    misfit: Complex
+    misfit: Complex | None
 
 
 class Sequences:
@@ -49,8 +50,8 @@ class Sequences:
         """Least squares, Y Sᴴ / n, from (rows, antennas, n) samples. It needs no knowledge of the noise."""
         received = received[..., : self.samples].astype(complex)
         gains = received @ self._inverse
-        misfit = np.zeros((*gains.shape[:2], 0), complex)
-        if with_misfit:
-            left = received - gains @ self._sent
-            misfit = cholesky(left @ adjoint(left) * (1 / self._spare if self._spare else 0), 0.0)
+        if not with_misfit:
+            return PilotFit(gains[:, None, None], None)
+        left = received - gains @ self._sent
+        misfit = cholesky(left @ adjoint(left) * (1 / self._spare if self._spare else 0), 0.0)
         return PilotFit(gains[:, None, None], misfit[:, None])

@@ -88,7 +88,7 @@ def _track(
     target, errors = memory[-2], memory[-1]
     for window, interval in enumerate(intervals):
         streams, length, whole = counts[window], samples[window], _whole(samples[window])
-        inputs, expected = memory[:streams], np.zeros((1, TERMS * streams, 1), np.complex128)
+        inputs, expected = memory[:streams], np.zeros((TERMS * streams, 1), np.complex128)
         for stream in range(streams):
             _load(inputs[stream], own[window, stream, :length])
         for output in range(outputs.shape[1] if streams else 0):
@@ -96,7 +96,7 @@ def _track(
             if not sizes[0]:
                 continue
             for stream in range(streams):
-                expected[0, stream, 0] = fits[window, 0, output, stream] = leak[interval, output, stream]
+                expected[stream, 0] = fits[window, 0, output, stream] = leak[interval, output, stream]
             _load(errors, outputs[window, output, :length])
             subtract_fit(target, errors, inputs, expected, whole)
             weights, root = _follow(target, inputs, sizes, errors)
@@ -110,7 +110,7 @@ def _track(
                 outputs[window, output, n] = complex(target.i[n], target.q[n])
             for term in range(TERMS):
                 for stream in range(streams):
-                    weight = weights[0, term * streams + stream, 0]
+                    weight = weights[term * streams + stream, 0]
                     fits[window, term, output, stream] += weight
                     leak[interval, output, stream] += weight * (length / WINDOW) ** float(term)
 
@@ -133,12 +133,12 @@ def _follow(
 ) -> tuple[Complex, Complex]:
     """Decide growing blocks in turn, each with the fit so far. Returns the weights and the Gram root."""
     streams, size, whole = len(inputs), TERMS * len(inputs), _whole(len(bits))
-    weights, gram = np.zeros((1, size, 1), np.complex128), np.zeros((1, size, size), np.complex128)
+    weights, gram = np.zeros((size, 1), np.complex128), np.zeros((size, size), np.complex128)
     # The own streams share the drift that is expected, and a denser constellation expects less of it,
     # since it could not survive a fast one anyway.
     calm = streams**2 * 2 ** (0.75 * bits[0])
     for row in range(size):
-        gram[0, row, row] = RIDGE[0] if row < streams else RIDGE[row // streams] * calm
+        gram[row, row] = RIDGE[0] if row < streams else RIDGE[row // streams] * calm
     add_to_gram(gram, inputs, UNDECIDED, whole)
     root, start = np.zeros(gram.shape, np.complex128), whole[0]
     factorise(gram, LEAST_PIVOT, root)

@@ -25,6 +25,12 @@ def test_ber_is_the_sum_over_every_decision(bits, sinr_db):
     assert bit_error_rate(bits, 10 ** (sinr_db / 10)) == pytest.approx(expected, rel=1e-9, abs=1e-15)
 
 
+def test_the_ber_of_qpsk_is_the_normal_tail_down_to_the_smallest_numbers():
+    sinrs = np.append(0, np.logspace(-6, 3.1, 999))
+    np.testing.assert_allclose(bit_error_rate(2, sinrs), norm.sf(np.sqrt(sinrs)), rtol=1e-11)
+    assert bit_error_rate(np.array([0, 2, 10]), np.array([1, 1e9, np.inf])).tolist() == [0, 0, 0]
+
+
 @pytest.mark.parametrize("sinr_db", range(6, 45, 2))
 def test_the_best_order_delivers_most(sinr_db):
     sinr = 10 ** (sinr_db / 10)

@@ -84,3 +84,27 @@ def test_a_row_has_the_same_bytes_at_any_batch_size(shape, size):
     parts = [results(matrices[first : first + size]) for first in range(0, 200, size)]
     for whole, *pieces in zip(results(matrices), *parts, strict=True):
         assert whole.tobytes() == np.concatenate(pieces).tobytes()
+
+
+def test_columns_of_zeros_change_no_bit_of_a_root():
+    columns = stack(20, 4, 2)
+    assert np.array_equal(covariance_root(0.3, algebra.padded(columns, 5)), covariance_root(0.3, columns))
+
+
+@pytest.mark.parametrize("size", [3, 60])
+def test_a_covariance_is_solved_for_as_numpy_does(size):
+    square, matrices = covariance(1.0, stack(2, size, 5)), stack(2, size, 3)
+    np.testing.assert_allclose(
+        algebra.solve(square.copy(), matrices), np.linalg.solve(square, matrices), atol=1e-11
+    )
+
+
+@every_shape
+def test_sums_and_powers_over_the_band_are_numpys(shape):
+    matrices = stack(2, 3, *shape)[:, ::-1]
+    for axis in range(-1, 3):
+        np.testing.assert_allclose(algebra.total(matrices.real, axis), matrices.real.sum(axis), atol=1e-13)
+    np.testing.assert_allclose(algebra.mean_power(matrices), (abs(matrices) ** 2).mean(axis=1))
+    np.testing.assert_allclose(algebra.band_powers(matrices), (abs(matrices) ** 2).sum(axis=-1).mean(axis=1))
+    weights = np.arange(shape[1])
+    np.testing.assert_allclose(algebra.weighted_powers(matrices, weights), abs(matrices) ** 2 @ weights)

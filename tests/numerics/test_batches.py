@@ -3,7 +3,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from fdlink.numerics.batches import choose, firsts, join, replaced, sum_by, take
+from fdlink.numerics.batches import choose, firsts, interleave, join, replaced, sum_by, take
 
 
 class Inner(NamedTuple):
@@ -41,6 +41,10 @@ def test_join_keeps_the_order():
 
 def test_choose_picks_whole_rows():
     assert holds(choose(np.array([True, False, True]), record(1, 2, 3), record(4, 5, 6)), 1, 5, 3)
+
+
+def test_interleaved_rows_go_to_their_places():
+    assert holds(interleave([record(1, 2), record(3)], [[2, 0], [1]]), 2, 3, 1)
 
 
 def test_replaced_leaves_the_original_alone():
