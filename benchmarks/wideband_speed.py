@@ -15,7 +15,7 @@ import sionna_ofdm
 import fdlink
 
 DOCUMENT = tomllib.loads(Path(__file__).with_name("wideband.toml").read_text("utf-8"))
-ROUNDS = 3
+ROUNDS = 5
 USUAL = 612
 SUBCARRIERS = (132, USUAL, 1272, 3276)
 

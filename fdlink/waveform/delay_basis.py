@@ -72,7 +72,7 @@ def fit_filters(
     """
     count, turn = inputs.shape[1], basis.turn[:, None, None]
     # The sums over symbols come first, on each subcarrier, so that their number hardly adds to the cost.
-    both: Complex = np.concatenate([inputs, outputs * turn[:, 0, 0].conj()], axis=1).transpose(2, 1, 0)
+    both = np.concatenate([inputs, outputs * turn[:, 0, 0].conj()], axis=1, dtype=complex).transpose(2, 1, 0)
     sums = product(both, adjoint(both[:, :count]))
     packed = sums[:, :count].real + sums[:, :count].imag  # Hermitian, so one real matrix holds it all.
     gram = np.empty((basis.size * count,) * 2, complex)
