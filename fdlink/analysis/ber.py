@@ -41,11 +41,10 @@ def bit_error_rate(bits: Integer, sinr: Real) -> Real:
     >>> float(bit_error_rate(np.array(2), np.array(10.0)).round(6))  # Q(√10)
     0.000783
     """
-    bits, sinr = np.broadcast_arrays(bits, sinr)
-    rates = np.zeros(sinr.shape)
-    _sum_tails(
-        bits.flatten(), (_GAPS[bits] * sinr).ravel(), _WEIGHTS, np.empty(rates.size), rates.reshape(-1)
-    )
+    squares = np.asarray(_GAPS[bits] * sinr)
+    rates, sizes = np.zeros(squares.shape), np.empty(squares.shape, np.int64)
+    sizes[...] = bits
+    _sum_tails(sizes.ravel(), squares.ravel(), _WEIGHTS, np.empty(rates.size), rates.reshape(-1))
     return rates
 
 

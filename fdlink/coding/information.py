@@ -74,9 +74,12 @@ def value_at(curve: Real, level_db: float) -> float:
 def average(curve: Real, levels_db: Real) -> tuple[float, float]:
     """The mean of a rising curve at some levels, and the level among them at which it has that value."""
     total, lowest, highest = 0.0, math.inf, -math.inf
+    last_db, value = math.nan, 0.0
     for level_db in levels_db:
-        total += value_at(curve, level_db)
-        lowest, highest = min(lowest, level_db), max(highest, level_db)
+        if level_db != last_db:  # A single carrier's symbols come in long runs at one level.
+            last_db, value = level_db, value_at(curve, level_db)
+            lowest, highest = min(lowest, level_db), max(highest, level_db)
+        total += value
     mean = total / len(levels_db)
     return mean, min(max(reached_db(curve, mean), lowest), highest) if lowest < highest else lowest
 

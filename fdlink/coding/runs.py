@@ -19,6 +19,7 @@ from fdlink.coding.encoder import encode, random_bits
 from fdlink.coding.information import curves
 from fdlink.coding.modem import demap, modulate, random_symbols
 from fdlink.coding.rate_matching import redundancy_version, sent_positions
+from fdlink.numerics.batches import integers
 from fdlink.numerics.compiling import compiled
 from fdlink.numerics.randomness import subkey
 
@@ -65,7 +66,7 @@ def codes(block_bits: int) -> tuple[Code, Code]:
 
 def as_records(runs: list[BlockRun]) -> Records:
     """A plan as compiled code takes it."""
-    return np.fromiter(chain.from_iterable(runs), np.int64).view(_RECORD)
+    return integers(chain.from_iterable(runs)).view(_RECORD)
 
 
 def send(runs: Records, key: int, block_bits: int, symbols: Symbols, sizes: Bits) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from fdlink.arrays import Complex, Flags, Real
 from fdlink.hardware.chains import Hardware
 from fdlink.hardware.taps import Taps
-from fdlink.numerics.algebra import mean_power, total
+from fdlink.numerics.algebra import band_powers
 
 
 class Radiation(NamedTuple):
@@ -159,9 +159,13 @@ def with_taps(problem: Problem, taps: Taps | None) -> Problem:
 
 def with_awareness(problem: Problem, aware: bool) -> Problem:
     """The problem with, or without, the hardware's impairments in view."""
-    return problem._replace(rules=replace(problem.rules, aware=aware))
+    return (
+        problem
+        if problem.rules.aware == aware
+        else problem._replace(rules=replace(problem.rules, aware=aware))
+    )
 
 
 def live_streams(precoder: Complex) -> Flags:
     """Which streams are sent on any subcarrier, (rows, streams)."""
-    return total(mean_power(precoder), axis=1) > 0
+    return band_powers(precoder.mT) > 0

@@ -167,14 +167,16 @@ def _own_gains(cells: Cells, precoders: Precoders, symbols: Integer, later: Real
     path = channels[..., : tx * hardware.impaired]  # a view, so it has the taps: they sample the amplifiers
     if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
         path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
-    if precoders.canceller.any():
+    if np.count_nonzero(precoders.canceller):
         channels[:, 0, :, : layout.chains, :tx] += hardware.tuner.response(
             precoders.canceller, waveform.frequencies_hz[:bins]
         )
     channels, down = channels[:, :, : waveform.subcarriers], precoders.downlink.shape[-1]
     gains = np.empty((*channels.shape[:-1], down + precoders.uplink.shape[-1]), complex)
-    product(channels[..., :tx], precoders.downlink[:, None], out=gains[..., :down])
-    product(channels[..., tx:], precoders.uplink[:, None], out=gains[..., down:])
+    if down:
+        product(channels[..., :tx], precoders.downlink[:, None], out=gains[..., :down])
+    if down < gains.shape[-1]:
+        product(channels[..., tx:], precoders.uplink[:, None], out=gains[..., down:])
     return gains, path
 
 

@@ -92,8 +92,8 @@ def each_antenna(cells: Cells, canceller: Complex | None, symbols: Integer) -> P
         powers = np.minimum(
             powers, (configuration.threshold if stated is None else from_db(stated)) / strongest
         )
-    both = (diagonal(np.sqrt(each)) for each in (powers[..., : layout.tx], powers[..., layout.tx :]))
-    return Precoders(canceller, *(each.repeat(layout.waveform.subcarriers, axis=1) for each in both))
+    amplitudes, tx = diagonal(np.sqrt(powers)).repeat(layout.waveform.subcarriers, axis=1), layout.tx
+    return Precoders(canceller, amplitudes[..., :tx, :tx], amplitudes[..., tx:, tx:])
 
 
 def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, keys: Integer) -> Complex:
@@ -101,9 +101,11 @@ def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, ke
     layout = cells.layout
     heard = send_pilots(cells, precoders, segments, (True,) * layout.inputs, keys, "antennas")
     gains = heard.pattern.fit(heard.received, cells.noise, with_misfit=False).gains[:, 0]
-    amplitudes = side_by_side(*(each[:, :1].diagonal(0, -2, -1) for each in precoders[1:])).real
+    amplitudes = side_by_side(
+        precoders.downlink[:, :1].diagonal(0, -2, -1), precoders.uplink[:, :1].diagonal(0, -2, -1)
+    )
     channels = gains * (1 / amplitudes[..., None, :]).repeat(layout.antennas, axis=-2)
-    if precoders.canceller.any():
+    if np.count_nonzero(precoders.canceller):
         channels[..., : layout.chains, : layout.tx] -= layout.hardware.tuner.response(precoders.canceller)
     return channels
 

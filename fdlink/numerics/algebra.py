@@ -5,8 +5,6 @@ and forming one would square that. Each result depends on its own matrix alone, 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -59,28 +57,9 @@ def total(values: Real | Flags, axis: int) -> Real:
     """
     if values.shape[axis] == 1:  # as a single carrier's subcarriers are
         return np.asarray(values.squeeze(axis), float)
-    return _along(_add_up, np.ascontiguousarray(values, float), axis % values.ndim)
-
-
-def mean(values: Real, axis: int) -> Real:
-    length = values.shape[axis]
-    return values.squeeze(axis) if length == 1 else total(values, axis) / length
-
-
-def mean_power(matrices: Complex) -> Real:
-    """Each entry's |value|² over the band, (..., subcarriers, rows, columns) → (..., rows, columns)."""
-    return _along(_average_powers, np.ascontiguousarray(matrices, complex), matrices.ndim - 3)
-
-
-def band_powers(matrices: Complex) -> Real:
-    """`row_powers` over the band, (..., rows)."""
-    return total(mean_power(matrices), axis=-1)
-
-
-def _along(loop: Callable[[Any, Real], None], values: Real | Complex, axis: int) -> Real:
-    before, after = values.shape[:axis], values.shape[axis + 1 :]
-    sums = np.zeros((math.prod(before), math.prod(after)))
-    loop(values.reshape(len(sums), values.shape[axis], sums.shape[1]), sums)
+    before, after = values.shape[:axis], values.shape[axis:][1:]
+    sums = np.empty((math.prod(before), math.prod(after)))
+    _add_up(np.ascontiguousarray(values, float).reshape(len(sums), values.shape[axis], sums.shape[1]), sums)
     return sums.reshape(before + after)
 
 
@@ -94,13 +73,35 @@ def _add_up(values: Real, sums: Real) -> None:
             sums[before, after] = found
 
 
+def mean(values: Real, axis: int) -> Real:
+    length = values.shape[axis]
+    return values.squeeze(axis) if length == 1 else total(values, axis) / length
+
+
+def mean_power(matrices: Complex) -> Real:
+    """Each entry's |value|² over the band, (..., subcarriers, rows, columns) → (..., rows, columns)."""
+    *stack, subcarriers, rows, columns = matrices.shape
+    means = np.zeros((math.prod(stack), rows * columns))
+    _average_powers(
+        np.ascontiguousarray(matrices, complex).reshape(len(means), subcarriers, rows * columns), means
+    )
+    return means.reshape(*stack, rows, columns)
+
+
+def band_powers(matrices: Complex) -> Real:
+    """`row_powers` over the band, (..., rows)."""
+    return (
+        row_powers(matrices).squeeze(-2) if matrices.shape[-3] == 1 else total(mean_power(matrices), axis=-1)
+    )
+
+
 @compiled_in_place
 def _average_powers(values: Complex, means: Real) -> None:
     share = 1 / values.shape[1]
-    for before in range(len(means)):
-        for place in range(values.shape[1]):
-            for after in range(means.shape[1]):
-                means[before, after] += share * power(values[before, place, after])
+    for matrix in range(len(means)):
+        for subcarrier in range(values.shape[1]):
+            for entry in range(means.shape[1]):
+                means[matrix, entry] += share * power(values[matrix, subcarrier, entry])
 
 
 def diagonal(values: Real | Complex) -> Complex:

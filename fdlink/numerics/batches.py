@@ -1,6 +1,7 @@
 """Records whose arrays share a leading batch axis. Any other field belongs to all rows."""
 
-from collections.abc import Callable, Sequence
+import struct
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,6 +11,16 @@ from fdlink.arrays import Flags, Integer
 
 Batch = TypeVar("Batch")
 Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def integers(values: Iterable[int]) -> Integer:
+    """Python's integers as an array, several times as quickly as NumPy makes one.
+
+    >>> integers(range(3))
+    array([0, 1, 2])
+    """
+    values = tuple(values)
+    return np.frombuffer(bytearray(struct.pack(f"{len(values)}q", *values)), np.int64)
 
 
 def _combine(operation: Callable[..., Any], first: Any, *others: Any) -> Any:
@@ -41,11 +52,14 @@ def join(batches: Sequence[Batch]) -> Batch:
 
 def interleave(batches: Sequence[Batch], places: Sequence[list[int]]) -> Batch:
     """The same, with each one's rows at its places."""
-    rows, count = [np.array(own) for own in places], sum(map(len, places))
+    rows = [row for own in places for row in own]
+    if rows == list(range(count := len(rows))):
+        return join(batches)
+    indices = [integers(own) for own in places]
 
     def assign(*arrays: Any) -> Any:
         joined = np.empty((count, *arrays[0].shape[1:]), np.result_type(*arrays))
-        for own, array in zip(rows, arrays, strict=True):
+        for own, array in zip(indices, arrays, strict=True):
             joined[own] = array
         return joined
 

@@ -12,7 +12,6 @@ import numpy as np
 from fdlink.arrays import Integer, Real, Symbols
 from fdlink.numerics.compiling import compiled, compiled_in_place
 from fdlink.numerics.instructions import fused, polynomial
-from fdlink.numerics.lanes import aligned
 from fdlink.numerics.randomness import subkey
 
 LANES = 64
@@ -64,7 +63,7 @@ def advance(lanes: Lanes) -> None:
 
 def new_lanes() -> Lanes:
     """Room for the generator, which compiled code takes as a bare pointer."""
-    return aligned((1,), LANES_RECORD)
+    return np.empty(1, LANES_RECORD)
 
 
 def add_noise(samples: Symbols, lengths: Integer, power: Real, keys: Integer) -> None:

@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from fdlink.arrays import Symbols
+
 LANES = 16
 _LINE = 64  # bytes
 
@@ -34,10 +36,15 @@ _lanes = _Lanes()
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def aligned(shape: tuple[int, ...], dtype: Any = np.complex64) -> Any:
+def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
     """An empty array that starts on a line of the cache, so that no load or store of lanes straddles two."""
     memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(shape, dtype, memory, -addressof(c_char.from_buffer(memory.data)) % _LINE)
+
+
+def new_signals(*shape: int) -> Symbols:
+    """Room for samples, `aligned` where there are enough of them to repay it."""
+    return aligned(shape, np.complex64) if math.prod(shape) > 2**13 else np.empty(shape, np.complex64)
 
 
 @intrinsic

@@ -13,7 +13,7 @@ from fdlink.link.slots import DataIntervals, Slots
 from fdlink.link.train import ReceiverEstimate, refresh
 from fdlink.link.transmit import Signals
 from fdlink.mac.delivery import Flow, SlotStatistics, deliver
-from fdlink.numerics.batches import repeat
+from fdlink.numerics.batches import integers, repeat
 from fdlink.sim.inter_cell import Segment, emissions
 from fdlink.sim.orders import Combine, Listening, heard_by, inputs_of
 from fdlink.sim.runner import Order, gather, unpack
@@ -28,6 +28,7 @@ _TIMES = [attrgetter(name) for name in ("start", "end", "designed_at", "refreshe
 class Refresh(Listening):
     """A slot's pilots on the live streams. Input: the design."""
 
+    __slots__ = ()
     stage = 7
 
     @classmethod
@@ -67,6 +68,7 @@ class DataInterval:
 class Receiving(Order):
     """An order about the data intervals of one slot."""
 
+    __slots__ = ("intervals",)
     stage = 8
 
     def __init__(
@@ -83,8 +85,16 @@ class Receiving(Order):
             if trial.inter_cell:
                 interval.heard = trial.inter_cell.heard(cell, interval.start, interval.end)
                 inputs += emissions(interval.heard)
-        super().__init__(
-            trial, allocation, intervals[0].start, interval.end, trial.symbol_keys[cell], inputs, None, after
+        Order.__init__(
+            self,
+            trial,
+            allocation,
+            intervals[0].start,
+            interval.end,
+            trial.symbol_keys[cell],
+            inputs,
+            None,
+            after,
         )
 
 
@@ -92,7 +102,7 @@ def as_slots(orders: Sequence[Receiving]) -> Slots:
     cells, _, _, keys = unpack(orders)
     intervals = [interval for order in orders for interval in order.intervals]
     slot = np.arange(len(orders)).repeat([len(order.intervals) for order in orders])
-    start, end, designed_at, refreshed_at = np.array([list(map(time, intervals)) for time in _TIMES])
+    start, end, designed_at, refreshed_at = (integers(map(time, intervals)) for time in _TIMES)
     estimate = gather([each.refresh for each in intervals if each.refresh]) if intervals[0].refresh else None
     designs, segments = gather([each.design for each in intervals]), heard_by(cells, intervals, start, end)
     data = DataIntervals(
@@ -118,8 +128,9 @@ class Check(Receiving):
 class Transmit(Receiving):
     """flows: of the allocation's users. watcher: gathers rows about the slot, if any are wanted."""
 
+    __slots__ = ("flows", "watcher")
     flows: list[Flow]
-    watcher: "SlotWatcher | None" = None
+    watcher: "SlotWatcher | None"
 
     @classmethod
     def carry_out(cls, orders: list[Self]) -> SlotStatistics:

@@ -34,6 +34,8 @@ _NO_ROOM = (
 class Listening(Order):
     """An order for pilots that have gone by. Its first inputs are its own, and the rest the other cells'."""
 
+    __slots__ = ("heard",)
+
     def __init__(
         self,
         trial: "Trial",
@@ -43,19 +45,19 @@ class Listening(Order):
         inputs: Sequence[Order],
         live: Live = (),
     ) -> None:
-        cell, self.live, self.own_inputs = allocation.radios[0], live, len(inputs)
+        cell, variant = allocation.radios[0], (end - start, len(inputs), live)
         if trial.inter_cell:
             self.heard = trial.inter_cell.heard(cell, start, end)
             inputs = [*inputs, *emissions(self.heard)]
-        super().__init__(
-            trial,
-            allocation,
-            start,
-            end,
-            trial.noise_keys[cell] + start,
-            inputs,
-            (end - start, self.own_inputs, live),
-        )
+        Order.__init__(self, trial, allocation, start, end, trial.noise_keys[cell] + start, inputs, variant)
+
+    @property
+    def own_inputs(self) -> int:
+        return self.variant[1]
+
+    @property
+    def live(self) -> Live:
+        return self.variant[2]
 
 
 def heard_by(cells: Cells, hearers: Sequence[Any], starts: Integer, ends: Integer) -> Segments:
@@ -73,6 +75,7 @@ def inputs_of(orders: Sequence[Order], place: int = 0) -> Any:
 class Pilots(Listening):
     """From every input of an allocation to every antenna. Input: the taps, if any are on. Result: Ĥ."""
 
+    __slots__ = ()
     stage = 0
 
     @classmethod
@@ -110,6 +113,7 @@ def known_channels(
 class Retune(Order):
     """Place and set the taps. Inputs: the pilots so far."""
 
+    __slots__ = ()
     stage = 1
 
     @classmethod
@@ -133,6 +137,7 @@ class Precoded(NamedTuple):
 class Precode(Order):
     """Design V_k and V_m. Inputs: the pilots, and last the taps if there are any."""
 
+    __slots__ = ()
     stage = 3
 
     @classmethod
@@ -159,6 +164,7 @@ def _without_uplink(precoders: Precoders) -> Precoders:
 class BeamPilots(Listening):
     """The node's pilots through V_k at full power. Input: the `Precode`."""
 
+    __slots__ = ()
     stage = 5
 
     @classmethod
@@ -172,6 +178,7 @@ class BeamPilots(Listening):
 class Combine(Order):
     """Fit the digital canceller and design U_k. Inputs: the `Precode`, any beam pilots, other cells' data."""
 
+    __slots__ = ("heard",)
     stage = 6
 
     def __init__(self, trial: "Trial", precode: Precode, pilots: Sequence[BeamPilots]) -> None:
@@ -179,7 +186,7 @@ class Combine(Order):
         if trial.inter_cell:
             self.heard = [Segment(now, now + 1, trial.inter_cell.expected(allocation.radios[0]))]
             inputs += emissions(self.heard)
-        super().__init__(trial, allocation, now, now, 0, inputs, len(pilots))
+        Order.__init__(self, trial, allocation, now, now, 0, inputs, len(pilots))
         if trial.details.designs is not None:
             trial.details.designs.append(self)
 

@@ -236,7 +236,11 @@ def _expiry(configuration: Configuration, coherences: Iterable[Coherence], start
     """When the policy wants to replace what was designed at `start`, given these coherence times."""
     if configuration.settings.reconfiguration.policy != "coherence":
         return configuration.period.edge(start)
-    return min([coherence.edge(start) for coherence in coherences], default=math.inf)
+    soonest = math.inf
+    for coherence in coherences:
+        if (edge := coherence.edge(start)) < soonest:
+            soonest = edge
+    return soonest
 
 
 def review(station: "BaseStation", old: Configuration, new: Configuration, now: int) -> None:

@@ -8,12 +8,10 @@ from itertools import chain
 from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import numpy as np
-
 from fdlink.arrays import Integer
 from fdlink.link.configuration import Allocation, Layout
 from fdlink.link.medium import Cells
-from fdlink.numerics.batches import interleave, take
+from fdlink.numerics.batches import integers, interleave, take
 from fdlink.sim.clock import Failed
 
 if TYPE_CHECKING:
@@ -48,7 +46,6 @@ class Order:
         "row",
         "serial",
         "trial",
-        "variant",
     )
     stage: ClassVar[int]
     row: int
@@ -68,7 +65,6 @@ class Order:
         self.trial = trial
         self.allocation = allocation
         self.inputs = inputs
-        self.variant = variant
         self.batch: Any = None
         self.numbers, depth = (trial.place, start, end, key) + allocation.radios, self.stage  # noqa: RUF005
         for needed in inputs:
@@ -80,6 +76,10 @@ class Order:
         self.group: tuple[int, type, Layout, Any] = depth, type(self), allocation.layout, variant
         self.serial = trial.placed = trial.placed + 1
         trial.pending[self.group].append(self)
+
+    @property
+    def variant(self) -> Any:
+        return self.group[3]
 
     @classmethod
     @abstractmethod
@@ -102,7 +102,7 @@ Pending = defaultdict[tuple[int, type, Layout, Any], list[Order]]
 def unpack(orders: Sequence[Order]) -> tuple[Cells, Integer, Integer, Integer]:
     """The cells, starts, ends and keys of some orders."""
     first, rows = orders[0], chain.from_iterable([order.numbers for order in orders])
-    numbers = np.fromiter(rows, np.int64, len(orders) * len(first.numbers)).reshape(len(orders), -1).T.copy()
+    numbers = integers(rows).reshape(len(orders), -1).T.copy()
     layout = first.allocation.layout
     cells = Cells(first.trial.media(layout.configuration), layout, numbers[0], numbers[4:].T)
     return cells, numbers[1], numbers[2], numbers[3]
@@ -113,7 +113,7 @@ def gather(orders: Sequence[Order]) -> Any:
     first, rows = orders[0].batch, [order.row for order in orders]
     if all([order.batch is first for order in orders]):  # noqa: C419 (a list is quicker)
         if rows != list(range(rows[0], rows[0] + len(rows))):
-            return take(first, np.array(rows))
+            return take(first, integers(rows))
         return first if len(rows) == orders[0].peers else take(first, slice(rows[0], rows[-1] + 1))
     places: defaultdict[int, list[int]] = defaultdict(list)
     for place, order in enumerate(orders):

@@ -211,7 +211,7 @@ class BaseStation:
         flows = [trial.flow(user) for user in allocation.radios[1:]]
         apart = flows[0].coded and trial.peers * allocation.layout.waveform.subcarriers > _FEW_ROWS
         order = Transmit(trial, allocation, intervals, [last] if last and apart else [], last)
-        order.flows = flows
+        order.flows, order.watcher = flows, None
         if allocation.layout.learns or flows[0].coded:
             self._last_transmit = order
         return order

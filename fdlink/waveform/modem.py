@@ -13,7 +13,7 @@ from fdlink.coding.decisions import wrong_bits
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.generator import TILE, Lanes, add_noise, advance, new_lanes, seed
 from fdlink.numerics.instructions import accumulate, fused
-from fdlink.numerics.lanes import aligned
+from fdlink.numerics.lanes import new_signals
 from fdlink.qam import HALF_SPACINGS
 
 GAUSSIAN = -1  # in place of a source's bits per symbol. With 0 it is silent.
@@ -39,7 +39,7 @@ class ErrorCounts(NamedTuple):
 
 def draw_symbols(bits: Integer, samples: Integer, keys: Integer, width: int) -> Symbols:
     """Random sources of unit power, (windows, sources, width). bits: (windows, sources)."""
-    symbols = aligned((*bits.shape, width))
+    symbols = new_signals(*bits.shape, width)
     symbols.view(np.uint8).fill(0)
     if bits.any() and _draw(symbols.view(np.float32), np.ascontiguousarray(bits), samples, keys, new_lanes()):
         add_noise(symbols, samples, 1.0 * (bits == GAUSSIAN), ~keys)

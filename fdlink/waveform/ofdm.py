@@ -16,7 +16,7 @@ from fdlink.arrays import Complex, Flags, Integer, Real, Symbols
 from fdlink.design.problem import Problem, Radiation, Subbands
 from fdlink.numerics.algebra import adjoint, cholesky, powers, product, row_powers
 from fdlink.numerics.batches import firsts, sum_by
-from fdlink.numerics.lanes import aligned
+from fdlink.numerics.lanes import new_signals
 from fdlink.numerics.randomness import subkeys
 from fdlink.scenario import Settings
 from fdlink.waveform import per_bin
@@ -148,7 +148,7 @@ class Ofdm:
         return np.full(len(signals), self.bins if wide else self.subcarriers)
 
     def widened(self, signals: Symbols) -> Symbols:
-        wide = aligned((*signals.shape[:2], self._wide))
+        wide = new_signals(*signals.shape[:2], self._wide)
         wide[..., : signals.shape[-1]], wide[..., signals.shape[-1] :] = signals, 0
         return wide
 
@@ -189,7 +189,7 @@ class Ofdm:
 
     def to_subcarriers(self, samples: Symbols) -> Symbols:
         signals, scale = (
-            aligned((*samples.shape[:2], self._wide)),
+            new_signals(*samples.shape[:2], self._wide),
             math.sqrt(self.subcarriers) / self.bins,
         )
         per_bin.roll(fft.fft(samples, overwrite_x=True), self.bins, -(self.subcarriers // 2), scale, signals)

@@ -9,10 +9,10 @@ from fdlink.numerics.compiling import compiled_in_place, compiled_inline
 from fdlink.numerics.instructions import keep_rolled
 from fdlink.numerics.lanes import (
     LANES,
-    aligned,
     imaginary_parts,
     load,
     multiply_add,
+    new_signals,
     plus_j,
     real_parts,
     repeated,
@@ -35,10 +35,10 @@ def mix(
     terms: (pieces, terms, bins or 1, rows, columns). pieces, x: each window's piece, and its place in that.
     """
     _, count, _, rows, columns = terms.shape
-    mixed = aligned((len(signals), rows, width))
-    slopes = aligned(mixed.shape if count > 1 and columns else (0, 0, 0))
+    mixed = new_signals(len(signals), rows, width)
+    slopes = new_signals(*(mixed.shape if count > 1 and columns else (0, 0, 0)))
     if mixed.size:
-        gains = aligned((rows, count, columns, room(bins)))
+        gains = new_signals(rows, count, columns, room(bins))
         _mix(terms, pieces, x, np.ascontiguousarray(signals), bins, gains, mixed, slopes)
         mixed[..., bins:] = slopes[..., bins:] = 0
     return mixed, slopes
@@ -130,7 +130,7 @@ def _fill(target: Single, source: Single, scale: np.float32) -> None:
 
 def permute(signals: Symbols, order: Integer, intervals: Integer, scatter: bool) -> Symbols:
     """Move symbol i of each stream to subcarrier order[interval, stream, i], or back. Other signals stay."""
-    moved = aligned(signals.shape)
+    moved = new_signals(*signals.shape)
     moved[...] = signals
     _permute(signals, order, intervals, scatter, moved)
     return moved

@@ -11,7 +11,7 @@ from fdlink.design.problem import Problem, Radiation, Subbands
 from fdlink.numerics.algebra import adjoint, row_powers
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.numerics.compiling import compiled_in_place, compiled_inline
-from fdlink.numerics.lanes import LANES, aligned, load, multiply_add, plus_j, repeated, spread, store
+from fdlink.numerics.lanes import LANES, load, multiply_add, new_signals, plus_j, repeated, spread, store
 from fdlink.numerics.randomness import subkey
 from fdlink.scenario.schema.operation import Training
 from fdlink.waveform.bussgang import VECTORS, split_linear, symbol_vectors
@@ -91,7 +91,7 @@ class SingleCarrier:
 
     def mix(self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols) -> Symbols:
         """y[n] = G(t_n) x[n], for as many of the signals as the matrices have columns."""
-        mixed = aligned((len(signals), matrices.shape[-2], signals.shape[2]))
+        mixed = new_signals(len(signals), matrices.shape[-2], signals.shape[2])
         if mixed.size:
             _, first, last, offset, stride, samples, _ = windows
             terms = np.ascontiguousarray(matrices[first[0] : last[-1] + 1, :, 0], np.complex64)
