@@ -140,10 +140,8 @@ def cell_totals(slots: Slots, counts: ErrorCounts | None) -> dict[str, Real | In
 def residual(slots: Slots) -> Real:
     """‖row i of H̃ V_k‖² with the transmitter's impairments, over the band: (pieces, instants, chains)."""
     layout, (gains, errors, _) = slots.layout, slots.extension.radiated
-    powers, sources = (
-        mean_power(values_at(gains, _NODES))[..., : layout.chains, :],
-        slots.channel.gains.shape[-1],
-    )
+    powers = mean_power(values_at(gains[..., : layout.chains, :], _NODES))
+    sources = slots.channel.gains.shape[-1]
     moving = powers[..., : layout.down].sum(axis=-1) + powers[..., sources:].sum(axis=-1)
     moving = np.maximum(_THROUGH_NODES @ moving, 0) if layout.drifts else moving
     return moving + (band_powers(errors[:, :, : layout.chains]) + slots.channel.own_noise)[:, None]
