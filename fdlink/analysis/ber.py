@@ -30,9 +30,8 @@ def _weight(bits: int, step: int) -> float:
 _WEIGHTS = np.array(
     [[_weight(bits, step) for bits in range(_MOST_BITS + 1)] for step in range(2 ** (_MOST_BITS // 2))]
 )
-_GAPS = np.array(
-    [1, 1, *(1.5 / (4 ** (bits // 2) - 1) for bits in range(2, _MOST_BITS + 1))]
-)  # x² over the SINR
+# x² over the SINR. Where nothing is sent, any number will do.
+_GAPS = 1.5 / np.maximum(4.0 ** (np.arange(_MOST_BITS + 1) // 2) - 1, 1)
 
 
 def bit_error_rate(bits: Integer, sinr: Real) -> Real:
@@ -71,7 +70,7 @@ def _sum_tails(bits: Integer, squares: Real, table: Real, weights: Real, rates: 
 
 @compiled_inline
 def _erfc_of_root(square: float) -> float:
-    """erfc(√square) to twelve digits. The C library's takes ten times as long, since it is no vector loop."""
+    """erfc(√square) to twelve digits. A call to the C library would keep the loop from using vectors."""
     square = square if square < 1024.0 else 1024.0
     decay, x = polynomial(_DECAY, square / 1024), math.sqrt(square)
     for _ in range(10):

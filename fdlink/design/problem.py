@@ -159,11 +159,9 @@ def with_taps(problem: Problem, taps: Taps | None) -> Problem:
 
 def with_awareness(problem: Problem, aware: bool) -> Problem:
     """The problem with, or without, the hardware's impairments in view."""
-    return (
-        problem
-        if problem.rules.aware == aware
-        else problem._replace(rules=replace(problem.rules, aware=aware))
-    )
+    if problem.rules.aware == aware:
+        return problem
+    return problem._replace(rules=replace(problem.rules, aware=aware))
 
 
 def live_streams(precoder: Complex) -> Flags:

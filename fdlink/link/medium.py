@@ -153,12 +153,8 @@ def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) ->
 
 def _own_gains(cells: Cells, precoders: Precoders, symbols: Integer, later: Real) -> tuple[Complex, Complex]:
     """G for the cell's own streams, and `path`."""
-    layout, waveform, hardware, tx = (
-        cells.layout,
-        cells.layout.waveform,
-        cells.layout.hardware,
-        cells.layout.tx,
-    )
+    layout = cells.layout
+    waveform, hardware, tx = layout.waveform, layout.hardware, layout.tx
     if _worth_sharing(layout) and not (new := _new_rows(cells, precoders, symbols)).all():
         gains, path = _own_gains(take(cells, new), take(precoders, new), symbols[new], later[new])
         return gains[new.cumsum() - 1], path[new.cumsum() - 1]
@@ -168,9 +164,8 @@ def _own_gains(cells: Cells, precoders: Precoders, symbols: Integer, later: Real
     if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
         path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
     if np.count_nonzero(precoders.canceller):
-        channels[:, 0, :, : layout.chains, :tx] += hardware.tuner.response(
-            precoders.canceller, waveform.frequencies_hz[:bins]
-        )
+        canceller = hardware.tuner.response(precoders.canceller, waveform.frequencies_hz[:bins])
+        channels[:, 0, :, : layout.chains, :tx] += canceller
     channels, down = channels[:, :, : waveform.subcarriers], precoders.downlink.shape[-1]
     gains = np.empty((*channels.shape[:-1], down + precoders.uplink.shape[-1]), complex)
     if down:

@@ -136,9 +136,8 @@ class Slots:
         if gains.shape[1] == 1:
             return np.asarray(gains, complex)
         times = (start - estimate.middle[interval])[:, None] + length[:, None] * places
-        return weigh((times[..., None] ** np.arange(gains.shape[1])).astype(gains.real.dtype), gains).astype(
-            complex
-        )
+        weights = times[..., None] ** np.arange(gains.shape[1])
+        return weigh(weights.astype(gains.real.dtype), gains).astype(complex)
 
     @cached_property
     def equaliser(self) -> Complex:
@@ -180,12 +179,9 @@ class Slots:
         assert estimate.misfit is not None, "only link adaptation and the trigger have it worked out"
         streams, equaliser = self.equaliser.shape[-2], self.equaliser
         floor = floor_after(equaliser, self.channel.noise, self.known[..., streams:])
-        floor = np.maximum(
-            floor, row_powers(product(equaliser, repeat(estimate.misfit, self.pieces.interval)))
-        )
-        return instant_powers(product(equaliser, self.known[..., :streams]), down, floor).decision_sinr(
-            tracking
-        )
+        unexplained = row_powers(product(equaliser, repeat(estimate.misfit, self.pieces.interval)))
+        outputs = product(equaliser, self.known[..., :streams])
+        return instant_powers(outputs, down, np.maximum(floor, unexplained)).decision_sinr(tracking)
 
     @cached_property
     def parts(self) -> tuple[Integer, Real]:

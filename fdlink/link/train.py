@@ -130,7 +130,8 @@ def refresh(
         heard.received[:, :chains] -= heard.chain.fixed(leak, heard.sources)
     gains, misfit = heard.pattern.fit(heard.received, cells.noise, with_misfit)
     if leak is not None and leak.size:
-        gains[:, 0, :, :chains, : leak.shape[-1]] += leak
+        own = np.moveaxis(gains[:, 0, :, :chains, : leak.shape[-1]], 1, -1)  # NumPy is slow on short rows.
+        np.add(own, np.moveaxis(leak, 1, -1).astype(own.dtype), out=own, order="C")
     if channel.gains.shape[-1] > len(live):
         gains = padded(gains, channel.gains.shape[-1])
         gains[:, 0, ..., len(live) :] = channel.gains[first, 0, ..., len(live) :]

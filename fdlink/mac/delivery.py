@@ -172,11 +172,8 @@ def _coded(slots: Slots, flows: list[list[Flow]], ageing: Real, watch: Watch | N
     """HARQ needs the outcome of a flow's last slot, so the batch is sent in turns."""
     expected, age, bits = expected_sinrs(slots, ageing).copy(), ages(slots), slots.bits.copy()
     orders, blocks = np.zeros((*bits.shape, len(ORDERS))), np.zeros((4, *bits.shape))
-    carried, symbols, counted = (
-        np.zeros((len(flows), len(slots.layout.users))),
-        total(slots.symbols, axis=1),
-        [],
-    )
+    carried, counted = np.zeros((len(flows), len(slots.layout.users))), []
+    symbols = total(slots.symbols, axis=1)
     for rows in _turns(flows):
         part = slots.part(rows)
         links = [

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from llvmlite.ir import FunctionType
+from llvmlite.ir import FunctionType, VoidType
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -54,6 +54,24 @@ def _accumulate(_: Any, total: Any, term: Any) -> Any:
     return total(total, total), emit
 
 
+def ask_for(builder: Any, address: Any) -> None:
+    """Have the cache fetch the line at an address, which need not be valid."""
+    kind = FunctionType(VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))])
+
+
+def _prefetch(_: Any, vector: Any, index: Any) -> Any:
+    """The same for vector[index], which may lie beyond its end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(vector)(context, builder, values[0])
+        offset = builder.mul(values[1], builder.extract_value(array.strides, 0))
+        ask_for(builder, cgutils.pointer_add(builder, array.data, offset))
+
+    return types.void(vector, types.intp), emit
+
+
 def stay_rolled(builder: Any) -> None:
     """Mark the function being built as one whose loops are too short to gain by unrolling."""
     builder.function.attributes.add("optsize")
@@ -65,6 +83,7 @@ def _keep_rolled(_: Any) -> Any:
 
 
 keep_rolled: Any = intrinsic(_keep_rolled)
+prefetch: Any = intrinsic(_prefetch)
 ones: Any = intrinsic(_ones)
 polynomial: Any = intrinsic(_polynomial)
 fused: Any = intrinsic(_fused)

@@ -19,7 +19,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from fdlink.arrays import Symbols
 
 LANES = 16
-_LINE = 64  # bytes
+LINE = 64  # bytes, in a line of the cache
 
 # Callers leave out an intrinsic's first argument, which its declared type does not allow for.
 intrinsic: Any = extending.intrinsic
@@ -38,8 +38,8 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
     """An empty array that starts on a line of the cache, so that no load or store of lanes straddles two."""
-    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
-    return np.ndarray(shape, dtype, memory, -addressof(c_char.from_buffer(memory.data)) % _LINE)
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -addressof(c_char.from_buffer(memory.data)) % LINE)
 
 
 def new_signals(*shape: int) -> Symbols:
@@ -140,10 +140,8 @@ def picked(builder: Any, left: Any, right: Any, places: Sequence[int]) -> Any:
 def call_on_vectors(builder: Any, name: str, *values: Any) -> Any:
     """One of LLVM's own functions, whose arguments and result have one type."""
     vector = values[0].type
-    name, kind = (
-        f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}",
-        ir.FunctionType(vector, [vector] * len(values)),
-    )
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    kind = ir.FunctionType(vector, [vector] * len(values))
     return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), values)
 
 

@@ -19,7 +19,8 @@ from numba.core import cgutils
 from fdlink.arrays import Complex, Real
 from fdlink.numerics import wide
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.numerics.lanes import aligned, intrinsic, picked
+from fdlink.numerics.instructions import ask_for
+from fdlink.numerics.lanes import LINE, aligned, intrinsic, picked
 from fdlink.numerics.wide import WIDTH
 
 AXES = 3  # that a stack may have before its matrices' own
@@ -96,16 +97,12 @@ def _plan(
             raise ValueError(f"the shapes {shapes} are not stacks of {', '.join(given)}")
     cores = [tuple(sizes[axis] for axis in axes) for axes in given + made + room]
     results = [stack + core for core in cores[len(given) :][: len(made)]]
-    return _Plan(
-        (1,) * (AXES - len(stack)) + stack,
-        [
-            (None,) * (AXES + len(core) - len(shape))
-            for core, shape in zip(cores, [*shapes, *results], strict=False)
-        ],
-        results,
-        _tiles(tuple(zip(cores, dtypes, strict=False)), thread),
-        np.empty((WIDTH, AXES), np.intp),
-    )
+    lifts = [
+        (None,) * (AXES + len(core) - len(shape))
+        for core, shape in zip(cores, [*shapes, *results], strict=False)
+    ]
+    tiles = _tiles(tuple(zip(cores, dtypes, strict=False)), thread)
+    return _Plan((1,) * (AXES - len(stack)) + stack, lifts, results, tiles, np.empty((WIDTH, AXES), np.intp))
 
 
 @lru_cache(256)
@@ -168,22 +165,17 @@ def _copier(first_tile: int, copy: Callable[[Any, list[Any], Any], None]) -> Any
         places = [builder.load(cgutils.gep(builder, table, number)) for number in range(WIDTH * AXES)]
         for number in range(len(signature.args[-3])):
             stack, tile = array(-3, number), array(-2, first_tile + number)
-            axes = zip(
-                *(cgutils.unpack_tuple(builder, each) for each in (stack.shape, stack.strides)), strict=True
-            )
+            axes = [cgutils.unpack_tuple(builder, each) for each in (stack.shape, stack.strides)]
             strides = [  # An axis of length 1 stands for all.
                 builder.select(builder.icmp_signed("==", size, size.type(1)), size.type(0), stride)
-                for size, stride in axes
+                for size, stride in zip(*axes, strict=True)
             ]
             base = builder.bitcast(stack.data, cgutils.voidptr_t)
             starts = [moved(base, places[lane * AXES :][:AXES], strides[:AXES]) for lane in range(WIDTH)]
             _prefetch(builder, starts[0], starts[1])
-            with cgutils.loop_nest(
-                builder, cgutils.unpack_tuple(builder, tile.shape), cgutils.intp_t
-            ) as indices:
-                entry = cgutils.get_item_pointer(
-                    context, builder, signature.args[-2][first_tile + number], tile, indices
-                )
+            kind, shape = signature.args[-2][first_tile + number], cgutils.unpack_tuple(builder, tile.shape)
+            with cgutils.loop_nest(builder, shape, cgutils.intp_t) as indices:
+                entry = cgutils.get_item_pointer(context, builder, kind, tile, indices)
                 copy(builder, [moved(start, indices, strides[AXES:]) for start in starts], entry)
 
     return generate
@@ -192,16 +184,12 @@ def _copier(first_tile: int, copy: Callable[[Any, list[Any], Any], None]) -> Any
 def _prefetch(builder: Any, first: Any, second: Any) -> None:
     """Ask for the matrices two tiles on, since the processor sees no pattern in eight reads side by side."""
     number = cgutils.intp_t
-    span = builder.mul(
-        builder.sub(builder.ptrtoint(second, number), builder.ptrtoint(first, number)), number(WIDTH)
-    )
+    step = builder.sub(builder.ptrtoint(second, number), builder.ptrtoint(first, number))
+    span = builder.mul(step, number(WIDTH))
     span = builder.select(builder.icmp_unsigned("<", span, number(_MOST_PREFETCHED)), span, number(0))
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    with cgutils.for_range_slice(
-        builder, builder.mul(span, number(2)), builder.mul(span, number(3)), number(64)
-    ) as (offset, _):
-        builder.call(prefetch, [builder.gep(first, [offset]), *map(cgutils.int32_t, (0, 3, 1))])
+    start, end = builder.mul(span, number(2)), builder.mul(span, number(3))
+    with cgutils.for_range_slice(builder, start, end, number(LINE)) as (offset, _):
+        ask_for(builder, builder.gep(first, [offset]))
 
 
 def _pointers(builder: Any, addresses: list[Any], rails: int) -> list[Any]:

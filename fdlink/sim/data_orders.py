@@ -35,17 +35,9 @@ class Refresh(Listening):
     def carry_out(cls, orders: list[Self]) -> ReceiverEstimate:
         (cells, starts, ends, keys), settings = unpack(orders), inputs_of(orders)
         heard = heard_by(cells, orders, starts, ends)
+        precoders, digital, leak = settings.precoders, settings.digital, settings.leak
         reckons_sinr = cells.layout.adapts or cells.layout.configuration.triggered
-        return refresh(
-            cells,
-            settings.precoders,
-            heard,
-            orders[0].live,
-            keys,
-            settings.digital,
-            settings.leak,
-            reckons_sinr,
-        )
+        return refresh(cells, precoders, heard, orders[0].live, keys, digital, leak, reckons_sinr)
 
 
 @dataclass(slots=True)
@@ -85,17 +77,8 @@ class Receiving(Order):
             if trial.inter_cell:
                 interval.heard = trial.inter_cell.heard(cell, interval.start, interval.end)
                 inputs += emissions(interval.heard)
-        Order.__init__(
-            self,
-            trial,
-            allocation,
-            intervals[0].start,
-            interval.end,
-            trial.symbol_keys[cell],
-            inputs,
-            None,
-            after,
-        )
+        start, key = intervals[0].start, trial.symbol_keys[cell]
+        Order.__init__(self, trial, allocation, start, interval.end, key, inputs, None, after)
 
 
 def as_slots(orders: Sequence[Receiving]) -> Slots:

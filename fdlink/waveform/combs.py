@@ -14,7 +14,7 @@ import numpy as np
 from fdlink.arrays import Complex, Integer, Real, Single, Symbols
 from fdlink.numerics.algebra import cholesky, power
 from fdlink.numerics.compiling import compiled_in_place
-from fdlink.waveform.delay_basis import SMALLEST, real_paths
+from fdlink.waveform.delay_basis import SMALLEST, delay_range
 from fdlink.waveform.pieces import weigh
 from fdlink.waveform.sequences import PilotFit
 
@@ -44,7 +44,7 @@ def most_streams(subcarriers: int, spread: float) -> int:
 
 
 class _Comb(NamedTuple):
-    """One stream's pilots within one block. places: where they lie among a reading's symbols and subcarriers.
+    """One stream's pilots within one block. symbols, carriers: where they lie in a reading.
 
     undo: takes off each pilot's own phase, and the turn of the middle delay. That leaves real directions.
     analysis: (directions, pilots), orthonormal. synthesis: (shapes, directions), from those to the block's.
@@ -52,20 +52,47 @@ class _Comb(NamedTuple):
     """
 
     stream: int
-    places: tuple[Integer, Integer]
+    symbols: Integer
+    carriers: Integer
     undo: Symbols
     analysis: Single
     synthesis: Single
     strengths: Real
 
+    def fit(self, received: Symbols, noise: Real, with_misfit: bool) -> tuple[Symbols, Complex | float]:
+        """The shapes' weights, (rows, shapes, readings, antennas), and Σ e eᴴ of what they leave, if asked.
+
+        received: (rows, readings, symbols, antennas, n).
+        """
+        rows, readings, _, antennas, _ = received.shape
+        unexplained: Complex | float = 0.0
+        heard = np.empty((rows, len(self.undo), readings, antennas), np.complex64)
+        _pick(received, self.symbols, self.carriers, self.undo, heard)
+        weights = weigh(self.analysis, heard)
+        if with_misfit:
+            left = (heard - weigh(self.analysis.T, weights)).reshape(rows, -1, antennas)
+            unexplained = left.mT @ left.conj()
+        _shrink(weights, self.strengths * (_BOLDNESS / len(self.undo)), np.ascontiguousarray(noise))
+        return weigh(self.synthesis, weights), unexplained
+
 
 class _Block(NamedTuple):
-    """Subcarriers that are fitted together, from the `first`. A response is `turn` times some `shapes`."""
+    """Subcarriers that are fitted together, from the `first`. A response is `turn` times a sum of shapes.
+
+    even, odd: (the lower half of the subcarriers, shapes).
+    """
 
     first: int
     turn: Symbols
-    shapes: Single
+    even: Single
+    odd: Single
     combs: list[_Comb]
+
+    def fill(self, weights: Symbols, gains: Symbols) -> None:
+        """From the shapes' weights, (rows, shapes, entries), to its part of (rows, subcarriers, entries)."""
+        split = self.even.shape[1]
+        even, odd = weigh(self.even, weights[:, :split]), weigh(self.odd, weights[:, split:])
+        _unfold(even, odd, self.turn, self.first, gains)
 
 
 class Combs:
@@ -106,8 +133,8 @@ class Combs:
                     1j * np.pi * np.arange(shape[1]) ** 2 / (shape[1] * len(streams))
                 )
             shifts = np.arange(length)[:, None] * len(streams) // length
+            own = np.concatenate(runs)
             for turn, stream in enumerate(streams):
-                own = np.concatenate(runs)
                 sent[:, stream, own] = values[:, own] * ((own + shifts) % len(streams) == turn)
             self._blocks.append(
                 [_block(block, streams, sent, delays) for run in runs for block in blocks(run)]
@@ -124,33 +151,21 @@ class Combs:
         """received: (rows · pilot symbols, antennas, n). noise: (rows, antennas), as receivers know it."""
         (rows, antennas), (_, streams, subcarriers) = noise.shape, self.sent.shape
         received = received.reshape(rows, self._readings, -1, antennas, received.shape[-1])
-        noise = np.ascontiguousarray(noise)
         gains = np.zeros((rows, len(self._in_time), subcarriers, antennas, streams), np.complex64)
         misfit = np.zeros((rows, subcarriers if len(self._bands) > 1 else 1, antennas, antennas), complex)
         for band, parts in zip(self._bands, self._blocks, strict=True):
             unexplained: Complex = np.zeros((rows, antennas, antennas), complex)
             spare = 0
             for block in parts:
-                found = np.zeros(
-                    (rows, self._readings, block.shapes.shape[1], antennas, streams), np.complex64
-                )
+                shapes = block.even.shape[1] + block.odd.shape[1]
+                found = np.zeros((rows, self._readings, shapes, antennas, streams), np.complex64)
                 for comb in block.combs:
-                    heard = np.empty((rows, len(comb.undo), self._readings, antennas), np.complex64)
-                    _pick(received, *comb.places, comb.undo, heard)
-                    weights = weigh(comb.analysis, heard)
-                    if with_misfit:
-                        left = (heard - weigh(comb.analysis.T, weights)).reshape(rows, -1, antennas)
-                        unexplained += left.mT @ left.conj()
-                    _shrink(weights, comb.strengths * (_BOLDNESS / len(comb.undo)), noise)
-                    found[..., comb.stream] = weigh(comb.synthesis, weights).swapaxes(1, 2)
+                    weights, left = comb.fit(received, noise, with_misfit)
+                    found[..., comb.stream] = weights.swapaxes(1, 2)
+                    unexplained += left
                     spare += self._readings * (len(comb.undo) - len(comb.strengths))
-                terms = weigh(self._in_time, found).reshape(-1, found.shape[2], antennas * streams)
-                _turn(
-                    weigh(block.shapes, terms),
-                    block.turn,
-                    gains.reshape(len(terms), subcarriers, -1),
-                    block.first,
-                )
+                terms = weigh(self._in_time, found).reshape(-1, shapes, antennas * streams)
+                block.fill(terms, gains.reshape(len(terms), subcarriers, -1))
             root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
             misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root
         return PilotFit(gains, misfit if with_misfit else None)
@@ -163,10 +178,10 @@ def _pick(received: Symbols, symbols: Integer, carriers: Integer, undo: Symbols,
         for reading in range(readings):
             for antenna in range(antennas):
                 for pilot in range(pilots):
-                    value = received[
-                        row, reading, np.uint64(symbols[pilot]), antenna, np.uint64(carriers[pilot])
-                    ]
-                    heard[row, pilot, reading, antenna] = value * undo[pilot]
+                    symbol, carrier = np.uint64(symbols[pilot]), np.uint64(carriers[pilot])
+                    heard[row, pilot, reading, antenna] = (
+                        received[row, reading, symbol, antenna, carrier] * undo[pilot]
+                    )
 
 
 @compiled_in_place
@@ -185,38 +200,34 @@ def _shrink(weights: Symbols, shares: Real, noise: Real) -> None:
 
 
 @compiled_in_place
-def _turn(fitted: Symbols, turn: Symbols, gains: Symbols, first: int) -> None:
-    for row in range(len(fitted)):
-        for carrier in range(len(turn)):
-            own, factor = gains[row, first + carrier], turn[carrier]
-            for entry in range(len(own)):
-                own[entry] = fitted[row, carrier, entry] * factor
+def _unfold(even: Symbols, odd: Symbols, turn: Symbols, first: int, gains: Symbols) -> None:
+    for row in range(len(gains)):
+        for low in range(even.shape[1]):
+            high = len(turn) - 1 - low
+            lower, upper = gains[row, first + low], gains[row, first + high]
+            for entry in range(len(lower)):
+                lower[entry] = (even[row, low, entry] + odd[row, low, entry]) * turn[low]
+            for entry in range(len(upper)):
+                upper[entry] = (even[row, low, entry] - odd[row, low, entry]) * turn[high]
 
 
 def _block(carriers: range, streams: tuple[int, ...], sent: Symbols, delays: tuple[float, float]) -> _Block:
     """sent: (symbols of a reading, streams, subcarriers)."""
-    turn, paths = real_paths(len(carriers), *delays)
-    shapes, sizes, _ = np.linalg.svd(paths, full_matrices=False)
-    shapes, own, combs = shapes[:, sizes > _FINEST * sizes[0]], sent[..., carriers], []
+    span = delay_range(len(carriers), *delays)
+    paths, shapes, combs = np.hstack([span.even, span.odd]), span.shapes(_FINEST), []
     for stream in streams:
-        symbols, places = own[:, stream].nonzero()
+        symbols, places = np.array(sent[:, stream, carriers].nonzero())
         if len(places):
-            values = own[symbols, stream, places].astype(complex)
+            values = sent[symbols, stream, carriers[0] + places].astype(complex)
             left, sizes, right = np.linalg.svd(paths[places], full_matrices=False)
             kept, size = sizes > SMALLEST * sizes[0], abs(values[0])
-            synthesis = shapes.T @ paths @ right[kept].T / (size * sizes[kept])
-            undo = (values * turn[places] / size).conj().astype(np.complex64)
-            analysis, synthesis = (
-                np.ascontiguousarray(each, np.float32) for each in (left[:, kept].T, synthesis)
-            )
-            combs.append(
-                _Comb(
-                    stream,
-                    (symbols.copy(), carriers[0] + places),
-                    undo,
-                    analysis,
-                    synthesis,
-                    sizes[kept] ** 2,
-                )
-            )
-    return _Block(carriers[0], turn.astype(np.complex64), np.ascontiguousarray(shapes, np.float32), combs)
+            synthesis = np.hstack(shapes).T @ paths @ right[kept].T / (size * sizes[kept])
+            undo = (values * span.turn[places] / size).conj().astype(np.complex64)
+            matrices = _single(left[:, kept].T), _single(synthesis)
+            combs.append(_Comb(stream, symbols, carriers[0] + places, undo, *matrices, sizes[kept] ** 2))
+    even, odd = (_single(each[: (len(carriers) + 1) // 2]) for each in shapes)
+    return _Block(carriers[0], span.turn.astype(np.complex64), even, odd, combs)
+
+
+def _single(matrix: Real) -> Single:
+    return np.ascontiguousarray(matrix, np.float32)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Real, Symbols
+from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.numerics.algebra import adjoint, product
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.waveform.digital_canceller import solve_normal
@@ -20,27 +20,48 @@ from fdlink.waveform.pieces import weigh
 SMALLEST = 1e-6  # of the largest singular value, for a direction to be kept
 
 
-def real_paths(subcarriers: int, earliest: float, latest: float) -> tuple[Complex, Real]:
-    """Paths all over a range of delays, in FFT windows, whose powers sum to 1.
+class DelayRange(NamedTuple):
+    """Paths all over a range of delays, whose powers sum to 1. Each is `turn` times a real response.
 
-    Returns the turn of the middle delay, (subcarriers,), and real responses about that, (subcarriers, any).
+    turn: (subcarriers,), of the middle delay. even, odd: (subcarriers, any), about the band's middle.
     """
+
+    turn: Complex
+    even: Real
+    odd: Real
+
+    def shapes(self, smallest: float) -> list[Real]:
+        """Orthonormal directions for the even responses, and for the odd. Half the band settles each."""
+        found = [np.linalg.svd(each, full_matrices=False) for each in (self.even, self.odd)]
+        return [directions[:, sizes > smallest * found[0].S[0]] for directions, sizes, _ in found]
+
+
+def delay_range(subcarriers: int, earliest: float, latest: float) -> DelayRange:
+    """Delays are in FFT windows."""
     count = math.ceil(0.5 * math.pi * (subcarriers - 1) * (latest - earliest)) + 16
-    (nodes, weights), carriers = np.polynomial.legendre.leggauss(count), np.arange(subcarriers)
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    carriers = np.arange(subcarriers) - (subcarriers - 1) / 2
     paths = np.exp(-1j * np.pi * (latest - earliest) * np.outer(carriers, nodes)) * np.sqrt(weights / 2)
-    return np.exp(-1j * np.pi * (earliest + latest) * carriers), np.hstack([paths.real, paths.imag])
+    return DelayRange(np.exp(-1j * np.pi * (earliest + latest) * carriers), paths.real, paths.imag)
+
+
+class _Pairs(NamedTuple):
+    """Pairs of shapes whose products are even, for the `sign` 1, or odd. products: (pairs, half the band)."""
+
+    sign: int
+    shapes: Integer
+    products: Real
 
 
 class FilterBasis(NamedTuple):
     """Orthonormal responses: a delay to the middle of their range, `turn`, times real `shapes`.
 
     turn: (subcarriers,). shapes: (subcarriers, size).
-    products: of each pair of shapes, in the order of a lower triangle, (pairs, subcarriers).
     """
 
     turn: Complex
     shapes: Real
-    products: Real
+    pairs: list[_Pairs]
 
     @property
     def size(self) -> int:
@@ -50,11 +71,14 @@ class FilterBasis(NamedTuple):
 @lru_cache(maxsize=16)
 def filter_basis(subcarriers: int, latest: float) -> FilterBasis:
     """For the delays from 0 to `latest`."""
-    turn, paths = real_paths(subcarriers, 0, latest)
-    directions, sizes, _ = np.linalg.svd(paths, full_matrices=False)
-    shapes = np.ascontiguousarray(directions[:, sizes > SMALLEST * sizes[0]])
-    first, second = np.tril_indices(shapes.shape[1])
-    return FilterBasis(turn, shapes, shapes.T[first] * shapes.T[second])
+    paths = delay_range(subcarriers, 0, latest)
+    even, odd = paths.shapes(SMALLEST)
+    shapes, signs = np.hstack([even, odd]), np.repeat([1, -1], [even.shape[1], odd.shape[1]])
+    half, every = shapes[: (subcarriers + 1) // 2].T.copy(), np.transpose(np.tril_indices(len(signs)))
+    half[:, subcarriers // 2 :] *= math.sqrt(0.5)  # A middle subcarrier is in both halves.
+    pairs = {sign: every[signs[every].prod(axis=1) == sign] for sign in (1, -1)}
+    tables = [_Pairs(sign, own, half[own[:, 0]] * half[own[:, 1]]) for sign, own in pairs.items()]
+    return FilterBasis(paths.turn, shapes, tables)
 
 
 def fit_filters(
@@ -74,9 +98,11 @@ def fit_filters(
     # The sums over symbols come first, on each subcarrier, so that their number hardly adds to the cost.
     both = np.concatenate([inputs, outputs * turn[:, 0, 0].conj()], axis=1, dtype=complex).transpose(2, 1, 0)
     sums = product(both, adjoint(both[:, :count]))
-    packed = sums[:, :count].real + sums[:, :count].imag  # Hermitian, so one real matrix holds it all.
-    gram = np.empty((basis.size * count,) * 2, complex)
-    _unpack((basis.products @ packed.reshape(len(sums), -1)).reshape(-1, count, count), gram)
+    # They are Hermitian, so one real matrix holds each.
+    packed = (sums[:, :count].real + sums[:, :count].imag).reshape(len(sums), -1)
+    gram, half = np.empty((basis.size * count,) * 2, complex), (len(sums) + 1) // 2
+    for sign, shapes, products in basis.pairs:
+        _unpack(products @ (packed[:half] + sign * packed[::-1][:half]), shapes, count, gram)
     gram.flat[:: len(gram) + 1] += ridge * gram.trace().real / len(gram)
     correlation = _weighed(basis.shapes.T, sums[:, count:]).swapaxes(0, 1)
     weights = solve_normal(gram, correlation.reshape(-1, len(gram)))
@@ -88,14 +114,12 @@ def _weighed(weights: Real, values: Complex) -> Complex:
 
 
 @compiled_in_place
-def _unpack(packed: Real, gram: Complex) -> None:
+def _unpack(packed: Real, shapes: Integer, count: int, gram: Complex) -> None:
     """From each pair of shapes' real matrix to its two Hermitian blocks."""
-    count, pair = packed.shape[1], 0
-    for first in range(0, len(gram), count):
-        for second in range(0, first + 1, count):
-            for row in range(count):
-                for column in range(count):
-                    one, other = packed[pair, row, column], packed[pair, column, row]
-                    entry = complex(0.5 * (one + other), 0.5 * (one - other))
-                    gram[first + row, second + column] = gram[second + row, first + column] = entry
-            pair += 1
+    for pair in range(len(shapes)):
+        first, second = count * shapes[pair, 0], count * shapes[pair, 1]
+        for row in range(count):
+            for column in range(count):
+                one, other = packed[pair, row * count + column], packed[pair, column * count + row]
+                entry = complex(0.5 * (one + other), 0.5 * (one - other))
+                gram[first + row, second + column] = gram[second + row, first + column] = entry

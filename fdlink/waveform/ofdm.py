@@ -188,10 +188,8 @@ class Ofdm:
         return fft.ifft(bins, norm="forward", overwrite_x=True)
 
     def to_subcarriers(self, samples: Symbols) -> Symbols:
-        signals, scale = (
-            new_signals(*samples.shape[:2], self._wide),
-            math.sqrt(self.subcarriers) / self.bins,
-        )
+        signals = new_signals(*samples.shape[:2], self._wide)
+        scale = math.sqrt(self.subcarriers) / self.bins
         per_bin.roll(fft.fft(samples, overwrite_x=True), self.bins, -(self.subcarriers // 2), scale, signals)
         return signals
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Single, Symbols
 from fdlink.numerics.compiling import compiled_in_place, compiled_inline
-from fdlink.numerics.instructions import keep_rolled
+from fdlink.numerics.instructions import keep_rolled, prefetch
 from fdlink.numerics.lanes import (
     LANES,
     imaginary_parts,
@@ -20,6 +20,7 @@ from fdlink.numerics.lanes import (
 )
 
 STEP = LANES // 2  # bins at a time
+_RUN = 64  # bins whose matrices stay in the nearest cache, while each entry is picked out
 
 
 def room(bins: int) -> int:
@@ -83,10 +84,8 @@ def _row_times(gains: Symbols, gain: int, signals: Symbols, at: int) -> Any:
     real = imag = repeated(0)
     for _ in range(gains.shape[2]):
         own, signal = load(gains, gain), load(signals, at)
-        real, imag = (
-            multiply_add(real_parts(own), signal, real),
-            multiply_add(imaginary_parts(own), signal, imag),
-        )
+        real = multiply_add(real_parts(own), signal, real)
+        imag = multiply_add(imaginary_parts(own), signal, imag)
         gain, at = gain + gains.shape[3], at + signals.shape[2]
     return plus_j(real, imag)
 
@@ -96,13 +95,16 @@ def _lay_out(terms: Complex, bins: int, gains: Symbols) -> None:
     """Each entry's gains across the bins, in single precision. The last bin's stand for any beyond."""
     (rows, count, columns, _), known = gains.shape, min(terms.shape[1], bins)
     for term in range(count):
-        for row in range(rows):
-            for column in range(columns):
-                source, target = terms[term, :known, row, column], gains[row, term, column]
-                for number in range(known):
-                    target[number] = source[number]
-                for number in range(known, len(target)):
-                    target[number] = source[known - 1]
+        for first in range(0, known, _RUN):
+            for row in range(rows):
+                for column in range(columns):
+                    source = terms[term, first : min(first + _RUN, known), row, column]
+                    target = gains[row, term, column, first:]
+                    for number in range(len(source)):
+                        target[number] = source[number]
+                        prefetch(source, number + _RUN)
+                    for number in range(len(source), len(target) if first + _RUN >= known else 0):
+                        target[number] = source[-1]
 
 
 def roll(signals: Symbols, bins: int, first: int, scale: float, rolled: Symbols) -> None:

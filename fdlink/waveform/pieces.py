@@ -150,11 +150,8 @@ def weigh(weights: Real, terms: Complex) -> Complex:
     Both are in single precision, or both in double.
     """
     rails = np.ascontiguousarray(terms).reshape(*terms.shape[:2], math.prod(terms.shape[2:]))
-    return (
-        (weights @ rails.view(rails.real.dtype))
-        .view(terms.dtype)
-        .reshape(len(terms), weights.shape[-2], *terms.shape[2:])
-    )
+    sums = (weights @ rails.view(rails.real.dtype)).view(terms.dtype)
+    return sums.reshape(len(terms), weights.shape[-2], *terms.shape[2:])
 
 
 def gauss_rule(*cuts: float) -> tuple[Real, Real]:

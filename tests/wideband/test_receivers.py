@@ -19,7 +19,7 @@ def paths(rng, count, latest, *shape):
     return np.tensordot(steering, complex_normal(rng, 5, *shape), 1)
 
 
-@pytest.mark.parametrize("count", [300, 1300])
+@pytest.mark.parametrize("count", [300, 301, 1300])
 def test_combs_give_any_delay_in_range_and_a_line_in_time(count):
     rng, readings = np.random.default_rng(0), (range(2, 3), range(11, 12))
     combs = Combs((3, count), (Band((0, 1, 2), (range(count),)),), readings, (0, 0.07), 2, 2)
@@ -30,10 +30,11 @@ def test_combs_give_any_delay_in_range_and_a_line_in_time(count):
     assert np.mean(abs(gains[0] - [level, slope]) ** 2) < 1e-9 and abs(misfit).max() < 1e-4
 
 
-def test_filters_hold_fractional_delays_100_db_down():
+@pytest.mark.parametrize("count", [611, 612])
+def test_filters_hold_fractional_delays_100_db_down(count):
     rng = np.random.default_rng(0)
-    filters, inputs = paths(rng, 612, 0.009, 2, 3), complex_normal(rng, 2, 3, 612)
-    found = fit_filters(inputs, np.einsum("kai,sik->sak", filters, inputs), filter_basis(612, 0.009))
+    filters, inputs = paths(rng, count, 0.009, 2, 3), complex_normal(rng, 2, 3, count)
+    found = fit_filters(inputs, np.einsum("kai,sik->sak", filters, inputs), filter_basis(count, 0.009))
     assert np.mean(abs(found - filters) ** 2) < 1e-10 * np.mean(abs(filters) ** 2)
 
 
