@@ -23,7 +23,9 @@ def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> 
     transmitter's impairments count, and after that the receiver's. What a tracker leaves is known after the
     combiner, and taken for each chain. `hardware_dbm` is the part after the combiner that is no linear leak.
     """
-    levels = {name: _level(powers) for name, powers in _stages(slots, slot, counts, tapped=False).items()}
+    levels = {
+        name: _levels(powers, [0])[0] for name, powers in _stages(slots, slot, counts, tapped=False).items()
+    }
     threshold = to_db(slots.layout.configuration.threshold)
     return levels | {"noise_dbm": slots.layout.node.noise_dbm, "threshold_dbm": threshold}
 
@@ -31,12 +33,11 @@ def interference_budget(slots: Slots, slot: int, counts: ErrorCounts | None) -> 
 def spectrum(slots: Slots, slot: int, counts: ErrorCounts | None) -> list[dict[str, float]]:
     """The same for groups of subcarriers. After the taps, it is for the antenna pairs that have them."""
     waveform, stages = slots.layout.waveform, _stages(slots, slot, counts, tapped=True)
-    return [
-        {"frequency_hz": waveform.frequencies_hz[group].mean().item()}
-        | {name: _level(powers[group]) for name, powers in stages.items()}
-        | {"noise_dbm": slots.layout.node.noise_dbm}
-        for group in np.array_split(range(waveform.subcarriers), min(waveform.subcarriers, _SPECTRUM_POINTS))
-    ]
+    groups = np.array_split(range(waveform.subcarriers), min(waveform.subcarriers, _SPECTRUM_POINTS))
+    starts, noise = [group[0] for group in groups], {"noise_dbm": slots.layout.node.noise_dbm}
+    columns = {"frequency_hz": _means(waveform.frequencies_hz[: waveform.subcarriers], starts)}
+    columns |= {name: _levels(powers, starts) for name, powers in stages.items()}
+    return [dict(zip(columns, row, strict=True)) | noise for row in zip(*columns.values(), strict=True)]
 
 
 def delay_profile(slots: Slots, slot: int) -> list[dict[str, str | float]]:
@@ -55,9 +56,15 @@ def delay_profile(slots: Slots, slot: int) -> list[dict[str, str | float]]:
     ]
 
 
-def _level(powers: Real) -> float:
-    known = powers[~np.isnan(powers)]
-    return to_db(known.mean()) if len(known) else math.nan
+def _means(values: Real, starts: list[int]) -> list[float]:
+    """Of each run of subcarriers, over those that have a value."""
+    known = ~np.isnan(values)
+    counts = np.add.reduceat(1 * known, starts)
+    return (np.add.reduceat(np.where(known, values, 0), starts) / np.where(counts, counts, np.nan)).tolist()
+
+
+def _levels(powers: Real, starts: list[int]) -> list[float]:
+    return [math.nan if math.isnan(power) else to_db(power) for power in _means(powers, starts)]
 
 
 def _stages(slots: Slots, slot: int, counts: ErrorCounts | None, tapped: bool) -> dict[str, Real]:

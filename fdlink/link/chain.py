@@ -71,8 +71,7 @@ class Chain(NamedTuple):
             (slice(chains, None), waveform.subcarriers, _USERS),
         ):
             gains, path = channel.gains[..., antennas, :], channel.path[:, :, :bins, antennas]
-            signals = self.mix(gains, sources)
-            signals = waveform.widened(signals) if noise == _NODE else signals
+            signals = waveform.mix(gains, self.pieces, self.windows, sources, widen=noise == _NODE)
             if errors is not None:
                 added = self.mix(path, errors)
                 signals[..., : added.shape[2]] += added

@@ -200,7 +200,7 @@ def _chain_powers(system: LinearSystem, chains: int) -> Real:
 
 def _may_clip(layout: Layout, radiated: LinearSystem, beyond: Real, power: Real) -> Flags:
     """For each piece: false for the usual back-off on channels that stand still."""
-    ends = band_powers(values_at(radiated.gains[..., : layout.chains, :], np.array([-1.0, 1.0])))
+    ends = band_powers(values_at(radiated.gains, np.array([-1.0, 1.0])))[..., : layout.chains]
     peaks = ends.max(axis=1) + radiated.noise[:, : layout.chains] + beyond
     adc = layout.hardware.adc
     return (_RARE**2 * peaks / 2 > adc.full_scale(power) ** 2).any(axis=1) & (adc.bits < np.inf)

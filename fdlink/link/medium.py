@@ -23,7 +23,7 @@ from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, Pieces, as_terms, cut, 
 
 _TABULATED = 1024  # Up to this many radios, the gains between all of them are kept.
 _PAIRS_AT_ONCE = 2**14
-_KEPT_ENTRIES = 2**20  # of the latest readings, since each step of training and each slot reads a block again
+_KEPT_ENTRIES = 2**21  # of the latest readings, since each step of training and each slot reads a block again
 
 
 class Cells(NamedTuple):

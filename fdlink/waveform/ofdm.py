@@ -156,15 +156,17 @@ class Ofdm:
     def _wide(self) -> int:
         return max(per_bin.room(self.bins), per_bin.room(self.subcarriers) + per_bin.STEP)
 
-    def mix(self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols) -> Symbols:
+    def mix(
+        self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols, widen: bool = False
+    ) -> Symbols:
         """A channel's slope acts on the samples, which spreads each subcarrier over its neighbours."""
         lengths = pieces.length[windows.piece]
         x = (2 * windows.offset + 1) / lengths - 1
-        mixed, slopes = per_bin.mix(matrices, windows.piece, x, signals, *self._extent(matrices.shape[2]))
+        used, width = self._extent(matrices.shape[2])
+        mixed, slopes = per_bin.mix(matrices, windows.piece, x, signals, used, self._wide if widen else width)
         if slopes.size:
             samples = self.to_samples(slopes)
             samples *= (self.ramp * (2 / (1 + self.prefix) / lengths)[:, None, None]).astype(np.float32)
-            used, _ = self._extent(matrices.shape[2])
             mixed[..., :used] += self.to_subcarriers(samples)[..., :used]
         return mixed
 

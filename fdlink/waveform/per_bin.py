@@ -19,7 +19,8 @@ from fdlink.numerics.lanes import (
     store,
 )
 
-STEP = LANES // 2  # bins at a time
+_HALF = LANES // 2
+STEP = 2 * _HALF  # bins at a time: two sets of lanes
 _RUN = 64  # bins whose matrices stay in the nearest cache, while each entry is picked out
 
 
@@ -67,27 +68,43 @@ def _mix(
         for row in range(rows):
             gain, target = row * count * columns * used, (window * rows + row) * width
             for step in range(0, used, STEP):
-                value, slope = _row_times(gains, gain + step, signals, source + step), repeated(0)
+                left, right = _row_times(gains, gain + step, signals, source + step)
+                left_slope = right_slope = repeated(0)
                 for term in range(1, count):
-                    product = _row_times(gains, gain + term * columns * used + step, signals, source + step)
-                    value = multiply_add(repeated(values[term]), product, value)
-                    slope = multiply_add(repeated(changes[term]), product, slope)
-                store(mixed, target + step, value)
+                    one, other = _row_times(
+                        gains, gain + term * columns * used + step, signals, source + step
+                    )
+                    value, change = repeated(values[term]), repeated(changes[term])
+                    left, left_slope = multiply_add(value, one, left), multiply_add(change, one, left_slope)
+                    right, right_slope = (
+                        multiply_add(value, other, right),
+                        multiply_add(change, other, right_slope),
+                    )
+                store(mixed, target + step, left)
+                store(mixed, target + step + _HALF, right)
                 if len(slopes):
-                    store(slopes, target + step, slope)
+                    store(slopes, target + step, left_slope)
+                    store(slopes, target + step + _HALF, right_slope)
 
 
 @compiled_inline
 def _row_times(gains: Symbols, gain: int, signals: Symbols, at: int) -> Any:
-    """Σ_column gain · signal, for one step of bins."""
+    """Σ_column gain · signal for one step of bins, as two sets of lanes."""
     keep_rolled()
-    real = imag = repeated(0)
+    left = right = repeated(0), repeated(0)
     for _ in range(gains.shape[2]):
-        own, signal = load(gains, gain), load(signals, at)
-        real = multiply_add(real_parts(own), signal, real)
-        imag = multiply_add(imaginary_parts(own), signal, imag)
+        left = _with_product(left, load(gains, gain), load(signals, at))
+        right = _with_product(right, load(gains, gain + _HALF), load(signals, at + _HALF))
         gain, at = gain + gains.shape[3], at + signals.shape[2]
-    return plus_j(real, imag)
+    return plus_j(*left), plus_j(*right)
+
+
+@compiled_inline
+def _with_product(sums: Any, gain: Any, signal: Any) -> Any:
+    """sums: of the signals times the gains' real parts, and times their imaginary parts."""
+    return multiply_add(real_parts(gain), signal, sums[0]), multiply_add(
+        imaginary_parts(gain), signal, sums[1]
+    )
 
 
 @compiled_in_place

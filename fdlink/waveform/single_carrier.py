@@ -89,8 +89,10 @@ class SingleCarrier:
         """Room for the longest window's samples, and for the last step of `mix` to run over."""
         return (max(windows.samples.tolist()) // _HALF + 3) * _HALF
 
-    def mix(self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols) -> Symbols:
-        """y[n] = G(t_n) x[n], for as many of the signals as the matrices have columns."""
+    def mix(
+        self, matrices: Complex, pieces: Pieces, windows: Windows, signals: Symbols, widen: bool = False
+    ) -> Symbols:
+        """y[n] = G(t_n) x[n], for as many signals as the matrices have columns. widen: as `widened` does."""
         mixed = new_signals(len(signals), matrices.shape[-2], signals.shape[2])
         if mixed.size:
             _, first, last, offset, stride, samples, _ = windows
