@@ -14,7 +14,7 @@ from fdlink.waveform.kinds import Waveform
 from fdlink.waveform.pieces import Pieces, Windows
 
 if TYPE_CHECKING:
-    from fdlink.link.medium import EffectiveChannel
+    from fdlink.link.effective import EffectiveChannel
 
 # Added to a window's key, which is that of its symbols. The RX chains' own oscillator takes the next.
 _TRANSMITTER, _NODE, _USERS, _OSCILLATOR = 1, 2, 3, 4

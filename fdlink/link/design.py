@@ -12,7 +12,8 @@ from fdlink.design.reception import chain_noise
 from fdlink.hardware.chains import apply
 from fdlink.link.chain import own_probe
 from fdlink.link.configuration import Layout
-from fdlink.link.medium import Cells, InterCellSources, Precoders
+from fdlink.link.effective import InterCellSources, Precoders
+from fdlink.link.medium import Cells
 from fdlink.link.train import PilotObservation
 from fdlink.numerics.algebra import (
     band_powers,

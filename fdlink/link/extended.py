@@ -16,7 +16,7 @@ from fdlink.design.reception import chain_noise
 from fdlink.link.chain import Chain
 from fdlink.link.configuration import Layout
 from fdlink.link.design import Beamformers
-from fdlink.link.medium import EffectiveChannel
+from fdlink.link.effective import EffectiveChannel
 from fdlink.numerics.algebra import band_powers, padded, row_powers, side_by_side, total
 from fdlink.numerics.batches import firsts, sum_by, take
 from fdlink.waveform.bussgang import common_gain

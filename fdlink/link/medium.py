@@ -1,4 +1,4 @@
-"""The channels of a group of trials, and the effective channel that a cell's settings make of them."""
+"""The channels of a group of trials, at any instant."""
 
 import math
 from collections.abc import Hashable
@@ -7,19 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.arrays import Complex, Flags, Integer, Real
-from fdlink.channel.coherence import Coherence, first_symbol
+from fdlink.arrays import Complex, Integer, Real
+from fdlink.channel.coherence import first_symbol
 from fdlink.channel.fading import fading
 from fdlink.channel.path_loss import path_gain, positions
 from fdlink.channel.response import played
-from fdlink.design.reception import chain_noise
 from fdlink.link.configuration import BETWEEN_USERS, Configuration, Layout
 from fdlink.link.power_control import sending_powers
-from fdlink.numerics.algebra import band_powers, product, row_powers, side_by_side
-from fdlink.numerics.batches import firsts, repeat, take
+from fdlink.numerics.batches import take
 from fdlink.numerics.randomness import random_key, subkeys
 from fdlink.units import from_db
-from fdlink.waveform.pieces import NODES, SMOOTH_CYCLES, Pieces, as_terms, cut, subdivide
 
 _TABULATED = 1024  # Up to this many radios, the gains between all of them are kept.
 _PAIRS_AT_ONCE = 2**14
@@ -54,182 +51,15 @@ class Cells(NamedTuple):
         """What each radio sends in all, (rows, radios), in mW."""
         return self.medium.power[self.trials[:, None], self.radios]
 
+    @property
+    def worth_sharing(self) -> bool:
+        """Whether to look for work that rows in one block of fading can share. Across a band it pays."""
+        return self.layout.waveform.subcarriers > 1 and not self.layout.drifts
 
-class Precoders(NamedTuple):
-    """How a batch of cells sends. canceller: the taps' gains, (rows, delays, M_k, N_k).
-
-    downlink: V_k, (rows, subcarriers, N_k, d_k). uplink: V_m, (rows, subcarriers, N_m, d_m). Both are in √mW.
-    """
-
-    canceller: Complex
-    downlink: Complex
-    uplink: Complex
-
-
-class InterCellSources(NamedTuple):
-    """What other cells hear of a batch: gains from sources to its inputs, and their bits per symbol."""
-
-    cells: Cells
-    precoder: Complex
-    bits: Integer
-
-
-class Interferer(NamedTuple):
-    """For each of its rows: the segment that hears it, and the first of the sources that it is there."""
-
-    segment: Integer
-    source: Integer
-    emission: InterCellSources
-
-
-class Segments(NamedTuple):
-    """Runs of symbols through which the other cells send the same. interval: the row that each belongs to."""
-
-    interval: Integer
-    start: Integer
-    end: Integer
-    interferers: list[Interferer]
-
-
-class EffectiveChannel(NamedTuple):
-    """y = G s + path · e + n, from every source to every antenna of a cell, piece by piece.
-
-    gains: G, (pieces, terms, subcarriers, antennas, sources), in √mW. The sources s are the downlink's
-        streams, the uplink's, and then those of other cells.
-    path: (pieces, terms, bins, antennas, N_k), for what the TX chains radiate beyond V_k s, if anything.
-    noise: (pieces, antennas), in mW.
-    own_noise: the part of that on the RX chains which the node itself causes.
-    inter_cell_bits: (intervals, other cells' sources), in each one's symbols.
-    """
-
-    pieces: Pieces
-    gains: Complex
-    path: Complex
-    noise: Real
-    own_noise: Real
-    inter_cell_bits: Integer
-
-    def shortened(self, coherences: set[Coherence], cycles: float) -> "EffectiveChannel":
-        """The same channel, in pieces of at most so many Doppler cycles."""
-        pieces = self.pieces
-        shorter = cut(pieces.start, pieces.start + pieces.length, coherences, cycles)
-        return EffectiveChannel(
-            shorter._replace(interval=pieces.interval[shorter.interval]),
-            subdivide(pieces, shorter, self.gains),
-            subdivide(pieces, shorter, self.path),
-            self.noise[shorter.interval],
-            self.own_noise[shorter.interval],
-            self.inter_cell_bits,
-        )
-
-
-def effective_channel(cells: Cells, precoders: Precoders, segments: Segments) -> EffectiveChannel:
-    """G = [H̃ V_k, H_km V_m] at the node and [H_qk V_k, H_qm V_m] at its users, with H̃ = H_kk + C_k."""
-    layout, chains, tx, hardware = cells.layout, cells.layout.chains, cells.layout.tx, cells.layout.hardware
-    pieces = cut(segments.start, segments.end, layout.coherences, SMOOTH_CYCLES)
-    of_segment, pieces = pieces.interval, pieces._replace(interval=segments.interval[pieces.interval])
-    cells, precoders = repeat(cells, pieces.interval), repeat(precoders, pieces.interval)
-    later = pieces.length[:, None] * (NODES if layout.drifts else NODES[:1])
-    gains, path = _own_gains(cells, precoders, pieces.start, later)
-    bits = np.zeros((pieces.interval[-1] + 1, 0), np.int64)
-    if layout.configuration.several_cells:
-        others, each = inter_cell(cells, segments.interferers, of_segment, pieces.start, later)
-        densest, gaussian = (
-            extreme.reduceat(each, firsts(pieces.interval)) for extreme in (np.maximum, np.minimum)
-        )
-        gains, bits = side_by_side(gains, as_terms(others)), np.where(densest > 0, densest, gaussian)
-
-    noise = cells.noise
-    own_noise: Real = np.zeros((len(later), chains))
-    if hardware.tuner.auxiliary and hardware.noise:
-        own_noise = row_powers(chain_noise(hardware.noise, precoders.canceller @ precoders.downlink))[:, 0]
-        noise[:, :chains] += own_noise
-    if any(layout.configuration.late_shares):
-        late = _beyond_prefix(cells, precoders.downlink, precoders.uplink)
-        noise += late.sum(axis=-1)
-        own_noise += late[:, :chains, :tx].sum(axis=-1)
-    return EffectiveChannel(pieces, gains, path, noise, own_noise, bits)
-
-
-def _own_gains(cells: Cells, precoders: Precoders, symbols: Integer, later: Real) -> tuple[Complex, Complex]:
-    """G for the cell's own streams, and `path`."""
-    layout = cells.layout
-    waveform, hardware, tx = layout.waveform, layout.hardware, layout.tx
-    if _worth_sharing(layout) and not (new := _new_rows(cells, precoders, symbols)).all():
-        gains, path = _own_gains(take(cells, new), take(precoders, new), symbols[new], later[new])
-        return gains[new.cumsum() - 1], path[new.cumsum() - 1]
-    bins = waveform.bins if tx and hardware.impaired else waveform.subcarriers
-    channels = as_terms(cells.medium.channels(cells, cells, symbols, later, bins))
-    path = channels[..., : tx * hardware.impaired]  # a view, so it has the taps: they sample the amplifiers
-    if hardware.tuner.auxiliary:  # which auxiliary transmitters never see
-        path, channels = path.copy(), channels[:, :, : waveform.subcarriers]
-    if np.count_nonzero(precoders.canceller):
-        canceller = hardware.tuner.response(precoders.canceller, waveform.frequencies_hz[:bins])
-        channels[:, 0, :, : layout.chains, :tx] += canceller
-    channels, down = channels[:, :, : waveform.subcarriers], precoders.downlink.shape[-1]
-    gains = np.empty((*channels.shape[:-1], down + precoders.uplink.shape[-1]), complex)
-    if down:
-        product(channels[..., :tx], precoders.downlink[:, None], out=gains[..., :down])
-    if down < gains.shape[-1]:
-        product(channels[..., tx:], precoders.uplink[:, None], out=gains[..., down:])
-    return gains, path
-
-
-def _worth_sharing(layout: Layout) -> bool:
-    """Whether to look for work that rows in the same blocks of fading can share. Across a band it pays."""
-    return layout.waveform.subcarriers > 1 and not layout.drifts
-
-
-def _blocks(cells: Cells, symbols: Integer) -> Integer:
-    """For each row, the numbers that settle which channels it meets."""
-    return np.column_stack(
-        [cells.trials, cells.radios, *(each.blocks(symbols) for each in cells.layout.coherences)]
-    )
-
-
-def _new_rows(cells: Cells, precoders: Precoders, symbols: Integer) -> Flags:
-    """Which rows differ from the one before, in their channels or their settings."""
-    blocks, new = _blocks(cells, symbols), np.ones(len(symbols), bool)
-    for row in np.flatnonzero((blocks[1:] == blocks[:-1]).all(axis=1)):
-        new[row + 1] = any(each[row].tobytes() != each[row + 1].tobytes() for each in precoders)
-    return new
-
-
-def _beyond_prefix(cells: Cells, downlink: Complex, uplink: Complex) -> Real:
-    """The noise that paths beyond the cyclic prefix bring from each input, (rows, antennas, inputs)."""
-    layout, configuration = cells.layout, cells.layout.configuration
-    receivers, senders = (
-        cells.radios[:, layout.antenna_places, None],
-        cells.radios[:, None, layout.input_places],
-    )
-    shares = [
-        [configuration.late_shares[configuration.owner(r, s)] for s in senders[0, 0]]
-        for r in receivers[0, :, 0]
-    ]
-    sent = np.hstack([band_powers(precoder) for precoder in (downlink, uplink)])
-    return cells.medium.mean_gain(cells.trials[:, None, None], receivers, senders) * shares * sent[:, None]
-
-
-def inter_cell(
-    cells: Cells, interferers: list[Interferer], segments: Integer, symbols: Integer, later: Real
-) -> tuple[Complex, Integer]:
-    """The gains from other cells' sources, (rows, instants, subcarriers, antennas, sources), and their bits.
-
-    segments: the one that each row lies in.
-    """
-    layout, medium = cells.layout, cells.medium
-    width = medium.configuration.inter_cell_sources
-    gains = np.zeros((*later.shape, layout.waveform.subcarriers, layout.antennas, width), complex)
-    bits = np.zeros((len(later), width), np.int64)
-    for segment, source, emission in interferers:
-        first, counts = firsts(segments)[segment], np.bincount(segments)[segment]
-        heard = np.arange(len(segment)).repeat(counts)
-        rows = first[heard] + np.arange(len(heard)) - firsts(heard)[heard]
-        other, sources = take(emission, heard), source[heard, None] + np.arange(emission.bits.shape[1])
-        paths = medium.channels(take(cells, rows), other.cells, symbols[rows], later[rows])
-        gains[rows[:, None], ..., sources] = np.moveaxis(paths @ other.precoder[:, None], -1, 1)
-        bits[rows[:, None], sources] = other.bits
-    return gains, bits
+    def blocks(self, symbols: Integer) -> Integer:
+        """For each row, the numbers that settle which channels it meets, if none drifts."""
+        numbers = [each.blocks(symbols) for each in self.layout.coherences]
+        return np.column_stack([self.trials, self.radios, *numbers])
 
 
 class Medium:
@@ -259,10 +89,10 @@ class Medium:
         bins: how many of the waveform's frequencies, if more than its subcarriers.
         """
         later = np.zeros((len(symbols), 1)) if later is None else later
-        if listening is not sending or not _worth_sharing(listening.layout):
+        if listening is not sending or not listening.worth_sharing:
             return self._read(listening, sending, symbols, later, bins)
         bins, kept = bins or listening.layout.waveform.subcarriers, self._readings
-        keys = [(listening.layout, bins, *row) for row in _blocks(listening, symbols).tolist()]
+        keys = [(listening.layout, bins, *row) for row in listening.blocks(symbols).tolist()]
         if missing := {key: row for row, key in enumerate(keys) if key not in kept}:
             cells = take(listening, rows := np.array(list(missing.values())))
             kept.update(zip(missing, self._read(cells, cells, symbols[rows], later[rows], bins), strict=True))

@@ -9,9 +9,10 @@ from fdlink.analysis.rates import noise_after
 from fdlink.analysis.sinr import StreamPowers, floor_after, instant_powers, mean_powers
 from fdlink.arrays import Complex, Flags, Integer, Real
 from fdlink.link.design import Beamformers
+from fdlink.link.effective import EffectiveChannel, Segments, effective_channel
 from fdlink.link.equaliser import adaptive_combiner, for_downlink, unbiased
 from fdlink.link.extended import Extension, LinearSystem, extend
-from fdlink.link.medium import Cells, EffectiveChannel, Segments, effective_channel
+from fdlink.link.medium import Cells
 from fdlink.link.train import ReceiverEstimate
 from fdlink.numerics.algebra import product, row_powers, side_by_side, total, weighted_powers
 from fdlink.numerics.batches import choose, firsts, repeat, sum_by, take

@@ -6,7 +6,8 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Symbols
 from fdlink.link.chain import Chain
-from fdlink.link.medium import Cells, EffectiveChannel, Precoders, Segments, effective_channel
+from fdlink.link.effective import EffectiveChannel, Precoders, Segments, effective_channel
+from fdlink.link.medium import Cells
 from fdlink.numerics.algebra import band_powers, diagonal, padded, side_by_side
 from fdlink.numerics.batches import firsts, sum_by
 from fdlink.units import from_db

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdlink.link.medium import Interferer, Segments
+from fdlink.link.effective import Interferer, Segments
 from fdlink.sim.runner import Order, gather
 
 _SINCE = itemgetter(0)

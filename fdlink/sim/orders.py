@@ -12,8 +12,9 @@ from fdlink.design.problem import Precoding, Problem, live_streams, with_taps
 from fdlink.hardware.taps import Taps
 from fdlink.link.configuration import Allocation
 from fdlink.link.design import Beamformers, LeakEstimate, complete, emission, estimate_leak, lacks_room, pose
+from fdlink.link.effective import InterCellSources, Precoders, Segments, inter_cell
 from fdlink.link.knowledge import csi_errors, feedback_symbols, read_beams, read_channels
-from fdlink.link.medium import Cells, InterCellSources, Precoders, Segments, inter_cell
+from fdlink.link.medium import Cells
 from fdlink.link.train import each_antenna, estimate_channels, send_pilots
 from fdlink.numerics.algebra import row_powers
 from fdlink.qam import USUAL_BITS

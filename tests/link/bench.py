@@ -9,7 +9,8 @@ import fdlink
 from fdlink.link import train
 from fdlink.link.configuration import Configuration
 from fdlink.link.design import Beamformers
-from fdlink.link.medium import Cells, Medium, Precoders, Segments
+from fdlink.link.effective import Precoders, Segments
+from fdlink.link.medium import Cells, Medium
 from fdlink.link.slots import DataIntervals, Slots
 from fdlink.link.transmit import Payload, transmit
 from fdlink.qam import BITS_PER_SYMBOL, constellation
