@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fdlink.arrays import Complex, Flags, Real
-from fdlink.numerics.compiling import compiled_in_place, compiled_inline
+from fdlink.numerics.compiling import compiled_in_place, compiled_inline, compiled_step
 from fdlink.numerics.stacks import each_matrix
 from fdlink.numerics.wide import where_less, zero_for
 
@@ -228,7 +228,7 @@ def mirror(matrix: Complex, result: Complex) -> None:
             result[row, column] = matrix[column, row].conjugate()
 
 
-@compiled_in_place
+@compiled_step
 def reflect_in(noise: Real, columns: Complex, root: Complex) -> None:
     """`covariance_root`, by Householder's reflections, which use the columns up. Zeros change no bit."""
     for pivot in range(len(root)):
@@ -246,7 +246,7 @@ def reflect_in(noise: Real, columns: Complex, root: Complex) -> None:
                 columns[row, column] -= overlap * (scale * share) * columns[pivot, column]
 
 
-@compiled_in_place
+@compiled_step
 def substitute(root: Complex, matrix: Complex, result: Complex) -> None:
     """`whiten`. The result may be the matrix itself."""
     for row in range(len(root)):
@@ -258,7 +258,7 @@ def substitute(root: Complex, matrix: Complex, result: Complex) -> None:
             result[row, column] = found * scale
 
 
-@compiled_in_place
+@compiled_step
 def substitute_back(root: Complex, matrix: Complex, result: Complex) -> None:
     """The same for `solve_adjoint`."""
     for row in range(len(root) - 1, -1, -1):
@@ -270,7 +270,7 @@ def substitute_back(root: Complex, matrix: Complex, result: Complex) -> None:
             result[row, column] = found * scale
 
 
-@compiled_in_place
+@compiled_step
 def factorise(covariance: Complex, floor: float, root: Complex) -> None:
     """`cholesky`."""
     for column in range(len(root)):

@@ -53,8 +53,13 @@ def compiled_inline(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def compiled_step(function: F) -> F:
+    """The same for a loop that Python never calls, which spares compiling a way in from there."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def _compile(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # With no source to read, or a closure not yet filled, old code could pass for new. Then nothing is kept.
     with suppress(OSError, ValueError):
         if function.__closure__:

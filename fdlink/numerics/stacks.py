@@ -18,7 +18,7 @@ from numba.core import cgutils
 
 from fdlink.arrays import Complex, Real
 from fdlink.numerics import wide
-from fdlink.numerics.compiling import compiled_in_place
+from fdlink.numerics.compiling import compiled_in_place, compiled_step
 from fdlink.numerics.instructions import ask_for
 from fdlink.numerics.lanes import LINE, aligned, intrinsic, picked
 from fdlink.numerics.wide import WIDTH
@@ -53,7 +53,7 @@ def each_matrix(shapes: str, spare: str = "") -> Callable[[Callable[..., None]],
 
     def decorate(loop: Callable[..., None]) -> Callable[..., Any]:
         hints = [_DTYPES.get(hint, hint) for hint in get_annotations(loop).values()][:-1]
-        count, dtypes, step = len(given), hints[len(given) :], compiled_in_place(loop)
+        count, dtypes, step = len(given), hints[len(given) :], compiled_step(loop)
         plans = lru_cache(256)(lambda thread, *found: _plan(given, made, room, hints, found, thread))
         machine_code = cache(lambda: _compile(step, given, made, room, hints))
 
