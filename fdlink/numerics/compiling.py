@@ -59,7 +59,8 @@ def compiled_step(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options["no_cfunc_wrapper"] = True  # nothing is called from C
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     # With no source to read, or a closure not yet filled, old code could pass for new. Then nothing is kept.
     with suppress(OSError, ValueError):
         if function.__closure__:
