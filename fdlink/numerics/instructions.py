@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from llvmlite.ir import FunctionType, VoidType
+from llvmlite.ir import FunctionType, VectorType, VoidType
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -25,7 +25,7 @@ def _ones(_: Any, value: Any) -> Any:
 def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c in the type of c, as one operation where the processor has one."""
 
-    return c(c, c, c), lambda context, builder, signature, values: _multiply_add(builder, *values)
+    return c(c, c, c), lambda context, builder, signature, values: call_llvm(builder, "fmuladd", *values)
 
 
 def _polynomial(_: Any, coefficients: Any, x: Any) -> Any:
@@ -33,15 +33,20 @@ def _polynomial(_: Any, coefficients: Any, x: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         terms = cgutils.unpack_tuple(builder, values[0])
-        return reduce(lambda total, term: _multiply_add(builder, total, values[1], term), terms)
+        return reduce(lambda total, term: call_llvm(builder, "fmuladd", total, values[1], term), terms)
 
     return coefficients.dtype(coefficients, coefficients.dtype), emit
 
 
-def _multiply_add(builder: Any, *values: Any) -> Any:
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    """One of LLVM's own functions, whose arguments and result have one type: a float, or a vector of them."""
     kind = values[0].type
+    suffix = (
+        f"v{kind.count}{kind.element.intrinsic_name}" if isinstance(kind, VectorType) else kind.intrinsic_name
+    )
+    signature = FunctionType(kind, [kind] * len(values))
     return builder.call(
-        builder.module.declare_intrinsic("llvm.fmuladd", [kind], FunctionType(kind, [kind] * 3)), values
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), values
     )
 
 

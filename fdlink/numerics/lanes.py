@@ -17,6 +17,7 @@ from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from fdlink.arrays import Symbols
+from fdlink.numerics.instructions import call_llvm
 
 LANES = 16
 LINE = 64  # bytes, in a line of the cache
@@ -103,7 +104,7 @@ def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
     """left · right + total, as one operation where the processor has one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return call_on_vectors(builder, "fmuladd", *arguments)
+        return call_llvm(builder, "fmuladd", *arguments)
 
     return _lanes(_lanes, _lanes, _lanes), generate
 
@@ -114,7 +115,7 @@ def plus_j(typing: Any, left: Any, right: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         swapped = picked(builder, arguments[1], arguments[1], [lane ^ 1 for lane in range(LANES)])
-        return call_on_vectors(builder, "fmuladd", swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)), arguments[0])
+        return call_llvm(builder, "fmuladd", swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)), arguments[0])
 
     return _lanes(_lanes, _lanes), generate
 
@@ -135,14 +136,6 @@ real_parts, imaginary_parts = _parts(0), _parts(1)
 def picked(builder: Any, left: Any, right: Any, places: Sequence[int]) -> Any:
     """Some elements of two vectors laid end to end."""
     return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(places))(list(places)))
-
-
-def call_on_vectors(builder: Any, name: str, *values: Any) -> Any:
-    """One of LLVM's own functions, whose arguments and result have one type."""
-    vector = values[0].type
-    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-    kind = ir.FunctionType(vector, [vector] * len(values))
-    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), values)
 
 
 def in_every_lane(builder: Any, number: Any, vector: Any = _VECTOR) -> Any:

@@ -23,8 +23,8 @@ from numba.extending import (
     type_callable,
 )
 
-from fdlink.numerics.instructions import stay_rolled
-from fdlink.numerics.lanes import call_on_vectors, in_every_lane, intrinsic
+from fdlink.numerics.instructions import call_llvm, stay_rolled
+from fdlink.numerics.lanes import in_every_lane, intrinsic
 
 WIDTH = 8
 RAIL = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -94,8 +94,8 @@ def _times(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
         return [builder.fmul(one, other) for one in left for other in right]
     (a, b), (c, d) = left, right
     return [
-        call_on_vectors(builder, "fmuladd", a, c, builder.fneg(builder.fmul(b, d))),
-        call_on_vectors(builder, "fmuladd", a, d, builder.fmul(b, c)),
+        call_llvm(builder, "fmuladd", a, c, builder.fneg(builder.fmul(b, d))),
+        call_llvm(builder, "fmuladd", a, d, builder.fmul(b, c)),
     ]
 
 
@@ -128,7 +128,7 @@ overload_attribute(_Wide, "imag")(_unary(COMPLEX, REAL, lambda builder, real, im
 overload_method(_Wide, "conjugate")(
     _unary(COMPLEX, COMPLEX, lambda builder, real, imag: [real, builder.fneg(imag)])
 )
-overload(math.sqrt)(_unary(REAL, REAL, lambda builder, real: [call_on_vectors(builder, "sqrt", real)]))
+overload(math.sqrt)(_unary(REAL, REAL, lambda builder, real: [call_llvm(builder, "sqrt", real)]))
 
 
 @intrinsic

@@ -166,8 +166,9 @@ class Combs:
                     spare += self._readings * (len(comb.undo) - len(comb.strengths))
                 terms = weigh(self._in_time, found).reshape(-1, shapes, antennas * streams)
                 block.fill(terms, gains.reshape(len(terms), subcarriers, -1))
-            root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
-            misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root
+            if with_misfit:
+                root = cholesky(unexplained * (1 / spare if spare else 0), 1e-6)[:, None]
+                misfit[:, np.concatenate(band.runs) if misfit.shape[1] > 1 else slice(None)] = root
         return PilotFit(gains, misfit if with_misfit else None)
 
 
