@@ -3,8 +3,8 @@
 H_kk is the channel from the N_k transmit (TX) chains of a full-duplex base station to its own M_k receive
 (RX) chains. Its analog canceller has `problem.taps` taps, each a delay and a complex gain between two chains.
 A placement decides which antenna pairs get them, and the user names one in the scenario (the settings of a
-simulation). The hardware's `analog_canceller` models the taps: it fits their gains, and its `depth` is the
-number of delays.
+simulation). The hardware's `analog_canceller` models the taps: it fits their gains, and its `delays_s` lists
+the delays, in seconds, that a pair's taps may have.
 
 A tap on the antenna pair (i, j) is set to −H_kk[i, j]. Row i belongs to an RX chain, and column j to a TX
 chain. A canceller may use auxiliary transmitters in place of taps. Each is an extra transmit chain that
@@ -100,6 +100,7 @@ def _by_priority(problem: Problem, priorities: Integer) -> Taps:
     pair_ranks = pair_order.argsort().reshape(count, 1, rx_chains, tx_chains)
     if tuner.auxiliary:
         return cancelling_taps(problem, pair_ranks < problem.taps * tx_chains)
+    # Without auxiliary transmitters, `depth` is the number of delays.
     tap_ranks = pair_ranks * tuner.depth + np.arange(tuner.depth)[:, None, None]
     return cancelling_taps(problem, tap_ranks < problem.taps)
 

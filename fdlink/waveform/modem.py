@@ -80,8 +80,9 @@ def _draw_qam(
     """Fill in the rails of the QAM sources, with a random level for each.
 
     amplitudes: each level's amplitude, by modulation order and label.
-    generator: holds the state of many random generators (lanes) that run side by side. Each call of
-        `advance` fills their `words` with random bits, enough for a tile of `TILE` symbols.
+    generator: an array of one NumPy record, which holds the state of many random generators (lanes) that run
+        side by side. Each call of `advance` fills their `words` with random bits, enough for a tile of `TILE`
+        symbols.
     """
     lanes = generator[0]
     for window in range(len(rails)):
@@ -98,6 +99,7 @@ def _draw_qam(
                 random_integers = lanes.words.view(np.int32)
                 tile = rails[window, source, first : min(first + 2 * TILE, rail_count)]
                 for n in range(len(tile)):
+                    # An unsigned index spares numba its check for a negative one.
                     tile[n] = points[np.uint32(gray_label(random_integers[n] & level_mask))]
 
 
@@ -208,6 +210,7 @@ def _any_set(patterns: Integer, width: int, first: int, last: int) -> bool:
     if head == tail:
         return bool(patterns[head] & head_mask & tail_mask)
     union = np.int32((patterns[head] & head_mask) | (patterns[tail] & tail_mask))
+    # An unsigned index spares numba its check for a negative one.
     for n in range(np.uint64(head + 1), np.uint64(tail)):
         union = np.int32(union | patterns[n])
     return bool(union)

@@ -64,7 +64,7 @@ class Comparison(NamedTuple):
     """One SBFD pattern against one baseline, under one set of conditions.
 
     conditions: those in words, such as "packet rate per user 0.6/s", or "" if the run has only one set.
-    baseline: the baseline's row of the summary.
+    baseline: the baseline's row of the run's results.
     gains: rows of macro_gains.csv, in order of rising isolation.
     """
 
@@ -100,9 +100,13 @@ def macro(run: Run) -> Section:
 
 
 def _with_patterns(run: Run) -> Sweep:
-    """Return the points of the first sweep that have UPTs, with columns for the pattern and the isolation."""
+    """Return the points that have UPTs, with columns for the pattern and the isolation.
+
+    A run has one sweep, unless it varies each swept setting alone. Then only the first one's sweep is used.
+    """
     sweep = run.sweeps[0]
     rows = sweep.rows.dropna(subset=[f"{link}_upt_bps" for link in LINKS])
+    # `setting` gives a setting's value at each point, and `choice` gives that value as a lower-case word.
     patterns = run.choice(PATTERN_KEY)[rows.index].str.upper()
     isolations_db = run.setting(ISOLATION_KEY)[rows.index].astype(float)
     return sweep.with_rows(rows.assign(**{PATTERN: patterns, ISOLATION: isolations_db}))
@@ -171,6 +175,7 @@ def _gain_finding(comparison: Comparison) -> str:
 
 def _add_break_even(section: Section, comparisons: list[Comparison], conditions: list[Axis]) -> None:
     """Add the chart of the uplink's gain against the isolation, and where each curve crosses zero."""
+    # A `Quantity` gives the y axis its label, and names the column whose values are drawn as markers.
     quantity = Quantity("Gain in the uplink's mean UPT (%)", marker_column=UPLINK_GAIN)
     curves: dict[str, list[Curve]] = {}
     table = []
@@ -182,7 +187,8 @@ def _add_break_even(section: Section, comparisons: list[Comparison], conditions:
         table.append(row)
         section.findings.append(_break_even_finding(comparison, row))
 
-    # A `Panel` is a subplot. Its last argument draws a labelled horizontal line at a gain of 0.
+    # A `Panel` is a subplot. Its x axis is an `Axis`, which takes a tuple of column names because several
+    # settings can be swept together. Its last argument draws a labelled horizontal line at a gain of 0.
     zero_line = {"": 0.0}  # A label would hide the markers that lie near the line.
     panels = [Panel(title, Axis((ISOLATION,)), own, zero_line) for title, own in curves.items()]
     section.charts += curves_chart("uplink_gain", GAIN_CAPTION, panels)

@@ -35,7 +35,8 @@ from fdlink.report.sweep import Sweep, describe_in_brackets
 PAIRING = "scheduler.pairing"
 
 # Two rows are compared only if they differ in exactly one of these keys: the rule by which users are
-# scheduled, the pairing, the duplex mode, how channel state information (CSI) is obtained, and the radio.
+# scheduled, the pairing, the duplex mode, how channel state information (CSI) is obtained, and whether the
+# hardware settings default to nearly ideal values or to realistic ones.
 CHOICE_KEYS = ("scheduler.policy", PAIRING, DUPLEX, "training.csi", "radio")
 
 MAX_FINDINGS_PER_COMPARISON = 2
@@ -71,12 +72,14 @@ COMPARISONS = (
 def scheduling(run: Run) -> Section:
     """Return the study's section: a ranking of the cases, their curves, and the gain of each choice."""
     section = Section("Schedulers against load")
-    # This adds a column with the value of each of these keys.
+    # A run has one sweep, unless it varies each swept key alone, and then only the first key's sweep is used.
+    # `with_choices` adds a column with the value of each of these keys.
     sweep = run.with_choices(run.sweeps[0], CHOICE_KEYS)
     delays_ms = [_mean_delay_ms(run.rows_at(run.tables.users, point)) for _, point in sweep.rows.iterrows()]
     # "delay_mean_ms" is the mean time from a packet's arrival to its delivery, over all of a point's users.
     sweep = sweep.with_rows(sweep.rows.assign(delay_mean_ms=delays_ms))
-    # The offered load is the rate at which packets arrive for each user.
+    # The offered load is the rate at which packets arrive for each user. If it is not swept, `x_axis` falls
+    # back on another swept key, or else on `CASE`, the axis of the cases.
     load_axis = sweep.x_axis("packets_per_s")
 
     panels = [Panel.of(sweep, load_axis, quantity) for quantity in QUANTITIES]
