@@ -59,10 +59,12 @@ def find_reference(capture: Capture, progress: Progress) -> tuple[int, Reference
     delay, reference = _search(capture, progress)
     if capture.heard.chains == 1:
         return delay, reference
+    # A linear refit fits the same window with no conjugate or nonlinear terms. Each RX chain has a floor.
     if reference is not None and reference.refit(linear=True).chain_floors().max() < USABLE_RESIDUAL:
         return delay, reference
 
     # Some RX chain is not cancelled. It may be late or swapped, so each is compared with one that cancels.
+    # A recording's levels are its mean, RMS and power over time, and `rms` has the shape (chains, 1).
     strongest = np.argsort(-capture.heard_levels.rms[:, 0])[:_ANCHOR_CHAINS]
     searches = (_search(capture.one_rx_chain(int(chain)), progress) for chain in strongest)
     anchor = next((found for _, found in searches if found is not None), None)
@@ -111,6 +113,7 @@ def _with_wider_overlap(reference: Reference, progress: Progress) -> Reference:
         return reference
 
     if abs(reference.frequency_offset) * min(capture.heard.samples, EXCERPT_SAMPLES) > _NOTICEABLE_TURNS:
+        # The correlation is repeated with the fitted frequency offset taken out.
         match = find_delay(capture._replace(frequency_offset=reference.frequency_offset), progress)
         again = _best_window(capture, match)
         if again is not None and again.floor < _AS_GOOD * reference.floor:
@@ -152,7 +155,7 @@ def _best_window(capture: Capture, match: Match) -> Reference | None:
         checked = trial._replace(window=best.window).refit()
         if checked.floor < _AS_GOOD * aligned.floor:
             aligned = checked
-    if aligned.capture is capture:
+    if aligned.capture is capture:  # Moving or conjugating a TX chain would have made a new capture.
         return best
     fits = _fit_windows(aligned.capture, match._replace(delay=aligned.delay), frame)
     return fits[0] if fits else None

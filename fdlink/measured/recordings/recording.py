@@ -30,7 +30,10 @@ _CHUNK_SAMPLES = 2**18
 
 @dataclass(frozen=True)
 class Recording:
-    """IQ samples of one or more chains, at their saved scale. Raw integers are scaled to ±1.
+    """IQ samples of one or more chains, at the scale at which they were saved.
+
+    The exception is integers in a raw (headerless) or SigMF file, whose full scale is read as ±1. SigMF is
+    the Signal Metadata Format, in which a JSON file describes a raw file.
 
     Attributes
     ----------
