@@ -19,7 +19,8 @@ arrays which it is given.
 
 `Instants.symbol` is the symbol at which a link's reading begins, and `times` are all the instants read.
 `Coherence.blocks` numbers the fading block that holds a symbol, `doppler_cycles` is the integral of the
-largest Doppler shift f_D up to a time, and `drifts_from` is None under block fading.
+largest Doppler shift f_D up to a time, and `drifts_from` is the number of coherence times that had passed
+when the channel began to drift, or None under block fading.
 """
 
 import math
@@ -57,15 +58,15 @@ _PATH_SHIFT = 40
 class FadingChannel:
     """A channel model with a line-of-sight (LOS) part and scattered paths, either of which may be absent.
 
-    channel: the user's settings for it. Its `scattered_share` is 1 / (K + 1), and its `profile` is the power
+    channel: this channel's settings. Its `scattered_share` is 1 / (K + 1), and its `profile` is the power
         delay profile. H_los is its `measurement` if it has one, or else a spherical wave over its
         `distances_m` between antennas, or else a matrix of unit phasors. Those have random phases if its
         `los` is "random_phase", and are otherwise all 1. Its `delay_s` is the delay of the LOS part.
     shape: the numbers of receiving and of transmitting antennas.
     coherence: how fast the scattered paths change.
     isi_share: the share of the power that outlasts the cyclic prefix, as inter-symbol interference (ISI).
-    ends_at_user: whether either end is a mobile terminal, whose motion shifts the LOS
-        path of TDL-D and TDL-E.
+    ends_at_user: whether either end is a user, that is, a mobile terminal, whose motion shifts the LOS path
+        of TDL-D and TDL-E.
     """
 
     channel: Channel
@@ -121,7 +122,8 @@ class FadingChannel:
         """Return H_los with these rms amplitudes, (links, 1, frequencies or 1, rx, tx)."""
         channel = self.channel
         if measurement := channel.measurement:
-            # `snapshots[0]` is the measured response on each subcarrier, and `loss_db` its mean path loss.
+            # `snapshots` holds the measured response on each subcarrier at one or more instants, of which
+            # this model uses the first. `loss_db` is the measurement's mean path loss.
             # `interpolate_sweep` interpolates linearly between those subcarriers, `spacing_hz` apart.
             measured = interpolate_sweep(measurement.snapshots[0], measurement.spacing_hz, frequencies_hz)
             unit_power = measured * 10 ** (measurement.loss_db / 20)
@@ -151,6 +153,8 @@ def rayleigh_fading(
     at the time when the drift began, so a change of model causes no jump. The angles of arrival are evenly
     spaced from a random start, so every trial has the right mean square Doppler shift. That shift sets the
     drift over short times, on which the residual self-interference depends.
+
+    With an infinite coherence time, each key gives one fixed draw, and the draws have unit mean power:
 
     >>> keys = np.arange(4000)
     >>> at_start = Instants(np.zeros(4000, int), np.zeros((4000, 1)))

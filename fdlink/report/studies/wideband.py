@@ -8,7 +8,8 @@ The direct path is the strongest path of the self-interference channel. The anal
 delays, so they cancel that path less well when its delay falls between theirs. The threshold is the most
 self-interference that a receive (RX) chain may have before its analog-to-digital converter. The column
 `WITHIN_THRESHOLD` is the share of time in which every chain meets it, and `si_dbm` is the residual
-self-interference on the worst chain. `ul_loss_db` is the uplink SINR that the node's own transmission costs.
+self-interference on the worst chain. `ul_loss_db` is the uplink SINR that the full-duplex base station (the
+node) loses through its own transmission.
 
 A `Run` holds the results, with a row for each case (a named variant of the settings) at each combination of
 swept values. `run.setting` gives a setting's value in each row, such as that of TAPS, the number of taps. An
@@ -84,7 +85,11 @@ def _rows_with_study_axes(run: Run) -> pd.DataFrame:
 
 
 def _add_fewest_taps(section: Section, sweep: Sweep) -> None:
-    """Add the chart and the table of the fewest taps against the bandwidth, and the first finding."""
+    """Add the chart and the table of the fewest taps against the bandwidth, and findings on them.
+
+    These findings go before any that the section already has. The chart and the table are both named
+    "fewest_taps", and are saved in files of that name.
+    """
     swept_taps = sweep.rows[TAPS]
     fewest = _fewest_taps(sweep)
     parts = fewest.curves_along(BANDWIDTH_AXIS)

@@ -3,12 +3,12 @@
 The link simulation sends pilots for three purposes. "antennas" measures the channel from each antenna, before
 precoders are chosen. "beams" measures the self-interference (SI) of the node, which is the full-duplex base
 station, through its precoder. Each of these takes a step of training, in which no data is sent. "slot" stands
-for the demodulation pilots, which lie among the data of a slot, the scheduler's unit of time.
+for the demodulation pilots (DMRS), which lie among the data of a slot, the scheduler's unit of time.
 
 Each stream's pilots take a comb of evenly spaced subcarriers, and `Combs` holds them and interpolates between
 them. A pilot occasion is a run of OFDM symbols through which the channel is taken to stand still. Delays are
-given as fractions of the FFT window's length. A window is one OFDM symbol, a chain is the signal path of one
-antenna, and a row is one of several independent simulations that are computed together.
+given as fractions of the FFT window, which is an OFDM symbol without its cyclic prefix. A chain is the signal
+path of one antenna, and a row is one of several independent simulations that are computed together.
 
 `Symbols` is the type of a complex64 array, and `Complex` that of any complex array. `product` multiplies
 matrices, `row_powers` sums |x|² over the last axis, and `sum_by` adds up the entries that have the same
@@ -100,7 +100,8 @@ class OfdmEstimator(ChannelEstimator):
             bands = (Band(sent, (range(subcarriers),)),)
 
         if purpose == "slot":
-            # `slot_pilot_symbols` is the user's setting for the number of pilot occasions in a slot.
+            # `slot_pilot_symbols` is the user's setting for the number of pilot occasions in a slot. The
+            # polynomial in time that is fitted to their estimates has no more `terms` than that.
             occasions = self._slot_occasions(symbols, len(sent))
             terms = min(self._training.slot_pilot_symbols, _MOST_TERMS_IN_TIME)
         else:
@@ -132,14 +133,16 @@ class OfdmEstimator(ChannelEstimator):
         The precoder may jump from one subcarrier to the next, so the streams' gains cannot be interpolated.
         But the node knows its precoder, and the error in its estimate of the channel is smooth.
 
+        windows: the OFDM symbols that carry the pilots. `windows.interval` is the row of each.
         precoder: (rows, subcarriers, TX chains, streams).
-        pilots, heard: what the streams sent and the RX chains received, (windows, signals, subcarriers).
+        pilots, heard: what the streams sent and the RX chains received, (windows, streams or RX chains, n).
+            The last axis holds the subcarriers first, and any entries after them are ignored.
         prior: that earlier estimate, (rows, subcarriers, RX chains, TX chains). noise: (rows,), in mW.
         """
         waveform = self._waveform
         band = slice(waveform.subcarriers)
         samples = len(pilots) // len(precoder) * waveform.subcarriers
-        # `fixed` multiplies each window by the constant matrices of its row, which is `windows.interval`.
+        # `fixed` multiplies each OFDM symbol by the constant matrices of its row.
         sent = waveform.fixed(precoder, windows, pilots)
         errors = heard - waveform.fixed(product(prior, precoder), windows, pilots)
         error_energy = sum_by(windows.interval, row_powers(errors[..., band])).max(axis=1)
