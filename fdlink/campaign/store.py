@@ -6,8 +6,9 @@ line is a CRC-32 checksum, a space and a JSON object. A line that fails its chec
 process or a full disk loses only the batches whose lines it damages. Lines are only ever appended, and they
 hold plain data, so loading one cannot execute code.
 
-With the setting `run.record`, a batch also has a recording: a CSV row for each time slot and simulated event.
-That is in a separate file, which is named by a hash of its content.
+With the setting `run.record`, a batch also has a recording: a CSV row for each time slot of each cell, and
+another for each simulated event, such as sending pilots. The recording is in a separate file, which is named
+by a hash of its content.
 
 A `Batch` also holds `seconds`, the time that it took to compute. Its recording (`RecordedRows`) is compressed
 CSV, as bytes or as the path of a temporary file. `writing` turns a failed write into an error that names the
@@ -34,10 +35,10 @@ _CONTENT_HASH_DIGITS = 16
 
 
 def store_key(point: Point, code_fingerprint: str) -> str:
-    """Return the name of a point's log: a hash of its settings, any channel files' data and the code.
+    """Return the name of a point's log: a hash of its settings, the data in files they name, and the code.
 
-    `code_fingerprint` identifies fdlink's source and the user's functions. Trials that other code computed
-    have another key, and so are never reused.
+    `code_fingerprint` identifies fdlink's source and any functions that the user gives in place of built-in
+    algorithms. Trials that other code computed have another key, and so are never reused.
     """
     identity = f"{point.digest()} {point.settings.run.record} {code_fingerprint}"
     return hashlib.sha256(identity.encode()).hexdigest()[:_KEY_DIGITS]
@@ -75,7 +76,8 @@ class BatchLog:
         entry = json.loads(text)
         recording = self._recording_path(entry["recording"]) if entry["recording"] else None
         statistics = PointStatistics.from_json(entry, self._users)
-        # These are the sums of single trials, which only a point's first batches have.
+        # A point's first batches also keep each trial's own numerator and denominator of each result, such as
+        # bit errors and bits, so that two results can be compared trial by trial.
         trial_sums = TrialSums.from_json(entry["trial_sums"]) if entry.get("trial_sums") else None
         return Batch(entry["first"], statistics, entry["details"], recording, entry["seconds"], trial_sums)
 
@@ -87,7 +89,7 @@ class BatchLog:
                 "first": batch.first_trial,
                 "seconds": batch.seconds,
                 "recording": content_hash,
-                **batch.statistics.to_json(),
+                **batch.statistics.to_json(),  # This includes "trials", the number of trials in the batch.
                 "details": batch.details,
                 "trial_sums": batch.trial_sums.to_json() if batch.trial_sums else None,
             }

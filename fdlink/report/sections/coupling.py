@@ -3,7 +3,8 @@
 A cell is a base station and its users. The coupling loss is the mean loss from one port (the connector of one
 antenna) of a user's own base station to that user. The geometry is the mean power that the user receives from
 its own cell, over that from all the others. Their cumulative distribution functions (CDFs) come from
-details/coupling.csv, which has a row for each user in each of the first Monte Carlo trials.
+details/coupling.csv, which has a row for each user with a position, in each of up to 200 Monte Carlo
+trials.
 
 A `Run` holds a simulation's results. A case is a named variant of the settings, and a point is a case at one
 combination of swept values. `run.featured_in` gives a `PointRows` for each case: its point in the middle of
@@ -78,7 +79,11 @@ def _without_repeats(points: list[PointRows]) -> list[PointRows]:
 
 
 def _draw(run: Run, points: list[PointRows], columns: list[str]) -> Figure:
-    """Draw a plot for each column, one above the other, with a curve for each case."""
+    """Draw a plot for each column, one above the other, with a curve for each case.
+
+    `style_indices` gives a case the same line style as in the report's other figures, if there are enough
+    styles for all of `run.cases`.
+    """
     figure, plots = new_figure(len(columns), columns=1, height=ROW_INCHES)
     rows_by_label = {run.case_label(point): rows for point, rows in points}
     probabilities = np.linspace(0, 1, QUANTILES)
