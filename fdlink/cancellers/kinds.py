@@ -34,7 +34,8 @@ def make_canceller(waveform: Waveform, hardware: Hardware) -> LinkCanceller:
     hardware: the node's radio. Its `tracking` selects the mode. Its `canceller_order` is the highest power of
         the sent signal that the canceller models (`Polynomial`), and 0 if there is no canceller. Its
         `filter_span` is the longest delay in the canceller's filters, as a share of OFDM's FFT window. Its
-        `even_orders` adds the even-order terms, such as x·|x|, to the model of the sent signal x.
+        `even_orders` adds the even-order terms, such as x·|x|, to the model of the sent signal x. Its
+        `time_domain` says which time-domain canceller to use, and is None if the node uses none.
     """
     if hardware.time_domain:
         return TimeDomainCanceller(time_domain_prototype(waveform, hardware))
@@ -60,20 +61,25 @@ def weight_count(waveform: Waveform, hardware: Hardware, tx_chains: int) -> int:
     Each TX chain's signal x has a filter, and so has each main nonlinear term: the complex conjugate x*,
     which I/Q imbalance adds, and x times each modelled power of |x|, which the amplifier adds. The
     amplifier's distortion of x* is far weaker. Its terms are not counted, since a canceller fits them only
-    where the pilots support them.
+    if the pilots are plentiful, or show that these terms clearly lower its error.
     """
     if not hardware.canceller_order:
         return 0
     polynomial = Polynomial(hardware.canceller_order, hardware.even_orders)
+    # `is_main_term` has a flag for each nonlinear term only, so x itself adds the 1.
     filters = tx_chains * (1 + int(polynomial.is_main_term.sum()))
     if hardware.time_domain:
         return filters * adaptive_filter(waveform, hardware).lags
-    # A filter is a weighted sum of basis responses that cover its delays.
+    # A filter is a weighted sum of `size` fixed frequency responses, which can represent any of its delays.
     return filters * filter_basis(waveform.subcarriers, hardware.filter_span).size
 
 
 def time_domain_prototype(waveform: Waveform, hardware: Hardware) -> Any:
-    """Return the class or the untrained object of a node's time-domain canceller."""
+    """Return the class to instantiate, or the object to copy, whenever a node needs a new canceller.
+
+    The user may supply either, as `custom`. If that is one of this package's least-squares, NLMS or RLS
+    cancellers with its default lags, `for_flat_channel` cuts it to the one lag that a single carrier needs.
+    """
     assert hardware.time_domain
     custom = hardware.time_domain.custom
     if custom is None:
@@ -82,7 +88,7 @@ def time_domain_prototype(waveform: Waveform, hardware: Hardware) -> Any:
 
 
 def adaptive_filter(waveform: Waveform, hardware: Hardware) -> LeastSquares:
-    """Return the untrained NLMS or RLS canceller that a node's settings ask for."""
+    """Return an untrained canceller: NLMS with the node's step size, or RLS with its forgetting factor."""
     choice = hardware.time_domain
     assert choice
     # The filters reach `lookahead` samples ahead and `margin` samples back. `bins` is the size of the FFT.

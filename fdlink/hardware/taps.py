@@ -42,9 +42,9 @@ class Taps(NamedTuple):
 
     placed, gains: (rows, delays, M_k, N_k), whether an antenna pair has a tap, and its gain. An auxiliary
         transmitter has a gain for each subcarrier in place of each delay.
-    beams: (rows, 1, N_k, streams), padded with zeros. One rule for placing the taps, called "matched", fits
-        them to a precoder. They then cancel H · beams, for these orthonormal precoding vectors, and not whole
-        entries of H.
+    beams: (rows, 1, N_k, columns), an orthonormal precoding vector for each data stream, and then any columns
+        of zeros that give all rows one shape. One rule for placing the taps, called "matched", fits them to
+        these vectors, so that they cancel H · beams and not whole entries of H. Other rules give no columns.
     """
 
     placed: Flags
@@ -95,7 +95,9 @@ class Tuner:
     def response(self, gains: Complex, frequencies_hz: Real | None = None) -> Complex:
         """Return C(f) = Σ_n g_n · exp(−j2π f τ_n), as (rows, frequencies, M_k, N_k).
 
-        gains: as `Taps` has them. frequencies_hz: the subcarriers, and after them any FFT bins beyond them.
+        gains: as `Taps` has them.
+        frequencies_hz: those of the subcarriers, which are the default. The frequencies of an oversampled
+            FFT's bins outside the band may follow them.
 
         The gains of auxiliary transmitters, and of taps with no delay, are their own response. The result is
         then that same array, so do not change it. A flat response has one frequency, which broadcasts.
