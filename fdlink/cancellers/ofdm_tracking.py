@@ -48,14 +48,14 @@ class OfdmTracking(OfdmCanceller):
     """The digital canceller for the setting `digital_canceller.mode = "tracking"` under OFDM."""
 
     def tracker(self, receiver: UplinkReceiver) -> Tracker:
-        """Return a tracker for one batch of data."""
+        """Return a `Tracker`, the decision-directed stage that follows the SI through one batch of data."""
         return _OfdmTracker(receiver, self.filter_span)
 
 
 class _Interval(NamedTuple):
     """One interval of data, and what the receiver knows of it. Its pieces are counted from 0.
 
-    combiner: (pieces, 1, subcarriers, uplink streams, RX chains).
+    combiner: (pieces, 1, subcarriers, uplink streams, RX chains). It has one term, being constant in a piece.
     si_gains, uplink_gains: the pilots' estimates, (pieces, terms, subcarriers, RX chains, streams).
     bits: the number of bits in each uplink QAM symbol, (windows, uplink streams, n).
     """
@@ -105,8 +105,10 @@ class _OfdmTracker:
         receiver = self._receiver
         waveform = blocks.waveform
         basis = filter_basis(waveform.subcarriers, self._filter_span)
-        # `downlink_sent` is (intervals, subcarriers, downlink streams). Those streams come first in `blocks`.
+        # `downlink_sent`, (intervals, subcarriers, downlink streams), says which streams use each subcarrier.
+        # The downlink streams come first among the transmitted symbols in `blocks.streams`.
         streams = blocks.streams[:, : receiver.downlink_sent.shape[-1]]
+        # The RX chains' signals may also hold FFT bins outside the band, after the subcarriers.
         in_band = blocks.heard[..., : streams.shape[2]]
 
         cancelled = []
@@ -135,7 +137,7 @@ class _OfdmTracker:
             error = -fitted_si
             error[:, : true_si.shape[1]] += true_si[inside]
             power = row_powers(combiner[inside, None] @ error).sum(axis=1)
-            # The weights are each piece's number of data symbols.
+            # `pieces.weights` is each piece's number of data symbols, which turns its power into energy.
             energy[index] = (power * pieces.weights[inside]).sum(axis=0)
         return energy
 
@@ -173,6 +175,7 @@ def _track(interval: _Interval, streams: Symbols, heard: Symbols, basis: FilterB
     uplink = interval.decided_uplink(heard - interval.mix(interval.si_gains, streams))
     for _ in range(ROUNDS):
         # The fit leaves out the SI's change within a symbol, and the next round corrects for that.
+        # `filters` holds frequency responses, (subcarriers, RX chains, regressors).
         filters = fit_filters(regressors, (cancelled - uplink)[..., :subcarriers], basis)
         by_exponent = np.moveaxis(filters.reshape(subcarriers, -1, len(exponents), stream_count), 2, 0)
         si_gains += as_terms(np.tensordot(fit_time_powers, by_exponent, 1))
@@ -180,7 +183,8 @@ def _track(interval: _Interval, streams: Symbols, heard: Symbols, basis: FilterB
         uplink = interval.decided_uplink(cancelled)
 
     # A fit pulls its own samples towards their decisions, which would flatter the measured SINR. For the mean
-    # leverage h, the number of weights over that of samples, the pull is h / (1 − h) of each error.
+    # leverage h, the number of weights over that of samples, the pull is h / (1 − h) of each error. Adding
+    # that back undoes it. Each regressor that is not all zeros has a filter of `basis.size` weights.
     weight_count = np.count_nonzero(regressors.any(axis=(0, 2))) * basis.size
     leverage = weight_count / (symbols * subcarriers)
     pull = np.float32(leverage / max(1 - leverage, _LEAST_DENOMINATOR))

@@ -18,7 +18,7 @@ from fdlink.numerics.algebra import powers
 # A function that is told the number of samples done, the number in all, and the name of the present step.
 Progress = Callable[[int, int, str], None]
 
-# Recordings are read in chunks of about this many values, over all signals, which bounds the memory.
+# Recordings are read in chunks of about this many values, counting every chain, which bounds the memory.
 CHUNK_VALUES = 2**19
 # The envelope is the energy in consecutive segments of equal length. It has at most so many segments, each of
 # at least so many samples.
@@ -44,7 +44,8 @@ class Activity(NamedTuple):
 class Levels(NamedTuple):
     """The levels in a recording.
 
-    mean, rms: (chains, 1). The rms is about the mean. It is 1 for a constant chain, so that it can divide.
+    mean, rms: (chains, 1). The rms is taken after subtracting the mean. It is set to 1 for a constant chain,
+        so that normalising by it never divides by zero.
     envelope: the energy of all chains in each segment of `segment_length` samples.
     """
 
@@ -81,7 +82,7 @@ def measure_levels(recording: Recording, progress: Progress, stage: str) -> Leve
     chunk_length = segment_length * max(CHUNK_VALUES // (recording.chains * segment_length), 1)
 
     # The sums are taken about the first sample, so that a large DC offset costs no precision.
-    origin = recording.read(0, 1)
+    origin = recording.read(0, 1)  # the slice 0:1 of every chain, (chains, 1)
     sums = np.zeros((recording.chains, 1), complex)
     energies = np.zeros((recording.chains, 1))
     envelope = []

@@ -4,8 +4,8 @@ A scenario is the user's settings, and a key is one setting, such as `adc.bits`.
 one case (a named variant) at one combination of swept values. Each point has its own `Search`, for the value
 of the key at which some conditions on the results begin to hold. The searches advance together in steps, so
 that parallel workers share the Monte Carlo trials of a step. Every step uses the scenario's seed. A `Span` is
-the searched key with its range. The GLOBAL_KEYS, such as the title, belong to the whole scenario and not to
-one point.
+the searched key, its range, and whether it takes only whole numbers. The GLOBAL_KEYS, such as the title,
+belong to the whole scenario and not to one point.
 
 The store, a subfolder of the results folder, keeps finished trials. A search that is repeated asks for the
 same values in the same order, and so resumes from there. `Functions` are the user's replacements for built-in
@@ -74,7 +74,7 @@ def checked_problem(
     if not low < high:
         raise FdlinkError(f"The range runs from {low:g} to {high:g}. Give the lower end first.")
 
-    rule = rule_of(key)
+    rule = rule_of(key)  # the values that the key allows, or None if the key is unknown
     number_rule = _number_rule(rule)
     if rule is not None and number_rule is None:
         raise FdlinkError(f"{key} cannot be searched, since it must be {rule.allowed()}. Sweep it instead.")
@@ -83,6 +83,7 @@ def checked_problem(
         raise FdlinkError(f"{key} takes whole numbers, so the ends of its range must be whole too.")
     span = Span(key, int(low), int(high), True) if is_whole else Span(key, float(low), float(high), False)
 
+    # If the key was swept, it is given the upper end as a placeholder, which each step replaces.
     scenario = without_key(scenario, key, span.high)
     # Building the points at both ends refuses an unknown key, or a range that the key does not allow.
     ends = [point_with(point, key, end) for point in scenario.points for end in (span.low, span.high)]
@@ -126,6 +127,7 @@ def run_searches(
     scenario = problem.scenario
     searches = []
     for point in scenario.points:
+        # The search skips whole numbers at which the point cannot run, such as a polynomial's even orders.
         allows = cache(partial(can_take, point, problem.span.key))
         searches.append(PointSearch(point, Search(problem.span, problem.conditions, allows)))
     hooks = hooks_by_case(scenario, problem.functions)
@@ -137,9 +139,11 @@ def run_searches(
         points = tuple(point_with(entry.point, problem.span.key, value) for entry, value in step)
         step_progress = None
         if on_progress:
+            # `MAX_RUNS` limits the search of a real-valued key. A whole-number key may need more runs.
             expected_runs = max(MAX_RUNS * len(searches), finished_runs + len(step))
             step_progress = partial(_show_progress, on_progress, finished_runs, len(step), expected_runs)
 
+        # Each of these collects one point's trials, beginning with any that are already in the store.
         progresses = start_points(replace(scenario, points=points), hooks, store)
         was_interrupted = Dispatcher(progresses, hooks, store, step_progress).run(workers, cluster)
         if was_interrupted:
@@ -168,7 +172,10 @@ def _show_progress(
     step_trials: int,
     activity: Activity,
 ) -> None:
-    """Show a step's progress, which is counted in trials, as a part of the whole search's runs."""
+    """Show a step's progress, which is counted in trials, as a part of the whole search's runs.
+
+    activity: the number of workers, or a name for the work under way, which is shown with the progress.
+    """
     show(finished_runs + step_runs * done_trials / max(step_trials, 1), expected_runs, activity)
 
 

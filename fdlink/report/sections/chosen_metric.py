@@ -24,7 +24,10 @@ from fdlink.wording import did_you_mean
 
 
 def chosen_metric(run: Run) -> Section:
-    """Return a finding and a chart of the chosen column for each sweep. The section is empty without one."""
+    """Return a finding and a chart of the chosen column for each sweep.
+
+    If no column was chosen, the section is empty and has no title.
+    """
     column = run.tables.settings.get("report", {}).get("metric")
     if not column:
         return Section("")
@@ -40,6 +43,7 @@ def chosen_metric(run: Run) -> Section:
         measured = sweep.with_rows(sweep.rows.dropna(subset=column))
         if measured.rows.empty:
             continue
+        # If nothing varies, the x axis is `run.cases`, the axis whose values are the cases.
         x_axis = sweep.x_axis() if sweep.axes else run.cases
         chart_name = f"metric_{x_axis.key}" if len(run.sweeps) > 1 else "metric"
         section.findings.append(_finding(measured, x_axis, metric) + _unmeasured_cases(sweep, measured))
@@ -52,7 +56,8 @@ def _finding(sweep: Sweep, x_axis: Axis, metric: Metric) -> str:
     rows = sweep.rows
     if len(sweep.axes) == 1 and len(rows) > 1 and is_numeric(rows[x_axis.key]):
         return _trend(rows, x_axis, metric)
-    # Less may be better in this metric, so the finding also names the curves that tie with the lowest.
+    # Less may be better in this metric, so the finding also names the curves that tie with the lowest,
+    # meaning that the confidence intervals cannot tell them apart. It is None if no two rows can be compared.
     ranked = ranking(sweep, x_axis, metric, names_lowest_ties=True)
     row = rows.iloc[0]
     return ranked or f"The {metric.name} is {metric.value_of(row)}{describe_in_brackets(row, sweep.axes)}."
@@ -75,6 +80,7 @@ def _trend(rows: pd.DataFrame, x_axis: Axis, metric: Metric) -> str:
         f"{x_axis.format_value(last[x_axis.key])}, the {metric.name} goes from {metric.value_of(first)} to "
         f"{metric.value_of(last)}."
     )
+    # Each table holds the extreme row, and then the rows that are within statistical error of it.
     extremes = {"highest": best_and_tied(rows, metric.column), "lowest": lowest_and_tied(rows, metric.column)}
     for word, tied in extremes.items():
         # A row's `name` is its index in the table.
@@ -84,7 +90,11 @@ def _trend(rows: pd.DataFrame, x_axis: Axis, metric: Metric) -> str:
 
 
 def _chart(name: str, sweep: Sweep, x_axis: Axis, metric: Metric) -> list[Chart]:
-    """Return the chart of the metric against the x axis. An error rate gets a logarithmic scale."""
+    """Return the chart of the metric against the x axis. An error rate gets a logarithmic scale.
+
+    The chart has one `Panel` (subplot). Its `Quantity` describes the y axis, and names in `marker_column` the
+    column whose values are drawn as markers.
+    """
     is_error_rate = metric.column in COLUMNS and COLUMNS[metric.column].error_rate
     is_logarithmic = is_error_rate and bool((sweep.rows[metric.column] > 0).any())
     quantity = Quantity(heading(metric.column), marker_column=metric.column, log=is_logarithmic)
