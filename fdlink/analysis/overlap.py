@@ -2,8 +2,8 @@
 
 Channels are evaluated at frequency points. A point is one subcarrier, or on a frequency comb a run of
 subcarriers that share one channel matrix. A user may therefore fill only a part of a point, and several users
-may lie side by side in one. A stream's `fill` is the share of each point that its user's blocks overlap. It
-has the shape (rows, points, streams), where a row is one of many independent cells or times.
+may lie side by side in one. A spatial stream's `fill` is the share of each point that its user's blocks
+overlap. It has the shape (rows, points, streams), where a row is one of many independent cells or times.
 
 Precoders and gains always hold a signal's mean power over the whole point. So each user interferes with other
 cells, and adds to a receiver's input power, in proportion to its overlap with the point. On its own blocks, a

@@ -1,9 +1,9 @@
 """Decision-directed tracking of self-interference (SI) in windows of equalised single-carrier symbols.
 
 This is the inner loop of the digital canceller that adapts during data. A full-duplex base station, called
-the node, hears its own downlink streams on top of the uplink. A window is a run of up to `WINDOW` = 1024
-symbols, and an interval is a longer run, of whole windows, in which the precoders and the combiner stay the
-same.
+the node, hears its own downlink spatial streams on top of the uplink. A window is a run of up to `WINDOW` =
+1024 symbols, and an interval is a longer run, of whole windows, in which the precoders and the combiner stay
+the same.
 
 Each equalised symbol is an uplink QAM symbol, plus noise, plus the node's own streams times gains that drift.
 Over a window each gain is fitted as a quadratic in time (quadratic_fit.py), in these steps:

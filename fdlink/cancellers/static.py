@@ -10,11 +10,11 @@ carrier each weight w_n is one gain. Under OFDM it is a filter, which is applied
 The main terms are x, x* and x·|x|^2k for whole numbers k. The remaining terms model the amplifier's
 distortion of the I/Q image x*, and are called weak.
 
-`SimulatedBlocks` holds the streams that were sent and the signals that were heard, as (windows, signals, n).
-A window is one OFDM symbol or a run of single-carrier symbols, padded to the width n. `windows.samples` gives
-the lengths without the padding. A batch holds several independent cancellers, which are its rows. `drive` is
-the precoder with each TX chain scaled to unit power, and the nonlinear terms are computed from drive ·
-streams.
+`SimulatedBlocks` holds the spatial streams that were sent and the signals that were heard, as (windows,
+signals, n). A window is one OFDM symbol or a run of single-carrier symbols, padded to the width n.
+`windows.samples` gives the lengths without the padding. A batch holds several independent cancellers, which
+are its rows. `drive` is the precoder with each TX chain scaled to unit power, and the nonlinear terms are
+computed from drive · streams.
 
 `SimulatedBlocks.mix` multiplies signals by a matrix on each subcarrier. Its `auxiliary` is the gains from the
 TX signals to any auxiliary transmitters, which inject a cancelling signal into the RX chains.

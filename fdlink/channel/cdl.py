@@ -2,8 +2,8 @@
 
 A link is one transmitter and one receiver in one Monte Carlo trial. The simulator reads many at once: `Links`
 names them and holds each one's random seed (`key`) and mean power gain, and `Instants` holds the times at
-which each is read, in symbol periods. Its `symbol` is the one at which a reading starts, and selects the
-fading block. A `RayLink` sums one link's rays, whose clusters each have one delay.
+which each is read, in symbol periods. Its `symbol` is the one from which those times are counted, and selects
+the fading block. A `RayLink` sums one link's rays, whose clusters each have one delay.
 
 `Coherence` says how the channel changes. Under block fading, the scattered rays keep their directions, and
 get new phases in each numbered block. Under drift, each ray turns at its own Doppler shift. `drifts_from` is

@@ -3,7 +3,8 @@
 A `Point` is the user's settings at one combination of swept values, and a trial is one Monte Carlo
 realisation of it. A radio is a node, which is a cell's full-duplex base station, or a user. Radios are
 numbered with the nodes first, in the order of `point.cells`, and then the users. `call_hook` calls the user's
-function and names its role in any error, and `wrong_result` words the error for a bad return value.
+function and names it as the channel function in any error, and `wrong_result` words the error for a bad
+return value.
 
 `Paths` holds the gain matrix, the delay and the Doppler shift of each propagation path. `rng` is a NumPy
 random generator, and `described` puts a value into words for an error message.

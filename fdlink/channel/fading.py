@@ -17,7 +17,7 @@ whether the channel jumps from block to block or drifts, and how fast. TDL-D and
 3GPP TR 38.901 that have a LOS path. `compiled_in_place` has the library numba compile a loop that only fills
 arrays which it is given.
 
-`Instants.symbol` is the symbol at which a link's reading begins, and `times` are all the instants read.
+`Instants.symbol` is the symbol from which a link's instants are counted, and `times` are those instants.
 `Coherence.blocks` numbers the fading block that holds a symbol, `doppler_cycles` is the integral of the
 largest Doppler shift f_D up to a time, and `drifts_from` is the number of coherence times that had passed
 when the channel began to drift, or None under block fading.
@@ -151,8 +151,8 @@ def rayleigh_fading(
     Under block fading, each block has a new draw. Under Jakes's model, each process is a sum of sinusoids
     with Gaussian weights, whose autocorrelation is J0(2π f_D τ). Its initial value is the block-fading draw
     at the time when the drift began, so a change of model causes no jump. The angles of arrival are evenly
-    spaced from a random start, so every trial has the right mean square Doppler shift. That shift sets the
-    drift over short times, on which the residual self-interference depends.
+    spaced from a random start, so the sinusoids' squared Doppler shifts average f_D² / 2, as in Jakes's
+    spectrum, for every key. That mean sets the drift over short times, and so the residual self-interference.
 
     With an infinite coherence time, each key gives one fixed draw, and the draws have unit mean power:
 

@@ -37,7 +37,7 @@ class Links(NamedTuple):
 class Instants(NamedTuple):
     """The times at which each link of a batch is read, in symbols on its trial's clock.
 
-    symbol: (links,), the symbol at whose start the reading begins. It selects the block of a channel that
+    symbol: (links,), the symbol from whose start the offsets count. It selects the block of a channel that
         fades in blocks, or the snapshot of a measured series.
     offsets: (links, instants), the times after that start at which the channel is wanted. A channel drifts
         over these offsets, but does not jump to its next block or snapshot.

@@ -2,8 +2,9 @@
 
 A snapshot is one measurement of the MIMO frequency response. The simulator reads the channel for many links
 at once, where a link is one transmitter and one receiver in one Monte Carlo trial. `Links` gives each link's
-trial number and the end of that trial's warm-up (its discarded beginning). `Instants.symbol` is the time of
-the reading, in symbol periods, and `Coherence.blocks` says how many coherence times have passed by then.
+trial number and the end of that trial's warm-up (its discarded beginning). `Instants.symbol` is the time at
+which a link is read, in symbol periods, and `Coherence.blocks` says how many coherence times have passed by
+then.
 
 `interpolate_sweep` interpolates a response from its measured subcarriers to other frequencies, which are
 offsets from the carrier. In array shapes, rx and tx are the receive and transmit antennas.

@@ -1,8 +1,8 @@
 """The table of modulation and coding schemes (MCS), and how an MCS cuts a slot's data into code blocks.
 
 The schemes are those of 5G NR, from clause 5.1.3.1 of TS 38.214. Each needs a certain SINR to meet the target
-block error rate (BLER). A transport block is the data that one stream sends in a slot, and a code block is
-the part of it that goes into one codeword.
+block error rate (BLER). A transport block is the data that one spatial stream (MIMO layer) sends in a slot,
+and a code block is the part of it that goes into one codeword.
 
 Link adaptation picks from this table in each time slot. The code is NR's low-density parity-check code, which
 has two base graphs (parity-check templates). A `BlockFormat` gives one code block's information bits, base

@@ -3,8 +3,8 @@
 A design chooses, for a full-duplex base station (the node), the analog self-interference canceller C_k, the
 downlink precoder V_k, the uplink users' precoder V_m and the combiner U_k. An objective scores such a choice.
 The node has N_k transmit (TX) and M_k receive (RX) chains, the uplink users have N_m antennas, and the
-downlink and the uplink have d_k and d_m streams. The checks enforce the power limit (constraint C1) and the
-number of taps (C2).
+downlink and the uplink have d_k and d_m spatial streams. The checks enforce the power limit (constraint C1)
+and the number of taps (C2).
 
 A `Problem` holds the channel estimates, and in `rules` the settings from the scenario, the user's description
 of the simulation. Its `residual` is the self-interference channel that C_k leaves. The simulator stacks many

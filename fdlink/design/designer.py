@@ -18,8 +18,8 @@ settings from the user's scenario: `design` is the user's own design function, i
 whether to allow for the hardware's impairments, such as transmitter noise and amplifier distortion. A
 precoder is feasible if the residual SI meets its thresholds, which limit its power on the receive chains and
 after the combiner. To back off is to lower the power until it does. The node has M_k receive chains and the
-uplink has d_m streams. A source is a stream or a noise of unit power, and a random key is an integer seed.
-MMSE is minimum mean square error.
+uplink has d_m spatial streams. A source is a stream or a noise of unit power, and a random key is an integer
+seed. MMSE is minimum mean square error.
 
 `problem.si` is H_kk, and `problem.taps` the number of taps. `join` stacks batches, `take` selects rows, and
 `choose` takes each row from one of two batches. `assess` tests a precoder against the thresholds without

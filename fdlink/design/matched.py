@@ -5,8 +5,9 @@ the channel from a full-duplex base station's N_k transmit (TX) chains to its ow
 is its downlink precoder. The analog canceller C_k has one non-zero entry for each tap. Auxiliary
 transmitters, if it uses those instead, each cancel a whole row of H_kk. The downlink user has M_q antennas.
 
-With d streams, row i of (H_kk + C_k) V_k = 0 is d equations, so d taps clear an RX chain in place of N_k. The
-precoder nulls the chains that get no taps. The placement is for a single carrier and one downlink user.
+With d spatial streams, row i of (H_kk + C_k) V_k = 0 is d equations, so d taps clear an RX chain in place of
+N_k. The precoder nulls the chains that get no taps. The placement is for a single carrier and one downlink
+user.
 
 A `Problem` holds the channel estimates of a batch of independent problems, one in each row, as (rows,
 subcarriers, receive antennas, transmit antennas). Its `si` is H_kk, and its `taps` the number of taps. Its

@@ -59,9 +59,8 @@ def checked_matrices(
 
 def _checked_matrix(name: str, array: Complex, shape: Shape, axes: str) -> Complex:
     """Return the array as a matrix of the wanted shape. A vector becomes a column, or else a row."""
-    # The shapes as which the array could be read.
-    readings = [array.shape] if array.ndim >= 2 else [(array.size, 1), (1, array.size)]
-    fitting = [reading for reading in readings if _fits(reading, shape)]
+    candidates = [array.shape] if array.ndim >= 2 else [(array.size, 1), (1, array.size)]
+    fitting = [candidate for candidate in candidates if _fits(candidate, shape)]
     if not fitting:
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise FdlinkError(f"{name} has the shape {array.shape}. It must be ({wanted}): {axes}.")

@@ -19,11 +19,11 @@ channel. A design chooses C_k, the precoders V_k and V_m, and the combiner U_k, 
     C3  the residual SI before the ADCs is at most the analog threshold λ_A
     C4  the residual SI after U_k is at most the digital threshold λ_D
 
-The users q and m have M_q and N_m antennas, and d_k and d_m streams. A tap is a delay and a complex gain from
-a TX chain to an RX chain, and a placement says which pairs of chains get one. An auxiliary transmitter may
-stand in for taps, and cancels a whole RX chain. Precoders that meet C3 and C4 are feasible, and to back off
-is to lower the power until they are. The hardware's impairments are its noise, distortion and quantisation. A
-custom design is a Python function that the user supplies.
+The users q and m have M_q and N_m antennas, and d_k and d_m spatial streams. A tap is a delay and a complex
+gain from a TX chain to an RX chain, and a placement says which pairs of chains get one. An auxiliary
+transmitter may stand in for taps, and cancels a whole RX chain. Precoders that meet C3 and C4 are feasible,
+and to back off is to lower the power until they are. The hardware's impairments are its noise, distortion and
+quantisation. A custom design is a Python function that the user supplies.
 """
 
 import math

@@ -5,7 +5,7 @@ With the eigenmodes' power gains g_1 ≥ g_2 ≥ … over unit noise and the tot
     R(r) = Σ_{i ≤ r} log2(1 + g_i · P / r)
 
 Under OFDM one rank serves the whole band, and maximises the mean of R(r) over the subcarriers. Unlike
-water-filling, rank adaptation never gives a stream a tiny share of the power.
+water-filling, rank adaptation never gives a spatial stream a tiny share of the power.
 
 The eigenmodes are the channel's right singular vectors, which `strongest_modes` returns as `directions` with
 their gains. The channel has m receive and n transmit antennas. In array shapes, a row is one of

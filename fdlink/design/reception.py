@@ -2,12 +2,13 @@
 
 A design chooses the beamformers of a full-duplex base station, the node, which has M_k receive (RX) chains.
 V_k is its downlink precoder and U_k its combiner. V_m is the precoder of the uplink users, with N_m antennas
-and d_m streams. The subscripts are labels: k for the node, m for the uplink users and q for the downlink
-users. A `Problem` holds the estimated channels: `downlink` (H_qk), `uplink`, `inter_node` from uplink to
-downlink users, and the self-interference channel before (`si`, H_kk) and after (`residual`, H̃) the analog
-canceller, whose own matrix is `canceller`. Matrices of gains are (rows, subcarriers, antennas, sources), in
-√mW. A row is one of many independent problems, and a source is a stream or a noise of unit power. `x[...,
-:0]` is such a matrix with no sources. Other cells are neighbouring base stations and their users.
+and d_m spatial streams. The subscripts are labels: k for the node, m for the uplink users and q for the
+downlink users. A `Problem` holds the estimated channels: `downlink` (H_qk), `uplink`, `inter_node` from
+uplink to downlink users, and the self-interference channel before (`si`, H_kk) and after (`residual`, H̃) the
+analog canceller, whose own matrix is `canceller`. Matrices of gains are (rows, subcarriers, antennas,
+sources), in √mW. A row is one of many independent problems, and a source is a stream or a noise of unit
+power. `x[..., :0]` is such a matrix with no sources. Other cells are neighbouring base stations and their
+users.
 
 A design that is not hardware aware sees ideal chains, and a digital canceller that removes all of the
 self-interference (SI). `canceller_order` is that canceller's polynomial order, or 0 if there is none. An

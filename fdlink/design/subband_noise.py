@@ -11,9 +11,9 @@ selectivity, and is None unless the time slot uses sub-band full duplex and some
 hardware/subband_isolation.py has the model, which the simulated slots use too.
 
 Gains are (rows, subcarriers, antennas, sources) in √mW, where a row is one of many independent problems, and
-a source is a stream or a noise of unit power. A noise power is (rows, 1, antennas or 1). `side_by_side` joins
-the sources of several gains, `row_powers` sums |gain|² over the sources, and `density` averages a power over
-one sub-band.
+a source is a spatial stream or a noise of unit power. A noise power is (rows, 1, antennas or 1).
+`side_by_side` joins the sources of several gains, `row_powers` sums |gain|² over the sources, and `density`
+averages a power over one sub-band.
 """
 
 from typing import NamedTuple

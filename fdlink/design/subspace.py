@@ -1,10 +1,10 @@
 """The method `subspace`: transmit in the subspace in which the residual self-interference (SI) is weakest.
 
 This is one choice of the setting `design.method`, the algorithm for the downlink precoder V_k of a
-full-duplex base station. That has N_k transmit (TX) chains, the power P_k and up to d_k streams. H_qk is the
-channel to the downlink user's M_q antennas. The residual SI is what the taps of the analog canceller leave on
-the receive (RX) chains, and the thresholds are the highest powers that the settings allow it, before the ADCs
-and after the combiner.
+full-duplex base station. That has N_k transmit (TX) chains, the power P_k and up to d_k spatial streams. H_qk
+is the channel to the downlink user's M_q antennas. The residual SI is what the taps of the analog canceller
+leave on the receive (RX) chains, and the thresholds are the highest powers that the settings allow it, before
+the ADCs and after the combiner.
 
 This is Algorithm 1 of Alexandropoulos and Duarte (arXiv:1705.05148). The precoder is V_k = F G. F consists of
 the α right singular vectors of the residual SI channel H̃ with the smallest singular values, and G is a

@@ -4,8 +4,9 @@ This is one choice of the setting `design.method`, the algorithm for the downlin
 full-duplex base station, called node k. R_DL and R_UL are the downlink's and the uplink's rates. Weighted
 MMSE (minimum mean square error) is the iterative precoder for several downlink users.
 
-The problem is not convex. The search starts from downlink-optimal precoders for each number of streams, and
-from each link alone. It then lowers the power of one link at a time, in case the other link gains more.
+The problem is not convex. The search starts from downlink-optimal precoders for each number of spatial
+streams, and from each link alone. It then lowers the power of one link at a time, in case the other link
+gains more.
 
 A `Problem` holds the channel estimates of a batch of independent problems, one in each row. Its `inter_node`
 is the channel from uplink to downlink users, and its `residual` is the self-interference (SI) channel after

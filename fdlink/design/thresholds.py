@@ -1,8 +1,8 @@
 """The thresholds on the residual self-interference (SI), and the power back-off that meets them.
 
-A full-duplex base station sends with the precoder V_k, of N_k antennas by d_k streams, and receives with the
-combiner U_k. V_m is its uplink users' precoder. The analog threshold λ_A limits the SI on the receive (RX)
-chains, after the analog canceller. The digital threshold λ_D limits the SI after the combiner.
+A full-duplex base station sends with the precoder V_k, of N_k antennas by d_k spatial streams, and receives
+with the combiner U_k. V_m is its uplink users' precoder. The analog threshold λ_A limits the SI on the
+receive (RX) chains, after the analog canceller. The digital threshold λ_D limits the SI after the combiner.
 
 With the residual SI channel H̃, the constraints of Alexandropoulos and Duarte (arXiv:1705.05148) are
 
@@ -88,10 +88,10 @@ def assess(problem: Problem, precoder: Complex, fixed: Precoding | None = None) 
 
 
 def _over_band(problem: Problem, gains: Complex) -> Complex:
-    """Scale the gains of the node's streams so that a mean over the frequency axis is one over the band.
+    """Scale the gains of the downlink streams so that a mean over the frequency axis is one over the band.
 
-    The factor `signal_weight` differs from 1 only if that axis holds a few sample frequencies in place of all
-    the subcarriers, and the downlink uses only a part of the band.
+    `signal_weight` is the downlink's mean power over the band, divided by its mean over that axis. It differs
+    from 1 only if a few frequencies stand in for all the subcarriers, and the downlink keeps to a sub-band.
     """
     return math.sqrt(problem.rules.hardware.signal_weight) * gains
 

@@ -24,9 +24,9 @@ slot, and `take` selects entries of a batch.
 `slots.data` has an entry for each interval: its `slot`, its `cells` (the node and its users), its
 `beamformers`, and `designed_at`, the symbol at which its channels were read for the design. `slots.layout`
 holds what all the slots share: the waveform, the hardware, and slices for the node's RX chains and for the
-`downlink` and `uplink` streams. The analog canceller's `response` turns tap gains into a matrix on each
-subcarrier. `powers` is |·|², and `row_powers` sums that over the last axis. `by_chunks` computes something on
-each of `layout.bands`, which are runs of subcarriers, and joins them.
+`downlink` and `uplink` spatial streams. The analog canceller's `response` turns tap gains into a matrix on
+each subcarrier. `powers` is |·|², and `row_powers` sums that over the last axis. `by_chunks` computes
+something on each of `layout.bands`, which are runs of subcarriers, and joins them.
 """
 
 import math
@@ -125,7 +125,7 @@ def residual_by_age(slots: Slots, intervals: Integer, fractions: Real) -> list[l
     shift. It is also empty under `run.hold_channels`, where the channel does not follow the age in a slot.
 
     intervals: the indices of the intervals to read.
-    fractions: (intervals, readings), how far through each to read it, from 0 to 1.
+    fractions: (intervals, instants), how far through each to read it, from 0 to 1.
     """
     layout = slots.layout
     data = slots.data

@@ -20,9 +20,9 @@ and noise of the extended formula, which is the SINR with the hardware's impairm
 
 `Slots` is a batch of simulated slots. A slot consists of intervals, each under one precoder. An interval is
 cut into pieces, short enough for each gain to be a parabola in time, which is stored as its coefficients
-(terms) on orthonormal Legendre polynomials. A source is a column of the gains: a downlink stream, an uplink
-stream, or another cell's signal, in that order. `powers` is |·|², and `row_powers` sums that over the last
-axis.
+(terms) on orthonormal Legendre polynomials. A source is a column of the gains: a downlink spatial stream, an
+uplink stream, or another cell's signal, in that order. `powers` is |·|², and `row_powers` sums that over the
+last axis.
 """
 
 import math

@@ -9,9 +9,10 @@ through it separately:
 
     y = G s + path · e + n
 
-The sources s are the cell's streams and other cells' signals, V is the node's precoder, and n is noise. G is
-the effective channel from the sources, precoders included, and `path` the channel from the TX chains. A probe
-is a fixed set of test symbols, which measures the chains' distortion for the closed-form SINR.
+The sources s are the cell's spatial streams and other cells' signals, V is the node's precoder, and n is
+noise. G is the effective channel from the sources, precoders included, and `path` the channel from the TX
+chains. A probe is a fixed set of test symbols, which measures the chains' distortion for the closed-form
+SINR.
 
 Sending x and e separately keeps a deep null of G = H V, for the channel H, exact. Rounding H · (x + e) in
 single precision would fill it.

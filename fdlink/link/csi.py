@@ -4,11 +4,11 @@ A full-duplex base station, called the node, needs CSI to choose its analog canc
 and its combiner. That choice is a design, and a `Problem` holds its inputs. The run's settings may ask for
 CSI without simulated pilots, and this module then supplies it.
 
-With `training.csi = "perfect"`, a reading Ĥ is the true channel H. With "noisy", it is H plus an independent
-Gaussian error on each entry and subcarrier. On a channel to or from a user, the error's power relative to the
-mean gain is the setting `error_db`, such as −20 dB. Either way, the downlink's CSI is fed back by the users,
-and so is `feedback_s` seconds old. `layout.csi` has these settings as `source`, `link_error` and `si_error`
-(power ratios), and `feedback_symbols`.
+With `training.csi = "perfect"`, the channel estimate Ĥ is the true channel H. With "noisy", it is H plus an
+independent Gaussian error on each entry and subcarrier. On a channel to or from a user, the error's power
+relative to the mean gain is the setting `error_db`, such as −20 dB. Either way, the downlink's CSI is fed
+back by the users, and so is `feedback_s` seconds old. `layout.csi` has these settings as `source`,
+`link_error` and `si_error` (power ratios), and `feedback_symbols`.
 
 The self-interference (SI) channel is read three times, as pilots would read it: alone, as the residual H̃
 that the analog canceller leaves, and as H̃ V_k through the node's precoder V_k. Each time, the error's power

@@ -6,10 +6,10 @@ takes a `Problem` (channel estimates, powers, and the `rules` from the run's set
 `Precoding`. This module builds that problem. It then adds what depends on the waveform and on pilots: the
 beam pilots, which measure the self-interference (SI) through the precoder V_k, and the digital canceller.
 
-The node k has M_k RX chains (receiving antennas). It sends d_k streams to its downlink users q, and its
-uplink users m send d_m streams with the precoder V_m. H_ab is the channel from b to a. H̃ is the SI channel
-that the analog canceller leaves, and U_k is the node's combiner. The analog threshold is the most SI that a
-design may leave on an RX chain.
+The node k has M_k RX chains (receiving antennas). It sends d_k spatial streams to its downlink users q, and
+its uplink users m send d_m streams with the precoder V_m. H_ab is the channel from b to a. H̃ is the SI
+channel that the analog canceller leaves, and U_k is the node's combiner. The analog threshold is the most SI
+that a design may leave on an RX chain.
 
 Everything is computed for a batch, in which a row is one cell in one Monte Carlo trial. The rows share a
 `Layout`: the shapes of their matrices, with slices for their blocks. The inputs are the transmitting

@@ -203,8 +203,8 @@ def _with_all_cells(
 
     segments: (pieces,), the segment of each piece. offsets: (pieces, terms), when its channels are read.
     """
-    readings, bits = inter_cell(cells, interferers, segments, channel.pieces.start, offsets)
-    gains = as_terms(readings)
+    gains_at_offsets, bits = inter_cell(cells, interferers, segments, channel.pieces.start, offsets)
+    gains = as_terms(gains_at_offsets)
     noise = channel.noise
     if cells.medium.has_isi:
         noise = noise + inter_cell_isi(cells, interferers, segments)

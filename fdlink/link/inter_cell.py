@@ -1,8 +1,8 @@
 """What other cells radiate, and the gains with which it reaches a cell through every channel matrix.
 
-A cell is a full-duplex base station, called the node, and its users. A source is a stream, or a Gaussian
-signal that stands for a transmitter's noise and distortion. An input is a transmitting antenna, and the
-node's antennas are called its TX and RX chains. Each other cell has a fixed block of `sources_per_cell`
+A cell is a full-duplex base station, called the node, and its users. A source is a spatial stream, or a
+Gaussian signal that stands for a transmitter's noise and distortion. An input is a transmitting antenna, and
+the node's antennas are called its TX and RX chains. Each other cell has a fixed block of `sources_per_cell`
 columns among the gains. The setting `run.interferers` is an approximation (link/interferers.py) in which only
 the strongest cells have columns, and the power of the rest, called `unlisted`, counts as white noise. A
 `CellOnAir` describes a cell for that approximation, with a `Sender` for each radio: its precoder, and the rms

@@ -6,8 +6,8 @@ listens to. The radios of the strongest cells reach it through their channel mat
 All others are white noise on each antenna, at their mean power. So is a radio of a strong cell that arrives
 20 dB under the noise, as most users of other cells do at a downlink user.
 
-A source is a stream, or a Gaussian signal that stands for a transmitter's noise and distortion. Where the
-channels do not change within a slot, a receiver meets all those sources only through their covariance
+A source is a spatial stream, or a Gaussian signal that stands for a transmitter's noise and distortion. Where
+the channels do not change within a slot, a receiver meets all those sources only through their covariance
 R = Σ H V Vᴴ Hᴴ. They are then replaced by the columns of its Cholesky factor, of which there are only as many
 as the receiver has antennas. Receivers do not cooperate, so all those of a cell use the same columns.
 

@@ -13,8 +13,8 @@ slices:
     node_rx_slice   [[self-interference,   uplink      ],
     users_rx_slice   [downlink,            user to user]]
 
-The effective channel G, which includes the precoders, has the same rows and a column for each stream. Its
-slices are `downlink` and `uplink`. Any columns after those are the signals of other cells.
+The effective channel G, which includes the precoders, has the same rows and a column for each spatial stream.
+Its slices are `downlink` and `uplink`. Any columns after those are the signals of other cells.
 
 A layout also holds the settings that its batch shares. Among them are the `Rules` for a design, which is the
 node's choice of analog canceller taps, precoders and combiner. `METHODS` lists the algorithms that make one.

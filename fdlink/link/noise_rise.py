@@ -2,9 +2,9 @@
 
 A cell is a base station, called the node, and its users. `Slots` is a batch of simulated time slots, each cut
 into intervals with one set of precoders, and those into pieces, short enough for every gain to be a parabola
-in time. Its `layout.downlink` is the slice of the node's own streams. The powers here are means over the RX
-chains and over the subcarriers of the uplink. They are taken after the self-interference (SI) cancellers, and
-before the combiner, and are divided by any gain of the RX chains.
+in time. Its `layout.downlink` is the slice of the node's own spatial streams. The powers here are means over
+the RX chains and over the subcarriers of the uplink. They are taken after the self-interference (SI)
+cancellers, and before the combiner, and are divided by any gain of the RX chains.
 
 The RX chains add quantisation noise, distortion and phase noise, which grow with all that they receive. What
 they would add if the node did not hear itself is a source of its own, the receiver. The rest is SI.

@@ -8,9 +8,9 @@ quality and age as the actual combiner's.
 
 A piece is a short run of a slot's data symbols, in which every gain is a parabola in time. The effective
 channel holds the gains from each source to each antenna, precoders included. The sources are the downlink's
-streams, then the uplink's, and then other cells' signals. The node's antennas, its RX chains, come first. The
-`layout` gives the sizes of these parts and slices for them. Slicing an axis with `:0` leaves it empty, which
-removes a part.
+spatial streams, then the uplink's, and then other cells' signals. The node's antennas, its RX chains, come
+first. The `layout` gives the sizes of these parts and slices for them. Slicing an axis with `:0` leaves it
+empty, which removes a part.
 
 A cell is one node and its users, and `Cells` is a batch of them. `Beamformers` has the node's cancellers,
 precoders and combiner. `slots.data` has these inputs of the slots. `rx_distortion` is the gains of the

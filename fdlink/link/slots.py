@@ -5,9 +5,9 @@ Slots whose matrices have the same shapes (layout) are computed together as a ba
 data symbols and the results all read `Slots`. Its base class `SlotModel` supplies all that precedes the
 equalisers.
 
-On each subcarrier a cell receives y = G s + n, and estimates its streams as W y. The sources s are the
-downlink's streams, the uplink's, and then other cells' signals. The matrix W holds all the equalisers: those
-of the downlink users, and the node's combiner U_k for the uplink. Receivers compute W from the slot's
+On each subcarrier a cell receives y = G s + n, and estimates its spatial streams as W y. The sources s are
+the downlink's streams, the uplink's, and then other cells' signals. The matrix W holds all the equalisers:
+those of the downlink users, and the node's combiner U_k for the uplink. Receivers compute W from the slot's
 demodulation pilots (DMRS), or from the true G if their channel state information (CSI) is perfect.
 
 Time within a slot is divided in three ways.

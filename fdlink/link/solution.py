@@ -2,9 +2,9 @@
 
 A design is the joint choice of the analog canceller's taps, the precoders and the combiner. The full-duplex
 base station k, called the node, has N_k transmit (TX) chains and M_k receive (RX) chains, one for each
-antenna. It sends d_k streams to a downlink user q, and receives d_m streams from an uplink user m with N_m
-antennas. H_ab is the channel from b to a, so H_kk is the self-interference (SI) and H_qm the inter-node
-channel.
+antenna. It sends d_k spatial streams to a downlink user q, and receives d_m streams from an uplink user m
+with N_m antennas. H_ab is the channel from b to a, so H_kk is the self-interference (SI) and H_qm the
+inter-node channel.
 
 A tap copies one TX chain's signal, scaled and delayed, into one RX chain. A canceller may instead have
 auxiliary transmitters, each of which feeds one RX chain with a mix of all the TX signals.

@@ -8,11 +8,11 @@ of both. This module applies it to `Cells`, a batch in which each row is one cel
 node, and the users that it serves. The batch's `levels` hold each radio's two ratios, in the columns that
 `Level` names, and its `layout` says which antennas belong to the node and which to the users.
 
-A source is a stream or a noise of unit power. The effective channel G holds the gains from every source to
-every receiving antenna of a cell, with the node's antennas (its RX chains) and its streams first. A piece is
-a span of symbols that is short enough for each gain to be a parabola in time. G is given for each piece as
-the coefficients (terms) of orthonormal polynomials in time, so the sum (`total`) of their powers is the mean
-power. `density` averages powers over a sub-band.
+A source is a spatial stream or a noise of unit power. The effective channel G holds the gains from every
+source to every receiving antenna of a cell, with the node's antennas (its RX chains) and its streams first. A
+piece is a span of symbols that is short enough for each gain to be a parabola in time. G is given for each
+piece as the coefficients (terms) of orthonormal polynomials in time, so the sum (`total`) of their powers is
+the mean power. `density` averages powers over a sub-band.
 """
 
 from typing import NamedTuple

@@ -10,8 +10,8 @@ holds their shapes and hardware. A window is one OFDM symbol or a run of single-
 `PilotObservation`, `signal_chain` is the simulated hardware that the pilots passed through, `sources` what
 was sent, and `at_node` what the RX chains heard, (windows, RX chains, samples). A design is the node's choice
 of precoder and combiner, and its `Problem` gives the thermal `noise`, and the estimate of the `residual` SI
-channel that the analog canceller leaves. `SelfInterference` has the gains from the node's streams, and then
-those from white sources that stand for distortion. `adjoint` is the conjugate transpose.
+channel that the analog canceller leaves. `SelfInterference` has the gains from the node's spatial streams,
+and then those from white sources that stand for distortion. `adjoint` is the conjugate transpose.
 """
 
 import math

@@ -10,9 +10,9 @@ transmit and receive paths of its antennas. The cell sends three kinds of pilots
 | "slot" | every stream | the effective channel G, for the equalisers (`estimate_from_dmrs`) |
 
 The last are the demodulation pilots (DMRS) of a slot, the scheduler's unit of time. G includes the precoders,
-and has a column for each source: each of the cell's streams, and each signal of another cell. H has one for
-each input, or transmitting antenna. A `PilotPattern` places the pilots, and fits the channel to them by least
-squares. A `Chain` passes them through the hardware and the channel.
+and has a column for each source: each of the cell's spatial streams, and each signal of another cell. H has
+one for each input, or transmitting antenna. A `PilotPattern` places the pilots, and fits the channel to them
+by least squares. A `Chain` passes them through the hardware and the channel.
 
 `Cells` is a batch in which each row is one cell in one Monte Carlo trial. The rows share a `layout`, which
 names the blocks of their matrices with slices. A row's interval is the time in which its pilots are sent. It

@@ -12,6 +12,7 @@ compiled signature is one file, which is renamed into place. The file starts wit
 of everything that it was compiled from, so old or damaged code is compiled again. For that checksum,
 `source_hash` hashes a module's file and those that it imports, `function_identity` describes a function's
 Python code and the values that it uses, `value_identity` describes one such value, and `digest` is SHA-256.
+Their argument `seen` collects the functions already described, which ends any recursion.
 
 The names `_cache`, `_nrt`, `_reduce` and `_rebuild` (a function's cache, numba's memory management, and the
 conversion of compiled code to plain data and back) are private to numba. That is why the project's
@@ -77,6 +78,7 @@ def compiled_inline(function: F) -> F:
 
 def compiled_step(function: F) -> F:
     """Compile a loop that allocates no array and that only other compiled functions can call."""
+    # `no_cpython_wrapper` saves compiling the entry point through which Python would call the loop.
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -91,7 +93,8 @@ def _compile(function: F, **options: Any) -> F:
         if function.__closure__:
             # Machine code is looked up by this name, which closures made by one function would otherwise
             # share.
-            function.__qualname__ += "_" + digest(value_identity(closure_values(function), {})).hex()[:16]
+            closure = value_identity(closure_values(function), seen={})
+            function.__qualname__ += "_" + digest(closure).hex()[:16]
         dispatcher._cache = _DiskCache(function, options)
     return cast(F, dispatcher)
 
@@ -149,7 +152,7 @@ class _DiskCache(caching.NullCache):
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
         """Return the checksum of the code and of everything that it was compiled from."""
-        inputs = self._sources, value_identity(signature, {}), function_identity(self._function, {})
+        inputs = self._sources, value_identity(signature, seen={}), function_identity(self._function, seen={})
         return hashlib.sha256(digest(inputs) + code).digest()
 
 

@@ -1,8 +1,8 @@
 """The check that stops a NaN before it can pass for a result.
 
-A comparison with NaN is false, so a NaN precoder looks like a stream that is not sent, and a NaN SINR looks
-like a time slot without outage. The simulator therefore checks each quantity before it makes decisions from
-it.
+A comparison with NaN is false, so a NaN precoder looks like a spatial stream that is not sent, and a NaN SINR
+looks like a time slot without outage. The simulator therefore checks each quantity before it makes decisions
+from it.
 
 NaN means "not a number", the result of an operation such as 0 / 0. The error's message points to the
 scenario, which is the user's file of settings. `FdlinkError` is this package's exception for bad input.

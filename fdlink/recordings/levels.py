@@ -82,7 +82,7 @@ def measure_levels(recording: Recording, progress: Progress, stage: str) -> Leve
     chunk_length = segment_length * max(CHUNK_VALUES // (recording.chains * segment_length), 1)
 
     # The sums are taken about the first sample, so that a large DC offset costs no precision.
-    origin = recording.read(0, 1)  # the slice 0:1 of every chain, (chains, 1)
+    origin = recording.read(0, 1)  # (chains, 1)
     sums = np.zeros((recording.chains, 1), complex)
     energies = np.zeros((recording.chains, 1))
     envelope = []

@@ -113,7 +113,6 @@ def _with_wider_overlap(reference: Reference, progress: Progress) -> Reference:
         return reference
 
     if abs(reference.frequency_offset) * min(capture.heard.samples, EXCERPT_SAMPLES) > _NOTICEABLE_TURNS:
-        # The correlation is repeated with the fitted frequency offset taken out.
         match = find_delay(capture._replace(frequency_offset=reference.frequency_offset), progress)
         again = _best_window(capture, match)
         if again is not None and again.floor < _AS_GOOD * reference.floor:

@@ -1,7 +1,7 @@
 """Reading the measured channels that the user's settings name, each only once however often it is used.
 
 A channel's section (table) of the scenario file, such as `[uplink]`, may name a `file` of measured gains. A
-sweep over other settings (keys) builds that channel many times, so the readings are cached. `Reader` reads
+sweep over other settings (keys) builds that channel many times, so what was read is cached. `Reader` reads
 the file, and a `Request` tells it which file, which shape and which part. A snapshot is the channel at one
 instant, and a `Measurement` holds all snapshots as (time, frequency, rx, tx), for rx receive and tx transmit
 antennas. `Waveform` holds the OFDM settings: the carrier, and the subcarriers' spacing and frequencies. A

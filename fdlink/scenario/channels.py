@@ -62,7 +62,7 @@ class ChannelBuilder:
     """Builds the channels of one point, and collects the mistakes and warnings that it finds in their keys.
 
     `read` gives a measured channel, or an error message, for a query that names a file and a band.
-    `readings` keeps those that the point uses, so that it can be rebuilt after an event without the files.
+    `readings` keeps the channels that the point uses, so that an event can rebuild it without the files.
     """
 
     settings: Settings

@@ -24,7 +24,7 @@ _STEPS = [cmath.rect(1, side * math.pi / 3) for side in range(6)]
 def site_positions_m(layout: Layout) -> list[tuple[float, float]]:
     """Return the x and y of each site: the origin, and then each ring anticlockwise.
 
-    Despite its name, `layout.cells` is the number of sites, however many sectors each has.
+    `layout.cells` counts the sites, however many sectors each has.
     """
     return [_in_metres(site, layout) for site in islice(_spiral(), layout.cells)]
 

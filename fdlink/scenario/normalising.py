@@ -109,7 +109,7 @@ def _normalised_entry(entry: dict[str, Any], kind: str, folders: Folders) -> dic
         return {"set": flatten(changes), **other_keys}
 
     mistakes: list[str] = []
-    nested = apply_layer({}, layer, mistakes)
+    nested = apply_layer(document={}, layer=layer, mistakes=mistakes)
     if mistakes:
         raise FdlinkError(f"{kind}: {mistakes[0]}")
     return nested

@@ -188,7 +188,7 @@ def sweep_steps(axes: list[Axis], one_at_a_time: bool) -> list[Step]:
     if one_at_a_time and axes:
         return [step for axis in axes for step in axis.steps()]
 
-    grid = [Step({}, {})]
+    grid = [Step(layer={}, labels={})]
     for axis in axes:
         axis_steps = axis.steps()
         grid = [

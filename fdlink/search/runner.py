@@ -87,7 +87,7 @@ def checked_problem(
     scenario = without_key(scenario, key, span.high)
     # Building the points at both ends refuses an unknown key, or a range that the key does not allow.
     ends = [point_with(point, key, end) for point in scenario.points for end in (span.low, span.high)]
-    # This refuses a user's function that could have no effect at those points.
+    # This refuses a user's function whose role (the algorithm that it replaces) is unused at those points.
     check_roles_can_act(ends, functions)
     if "measure" not in functions:
         check_columns(conditions, _built_in_columns())
@@ -127,7 +127,7 @@ def run_searches(
     scenario = problem.scenario
     searches = []
     for point in scenario.points:
-        # The search skips whole numbers at which the point cannot run, such as a polynomial's even orders.
+        # The search skips whole numbers that the key refuses, such as even ones where it must be odd.
         allows = cache(partial(can_take, point, problem.span.key))
         searches.append(PointSearch(point, Search(problem.span, problem.conditions, allows)))
     hooks = hooks_by_case(scenario, problem.functions)

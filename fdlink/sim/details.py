@@ -12,7 +12,7 @@ spectrum and the delay profile, from the whole length of the first trials.
 A trial is one Monte Carlo realisation, and its slots have negative numbers during its warm-up. A cell is one
 base station (the node) and its users, and a link is its downlink ("dl") or its uplink ("ul"). A slot's
 transmissions are requests: they are computed later, many at once, as the rows of a batch (`Slots`) with one
-layout of antennas and streams. An observer that is attached to one is shown its batch. An interval is
+layout of antennas and spatial streams. An observer that is attached to one is shown its batch. An interval is
 consecutive data symbols under one design (analog canceller and beamformers), and a window is one OFDM symbol,
 or a run of single-carrier symbols that are processed together.
 

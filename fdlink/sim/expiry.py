@@ -2,10 +2,10 @@
 
 A design is the beamformers of a cell (a full-duplex base station and its users) for one set of served users.
 The taps are the gains of its analog self-interference canceller. The scenario is the user's settings, which
-an event may change at a given time, and a `Configuration` holds those in force. The policy is the setting
-that says when to design again: at the end of each coherence time, or of each `design_period`. Both are a
-`Coherence`, whose `edge(t)` is the first boundary after t, and whose `period` is the time between boundaries.
-Times are in symbol periods.
+an event may change at a given time, and a `Configuration` holds those in force (`resolved_settings`, with
+defaults filled in). The policy is the setting that says when to design again: at the end of each coherence
+time (`follows_channels`), or of each `design_period`. Both are a `Coherence`, whose `edge(t)` is the first
+boundary after t, and whose `period` is the time between boundaries. Times are in symbol periods.
 
 Base stations and users are identified by radio number. Each channel's settings belong to an owner: a user
 owns its channel to the base station, a cell its self-interference, and `BETWEEN_USERS` the channels from user
@@ -58,7 +58,10 @@ def expire_outdated(cell: CellState, old: Configuration, new: Configuration, now
 
 
 def expire_on_request(cell: CellState, now: int, with_taps: bool) -> None:
-    """Make all of a cell's designs expire now, and its taps too if `with_taps`, as a user's script asks."""
+    """Make all of a cell's designs expire now, and its taps too if `with_taps`, as a user's script asks.
+
+    The request makes the taps stale, but their adjustment still waits for `allowed_at`.
+    """
     cell.requested_at = now
     for design in cell.designs.values():
         design.expires = min(design.expires, now)
@@ -95,7 +98,8 @@ def _power_control(configuration: Configuration, radio: int) -> object:
     if not user.has_power_control:
         return None
     cell = configuration.resolved_settings.cells[user.cell]
-    # The target received power, the share of the path loss that is compensated, and what sets that loss.
+    # The target received power (in all, or for each resource block of 12 subcarriers), the share of the path
+    # loss that is compensated, and what sets that loss.
     # `bearing_deg` is the azimuth that the base station's antennas face.
     geometry = user.position_m, cell.position_m, cell.bearing_deg
     return user.target_dbm, user.target_per_block_dbm, user.compensation, user.channel.path_loss_db, geometry

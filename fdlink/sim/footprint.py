@@ -297,8 +297,8 @@ def _slot_temporaries(point: Point, shapes: Shapes) -> float:
     )
     size = (4 * entries + 3 * outside) * _ENTRY_BYTES
     if not point.settings.waveform.is_ofdm:  # H is read for many pieces at once, and has more columns than G.
-        readings = shapes.pieces * shapes.terms * shapes.all_rx_antennas * shapes.all_tx_antennas
-        size += 2 * min(readings, CHUNK_ENTRIES) * _ENTRY_BYTES
+        entries_of_h = shapes.pieces * shapes.terms * shapes.all_rx_antennas * shapes.all_tx_antennas
+        size += 2 * min(entries_of_h, CHUNK_ENTRIES) * _ENTRY_BYTES
     if shapes.nonlinear:
         size += _probe_bytes(shapes)
     elif shapes.terms > 1 and point.settings.adc.bits < math.inf:

@@ -1,9 +1,9 @@
 """Inter-cell interference: a record of what each cell has on the air and when, for other cells to hear.
 
 A cell is one base station and its users. Each Monte Carlo trial keeps one record, with times in symbol
-periods. An emission is what a cell radiates, as sources: streams or noises of unit power, each with its gains
-to the transmitting antennas. It is represented by a request, a computation that is deferred so that many can
-be executed as one batch. `gather` stacks the results of requests that have one shape.
+periods. An emission is what a cell radiates, as sources: spatial streams or noises of unit power, each with
+its gains to the transmitting antennas. It is represented by a request, a computation that is deferred so that
+many can be executed as one batch. `gather` stacks the results of requests that have one shape.
 
 An interval is a run of symbols during which a cell keeps its beamformers and its channel estimate. It is
 split into segments wherever another cell's emission changes. `Cells` describes the receiving cell of each

@@ -2,8 +2,9 @@
 
 A trial is one Monte Carlo realisation. It defers its physics as requests, which are much faster when many are
 executed as the rows of one batch. A trial that waits for a result in each slot, the scheduler's unit of time,
-has only one row at a time. It waits for a precoder, say, whose number of streams sets the length of the next
-pilots. A chain is such an awaited request with the pending requests that it needs, such as channel estimates.
+has only one row at a time. It waits for a precoder, say, whose number of spatial streams sets the length of
+the next pilots. A chain is such an awaited request with the pending requests that it needs, such as channel
+estimates.
 
 Chains often recur at a steady step in time, whatever their outcomes were. Once one has, copies of it for the
 next steps are executed in one batch. A trial that then places the very same chain takes the copy's results.

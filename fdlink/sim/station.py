@@ -15,7 +15,7 @@ would leave too much self-interference.
 
 The physics is deferred as requests (`Combine` for a design, `Transmit` for a slot's data), each of which
 becomes one row of a batch of results. A request's allocation lists the radios that take part, its layout
-gives their streams, and a flow is the state of one user's link. A trial is closed loop if what a slot
+gives their spatial streams, and a flow is the state of one user's link. A trial is closed loop if what a slot
 delivers can change who is served next.
 
 A direction is "downlink" or "uplink", and `LETTERS` gives the letters whose slots carry each. `Served` holds

@@ -18,12 +18,12 @@ requests, which are executed later: `ChannelPilots` and `BeamPilots` for an esti
 listens, and its layout gives the numbers of their chains and transmit antennas. `has_si` says whether the
 node hears its own signal.
 
-`Users` is a tuple of users' numbers, and `ActiveStreams` says of each stream whether it is sent. `allocate`
-makes an allocation, in which the node "listens" or does "both" if its argument `node` says so. The channel
-estimator's `step_symbols` is the number of symbols needed for pilots from that many "antennas" or "beams",
-and `own_signal` says that they measure the self-interference. `trial.inter_cell` tracks what the cells hear
-of each other, and is None if there is only one cell. A `Phase` orders the events within one instant, and
-`RECONFIGURE` is the one in which cells estimate channels and design precoders.
+`Users` is a tuple of users' numbers, and `ActiveStreams` says of each spatial stream whether it is sent.
+`allocate` makes an allocation, in which the node "listens" or does "both" if its argument `node` says so. The
+channel estimator's `step_symbols` is the number of symbols needed for pilots from that many "antennas" or
+"beams", and `own_signal` says that they measure the self-interference. `trial.inter_cell` tracks what the
+cells hear of each other, and is None if there is only one cell. A `Phase` orders the events within one
+instant, and `RECONFIGURE` is the one in which cells estimate channels and design precoders.
 """
 
 import math

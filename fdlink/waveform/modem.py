@@ -38,10 +38,11 @@ class ErrorCounts(NamedTuple):
     bit_errors: (slots, streams), in the hard decisions on those symbols.
     failed: (slots, streams, blocks), 1 for each uncoded block that has a wrong bit.
     error_power: (slots, subcarriers, streams), Σ |z − s|² for equalised symbols z and sent symbols s.
-    uplink_signal: (slots, subcarriers, uplink streams), Σ |g|² for the measured gain g from s to z. It has no
-        streams where a formula gives that gain exactly.
-    tracking_residual: like `error_power`, the energy of the self-interference that an adaptive (tracking)
-        digital canceller left in z.
+    uplink_signal: (slots, subcarriers, uplink streams), Σ |g|² for the measured gain g from s to z. It is
+        measured only behind a time-domain canceller, which may alter g. Otherwise the channel and the
+        equaliser give g exactly, and the last axis is empty.
+    tracking_residual: like `error_power`, the energy of the self-interference left in z by a tracking
+        digital canceller, which is one that keeps adapting during the data.
     clipped: (slots,), how many ADC samples had I or Q beyond full scale.
     """
 

@@ -43,7 +43,6 @@ def chosen_metric(run: Run) -> Section:
         measured = sweep.with_rows(sweep.rows.dropna(subset=column))
         if measured.rows.empty:
             continue
-        # If nothing varies, the x axis is `run.cases`, the axis whose values are the cases.
         x_axis = sweep.x_axis() if sweep.axes else run.cases
         chart_name = f"metric_{x_axis.key}" if len(run.sweeps) > 1 else "metric"
         section.findings.append(_finding(measured, x_axis, metric) + _unmeasured_cases(sweep, measured))
@@ -90,11 +89,7 @@ def _trend(rows: pd.DataFrame, x_axis: Axis, metric: Metric) -> str:
 
 
 def _chart(name: str, sweep: Sweep, x_axis: Axis, metric: Metric) -> list[Chart]:
-    """Return the chart of the metric against the x axis. An error rate gets a logarithmic scale.
-
-    The chart has one `Panel` (subplot). Its `Quantity` describes the y axis, and names in `marker_column` the
-    column whose values are drawn as markers.
-    """
+    """Return the chart of the metric against the x axis. An error rate gets a logarithmic scale."""
     is_error_rate = metric.column in COLUMNS and COLUMNS[metric.column].error_rate
     is_logarithmic = is_error_rate and bool((sweep.rows[metric.column] > 0).any())
     quantity = Quantity(heading(metric.column), marker_column=metric.column, log=is_logarithmic)

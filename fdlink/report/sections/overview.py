@@ -166,7 +166,7 @@ def _reading_guide(sweep: Sweep) -> str:
         source = "Lines come from the formulas, and markers from the simulation."
     else:
         source = "No symbols were simulated, so every value comes from the formulas."
-    return f"{source} Bands and bars are 95% confidence intervals."
+    return f"{source} Shading and bars show 95% confidence intervals."
 
 
 def _self_interference_chart(run: Run, sweep: Sweep) -> list[Chart]:

@@ -68,8 +68,8 @@ TABLE_CAPTION = (
     "If the uplink fails at every period, the best period is simply the best for the downlink."
 )
 CURVES_CAPTION = (
-    "The sum throughput, and the net sum rate, which is the Shannon rate less the overhead. Bands and bars "
-    "are 95% confidence intervals."
+    "The sum throughput, and the net sum rate, which is the Shannon rate less the overhead. Shading and "
+    "bars show 95% confidence intervals."
 )
 
 

@@ -49,7 +49,7 @@ SUM_CAPTION = (
 # 10 bit/s/Hz is 1024-QAM with no code.
 LINKS_CAPTION = (
     "The Shannon rate while data is being sent, and the throughput with the 5G NR LDPC code and with no "
-    "code. Bars and bands are 95% confidence intervals. An uncoded stream can reach 10 bit/s/Hz, which is "
+    "code. Bars and shading show 95% confidence intervals. An uncoded stream can reach 10 bit/s/Hz, which is "
     "more than the highest MCS, so the uncoded link leads at a very high SINR."
 )
 

@@ -106,7 +106,7 @@ def _with_patterns(run: Run) -> Sweep:
     """
     sweep = run.sweeps[0]
     rows = sweep.rows.dropna(subset=[f"{link}_upt_bps" for link in LINKS])
-    # `setting` gives a setting's value at each point, and `choice` gives that value as a lower-case word.
+    # `choice` gives a setting's value in lower case.
     patterns = run.choice(PATTERN_KEY)[rows.index].str.upper()
     isolations_db = run.setting(ISOLATION_KEY)[rows.index].astype(float)
     return sweep.with_rows(rows.assign(**{PATTERN: patterns, ISOLATION: isolations_db}))
@@ -175,7 +175,6 @@ def _gain_finding(comparison: Comparison) -> str:
 
 def _add_break_even(section: Section, comparisons: list[Comparison], conditions: list[Axis]) -> None:
     """Add the chart of the uplink's gain against the isolation, and where each curve crosses zero."""
-    # A `Quantity` gives the y axis its label, and names the column whose values are drawn as markers.
     quantity = Quantity("Gain in the uplink's mean UPT (%)", marker_column=UPLINK_GAIN)
     curves: dict[str, list[Curve]] = {}
     table = []
@@ -187,10 +186,8 @@ def _add_break_even(section: Section, comparisons: list[Comparison], conditions:
         table.append(row)
         section.findings.append(_break_even_finding(comparison, row))
 
-    # A `Panel` is a subplot. Its x axis is an `Axis`, which takes a tuple of column names because several
-    # settings can be swept together. Its last argument draws a labelled horizontal line at a gain of 0.
     zero_line = {"": 0.0}  # A label would hide the markers that lie near the line.
-    panels = [Panel(title, Axis((ISOLATION,)), own, zero_line) for title, own in curves.items()]
+    panels = [Panel(title, Axis((ISOLATION,)), own, levels=zero_line) for title, own in curves.items()]
     section.charts += curves_chart("uplink_gain", GAIN_CAPTION, panels)
     section.tables.append(Table("break_even", BREAK_EVEN_CAPTION, pd.DataFrame(table)))
 

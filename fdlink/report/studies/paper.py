@@ -45,12 +45,13 @@ from fdlink.report.words import in_brackets
 
 MAX_ANTENNA_COUNTS = 3  # Each has a panel of its own.
 
-BANDS_NOTE = "Bands are 95% confidence intervals."
+SHADING_NOTE = "Shading shows 95% confidence intervals."
 THRESHOLD_CAPTION = (
-    f"The probability that the self-interference is within the threshold λ_A on every RX chain. {BANDS_NOTE}"
+    "The probability that the self-interference is within the threshold λ_A on every RX chain. "
+    + SHADING_NOTE
 )
-DOWNLINK_CAPTION = f"The mean downlink rate. {BANDS_NOTE}"
-UPLINK_CAPTION = f"The mean uplink and sum rates from the formula, which omits the ADC. {BANDS_NOTE}"
+DOWNLINK_CAPTION = f"The mean downlink rate. {SHADING_NOTE}"
+UPLINK_CAPTION = f"The mean uplink and sum rates from the formula, which omits the ADC. {SHADING_NOTE}"
 
 # The chart that illustrates each claim, by the claim's number.
 CHARTS_BY_CLAIM = {

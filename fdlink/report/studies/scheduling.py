@@ -13,7 +13,8 @@ combination of swept values. A key is the name of one setting, and a choice is a
 
 `format_estimate` writes a value with its confidence interval, and `INTERVAL_NOTE` is a sentence that explains
 such intervals. `ranking` returns a finding that orders the cases, and `baseline_axis` names each row's
-baseline. users.csv has a row for each user at each point.
+baseline. `describe_in_brackets` words a row's swept values, as in "(transmit power 30 dBm)". users.csv has a
+row for each user at each point.
 """
 
 import math
@@ -73,7 +74,6 @@ def scheduling(run: Run) -> Section:
     """Return the study's section: a ranking of the cases, their curves, and the gain of each choice."""
     section = Section("Schedulers against load")
     # A run has one sweep, unless it varies each swept key alone, and then only the first key's sweep is used.
-    # `with_choices` adds a column with the value of each of these keys.
     sweep = run.with_choices(run.sweeps[0], CHOICE_KEYS)
     delays_ms = [_mean_delay_ms(run.rows_at(run.tables.users, point)) for _, point in sweep.rows.iterrows()]
     # "delay_mean_ms" is the mean time from a packet's arrival to its delivery, over all of a point's users.
@@ -109,7 +109,7 @@ def _mean_delay_ms(users: pd.DataFrame) -> float:
 
 
 def _ranking_finding(run: Run, sweep: Sweep, load_axis: Axis) -> str | None:
-    """Rank the cases. Those with perfect CSI are included only if the others are too few to rank."""
+    """Rank the cases. Those with `training.csi = "perfect"` count only if the others are too few to rank."""
     competitors = run.without_perfect_csi(sweep)
     finding = ranking(competitors, load_axis, SUM_THROUGHPUT)
     if finding is None:

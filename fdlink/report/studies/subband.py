@@ -62,7 +62,7 @@ DELAY_CAPTION = (
 DESENSE_CAPTION = (
     "The desense, which is the rise of the uplink's noise floor due to self-interference, against the "
     "isolation between the node's antennas. The scale is logarithmic, the grey line is "
-    f"{ALLOWED_DESENSE_DB:g} dB, and bands are 95% confidence intervals."
+    f"{ALLOWED_DESENSE_DB:g} dB, and shading shows 95% confidence intervals."
 )
 
 

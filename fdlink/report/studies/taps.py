@@ -64,7 +64,7 @@ CAPTION = (
 )
 RADIOS_CAPTION = (
     "The throughput of the designs that maximise the sum rate, on the ideal and the reference radio, "
-    "and that of half duplex. Bands are 95% confidence intervals."
+    "and that of half duplex. Shading shows 95% confidence intervals."
 )
 TABLE_CAPTION = (
     "The fewest taps that keep the self-interference within the threshold "

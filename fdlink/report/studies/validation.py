@@ -183,7 +183,7 @@ def _chart(name: str, parts: list[Part], x_axis: Axis) -> list[Chart]:
     for columns in (SINR, BER):
         panels += [Panel(label, x_axis, _curves(part.rows, columns)) for label, part in parts]
     caption = (
-        f"The uplink's SINR and bit error rate against {x_axis.name}. Bars and bands are 95% confidence "
+        f"The uplink's SINR and bit error rate against {x_axis.name}. Bars and shading show 95% confidence "
         "intervals."
     )
     return curves_chart(name, caption, panels, columns=max(2, len(parts)))

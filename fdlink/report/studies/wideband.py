@@ -7,9 +7,9 @@ docs/wideband.md describes the study.
 The direct path is the strongest path of the self-interference channel. The analog canceller's taps have fixed
 delays, so they cancel that path less well when its delay falls between theirs. The threshold is the most
 self-interference that a receive (RX) chain may have before its analog-to-digital converter. The column
-`WITHIN_THRESHOLD` is the share of time in which every chain meets it, and `si_dbm` is the residual
-self-interference on the worst chain. `ul_loss_db` is the uplink SINR that the full-duplex base station (the
-node) loses through its own transmission.
+`WITHIN_THRESHOLD` is the fraction of the simulated time, over all trials, in which every chain meets it, and
+`si_dbm` is the residual self-interference on the worst chain. `ul_loss_db` is the uplink SINR that the
+full-duplex base station (the node) loses through its own transmission.
 
 A `Run` holds the results, with a row for each case (a named variant of the settings) at each combination of
 swept values. `run.setting` gives a setting's value in each row, such as that of TAPS, the number of taps. An
@@ -18,8 +18,8 @@ along which they differ. `curves_along` splits it into labelled slices, each a `
 axis only, and `evenly_spaced` picks at most a given number of them.
 
 In a panel, a `Curve` draws the columns that a `Quantity` names. `analytical` makes the quantity for a column
-that comes from a formula, which is drawn as a line. `Levels` maps labels to the heights of horizontal
-reference lines.
+that a formula gives for each random channel. Its mean is drawn as a line, with a shaded confidence interval.
+`Levels` maps labels to the heights of horizontal reference lines.
 """
 
 import math
@@ -46,10 +46,10 @@ MEETS_THRESHOLD_FRACTION = 0.9  # of the time
 MAX_PANELS = 4
 MAX_FINDINGS = 4  # on the fewest taps
 
-RESIDUAL_CAPTION = "The residual self-interference against {x_axis}. Bands are 95% confidence intervals."
+RESIDUAL_CAPTION = "The residual self-interference against {x_axis}. Shading shows 95% confidence intervals."
 
 LOSS_CAPTION = (
-    "The uplink SINR that is lost because the node transmits, against the number of taps. Bands are 95% "
+    "The uplink SINR that is lost because the node transmits, against the number of taps. Shading shows 95% "
     "confidence intervals."
 )
 # Too few taps lose the whole uplink. A logarithmic axis keeps the small losses legible beside those.
@@ -87,8 +87,7 @@ def _rows_with_study_axes(run: Run) -> pd.DataFrame:
 def _add_fewest_taps(section: Section, sweep: Sweep) -> None:
     """Add the chart and the table of the fewest taps against the bandwidth, and findings on them.
 
-    These findings go before any that the section already has. The chart and the table are both named
-    "fewest_taps", and are saved in files of that name.
+    These findings go before any that the section already has.
     """
     swept_taps = sweep.rows[TAPS]
     fewest = _fewest_taps(sweep)

@@ -2,7 +2,7 @@
 
 A design sets up the node, the full-duplex base station of a cell, from channel estimates. The taps are the
 gains of its analog canceller. Link pilots measure the channels to and from its users. Times are in symbol
-periods. The node has M_k receive chains, and the downlink and the uplink have d_k and d_m streams.
+periods. The node has M_k receive chains, and the downlink and the uplink have d_k and d_m spatial streams.
 
 V_k is the node's precoder, V_m the uplink users', and U_k the node's combiner. H̃ is the self-interference
 (SI) channel that remains after the analog canceller.

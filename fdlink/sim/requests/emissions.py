@@ -1,10 +1,10 @@
 """Requests for what a cell radiates towards the other cells, during each of its activities.
 
 A cell is one full-duplex base station, the node, and its users, and each of these is a radio. The cell's
-emission is a set of sources: streams or noises of unit power, each with its gains to the transmit antennas
-(inputs). `emission` works those out from the precoders and from each stream's bits per symbol, on which the
-amplifiers' distortion depends. `USUAL_BITS` is the typical number of bits per symbol that is assumed for
-pilots and for streams whose modulation adapts.
+emission is a set of sources: spatial streams or noises of unit power, each with its gains to the transmit
+antennas (inputs). `emission` works those out from the precoders and from each stream's bits per symbol, on
+which the amplifiers' distortion depends. `USUAL_BITS` is the typical number of bits per symbol that is
+assumed for pilots and for streams whose modulation adapts.
 
 A request is a computation that a Monte Carlo trial defers. `execute` later carries out many like ones
 together, as the rows of a batch, and `gather` stacks the results of the requests that they need. Those are
