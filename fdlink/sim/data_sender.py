@@ -196,6 +196,9 @@ class DataSender:
         """Request the slot's data, with one request for each set of users that had any."""
         cell = self._cell
         trial = self._trial
+        if trial.inter_cell:
+            self._update_dmrs_interference(trial.inter_cell)
+
         by_users: dict[Served, list[DataInterval]] = {}
         for design, interval in self._intervals:
             data_symbols = interval.end - interval.start
@@ -210,6 +213,25 @@ class DataSender:
                 trial.log.add_data(cell.name, interval.start, interval.end, interval.pilots)
         self._intervals.clear()
         return [self._transmit(served, intervals) for served, intervals in by_users.items()]
+
+    def _update_dmrs_interference(self, inter_cell: InterCell) -> None:
+        """Request again any DMRS of the open slot during which another cell changed its emission.
+
+        DMRS are first requested when their interval begins, as if the other cells' emissions would go on.
+        Under OFDM they are spread through the data, so a neighbour may well start or stop before they end.
+        """
+        if self._trial.configuration.hardware.time_domain:
+            return  # Such a digital canceller has a state, and must see each pilot once.
+
+        updated: dict[Dmrs, Dmrs] = {}  # Several intervals may share their DMRS.
+        for design, interval in self._intervals:
+            first = interval.dmrs
+            if not first or len(inter_cell.heard(self._cell.index, first.start, first.end)) == 1:
+                continue
+            if first not in updated:
+                inputs = DmrsInputs(first.end - first.start, design.active, design.beamformers)
+                updated[first] = Dmrs(self._trial, first.allocation, first.start, first.end, inputs)
+            interval.dmrs = updated[first]
 
     def _transmit(self, served: Served, intervals: list[DataInterval]) -> Transmit:
         """Place a request that follows the previous one, if HARQ or link adaptation needs that outcome."""

@@ -22,6 +22,8 @@ TWO_CELLS = {
         for direction, y_m in (("downlink", 20), ("uplink", -20))
     ],
 }
+# The east cell has no uplink to train, so its data begins while the west cell is still sending pilots.
+OUT_OF_STEP = TWO_CELLS | {"users": TWO_CELLS["users"][:3]}
 
 
 def every(period_s, cells=(None,), taps=True):
@@ -52,6 +54,8 @@ def numbers(results):
         (PILOTS | OFDM, 3e-3),
         (PILOTS | TWO_CELLS, 2.5e-3),
         (PILOTS | OFDM | TWO_CELLS | {"scheduler.pattern": "FSU"}, 0.7e-3),
+        (PILOTS | OFDM | OUT_OF_STEP, 0.7e-3),
+        (PILOTS | OFDM | OUT_OF_STEP | {"reconfiguration.compute_s": 1e-4}, 0.7e-3),
     ],
 )
 def test_a_script_with_a_period_gives_the_numbers_of_the_periodic_policy(keys, period_s):
@@ -60,6 +64,36 @@ def test_a_script_with_a_period_gives_the_numbers_of_the_periodic_policy(keys, p
     expected = fdlink.run(DRIFT | keys | periodic)
     scripted = fdlink.run(DRIFT | keys | NEVER, script=every(period_s, cells))
     pd.testing.assert_frame_equal(numbers(scripted), numbers(expected), rtol=1e-9)
+
+
+def test_demodulation_pilots_hear_a_neighbour_only_while_it_sends():
+    pilots = 64
+    slots = 400
+
+    def downlink_sinr_db(symbols_hit):
+        """Return the west user's SINR if the east node sends in only the first symbols of each slot."""
+        west, east = TWO_CELLS["cells"]
+        scenario = NEVER | timing("coherence_s", math.inf, (*LINKS, "inter_node"))
+        scenario |= {
+            "run": {"trials": 1, "slots": slots, "warmup_slots": 2, "slot_symbols": 200, "mode": "analytic"},
+            "node": {"tx_antennas": 1, "rx_antennas": 1},
+            "canceller.taps": 0,
+            "downlink.antennas": 1,
+            "downlink.noise_dbm": -150,
+            "training": {"csi": "pilots", "slot_pilots": pilots},
+            "scheduler.guard_symbols": 200 - symbols_hit,
+            "cells": [west | {"pattern": "D"}, east | {"pattern": "S"}],
+            "users": [user for user in TWO_CELLS["users"] if user["direction"] == "downlink"],
+        }
+        records = fdlink.run(scenario | {"run.record": True}).slots
+        return records[records.cell == "west"].dl_sinr_hardware_db.mean()
+
+    # The data follows the pilots and is free of interference, so only the error in the estimated gain limits
+    # its SINR. The variance of a least-squares estimate is proportional to the number of pilots that are hit.
+    gain_db = downlink_sinr_db(pilots // 4) - downlink_sinr_db(pilots)
+    # The error's power is exponential in each slot, with a standard deviation of 5.6 dB.
+    standard_error_db = 5.6 * math.sqrt(2 / slots)
+    assert gain_db == pytest.approx(10 * math.log10(4), abs=3 * standard_error_db)
 
 
 def test_a_script_with_the_triggers_rule_gives_the_numbers_of_the_trigger():
