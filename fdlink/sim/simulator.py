@@ -43,6 +43,8 @@ _MAX_TRACE_BYTES = 2**27  # of the arrays that are kept for a user's function th
 _MAX_CUSTOM_CHANNELS = 4096  # pairs of radios, whose paths a user's function gives
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+# A group that takes more than this is freed as soon as it ends. For a smaller one, the search is too slow.
+_LARGE_GROUP_BYTES = 2**26
 _KEPT_BLOCK_BYTES = 31 * 2**20
 
 
@@ -75,7 +77,8 @@ class Simulator:
         self.configuration = Configuration(point, hooks)
         self._hooks = hooks
         # `footprint` estimates the memory that a trial takes, from which follow the largest group and batch.
-        self.limits = limits_within(footprint(point, hooks), memory_bytes)
+        self._footprint = footprint(point, hooks)
+        self.limits = limits_within(self._footprint, memory_bytes)
         self._details = details or (_trace_every_cell if hooks.measure else Details)
         self._timeline = Timeline(self.configuration, custom_scheduler=bool(hooks.scheduler))
         # This remembers the settings that result when a timed event or a user's script changes some in a
@@ -101,6 +104,7 @@ class Simulator:
             buffers = [RowBuffer() for _ in numbers]
             with rare_garbage_collection():
                 results = self._run_group(numbers, [sink, *buffers[1:]], on_group_progress)
+            self._free_large_group(len(numbers))
             for result, buffer in zip(results, buffers, strict=True):
                 for held in buffer.rows:
                     sink(held.table, held.row)
@@ -129,6 +133,16 @@ class Simulator:
         trials = self.start_trials(numbers, sinks)
         run_trials(trials, self.limits, on_progress)
         return [trial_result(trial) for trial in trials]
+
+    def _free_large_group(self, trials: int) -> None:
+        """Free the memory of a group of so many trials that has just ended, if it is large.
+
+        A trial's objects refer to each other, so only Python's garbage collector frees them. It counts
+        objects and not bytes, and would let the arrays of several large groups pile up.
+        """
+        group_bytes = self._footprint.fixed_bytes + trials * self._footprint.bytes_per_trial
+        if group_bytes > _LARGE_GROUP_BYTES:
+            gc.collect()
 
     def _group_size(self) -> int:
         """Return how many trials run side by side."""
