@@ -72,8 +72,8 @@ does not run it as a formula. `fdlink.read` removes the apostrophe.
 With the digital canceller `nlms` or `rls`, or [your own](own-canceller.md#in-a-simulation), no formula
 describes the uplink, so the uplink's columns that come from formulas are empty.
 
-`python scripts/generate_columns.py` writes this page from `fdlink/columns/table.py` and
-`fdlink/campaign/descriptions.py`.
+`python scripts/generate_columns.py` writes this page from `fdlink/columns/table.py`,
+`fdlink/columns/user_table.py` and `fdlink/campaign/descriptions.py`.
 
 ## summary.csv
 

@@ -1,7 +1,7 @@
 """The documentation of each file of a results folder, and of the columns that are not averaged metrics.
 
-The metrics are described where they are declared, in `columns.table`. scripts/generate_columns.py makes
-docs/columns.md, a page of the user's manual, from both.
+The metrics are described where they are declared, in `columns.table` and `columns.user_table`.
+scripts/generate_columns.py makes docs/columns.md, a page of the user's manual, from both.
 
 The texts use the manual's terms. A scenario is the user's settings, and a key is one setting. A case is a
 named variant of it, a point is one case at one combination of swept values, and a run simulates every point.
@@ -21,7 +21,8 @@ formula with ideal hardware, one from the extended formula, which includes the h
 distortion, and one is measured on symbols.
 """
 
-from fdlink.columns.table import COLUMNS, USER_COLUMNS
+from fdlink.columns.table import COLUMNS
+from fdlink.columns.user_table import USER_COLUMNS
 
 # The files and subfolders of a results folder.
 FILES = {

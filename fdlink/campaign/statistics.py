@@ -28,7 +28,8 @@ from fdlink.campaign.released_stores import in_current_format
 from fdlink.columns.declaration import Sums
 from fdlink.columns.measures import MEASURE
 from fdlink.columns.summing import position
-from fdlink.columns.table import COLUMNS, USER_COLUMNS
+from fdlink.columns.table import COLUMNS
+from fdlink.columns.user_table import USER_COLUMNS
 from fdlink.sim.totals import TrialResult
 
 

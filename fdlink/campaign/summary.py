@@ -29,7 +29,8 @@ from fdlink.campaign.stopping import is_unreliable
 from fdlink.columns.declaration import Figure
 from fdlink.columns.measures import MEASURE
 from fdlink.columns.sent_slots import LINKS
-from fdlink.columns.table import COLUMNS, listed_columns, listed_user_columns, metrics
+from fdlink.columns.table import COLUMNS, listed_columns, metrics
+from fdlink.columns.user_table import listed_user_columns
 from fdlink.scenario import Point
 from fdlink.scenario.biases import SINGLE_DESIGN_WARNINGS
 from fdlink.scenario.relays import relay_destinations

@@ -23,7 +23,8 @@ from fdlink.arrays import Real
 from fdlink.columns.activity import TrialActivity, UserActivity
 from fdlink.columns.declaration import UNAVAILABLE, Sums
 from fdlink.columns.sent_slots import SentSlots
-from fdlink.columns.table import COLUMNS, USER_COLUMNS
+from fdlink.columns.table import COLUMNS
+from fdlink.columns.user_table import USER_COLUMNS
 from fdlink.errors import FdlinkError
 from fdlink.link.configuration import Configuration
 from fdlink.numerics.finite import all_finite, require_finite

@@ -1,7 +1,7 @@
-"""Every column of the result tables, in the order in which they are written.
+"""The result columns for all users together, in the order of writing. user_table.py has those for each user.
 
 `COLUMNS` serves summary.csv, with a row for each point of a parameter sweep, and slots.csv, with a row for
-each slot, the scheduler's unit of time. `USER_COLUMNS` serves users.csv. Every column is a ratio of two sums.
+each slot, the scheduler's unit of time. Every column is a ratio of two sums.
 Its entry gives its description for docs/columns.md, a function for the sums of a batch of slots
 (`from_slots`), and one for the sums of a Monte Carlo trial over its cells (`from_cells`). docs/extending.md
 has an example.
@@ -37,7 +37,7 @@ from functools import partial
 
 from fdlink.columns import amplifier, band_edges, files, link_quality, noise_rise, self_interference, timeline
 from fdlink.columns.activity import TrialActivity
-from fdlink.columns.declaration import Column, Percentile, SlotSums, Statistic, Sums, UserColumn
+from fdlink.columns.declaration import Column, Percentile, SlotSums, Statistic, Sums
 from fdlink.columns.sent_slots import LINKS, Link, SentSlots
 
 
@@ -384,71 +384,10 @@ COLUMNS: dict[str, Column] = {
     ),
 }
 
-USER_COLUMNS: dict[str, UserColumn] = {
-    "throughput_bps": UserColumn(
-        "The user's delivered bits, divided by the elapsed time.",
-        lambda user: Sums(user.delivered_bits, user.elapsed_s),
-    ),
-    "scheduled_fraction": UserColumn(
-        "The fraction of slots in which the user is served.",
-        lambda user: Sums(user.scheduled_slots, user.slots),
-        statistic=Statistic.SHARE,
-    ),
-    "delay_mean_s": UserColumn(
-        "The mean time from a packet's arrival to the end of the slot that delivers its last bit. Only "
-        "packets that are delivered within their trial are included.",
-        lambda user: Sums(user.delay_s, user.packets),
-    ),
-    "upt_bps": UserColumn(
-        "The user-perceived throughput: a file's size divided by its delay, averaged over a trial's "
-        "files and then over trials. Each packet of the user's traffic counts as one file, and those "
-        "that arrived during the warm-up are left out. An unfinished file contributes its delivered "
-        "bits divided by its time so far, and a dropped file contributes 0.",
-        files.user_upt,
-    ),
-    "offered_bits": UserColumn(
-        "The bits that arrived, summed over trials. It is the sum of the next three columns.",
-        lambda user: Sums(user.offered_bits, user.slots),
-        statistic=Statistic.TOTAL,
-    ),
-    "delivered_bits": UserColumn(
-        "The bits that were received without error.",
-        lambda user: Sums(user.delivered_bits, user.slots),
-        statistic=Statistic.TOTAL,
-    ),
-    "dropped_bits": UserColumn(
-        "The bits that were dropped because the queue was full.",
-        lambda user: Sums(user.dropped_bits, user.slots),
-        statistic=Statistic.TOTAL,
-    ),
-    "queued_bits": UserColumn(
-        "The bits that were still in the queue when their trial ended.",
-        lambda user: Sums(user.queued_bits, user.slots),
-        statistic=Statistic.TOTAL,
-    ),
-    # A user is passed over if it misses slots that go unused, or that go to another downlink user.
-    "neglected_growth_bits": UserColumn(
-        "The growth of a downlink user's queue, in the trials in which the scheduler passed the user over.",
-        lambda user: Sums(user.neglected_growth_bits, user.slots),
-        statistic=Statistic.TOTAL,
-        listed=False,
-    ),
-    "cell_on_fraction": UserColumn(
-        "The fraction of slots in which the user's cell is switched on.",
-        lambda user: Sums(user.cell_on_slots, user.slots),
-        listed=False,
-    ),
-}
-
 
 def listed_columns() -> list[str]:
     """Return the names in `COLUMNS` that the tables show."""
     return [name for name, column in COLUMNS.items() if column.listed]
-
-
-def listed_user_columns() -> dict[str, UserColumn]:
-    """Return the entries of `USER_COLUMNS` that users.csv shows."""
-    return {name: column for name, column in USER_COLUMNS.items() if column.listed}
 
 
 def metrics() -> list[str]:
