@@ -43,7 +43,7 @@ class Comb:
     waveform: Waveform
     points: int
 
-    @property
+    @cached_property
     def band(self) -> int:
         """The number of subcarriers in the whole band. A single carrier counts as one."""
         return self.waveform.subcarriers if self.waveform.is_ofdm else 1
@@ -70,9 +70,14 @@ class Comb:
         return tuple(map(self._points_in, downlink)), tuple(map(self._points_in, uplink))
 
     @cached_property
+    def subband_widths(self) -> ByDirection:
+        """The number of subcarriers that each direction has in an SBFD slot."""
+        return ByDirection(*map(_count, self.waveform.subbands))
+
+    @cached_property
     def shares(self) -> ByDirection:
         """The share of the band's subcarriers that each direction has in an SBFD slot."""
-        return ByDirection(*(_count(ranges) / self.band for ranges in self.waveform.subbands))
+        return ByDirection(*(width / self.band for width in self.subband_widths))
 
     def weights(self, subband: bool) -> ByDirection:
         """Return how many subcarriers a point of each direction stands for, over `spacing`.
@@ -82,8 +87,8 @@ class Comb:
         """
         if not subband:
             return ByDirection(1.0, 1.0)
-        directions = zip(self.waveform.subbands, self.subbands, strict=True)
-        return ByDirection(*(_count(whole) / _count(points) / self.spacing for whole, points in directions))
+        directions = zip(self.subband_widths, self.subbands, strict=True)
+        return ByDirection(*(width / _count(points) / self.spacing for width, points in directions))
 
     def spans(self, subband: bool) -> Real:
         """Return where the subcarriers that each point stands for start and stop, (points, 2).

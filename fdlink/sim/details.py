@@ -176,7 +176,10 @@ class Details:
         """Write a slot's row of slots.csv if the run is recorded, and of samples.csv if it is sampled."""
         trial = self._trial
         configuration = self._trial.configuration
-        sent = sum((each.columns().sums for each in closed.transmissions), empty_sums())
+        sent = empty_sums()
+        for transmission in closed.transmissions:
+            own_sums, _ = transmission.columns()
+            sent += own_sums
         row: dict[str, Any] = {
             "trial": trial.number,
             "time_s": (closed.slot.start - trial.warmup_end) / configuration.symbol_rate,

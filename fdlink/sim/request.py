@@ -173,7 +173,10 @@ class Request(Generic[Inputs, Results]):
 
         trial.requests_placed += 1
         self.serial = trial.requests_placed
-        trial.pending[depth, self.signature].append(self)
+        alike = trial.pending[depth, self.signature]
+        if alike:  # Thousands of requests are pending, and take less memory and time with one shared tuple.
+            self.signature = alike[0].signature
+        alike.append(self)
 
     def withdraw(self) -> None:
         """Take the request that was just placed out of the pending ones. It is executed only on demand."""

@@ -42,6 +42,9 @@ class CellScheduler:
         self._trial = cell.trial
         self.history = ServiceHistory(cell.trial)
         self._rates: dict[Hashable, Real] = {}  # forecasts since the latest pilots, by their other inputs
+        # A cell that is never offered a choice serves the same users in every slot with the same letter.
+        self._has_choices = _has_choices(cell)
+        self._served_by_letter: dict[str, Served] = {}
         # In half duplex, odd trials start with the uplink, so that an odd number of slots favours neither.
         self._uplink_next = cell.trial.number % 2 == 1
 
@@ -70,6 +73,8 @@ class CellScheduler:
         letter = self._cell.letter
         if letter == OFF:
             return IDLE
+        if letter in self._served_by_letter:
+            return self._served_by_letter[letter]
         rules = trial.configuration.schedulers[self._cell.index]
         downlink, uplink = self.candidates()
 
@@ -87,8 +92,15 @@ class CellScheduler:
         if bool(served.downlink) != bool(served.uplink):
             self._uplink_next = not served.uplink
         if letter == "X" and served.users:
-            return served._replace(subband=True)
+            served = served._replace(subband=True)
+        if not self._has_choices:
+            self._served_by_letter[letter] = served
         return served
+
+    def note_served(self, served: Served) -> None:
+        """Record who had the slot that is ending, if a later choice may depend on that."""
+        if self._has_choices:
+            self.history.note_served(served.users)
 
     def candidates(self) -> tuple[list[int], list[int]]:
         """Return the downlink and the uplink users that have data, and may send in the open slot."""
@@ -140,3 +152,12 @@ class CellScheduler:
             rates = forecast.rates()
             self._rates[inputs] = rates
         return rates
+
+
+def _has_choices(cell: CellState) -> bool:
+    """Return whether anything but a slot's letter can decide who is served, at any time in the trial."""
+    trial = cell.trial
+    if trial.is_closed_loop:  # Queues, changes of the settings or a custom function have a say.
+        return True
+    downlink, uplink = trial.configuration.members[cell.index]
+    return trial.configuration.schedulers[cell.index].duplex != "full" or len(downlink) > 1 or len(uplink) > 1

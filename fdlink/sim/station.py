@@ -270,7 +270,7 @@ class BaseStation:
         transmissions = self._sender.close_slot()
 
         served = self.served
-        self.scheduler.history.note_served(served.users)
+        self.scheduler.note_served(served)
         design = cell.designs.get(self.served)
         if design and design.fallback:
             served = self._sender.end_fallback_turn(design)

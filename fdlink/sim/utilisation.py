@@ -16,13 +16,12 @@ def count_resources(cell: CellState, served: Served) -> None:
     activity = cell.activity
     # A downlink slot with the letter S ends in silent guard symbols, which are left out here.
     symbols = cell.sending_end - trial.slot.start
-    # The settings count the whole band, even if the physics is evaluated on only a few of its subcarriers.
-    waveform = trial.configuration.settings.waveform
-    dl_subcarriers = ul_subcarriers = waveform.subcarriers if waveform.is_ofdm else 1
+    # The whole band counts, even if the physics is evaluated on only a few of its subcarriers, the `comb`.
+    comb = trial.configuration.comb
+    dl_subcarriers: float = comb.band
+    ul_subcarriers: float = comb.band
     if cell.letter == "X":
-        downlink_bands, uplink_bands = waveform.subbands
-        dl_subcarriers = sum(map(len, downlink_bands))
-        ul_subcarriers = sum(map(len, uplink_bands))
+        dl_subcarriers, ul_subcarriers = comb.subband_widths
 
     if cell.letter in LETTERS["downlink"]:
         activity.dl_resources = dl_subcarriers * symbols

@@ -286,8 +286,8 @@ class Transmit(SlotRequest[Transmitted]):
         counts = sent.counts._replace(failed=sent.counts.failed[..., :0]) if sent.counts else None
         return Transmitted(deliveries, None, _SentRecord(slots.bits, counts, sent.blocks))
 
-    def columns(self) -> SlotColumns:
-        """Return this slot's row of the columns. The request and any measurement must be done."""
+    def columns(self) -> tuple[Real, Integer]:
+        """Return this slot's row of `SlotColumns`. The request and any measurement must be done."""
         if self.measurement:
             sums, bins = self.measurement.results
             row = self.measurement.row
@@ -295,7 +295,7 @@ class Transmit(SlotRequest[Transmitted]):
             assert self.results.columns
             sums, bins = self.results.columns
             row = self.row
-        return SlotColumns(sums[row], bins[row])
+        return sums[row], bins[row]
 
     def memory_entries(self) -> float:
         """Return the array entries that the request needs. A coded link holds a whole slot's symbols."""
