@@ -200,6 +200,7 @@ class DataSender:
             self._update_dmrs_interference(trial.inter_cell)
 
         by_users: dict[Served, list[DataInterval]] = {}
+        without_streams: set[Served] = set()
         for design, interval in self._intervals:
             data_symbols = interval.end - interval.start
             for pilots_start, pilots_end in interval.pilots:
@@ -209,9 +210,16 @@ class DataSender:
                 cell.activity.data += data_symbols
                 if any(design.active):
                     by_users.setdefault(design.served, []).append(interval)
+                else:
+                    without_streams.add(design.served)
             if trial.log:
                 trial.log.add_data(cell.name, interval.start, interval.end, interval.pilots)
         self._intervals.clear()
+
+        # Users whose designs sent nothing throughout the slot get no request, but they count as in outage.
+        for served in without_streams.difference(by_users):
+            cell.activity.dl_unserved += len(served.downlink)
+            cell.activity.ul_unserved += len(served.uplink)
         return [self._transmit(served, intervals) for served, intervals in by_users.items()]
 
     def _update_dmrs_interference(self, inter_cell: InterCell) -> None:

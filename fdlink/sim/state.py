@@ -79,7 +79,7 @@ class TrialState:
         For each cell, the random keys of the errors in its analog self-interference canceller, its pilots'
         noise, and its data.
     cancellers
-        By cell: the use of its time-domain digital canceller, if the base stations have one.
+        By cell: its time-domain digital canceller, with what that has learned so far, if it has one.
     queues, flows
         By user: the packets that wait, and the state of link adaptation and retransmissions once served.
     relays

@@ -67,6 +67,24 @@ def test_a_user_without_a_channel_is_always_in_outage():
     assert (row["ul_outage"], row["dl_outage"]) == (1, 0)
 
 
+@pytest.mark.parametrize("csi", ["perfect", "pilots"])
+def test_a_slot_whose_design_sends_no_stream_is_in_outage(csi):
+    """The design is silent for half of all downlink channels, by symmetry. Its streams are never too weak."""
+
+    def sometimes_silent(problem):
+        if problem.residual is None:
+            return fdlink.Proposal()
+        is_on = problem.downlink[0, 0].real > 0
+        precoder = is_on * 0.01 * np.sqrt(problem.power) * np.eye(4, 1, dtype=complex)
+        return fdlink.Proposal(precoder=precoder, uplink_precoder=is_on * np.eye(1, dtype=complex))
+
+    keys = {"run": {"trials": 4, "slots": 100, "mode": "analytic", "outage_sinr_db": -100}}
+    row = fdlink.run(keys | {"training": {"csi": csi}}, design=sometimes_silent).summary.iloc[0]
+    # The standard error over 400 slots is 0.025.
+    assert row["dl_outage"] == pytest.approx(0.5, abs=0.1)
+    assert row["ul_outage"] == row["dl_outage"]
+
+
 def test_the_intervals_of_shares_cover_the_truth_in_runs_of_twelve_trials():
     """One antenna at each end, in Rayleigh fading: a power is under x times its mean with 1 − exp(−x).
 
