@@ -1,7 +1,8 @@
 """The roles as keyword arguments, declared once for every function and command that takes them.
 
 A role is a part of the simulator that the user's own code can replace or extend, such as the scheduler. A
-scenario is the user's settings, and a case is a named variant of it. `fdlink.run` describes each role.
+scenario is the user's settings, and a case is a named variant of it. A trial is one Monte Carlo run.
+`fdlink.run` describes each role.
 
 A function takes them all as `**roles`. The decorator `takes_roles` then spells them out in its signature, so
 that `help`, notebooks and the command line show each one by name.

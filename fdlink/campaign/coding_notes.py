@@ -7,7 +7,9 @@ stream the same power, whatever the channel.
 
 Link adaptation chooses a modulation and coding scheme (MCS) from a report of the channel quality (CQI), so as
 to meet a target block error rate (BLER). Analytic mode predicts each block's outcome from BLER curves, where
-symbol mode decodes it. A note must contain no semicolon, because semicolons separate the notes of a row.
+symbol mode decodes it. The throughput counts the bits of the blocks that arrive, and a rate in bit/s/Hz is
+the Shannon rate, from a formula. A note must contain no semicolon, because semicolons separate the notes of a
+row.
 
 The lowest MCS is the one with the least spectral efficiency, and a stream is weak in a slot if its SINR is
 below what that MCS needs. Of the other precodings, "rank_adaptive" chooses the number of streams at equal

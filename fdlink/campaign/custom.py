@@ -1,10 +1,11 @@
 """The user's custom functions: checking them against a scenario, and assigning them to its cases.
 
-A scenario is the user's settings for a simulation, and its cases are its named variants. A custom function is
-Python code that the user passes to `fdlink.run`, for all cases or for some. Its role is the argument that
-takes it: for example, a design chooses the analog canceller's taps and the beamformers, and a scheduler picks
-the users to serve. Some roles also take a class, and a digital canceller is a class or an object.
-`Hooks` is the record of one case's functions, with a field for each role.
+A scenario is the user's settings for a simulation, and its cases are its named variants. A point is one case
+at one combination of the swept values. A custom function is Python code that the user passes to `fdlink.run`,
+for all cases or for some. Its role is the argument that takes it: for example, a design chooses the analog
+canceller's taps and the beamformers, and a scheduler picks the users to serve. Some roles also take a class,
+and a digital canceller is a class or an object. `Hooks` is the record of one case's functions, with a field
+for each role.
 
 A run saves its scenario as TOML in its results folder. That file cannot contain code, so its table [custom]
 records the functions' names. A rerun must then be given those functions again.

@@ -111,13 +111,14 @@ DETAILS = {
     "`downlink` or `uplink`), a `cell`, and the coordinates `x_m` and `y_m`.",
     "coupling": "If the radios have positions and you pass no channel function, a row for each `user` at "
     "the start of each `trial`, up to 200 trials or 50,000 rows. `coupling_loss_db` is the mean loss from "
-    "an antenna port of the user's cell. `geometry_db` is the mean power from that cell, divided by that "
-    "from all other active cells.",
+    "an antenna port of the user's cell. `geometry_db` is the mean power received from that cell, divided by "
+    "the sum from all other cells that are switched on, with every cell at full power.",
     "delays": "With packet traffic, a histogram of the delays over all trials. `packets` is the number of "
     "packets of that `user` and `direction` with the delay `delay_s`.",
     "trial_sums": "The data for `results.trials` and for paired confidence intervals, with a row for each "
     "point. `seed` is empty if the trials take successive snapshots of a channel file, and `trials` is the "
-    "number of trials kept. Each other column has every trial's numerator and denominator, as "
+    "number of trials kept. Each other column is named after a result in summary.csv, which is a ratio of "
+    "two sums, such as bit errors over bits. It holds what each trial adds to those two sums, as "
     "little-endian 64-bit floats, compressed by zlib and encoded in Base64.",
 }
 

@@ -1,9 +1,9 @@
 """Refusing, before a run starts, a network in which a cell (a base station's area) cannot get its users.
 
-A point is one combination of the user's settings, and is simulated in many Monte Carlo trials. In each trial,
-users with `attach = "strongest"` are dropped at random until every cell has the required number of users that
-receive it more strongly than any other cell. Only such a drop can show that a cell is the strongest almost
-nowhere, so one is tried here.
+A point is one case (a named variant of the user's settings) at one combination of swept values, and is
+simulated in many Monte Carlo trials. In each trial, users with `attach = "strongest"` are dropped at random
+until every cell has the required number of users that receive it more strongly than any other cell. Only such
+a drop can show that a cell is the strongest almost nowhere, so one is tried here.
 """
 
 from collections.abc import Sequence

@@ -45,9 +45,11 @@ _OUTPUTS_BEFORE_LISTING = (
     "details/ageing.csv",  # residual self-interference against the time since the canceller was set
     "details/beams.csv",  # the beam patterns of an antenna array
     "details/budget.csv",  # self-interference after each stage of cancellation
-    "details/budget_terms.csv",  # each cause of interference and noise after each of those stages
+    "details/budget_terms.csv",  # each cause of interference and noise after each cancellation stage
     "details/constellations.csv",  # equalised QAM symbols
-    "details/coupling.csv",  # each user's mean loss from its cell, and that cell's power over all others'
+    # each user's mean loss from its own base station, and the power that it receives from that station
+    # divided by the sum from all other stations
+    "details/coupling.csv",
     "details/delay_profile.csv",  # a channel's power against delay
     "details/delays.csv",  # packet delays
     "details/distributions.csv",  # histograms of SINRs and rates

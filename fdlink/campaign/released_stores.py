@@ -10,7 +10,9 @@ numerator and denominator by those old names. They describe files that exist, so
 them. A new simulation does not reuse such sums, since stored files are named by the code's version.
 
 In the names, dl is the downlink, ul the uplink, fd both together (full duplex), si self-interference, csi
-channel state information, and ber and bler the bit and block error rates.
+channel state information, and ber and bler the bit and block error rates. A link's rate is its Shannon rate
+while it sends data, a net rate also counts the time lost to overhead, and a throughput counts the bits
+delivered in error-free blocks.
 
 `Series` holds such a series, with `block_trials` trials in a block and the sums on the last axis of `parts`.
 `PointStatistics` is today's record of the sums for one combination of settings, and has an `Accumulator` for

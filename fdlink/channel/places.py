@@ -3,7 +3,8 @@
 A radio is a node, which is the base station of one cell, or a user. A site is a mast whose nodes are called
 sectors. The settings' `layout`, if any, is a hexagonal grid of sites. With its `wrap_around`, six shifted
 copies surround the layout, and a line goes to the nearest copy of its far end. A cluster is a disc on the
-ground that stands for one building. A key is an integer seed.
+ground that stands for one building. A key is an integer seed. A trial is one Monte Carlo run, with its own
+random positions.
 
 Azimuths count anticlockwise from +x, and zenith angles down from the vertical.
 """

@@ -4,10 +4,10 @@ A stream's pilots lie on a comb of subcarriers. Between its teeth the receiver i
 beyond the outermost ones it extrapolates, which amplifies the pilots' noise. A code makes up for those few
 weak subcarriers. Without one they can cause nearly all the errors, and the result then gets a note.
 
-`SentSlots` is a batch of slots, the scheduler's units of time, after transmission. A link is the downlink or
-the uplink, and a stream is one of its spatial layers. `SlotSums` holds the numerator and the denominator that
-each slot adds to a column of the results table. Arrays are (slots, subcarriers, streams), and `total` adds up
-an axis.
+`SentSlots` is a batch of slots, the scheduler's units of time, after transmission. Its `layout` holds the
+array shapes and the settings that those slots share. A link is the downlink or the uplink, and a stream is
+one of its spatial layers. `SlotSums` holds the numerator and the denominator that each slot adds to a column
+of the results table. Arrays are (slots, subcarriers, streams), and `total` adds up an axis.
 """
 
 import numpy as np

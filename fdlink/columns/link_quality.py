@@ -3,9 +3,10 @@
 Every column is a ratio of two sums. Each function returns the numerator and the denominator that each slot
 adds to its column (`SlotSums`), or None if it adds nothing. In their docstrings, "A over B" means that A is
 summed in the numerator and B in the denominator. A slot is the scheduler's unit of time, and `SentSlots` is a
-batch of them after transmission. A link is the downlink ("dl") or the uplink ("ul"), and a stream is one of
-its spatial layers. `sent.counts` holds the measured errors, and is None if no symbols were simulated.
-`sent.blocks` counts the blocks of data, each of which arrives whole or not at all.
+batch of them after transmission, whose `layout` holds the array shapes and the settings that they share. A
+link is the downlink ("dl") or the uplink ("ul"), and a stream is one of its spatial layers. `sent.counts`
+holds the measured errors, and is None if no symbols were simulated. `sent.blocks` counts the blocks of data,
+each of which arrives whole or not at all.
 
 There are two closed forms of the SINR. `formula` is that of the paper by Alexandropoulos and Duarte
 (arXiv:1705.05148), which takes the hardware for ideal. `extended` adds the hardware's impairments, such as
@@ -51,7 +52,7 @@ def sum_rate(sent: SentSlots) -> SlotSums:
 
 
 def linear_downlink_rate(sent: SentSlots) -> SlotSums:
-    """The downlink's rate with a linear receiver."""
+    """The downlink's rate with each stream decoded separately after the user's linear equaliser."""
     return SlotSums(sent.link_total(sent.rates.linear, "dl"), sent.data_symbols)
 
 

@@ -133,7 +133,8 @@ COLUMNS: dict[str, Column] = {
         timeline.rate_over_data_time,
     ),
     "dl_rate_linear_bps_hz": Column(
-        "The downlink's Shannon rate with a linear receiver at the user.",
+        "The downlink's Shannon rate if each stream is decoded separately after the user's linear minimum "
+        "mean square error (MMSE) equaliser. It is the sum of log2(1 + SINR) over the streams.",
         link_quality.linear_downlink_rate,
         timeline.rate_over_data_time,
     ),
@@ -235,8 +236,8 @@ COLUMNS: dict[str, Column] = {
         statistic=Statistic.POWER_RATIO,
     ),
     "overhead_fraction": Column(
-        "The fraction of the active cells' time that is spent on reconfigurations, pilots, guard "
-        "symbols and cyclic prefixes.",
+        "The fraction of time that is spent on reconfigurations, pilots, guard symbols and cyclic "
+        "prefixes. A cell's time counts while it is switched on, whether or not it has data to send.",
         from_cells=timeline.overhead,
         statistic=Statistic.SHARE,
     ),

@@ -6,7 +6,9 @@ and its users, and a slot is the scheduler's unit of time. It also takes a `Tria
 each cell, and summed over the cells in `total`, the time in symbols (all that `elapsed`, and the part for
 `data`) and the bits delivered. Its `prefix_factor` is a symbol's duration with the cyclic prefix over that
 without. `elapsed_symbols` is the trial's duration in symbols, and `active_symbols` the sum over the cells of
-the time for which each was switched on. A link is the downlink ("dl") or the uplink ("ul").
+the time for which each was switched on. A link is the downlink ("dl") or the uplink ("ul"). A rate is the
+Shannon rate while data is sent, a net rate also counts the time lost to overhead, and a throughput counts the
+bits delivered in error-free blocks.
 """
 
 from collections.abc import Sequence
@@ -77,14 +79,14 @@ def utilisation(trial: TrialActivity, cells: Sequence[Sums], link: Link) -> Sums
 
 
 def overhead(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
-    """The time that carries no data, over the elapsed time. Both are summed over the active cells."""
+    """The time that carries no data, over the elapsed time. Both are summed over the switched-on cells."""
     return Sums(trial.active_symbols - trial.total.data / trial.prefix_factor, trial.active_symbols)
 
 
 def reconfigurations(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
     """How often the canceller and the beamformers were computed, over the elapsed seconds.
 
-    Both are summed over the active cells.
+    Both are summed over the switched-on cells.
     """
     return Sums(trial.total.reconfigurations, trial.active_symbols / trial.configuration.symbol_rate)
 
@@ -92,7 +94,7 @@ def reconfigurations(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
 def retunes(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
     """How often the analog self-interference canceller was set, over the elapsed seconds.
 
-    Both are summed over the active cells.
+    Both are summed over the switched-on cells.
     """
     return Sums(trial.total.retunes, trial.active_symbols / trial.configuration.symbol_rate)
 

@@ -73,7 +73,7 @@ class SelfInterference(NamedTuple):
 class CombinerInput(NamedTuple):
     """What the combiner receives, after the ADCs and any digital canceller.
 
-    signal, linear_si, other_cells: the gains from the uplink's streams, the node's own and other cells'.
+    signal, linear_si, other_cells: the gains from the uplink, the node's streams and other cells' signals.
     errors: the gains from white sources that stand for distortion, transmitter noise and phase noise.
     noise, quantisation: the powers of the white noise and of the ADCs' own, (rows, 1, M_k or 1).
     """

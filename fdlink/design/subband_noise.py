@@ -32,7 +32,7 @@ class AtDownlinkUsers(NamedTuple):
 
 
 def node_noise(problem: Problem, precoder: Complex, other_cells: Complex) -> Real:
-    """Return the node's white noise, with what its selectivity lets in of its own signal and other cells'."""
+    """Return the node's white noise, plus what its selectivity lets in of the signals of all cells."""
     subbands = problem.rules.subbands
     if not (problem.isolation and subbands):
         return problem.noise

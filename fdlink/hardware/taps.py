@@ -61,7 +61,8 @@ class Tuner:
     attenuation_step, phase_step: the resolution of a tap's attenuator in nepers (the natural logarithm of an
         amplitude ratio), and of its phase shifter in radians.
     auxiliary_error: the magnitude of an auxiliary transmitter's relative gain error.
-    delays_s: those that an antenna pair's taps may have. frequencies_hz: the subcarriers', from the carrier.
+    delays_s: the delays that an antenna pair's taps may have.
+    frequencies_hz: each subcarrier's offset from the carrier.
     """
 
     auxiliary: bool = False

@@ -221,7 +221,7 @@ def _from_precoder_on(slots: Slots, piece: int, counts: ErrorCounts | None) -> d
     layout = slots.layout
     hardware = layout.hardware
     # A very large slot is evaluated in chunks of pieces, and only this piece's chunk is needed.
-    part, place = slots.chunk_with(piece)  # that chunk, and the piece's index in it
+    part, place = slots.chunk_with(piece)  # the piece's chunk, and its index in that chunk
     # Two linear models with the hardware's distortion and noise: at the RX antennas, and after the digital
     # canceller.
     at_antennas = part.extension.arriving

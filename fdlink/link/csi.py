@@ -17,9 +17,9 @@ relative to the mean power of what is read is `si_error_db`.
 The functions take `Cells`, a batch in which each row is one cell (a node and its users) in one Monte Carlo
 trial. `symbols` gives each row's time. A cell's H runs from its inputs, which are the node's transmit (TX)
 chains and the uplink users' antennas, to its receiving antennas: the node's receive (RX) chains and the
-downlink users'. The `layout` names those blocks with slices. The `medium` supplies the true channels between
-two batches of cells, and `mean_gain` is a channel's mean power gain. `adjoint` is the conjugate transpose,
-`row_powers` each row's squared norm, and `mean_power` the mean of |x|² over the subcarriers.
+downlink users' antennas. The `layout` names those blocks with slices. The `medium` supplies the true channels
+between two batches of cells, and `mean_gain` is a channel's mean power gain. `adjoint` is the conjugate
+transpose, `row_powers` each row's squared norm, and `mean_power` the mean of |x|² over the subcarriers.
 """
 
 from collections.abc import Iterator

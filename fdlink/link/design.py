@@ -126,7 +126,7 @@ def design_problem(cells: Cells, channels: Complex) -> Problem:
     rows = len(channels)
     at_node = channels[..., layout.node_rx_slice, :]
     at_users = channels[..., layout.users_rx_slice, :]
-    grant = uplink_grant(cells)  # each uplink user's power, and its resource blocks if it has its own
+    grant = uplink_grant(cells)  # each uplink user's power, and any resource blocks reserved for it
 
     # A stream whose modulation adapts has 0 bits per symbol in the layout, and may use the largest
     # constellation.

@@ -1,9 +1,9 @@
 """The receivers' equalisers: linear minimum mean square error (MMSE) at each user, and the node's combiner.
 
 A cell is a full-duplex base station, called the node, and its users. All of its equalisers form one matrix W,
-with a row for each spatial stream and a column for each receiving antenna: the node's (its RX chains), and
-then its downlink users'. The leading axes of every matrix are (batch, subcarriers), where the batch holds
-independent stretches of time that are computed together.
+with a row for each spatial stream and a column for each receiving antenna, first of the node (its RX chains)
+and then of its downlink users. The leading axes of every matrix are (batch, subcarriers), where the batch
+holds independent stretches of time that are computed together.
 
 A source is any signal that arrives: the downlink's streams, then the uplink's, and then interferers. The
 `Layout` names the parts of the matrices with slices, such as `downlink` and `uplink` for each link's streams.

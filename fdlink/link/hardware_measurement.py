@@ -19,9 +19,9 @@ The gains of a large cell are gone through in chunks, each a run of pieces, to b
 An `IdealCell` holds the gains with ideal hardware, and `path`, the channel that the TX chains' noise and
 distortion take. Its `own_streams` is the number of the node's streams, which are the first sources, and
 `bits` holds each source's bits per symbol. `rx_chains` counts the node's antennas, which come before the
-users'. `Terms` is the signal at the antennas, split by cause, and a `Transmission` is what the TX chains
-radiate. Any `hardware.rx_stages` count as nonlinear. `band_powers` averages each row's squared norm over the
-subcarriers, and `sum_by` adds the entries that share an index.
+users' antennas. `Terms` is the signal at the antennas, split by cause, and a `Transmission` is what the TX
+chains radiate. Any `hardware.rx_stages` count as nonlinear. `band_powers` averages each row's squared norm
+over the subcarriers, and `sum_by` adds the entries that share an index.
 """
 
 from typing import NamedTuple

@@ -31,11 +31,11 @@ subcarriers, antennas, sources). In a shape, "any" is an axis of independent whi
 varies.
 
 The cell's `own_streams` is the number of the node's streams, which are the first sources. `rx_chains` counts
-the node's antennas, which come before the users'. `oscillator.variance` is 0 without phase noise. `digital`
-holds the digital canceller's weights, of which `linear` are those on the streams. `doppler_ici` holds the
-gains of the inter-carrier interference that moving channels cause. `into_oscillator` returns the gains of all
-that the phase noise acts on: the streams, the distortion and the noise. `covariance_factor(noise, J)` is the
-Cholesky factor of diag(noise) + J Jᴴ.
+the node's antennas, which come before the users' antennas. `oscillator.variance` is 0 without phase noise.
+`digital` holds the digital canceller's weights, of which `linear` are those on the streams. `doppler_ici`
+holds the gains of the inter-carrier interference that moving channels cause. `into_oscillator` returns the
+gains of all that the phase noise acts on: the streams, the distortion and the noise.
+`covariance_factor(noise, J)` is the Cholesky factor of diag(noise) + J Jᴴ.
 """
 
 from typing import NamedTuple

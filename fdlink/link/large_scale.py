@@ -42,10 +42,10 @@ class LargeScale:
 
     def __init__(self, configuration: Configuration, trial_keys: Integer) -> None:
         self.configuration = configuration
-        first_point = configuration.at_trial_start.resolved_settings
+        resolved_at_start = configuration.at_trial_start.resolved_settings
         # `labels` has a number for each radio, from which its own seeds are derived.
         self.places = drop_radios(
-            configuration.resolved_settings, first_point, trial_keys, configuration.labels
+            configuration.resolved_settings, resolved_at_start, trial_keys, configuration.labels
         )
         self.positions = self.places.position_m
 
@@ -98,8 +98,8 @@ class LargeScale:
         """
         starts = take(self.places, (trials, np.minimum(receivers, senders)))
         ends = take(self.places, (trials, np.maximum(receivers, senders)))
-        point = self.configuration.resolved_settings
-        return coupling_gain(point, Lines.between(point.settings, starts, ends))
+        resolved = self.configuration.resolved_settings
+        return coupling_gain(resolved, Lines.between(resolved.settings, starts, ends))
 
     @cached_property
     def _gain_table(self) -> Real:

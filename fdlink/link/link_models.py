@@ -27,7 +27,7 @@ _MOST_KEPT_MODELS = 1024  # one for each pair of radios. This bounds memory, and
 
 
 class LinkModels:
-    """The channel models of some trials.
+    """The channel models of some Monte Carlo trials.
 
     link_rays: the source of the rays of CDL links.
     custom_paths: the source of custom paths, or None if the caller gave no channel function.

@@ -65,7 +65,7 @@ class LinkRays:
     def _find_entry_shares(self, trial: int, receiver: int) -> Real:
         """Compute `entry_shares`."""
         configuration = self.configuration
-        point = configuration.resolved_settings
+        resolved = configuration.resolved_settings
         channel = configuration.channels[BETWEEN_USERS]  # This one describes all channels between cells.
         kinds = np.array(configuration.kinds)
         shares = np.ones(len(kinds))
@@ -75,13 +75,13 @@ class LinkRays:
         places = self.places[trial]
         radios = np.arange(len(kinds))
         ends = take(places, np.minimum(radios, receiver)), take(places, np.maximum(radios, receiver))
-        lines = Lines.between(point.settings, *ends)
-        has_los = has_line_of_sight(point, lines) if channel.profile_by_los else np.zeros(len(kinds), bool)
-        rx_array = array_of(point, receiver, configuration.rx_antennas[receiver])
+        lines = Lines.between(resolved.settings, *ends)
+        has_los = has_line_of_sight(resolved, lines) if channel.profile_by_los else np.zeros(len(kinds), bool)
+        rx_array = array_of(resolved, receiver, configuration.rx_antennas[receiver])
         # Radios of one kind have the same antennas and channel model. A kind is the number of its first
         # radio.
         for sender in set(configuration.kinds):
-            tx_array = array_of(point, sender, configuration.tx_antennas[sender])
+            tx_array = array_of(resolved, sender, configuration.tx_antennas[sender])
             for los in (False, True):
                 share = mean_entry_power(*_table_of(channel, los), rx_array, tx_array)
                 shares[(kinds == sender) & (has_los == los)] = share
@@ -91,14 +91,14 @@ class LinkRays:
     def _draw(self, trial: int, receiver: int, sender: int, key: int) -> Rays:
         """Draw one link's rays from its channel's CDL table, rotated towards the other radio."""
         configuration = self.configuration
-        point = configuration.resolved_settings
+        resolved = configuration.resolved_settings
         channel = configuration.channels[configuration.owner(receiver, sender)]
         # The table's angles of departure apply at the radio of the lower number, which is a node if any is.
         first, second = sorted((receiver, sender))
         places = self.places[trial]
         # With wrap-around, shifted copies of the network surround it so that it has no edge. This line then
         # goes to the nearest copy of the second radio.
-        line = Lines.between(point.settings, take(places, [first]), take(places, [second]))
+        line = Lines.between(resolved.settings, take(places, [first]), take(places, [second]))
         # Two sectors on one mast have no direct line, so they keep the table's angles and have no LOS.
         within_site = line.within_site.item()
         direction = None
@@ -107,12 +107,14 @@ class LinkRays:
             direction = azimuth_deg.item(), zenith_deg.item()
 
         arrays = {
-            receiver: array_of(point, receiver, configuration.rx_antennas[receiver]),
-            sender: array_of(point, sender, configuration.tx_antennas[sender]),
+            receiver: array_of(resolved, receiver, configuration.rx_antennas[receiver]),
+            sender: array_of(resolved, sender, configuration.tx_antennas[sender]),
         }
         geometry = LinkGeometry(arrays[first], arrays[second], first == receiver, direction)
 
-        has_los = bool(channel.profile_by_los) and has_line_of_sight(point, line).item() and not within_site
+        has_los = (
+            bool(channel.profile_by_los) and has_line_of_sight(resolved, line).item() and not within_site
+        )
         rays = draw_rays(*_table_of(channel, has_los), geometry, np.random.default_rng(key))
         if second not in configuration.users:  # Two nodes do not move.
             rays = rays._replace(doppler_shares=np.zeros_like(rays.doppler_shares))

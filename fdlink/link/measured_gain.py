@@ -12,9 +12,11 @@ formula knows how. Its g is found from the sums Σ s* z in two steps:
 
 A gain cannot be measured far below the noise. On N symbols, the SINR reads no lower than about 0.56 / N.
 
-A slot is the scheduler's unit of time, and `Slots` a batch of them. A piece is a stretch of a slot with one
-equaliser. A window is one OFDM symbol, or a run of single-carrier symbols that is padded to the width n.
-`Symbols` is a complex64 array. `sum_by` adds up the rows that share an index, and `powers` is |·|².
+The formula is the extended one (`slots.extended`): the closed-form SINR that treats the hardware's
+impairments as noise. A slot is the scheduler's unit of time, and `Slots` a batch of them. A piece is a
+stretch of a slot with one equaliser. A window is one OFDM symbol, or a run of single-carrier symbols that is
+padded to the width n. `Symbols` is a complex64 array. `sum_by` adds up the rows that share an index, and
+`powers` is |·|².
 """
 
 import numpy as np

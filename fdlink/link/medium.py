@@ -1,8 +1,8 @@
 """The radio medium: every channel of some Monte Carlo trials, assembled into the matrices of a cell.
 
 A cell is a full-duplex base station, called the node, and its users. Its matrix has a row for each receiving
-antenna: the node's (its RX chains), and then the downlink users'. It has a column for each transmitting
-antenna, or input: the node's (its TX chains), and then the uplink users'.
+antenna, first of the node (its RX chains) and then of the downlink users. It has a column for each
+transmitting antenna, or input, first of the node (its TX chains) and then of the uplink users.
 
     H = [[self-interference, uplink      ],
          [downlink,          user to user]]
@@ -149,8 +149,8 @@ class Medium:
         self._numbers = np.array(numbers)
         self._origins = np.array(origins)
 
-        point = configuration.resolved_settings
-        trial_keys = np.array([random_key(point.settings.seed, number, "medium") for number in numbers])
+        resolved = configuration.resolved_settings
+        trial_keys = np.array([random_key(resolved.settings.seed, number, "medium") for number in numbers])
         # Each radio has an integer label. `subkeys` derives a key from each trial's key and each label.
         self._fading_keys = subkeys(trial_keys, configuration.labels)
         self.large_scale = LargeScale(configuration, trial_keys)

@@ -3,10 +3,10 @@
 A cell is one full-duplex base station and its users, and a slot is the unit of time that is scheduled. The
 two directions are the downlink and the uplink. Each base station and user has a radio number, and `Users` is
 a tuple of such numbers. `Scheduler` holds the settings, from the scenario that describes the simulation. Its
-`duplex` is "full", "half" (the directions take turns) or "hybrid" (whichever is better in each slot). With
-`pairing` set to "joint", downlink and uplink users are chosen together, and otherwise each direction is
-chosen as if the other were silent. `downlink_users` and `uplink_users` are the most users that one slot may
-serve, and `policy` names the scheduling rule.
+`duplex` is "full", "half" (the directions take turns) or "hybrid" (in each slot, whichever gives the higher
+sum of rates, as weighted below). With `pairing` set to "joint", downlink and uplink users are chosen
+together, and otherwise each direction is chosen as if the other were silent. `downlink_users` and
+`uplink_users` are the most users that one slot may serve, and `policy` names the scheduling rule.
 
 Round robin serves those who have waited longest. The other policies maximise a weighted sum of rates,
 

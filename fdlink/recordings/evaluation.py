@@ -34,7 +34,7 @@ from fdlink.recordings.levels import CHUNK_VALUES, Progress
 from fdlink.recordings.repair import Repair, repair
 from fdlink.recordings.timeline import Timeline, measure_timeline
 
-# A small trial fit decides whether to use even-order terms of the sent signal x, such as x·|x| and x·|x|³. It
+# A small test fit decides whether to use even-order terms of the sent signal x, such as x·|x| and x·|x|³. It
 # has at most this many lags and training samples, and holds out this share of those samples.
 _TRIAL_SPAN = 64
 _TRIAL_SAMPLES = 2**15
@@ -170,7 +170,7 @@ def _canceller(repaired: Repair, polynomial: Polynomial, span: int) -> MemoryPol
 
 
 def _do_even_orders_help(repaired: Repair, order: int) -> bool:
-    """Return whether even-order terms lower the residual on training samples that a trial fit holds out.
+    """Return whether even-order terms lower the residual on training samples that a test fit holds out.
 
     The scored samples take no part in this choice, which would flatter the score.
     """

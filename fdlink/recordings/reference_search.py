@@ -149,9 +149,9 @@ def _best_window(capture: Capture, match: Match) -> Reference | None:
     for other in (fits[len(fits) // 2], fits[-1]):
         if other.floor < _AS_GOOD * aligned.floor:
             continue
-        trial = align_tx_chains(aligned._replace(window=other.window).refit())
+        candidate = align_tx_chains(aligned._replace(window=other.window).refit())
         # A window beyond dropped samples moves the chains too, but that spoils the best window.
-        checked = trial._replace(window=best.window).refit()
+        checked = candidate._replace(window=best.window).refit()
         if checked.floor < _AS_GOOD * aligned.floor:
             aligned = checked
     if aligned.capture is capture:  # Moving or conjugating a TX chain would have made a new capture.

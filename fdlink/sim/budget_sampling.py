@@ -12,9 +12,11 @@ short run has a budget, and it stands only for itself. The choice depends on not
 number and its length, so it does not change with the number of trials or with how they are shared among
 processes.
 
-A transmission is data that one base station and its users send in a slot. Transmissions are computed
-later, many at once, as the rows of a batch (`Slots`). An observer that is attached to a transmission is shown
-its batch. An interval is consecutive data symbols under one design.
+A transmission is data that one base station and its users send in a slot. Transmissions are computed later,
+many at once, as the rows of a batch (`Slots`). An observer that is attached to a transmission is shown its
+batch. An interval is consecutive data symbols under one design, and a piece is a part of one in which no
+channel jumps or drifts far. An allocation is the set of users that a transmission serves, and its layout
+gives the numbers of antennas and streams.
 """
 
 import math

@@ -75,7 +75,7 @@ class SchedulerCsi:
 
     def follow_configuration(self) -> None:
         """Set `is_needed` for the settings that are now in force."""
-        has_own_scheduler = self.trial.hooks.scheduler is not None  # a function of the user's
+        has_own_scheduler = self.trial.hooks.scheduler is not None  # a custom Python function
         self.is_needed = needs_csi(self.trial.configuration, self.cell, has_own_scheduler)
 
     def begin_slot(self, letter: str) -> None:
@@ -157,7 +157,7 @@ def _entries_of(layout: Layout, radios: Users) -> Integer:
 
 
 def _candidate_channels(estimates: Complex, owner: Integer, entries: Integer) -> Complex:
-    """Pick the candidates' channels, (candidates, subcarriers, antennas, inputs), from their cells'.
+    """Pick the candidates' channels, (candidates, subcarriers, antennas, inputs), from `estimates`.
 
     estimates: (requests, entries, subcarriers). owner: (candidates,), each one's request.
     entries: (candidates, antennas, inputs).

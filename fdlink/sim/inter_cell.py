@@ -128,7 +128,7 @@ class _Data(Protocol):
 
 
 class _Heard(NamedTuple):
-    """An emission in one segment of a batch. Its sources begin at `first_source` among the other cells'."""
+    """An emission in one segment of a batch. Its sources start at inter-cell source number `first_source`."""
 
     segment: int
     first_source: int

@@ -72,7 +72,7 @@ def reconfiguration_cycles(configuration: Configuration) -> set[Coherence]:
         cycles = {configuration.coherence(home, radio) for radio, home in enumerate(homes)}
         for cell, (downlink, uplink) in enumerate(configuration.members):
             # Serving a downlink and an uplink user at once also brings in the channel between them.
-            # `layout.coherences` holds the cycles of all the channels that such a pair involves.
+            # The pair's `layout` describes its antennas and channels, including each channel's cycle.
             first_pair = allocate(configuration, cell, tuple(downlink[:1]), tuple(uplink[:1]))
             cycles |= first_pair.layout.coherences
     return {cycle for cycle in cycles if cycle.period < math.inf}

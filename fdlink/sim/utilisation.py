@@ -2,7 +2,8 @@
 
 A slot is the scheduler's unit of time, and a cell is one base station and its users. The cell's pattern gives
 each slot a letter, and `LETTERS` lists those in which the downlink (dl) and the uplink (ul) may send. In an X
-slot each of them has its own subcarriers. A resource is one subcarrier for one symbol period.
+slot each of them has its own subcarriers. A resource is one subcarrier for one symbol period. A cell's
+`trial` is the Monte Carlo run that it belongs to.
 """
 
 from fdlink.mac.schedulers import Served

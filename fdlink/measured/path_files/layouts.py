@@ -33,7 +33,7 @@ _SIONNA_AXES = ("receiver", "rx", "transmitter", "tx", "path")
 
 
 class Orders(NamedTuple):
-    """The order of the gains' axes, and that of the delays'."""
+    """The order of the axes in the array of gains, and in the array of delays."""
 
     gains: Order
     delays: Order

@@ -45,7 +45,7 @@ class _Kind(NamedTuple):
     is_sigmf: bool = False
     stated: str | None = None  # the format that a raw file's extension states, unless its bytes contradict it
     possible: tuple[str, ...] = ()  # the formats that a raw file's bytes allow
-    likely: str = _AUTOMATIC  # the most likely of those
+    likely: str = _AUTOMATIC  # the most likely of the `possible` formats
 
     @property
     def needs_format(self) -> bool:

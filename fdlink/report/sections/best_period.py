@@ -3,7 +3,8 @@
 The HTML report presents these periods. The full-duplex base station reconfigures by estimating its channels
 and redesigning its canceller and beamformers. A short period spends more time on pilots, which is overhead,
 and a long one lets the design go out of date. The best period is found by two measures: the sum throughput,
-which is what both links deliver, and the net rate, which is the Shannon sum rate less the overhead.
+which counts the bits that both links deliver in error-free blocks, and the net rate, which is the Shannon sum
+rate times the share of time left after the overhead.
 
 A `Sweep` holds rows of the summary, the table of results, and the axes along which they differ. An `Axis` is
 a swept setting, or the case, which is a named variant of the settings. A curve is the rows that differ only

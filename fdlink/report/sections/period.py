@@ -1,9 +1,11 @@
 """The HTML report's section on how often to reconfigure, if `reconfiguration.period_s` is swept.
 
 The full-duplex base station reconfigures by estimating its channels and redesigning its canceller and
-beamformers. The module `best_period` finds the periods with the highest throughput and the highest net rate,
-which is the Shannon rate less the time spent on pilots and other overhead. This module presents them as a
-table, as findings (results stated in sentences) and as charts (captioned figures, whose subplots are panels).
+beamformers. The module `best_period` finds the periods with the highest throughput and the highest net rate.
+The throughput counts the bits that the simulated links delivered in error-free blocks. The net rate is what
+an ideal code would deliver: the Shannon rate times the share of time left after pilots and other overhead.
+This module presents those periods as a table, as findings (results stated in sentences) and as charts
+(captioned figures, whose subplots are panels).
 
 A `Run` holds a simulation's results, with a row for each point: one case (a named variant of the settings) at
 one combination of swept values. An `Axis` is a swept setting or the case, and a `Sweep` is a set of points

@@ -3,7 +3,8 @@
 A study is an example simulation that comes with fdlink, and this module builds its section of the HTML
 report: findings (results stated in sentences), and charts made of panels (subplots). The code is the
 low-density parity-check (LDPC) code of 5G New Radio (NR), whose modulation and coding scheme (MCS) is taken
-from a table. docs/coded.md describes the study.
+from a table. The throughput counts the bits delivered in error-free blocks, and the Shannon rate is the
+formula for what an ideal code would carry. docs/coded.md describes the study.
 
 A `Run` holds the results, with a row for each point: one case (a named variant of the settings) at one
 combination of swept values. An `Axis` is a swept setting or the case. A `Sweep` is a set of points with the

@@ -13,7 +13,8 @@ its residual self-interference channel. A design either fixes α, or searches fo
 threshold.
 
 The reference radio has realistic hardware, whose impairments the Shannon rates leave out. Its cases are
-therefore compared by their throughput, in a chart of their own, and against half duplex.
+therefore compared by their throughput, which counts the bits delivered in error-free blocks, in a chart of
+their own, and against half duplex.
 
 A `Run` holds the results, with a row for each point: one case (a named variant of the settings) at one
 combination of swept values. `run.setting` gives a setting's value in each row, `run.choice` does so in a

@@ -69,15 +69,20 @@ class Canceller(Table):
         "The number of taps, or of auxiliary transmitters. The default is the number that `placement` "
         'lists, if it is a list. Otherwise `"null_space"` gets a tap on every antenna pair, `"softnull"` '
         "gets none, and other methods get taps on half of the pairs, rounded down. Each such pair has one "
-        "tap for each of `delays_s`. Auxiliary transmitters take the same shares of the RX chains.",
+        'tap for each of `delays_s`. With auxiliary transmitters, `"null_space"` gets one for every RX '
+        'chain, `"softnull"` gets none, and other methods get half as many as the RX chains, rounded down.',
     ] = None
     placement: Annotated[
         str | tuple[tuple[int, int], ...],
         PLACEMENT,
         'Which antenna pairs get the taps. `"first_rows"` fills whole RX chains in order. `"rows"`, '
         '`"columns"` and `"largest"` choose the RX chains, TX chains or pairs with the strongest '
-        'self-interference. `"exhaustive"` tries every placement, `"matched"` cancels only what the '
-        'precoder sends, and `"greedy"` adds the most useful tap at each step.',
+        'self-interference. `"exhaustive"` tries every placement, and `"matched"` cancels only what the '
+        "precoder sends. It puts one tap for each downlink stream on the RX chains that would cost the most "
+        "downlink rate to null, from the TX chains that keep the tap gains small. It falls back on "
+        '`"rows"` if that does better. `"greedy"` adds one tap at a time, at the pair and delay where it '
+        "removes the most self-interference power, starting with the RX chains that the precoder cannot "
+        "null.",
     ] = "first_rows"
     delays_s: Annotated[
         tuple[float, ...],

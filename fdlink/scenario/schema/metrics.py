@@ -25,7 +25,8 @@ METRICS = (
     "ul_rate_bps_hz",
     # The sum of the downlink and uplink rates.
     "fd_rate_bps_hz",
-    # The downlink's Shannon rate with a linear receiver at the user.
+    # The downlink's Shannon rate if each stream is decoded separately after the user's linear minimum mean
+    # square error (MMSE) equaliser. It is the sum of log2(1 + SINR) over the streams.
     "dl_rate_linear_bps_hz",
     # The sum rate after overhead: `fd_rate_bps_hz` × (1 − `overhead_fraction`), computed for each cell and
     # summed.
@@ -76,8 +77,8 @@ METRICS = (
     # in the worse adjacent band of the same width. It includes the transmitter's impairments, but not the
     # sidelobes of OFDM. It is empty with an ideal transmitter, or if `waveform.oversampling` is below 3.
     "aclr_db",
-    # The fraction of the active cells' time that is spent on reconfigurations, pilots, guard symbols and
-    # cyclic prefixes.
+    # The fraction of time that is spent on reconfigurations, pilots, guard symbols and cyclic prefixes. A
+    # cell's time counts while it is switched on, whether or not it has data to send.
     "overhead_fraction",
     # The number of reconfigurations per second in each active cell. It includes each trial's first design,
     # unless that is made before the counted slots begin, as in a warm-up.

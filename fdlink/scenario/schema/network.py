@@ -306,7 +306,9 @@ class Scheduler(Table):
     duplex: Annotated[
         str,
         DUPLEX,
-        'The duplex mode. `"hybrid"` chooses full or half duplex in each slot, whichever is better.',
+        'The duplex mode. `"hybrid"` chooses full or half duplex in each slot, whichever has the higher sum '
+        "of predicted rates, weighted as `policy` weights the users. A rate counts only up to what would "
+        "empty the user's queue. Round robin compares the unweighted sum with that of taking turns.",
     ] = "full"
     pattern: Annotated[
         str | None,

@@ -4,8 +4,8 @@ A design sets up the node, the full-duplex base station of a cell, from channel 
 gains of its analog canceller. Link pilots measure the channels to and from its users. Times are in symbol
 periods. The node has M_k receive chains, and the downlink and the uplink have d_k and d_m spatial streams.
 
-V_k is the node's precoder, V_m the uplink users', and U_k the node's combiner. H̃ is the self-interference
-(SI) channel that remains after the analog canceller.
+V_k is the node's precoder, V_m the uplink users' precoder, and U_k the node's combiner. H̃ is the
+self-interference (SI) channel that remains after the analog canceller.
 
 A request is a computation that a Monte Carlo trial defers. `execute` later carries out many with the same
 signature (kind and shapes) together, as the rows of a batch, and `gather` stacks the results of the requests
