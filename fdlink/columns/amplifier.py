@@ -63,6 +63,7 @@ def limited_samples(sent: SentSlots) -> SlotSums | None:
     precoder = sent.slots.data.beamformers.precoders.downlink
     drive = waveform.to_samples(probe.signal_chain.mix_constant(precoder, probe.sources))
     limited = np.count_nonzero(abs(drive) > amplitude_limit(amplifier), axis=-1)  # (windows, chains)
+    # `windows.samples` counts a signal's QAM symbols per window, but the amplifier's input is oversampled.
     samples = probe.signal_chain.windows.samples * waveform.bins // waveform.subcarriers
     share = probe.mean_by_interval(limited / samples[:, None]).max(axis=1)
     return SlotSums(sent.over_time(share[sent.slots.pieces.interval]), sent.data_symbols)
@@ -83,6 +84,7 @@ def _radiated_spectrum(probe: Probe, precoder: Complex) -> Real:
     radiated = waveform.to_all_bins(chain.mix_constant(precoder, sources))
     radiated += chain.transmitter_errors(precoder, sources, probe=True)
     if hardware.oscillator.variance:
+        # A window's key is the seed of its random numbers.
         phasors = hardware.oscillator.phasors(chain.windows.keys, waveform.bins).whole
         radiated = waveform.to_subcarriers(waveform.to_samples(radiated) * phasors)
 

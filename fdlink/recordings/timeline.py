@@ -2,8 +2,9 @@
 
 A `Repair` holds a radio's recordings of what it sent and what its receive (RX) chains heard, aligned in time.
 It names the ranges of heard samples to which the canceller was fitted, and the one on which it is scored
-(tested). Each range lies in a segment, a stretch of the recording over which the delay, the gain and the DC
-offset stay the same. Samples outside those ranges were left out. `powers` is |x|².
+(tested). Samples outside those ranges were left out. Each range lies in a segment, a stretch of the recording
+over which the DC offset, and the delay and gain from sent to heard samples, stay the same. A segment's `gain`
+is complex, and relative to that of the scored segment. `powers` is |x|².
 """
 
 from typing import NamedTuple
@@ -42,8 +43,9 @@ def measure_timeline(
     block_length: int,
     progress: Progress,
 ) -> Timeline:
-    """Run a canceller, whose training gave `state`, over the fitted and the scored samples.
+    """Run a trained canceller over the fitted and the scored samples.
 
+    state: what the canceller learnt in training, such as its filter weights.
     progress: is called with the samples done, the samples in all, and the name of this step.
     """
     capture = repaired.capture
@@ -61,7 +63,8 @@ def measure_timeline(
         for block in capture.blocks(samples, block_length):
             state = canceller.cancel(state, block)
             # `cancel` subtracts from the block in place. The block's samples were divided by the segment's
-            # gain, so multiplying by it restores the recorded level.
+            # gain, so multiplying by it restores the recorded level. `heard_samples` has a leading axis for
+            # independent signals, of which a recording is the only one.
             residual.add(block.samples.start, gain * block.heard_samples()[0])
             progress(block.samples.stop, total, "measuring the residual")
     return Timeline(np.arange(0, total, interval) + interval / 2, heard.means(), residual.means())
