@@ -34,7 +34,8 @@ def only_point(scenario: Scenario, case: str | None, function: Literal["trace", 
     if len(points) == 1:
         return points[0]
 
-    if function == "trace":  # It has a command too.
+    if function == "trace":
+        # A trace can also be made from the command line, so its advice names the command's options too.
         subject = "a trace"
         case_option = "--case, or case= in Python"
         example = " ".join(f"--set {key}={shown(value)}" for key, value in points[0].swept.items())

@@ -1,4 +1,4 @@
-"""The tables behind `Results.trials` and `Results.difference`.
+"""The tables of single trials and of differences between cases, which the user gets from a run's `Results`.
 
 `RunTables` holds a run's saved tables. Its summary has a row for each point, which is one case (a named
 variant of the settings) at one value of each swept key (setting). A row is a mean over Monte Carlo trials.
@@ -34,7 +34,8 @@ def trials_table(tables: RunTables) -> pd.DataFrame:
         return pd.DataFrame()
 
     points = summary.loc[summary.index.repeat(counts), ["case", *tables.swept_keys]]
-    first = tables.info.get("first_trial", 0)  # `fdlink.start` runs one trial, of any number.
+    # Trials are numbered from 0, but `fdlink.start` simulates a single trial whose number the user chooses.
+    first = tables.info.get("first_trial", 0)
     columns: dict[str, Real] = {"trial": np.concatenate([first + np.arange(count) for count in counts])}
     built_in = [name for name in summary.columns if name in COLUMNS]
     for name in built_in + measure_columns(summary.columns):

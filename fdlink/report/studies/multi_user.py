@@ -28,7 +28,9 @@ from fdlink.wording import counted
 # The numbers of downlink and uplink users are swept together, and are shown under this name.
 USERS_AXIS = Axis(("users_each_way",))
 
-RADIO = "radio"  # the setting that chooses the ideal or the reference radio
+# This setting chooses the "ideal" radio, which has a noiseless, linear transmitter and exact channel
+# knowledge, or the "reference" radio, which models a small base station built from commercial parts.
+RADIO = "radio"
 
 # For each chart, by name: the subject of its caption, and the column that it shows. `measured` draws a column
 # as markers, and `analytical` as a line. The throughputs are delivered bit/s/Hz, and both links are the
@@ -72,7 +74,8 @@ def multi_user(run: Run) -> Section:
         )
 
     # Each full-duplex row is compared with the half-duplex rows that have the same swept values and radio.
-    # `gains` tabulates their throughputs, and DUPLEX names the setting that chooses the duplex mode.
+    # `with_choices` adds a column that names each row's radio, and DUPLEX is the setting of the duplex mode.
+    # `gains` tabulates how much more sum throughput full duplex delivers, in bit/s/Hz and in percent.
     compared = gains(run.with_choices(sweep, [RADIO]), ~is_half_duplex, is_half_duplex, DUPLEX, [RADIO])
     if not compared.rows.empty:
         section.tables.append(Table("duplex_gain", DUPLEX_GAIN_CAPTION, compared.rows))
