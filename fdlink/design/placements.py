@@ -1,10 +1,10 @@
 """Tap placements that look only at the self-interference channel H_kk, and cancel some of its entries.
 
 H_kk is the channel from the N_k transmit (TX) chains of a full-duplex base station to its own M_k receive
-(RX) chains. Its analog canceller has `problem.taps` taps, each a delay and a complex gain between two chains.
-A placement decides which antenna pairs get them, and the user names one in the scenario (the settings of a
-simulation). The hardware's `analog_canceller` models the taps: it fits their gains, and its `delays_s` lists
-the delays, in seconds, that a pair's taps may have.
+(RX) chains, where k only labels the base station. Its analog canceller has `problem.taps` taps, each a delay
+and a complex gain between two chains. A placement decides which antenna pairs get them, and the user names
+one in the scenario (the settings of a simulation). The hardware's `analog_canceller` models the taps: it fits
+their gains, and its `delays_s` lists the delays, in seconds, that a pair's taps may have.
 
 A tap on the antenna pair (i, j) is set to −H_kk[i, j]. Row i belongs to an RX chain, and column j to a TX
 chain. A canceller may use auxiliary transmitters in place of taps. Each is an extra transmit chain that
@@ -27,7 +27,10 @@ from fdlink.numerics.algebra import mean_power
 
 
 def cancelling_taps(problem: Problem, placed: Flags) -> Taps:
-    """Return taps at the given places, (problems, delays, M_k, N_k), set to cancel those entries of H_kk."""
+    """Return taps whose gains are set to cancel the entries of H_kk on which they are placed.
+
+    placed: (problems, delays, M_k, N_k), True where an antenna pair has a tap at that delay.
+    """
     gains = problem.rules.hardware.analog_canceller.fit(problem.si, placed)
     return Taps(placed, gains, no_matched_beams(problem))
 
@@ -55,8 +58,8 @@ def columns(problem: Problem) -> Taps:
 def largest(problem: Problem) -> Taps:
     """Cancel the strongest antenna pairs.
 
-    The example gives `solve` the settings of a base station (the node) with error-free taps, then H_kk, and
-    then the downlink's and the uplink's channel.
+    The example gives `solve` the settings of a base station (the node) whose taps have no gain or phase
+    errors, then H_kk, and then the downlink's and the uplink's channel.
 
     >>> import fdlink
     >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}

@@ -138,7 +138,7 @@ def _row(keys: tuple[str, ...], value: Any, folders: Folders) -> list[Any]:
 
 
 def _has_value_for_each_key(keys: tuple[str, ...], value: Any) -> bool:
-    """Return whether a step lists one value for each key, and is not a shared value such as [x, y]."""
+    """Return whether a step lists one value for each key, and is not one shared list, like a position."""
     if len(keys) == 1 or not isinstance(value, list):
         return False
     rules = [rule_of(key) for key in keys]
@@ -168,7 +168,7 @@ def _range_values(written: dict[str, Any]) -> list[Any]:
     step = Decimal(repr(written["step"]))
     if step == 0 or (stop - start) / step < 0:
         raise FdlinkError(f"never gets from {start} to {stop} in steps of {step}. Change the step.")
-    # The small addition keeps the last value where the step was rounded up.
+    # The small addition keeps the last value where the user rounded up the spacing, `step`.
     increments = (stop - start) / step + Decimal("1e-9")
     if increments >= limits.POINTS:
         raise FdlinkError(f"has {increments + 1:.6g} values; the limit is {limits.POINTS:,} points.")

@@ -32,8 +32,8 @@ _UNIT = re.compile(
     r"(?i)[(\[]?(?:[-/]*|[mµμun]?s|sec|[kmg]?hz|dbm?|deg(?:rees?)?|°|rad|u|v|lin|re(?:al)?|im(?:ag)?)[)\]]?"
 )
 
-# How far below a header its numbers must start, and how far into a file the instrument's settings are looked
-# for.
+# How far below a header its numbers must start, and how far into a file to look for the comment that lists
+# each trace's S-parameter.
 _LOOKAHEAD_LINES = 19
 _PREAMBLE_LINES = 200
 
@@ -126,7 +126,7 @@ def _merge_units(header: Header, line: str) -> Header | None:
     units = line.split() if header.delimiter == " " else split_cells(line, header.delimiter)
     if len(units) > len(header.headings):
         return None
-    # A column that is ignored may have any text in this row.
+    # A column without a role may have any text in this row.
     relevant_units = [unit for unit, role in zip(units, header.roles, strict=False) if role]
     if not any(relevant_units) or not all(map(_UNIT.fullmatch, relevant_units)):
         return None

@@ -59,7 +59,8 @@ class Network:
         # The points become the time axis if they have no frequency, and otherwise the frequency axis.
         if np.isnan(self.frequencies_hz).all():
             return Sweep(gains[:, None], is_time_sweep=True)
-        # `sweep_from_points` sorts the frequencies, and treats repeats as later times or averages them.
+        # `sweep_from_points` sorts the frequencies, and averages those that repeat. If all appear equally
+        # often, it treats the repeats as measurements at later times instead.
         return sweep_from_points(gains[None], self.frequencies_hz, warnings)
 
     def _renormalise(self, reference_ohm: float, peak_magnitudes: Real, warnings: list[str]) -> Complex:

@@ -1,7 +1,8 @@
 """The HTML report's section on self-interference under OFDM: its spectrum, and its delay profile.
 
 The spectrum, from details/spectrum.csv, is shown after each stage of cancellation, as a mean over the receive
-(RX) chains and the first few designs. A design is one setting of the analog canceller and the beamformers.
+(RX) chains and a few designs. A design is one setting of the analog canceller and the beamformers, and a
+simulation renews it as it runs. The spectrum covers the designs in use at the first few sampled times.
 The delay profile, from details/delay_profile.csv, shows the paths of the self-interference channel beside the
 taps of the analog canceller, each of which is a delay with an adjustable gain.
 

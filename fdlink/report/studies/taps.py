@@ -102,7 +102,10 @@ def taps(run: Run) -> Section:
 
 
 def _add_reference_radio(section: Section, run: Run, sweep: Sweep, is_reference: "pd.Series[bool]") -> None:
-    """Add the chart of both radios, and findings on the taps with which full duplex beats half duplex."""
+    """Add a chart that compares the reference radio with the default one, whose hardware is nearly ideal.
+
+    Also add findings on how many taps the reference radio needs for full duplex to beat half duplex.
+    """
     index = sweep.rows.index
     maximises_sum = run.choice("design.method")[index] == "sum_rate"
     drawn = sweep.with_rows(sweep.rows[is_reference | maximises_sum])
@@ -119,7 +122,10 @@ def _add_reference_radio(section: Section, run: Run, sweep: Sweep, is_reference:
 
 
 def _half_duplex_finding(label: str, rows: pd.DataFrame) -> str:
-    """Say how many taps full duplex needs to beat half duplex. `rows` has the gains, by increasing taps."""
+    """Say how many taps full duplex needs to beat half duplex.
+
+    `rows` is sorted by increasing taps. Its `gain_bps_hz` is full duplex's throughput minus half duplex's.
+    """
     winning = rows[rows["gain_bps_hz"] > rows["gain_bps_hz_ci95"]]
     if winning.empty:
         return f"Full duplex{in_brackets(label)} does not beat half duplex with any number of taps swept."
