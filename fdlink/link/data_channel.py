@@ -15,10 +15,7 @@ Besides G (`gains`), an `EffectiveChannel` has `path`, the gains from the node's
 their noise and distortion pass through. Its `noise` is each antenna's noise power, of which the node's own
 transmission causes `own_noise`. `intake` is the noise that imperfect receive filters let in from the other
 direction's sub-band, and `far_noise` that from weak cells. `inter_cell_power` is the power that the node
-receives from other cells.
-
-`mean_power` averages each entry's power over the
-subcarriers, and `band_powers` each row's.
+receives from other cells. `with_ici` marks the pieces whose ICI the formulas include, or is None if none is.
 """
 
 import numpy as np
@@ -70,11 +67,13 @@ def _shortened(layout: Layout, channel: EffectiveChannel) -> EffectiveChannel:
 def _ici_matters(layout: Layout, channel: EffectiveChannel) -> Flags:
     """Return whether each piece's inter-carrier interference (ICI) could cost a stream 0.01 dB or more."""
     # The errors of impaired TX chains share a matrix with the ICI. Rounding in its products would depend on
-    # its width, and so on whether another row of the batch has ICI.
+    # its width, and so on whether another piece in the batch has ICI.
     if layout.hardware.impaired:
         return np.ones(len(channel.noise), bool)
     # Each term's rms over the band stands in for its gains, as if there were one subcarrier.
     rms_gains = np.sqrt(mean_power(channel.gains)).astype(complex)[:, :, None]
+    # `ici_caused` gives the rms change of each gain within an OFDM symbol, which is the amplitude that leaks
+    # to other subcarriers. `band_powers` adds up the sources' powers at each antenna.
     ici_power = band_powers(layout.waveform.ici_caused(rms_gains, channel.pieces))
     noise = channel.noise.copy()
     noise[:, layout.node_rx_slice] -= channel.own_noise  # The same choice must serve a node that is silent.
@@ -82,10 +81,10 @@ def _ici_matters(layout: Layout, channel: EffectiveChannel) -> Flags:
 
 
 def counted_ici(layout: Layout, channel: EffectiveChannel, gains: Complex) -> Complex:
-    """Return the ICI that the formulas include, as gains from white sources in a new array.
+    """Return the ICI that the formulas include, as a new array of gains from independent unit-power noises.
 
     gains: some antennas and sources of the channel's G, (pieces, terms, subcarriers, antennas, sources).
-    The result is (pieces, subcarriers, antennas, any), and has no columns if no piece has ICI that matters.
+    The result is (pieces, subcarriers, antennas, noises), and has no columns if no piece's ICI matters.
     """
     if channel.with_ici is None:
         return np.zeros((*gains[:, 0].shape[:-1], 0), complex)
@@ -104,7 +103,9 @@ def gains_without_ici(layout: Layout, channel: EffectiveChannel) -> Complex:
 
 
 def split_neglected_ici(layout: Layout, channel: EffectiveChannel, gains: Complex) -> tuple[Complex, Complex]:
-    """Return some gains without the ICI that `counted_ici` leaves out, and that ICI where it is caused.
+    """Return some gains without the ICI that `counted_ici` leaves out, and the amplitude of that ICI.
+
+    The ICI is listed under the subcarrier that it leaks from, with the power that all the others get from it.
 
     gains: (pieces, terms, subcarriers, antennas, sources), already without the ICI that is counted.
     The ICI is (pieces, subcarriers, antennas, sources), or has no columns. Do not change either result.

@@ -1,18 +1,18 @@
 """The interference on a base station's receive (RX) chains over their thermal noise, split by its source.
 
 A cell is a base station, called the node, and its users. `Slots` is a batch of simulated time slots, each cut
-into intervals with one set of precoders, and those into pieces, short enough for every gain to be a parabola
-in time. Its `layout.downlink` is the slice of the node's own spatial streams. The powers here are means over
-the RX chains and over the subcarriers of the uplink. They are taken after the self-interference (SI)
-cancellers, and before the combiner, and are divided by any gain of the RX chains.
+into intervals with one set of precoders, and those into pieces, short enough for every channel gain to be a
+parabola in time. Its `layout.downlink` is the slice of the node's own spatial streams. The powers here are
+means over the RX chains and over the subcarriers of the uplink. They are taken after the self-interference
+(SI) cancellers, and before the combiner, and are divided by any gain of the RX chains.
 
 The RX chains add quantisation noise, distortion and phase noise, which grow with all that they receive. What
 they would add if the node did not hear itself is a source of its own, the receiver. The rest is SI.
 
 The extended formula is the SINR with the hardware's impairments. Its model, `slots.extension.extended`, holds
-the gains from every source, such as a stream, as the coefficients (terms) of orthonormal polynomials in time.
-Its `errors` stand for distortion, phase noise and inter-carrier interference (ICI). `row_powers` sums |x|²
-over the last axis.
+the channel gains of every sent signal, such as a stream, as the coefficients (terms) of orthonormal
+polynomials in time. Its `errors` stand for distortion, phase noise and inter-carrier interference (ICI).
+`row_powers` sums |x|² over the last axis.
 """
 
 import numpy as np
@@ -38,6 +38,7 @@ def interference_to_noise(slots: Slots) -> Real:
     receiver: Real = np.zeros(len(other_cells))
     if layout.hardware.rx_impaired:
         reference = _without_si(slots) if layout.downlink_streams else slots
+        # To save memory, `by_chunks` gives the function only some pieces of a very large batch at a time.
         receiver = reference.by_chunks(_added_by_node)
     si = np.zeros(len(other_cells))
     if layout.downlink_streams:
@@ -50,18 +51,19 @@ def interference_to_noise(slots: Slots) -> Real:
 def _without_si(slots: Slots) -> Slots:
     """Return the slots at the node's antennas alone, with no path from its transmitter to its receiver.
 
-    The node's streams stay among the sources. The test symbols that measure the distortion are then the same
-    with and without SI, so their sampling error cancels in the difference.
+    The node's streams are kept, with zero channel gains and the same bits per QAM symbol (`slots.bits`). The
+    test symbols that measure the distortion are then the same with and without SI, so their sampling error
+    cancels in the difference.
     """
     layout = slots.layout
     channel = slots.channel
     gains = channel.gains[..., layout.node_rx_slice, :].copy()
     gains[..., layout.downlink] = 0
+    # `path` is the channel of the transmit (TX) chains' noise and distortion. `own_noise` is the part of
+    # `noise` that the node causes, and `intake` only records the part that comes from the other sub-band.
     isolated = channel._replace(
         gains=gains,
-        path=np.zeros_like(
-            channel.path[..., layout.node_rx_slice, :]
-        ),  # the channel of the TX chains' errors
+        path=np.zeros_like(channel.path[..., layout.node_rx_slice, :]),
         noise=channel.noise[:, layout.node_rx_slice] - channel.own_noise,
         own_noise=np.zeros_like(channel.own_noise),
         intake=None,
@@ -89,7 +91,7 @@ def _added_by_node(slots: Slots) -> Real:
         linear += total(row_powers(gains[:, :, uplink_band, :, layout.downlink]), axis=1)
 
     # Other senders' ICI is among the errors, and would be there with an ideal and silent node too.
-    # `counted_ici` returns the gains of the ICI that the formula includes for the given sources.
+    # `counted_ici` returns the gains of the ICI that the formula includes for the given signals.
     others_ici = counted_ici(
         layout, channel, channel.gains[..., layout.node_rx_slice, layout.downlink_streams :]
     )
@@ -97,7 +99,6 @@ def _added_by_node(slots: Slots) -> Real:
     distortion = all_errors[:, uplink_band] / rx_gain - row_powers(others_ici)[:, uplink_band]
     quantisation = noise[:, None] / rx_gain - channel.noise[:, None, layout.node_rx_slice]
 
-    # `own_noise` is the part of the arriving white noise that the node causes.
     power = linear / rx_gain + np.maximum(distortion + quantisation, 0)
     return mean(mean(power, axis=1) + channel.own_noise, axis=1)
 

@@ -56,7 +56,8 @@ def _is_switched_on_later(cell: Cell, settings: Settings) -> bool:
 def unwritten_value(key: str, radio: str) -> Any:
     """Return the value of a dotted key that a saved scenario leaves out, given its setting `radio`.
 
-    Return None for a key that reference_radio.toml does not list, such as the amplifier's saturation level.
+    A scenario that was saved with `radio = "reference"` leaves out the supplied keys. Return None for a key
+    that reference_radio.toml does not list, such as the amplifier's saturation level.
     """
     if key not in _definition():
         return None

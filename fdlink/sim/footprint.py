@@ -15,10 +15,9 @@ Nearly all of a large job's memory is a few kinds of array, whose shapes `Shapes
 | the effective channel G | (pieces, terms, subcarriers, receiving antennas, sources) |
 | the path of the TX chains' noise | (pieces, terms, FFT bins, receiving antennas, TX chains) |
 
-TX chains are `impaired` if they
-radiate noise or distortion, and hardware is `nonlinear` if any chain distorts. `regressors` counts the
-signals that the digital canceller weighs, which are powers of each TX chain's signal. `lags` is the length of
-its filter for each, or 0 unless it works in the time domain.
+TX chains are `impaired` if they radiate noise or distortion, and hardware is `nonlinear` if any chain
+distorts. `regressors` counts the signals that the digital canceller weighs, which are powers of each TX
+chain's signal. `lags` is the length of its filter for each, or 0 unless it works in the time domain.
 
 A source is a data stream, or a signal from another cell (`outside_sources`). A slot is cut into pieces that
 are short enough for each gain to be a parabola in time, whose coefficients are its terms. A large array is
@@ -48,9 +47,10 @@ _SAMPLE_BYTES = 8  # of a signal, in complex single precision
 # Python's objects and a point's statistics take about this much for each user, and each trial adds its own.
 _USER_BYTES = 40_000
 _USER_TRIAL_BYTES = 3_000
-# The Python objects of one design and of the requests for it take about this much.
+# The Python objects of one design, and of the queued requests to compute its parts, take about this much.
 _DESIGN_OBJECT_BYTES = 4_000
-# A probe is a fixed signal that measures distortion. One for the ADCs' clipping alone takes this share.
+# A probe is a fixed signal that measures distortion. One for the ADCs' clipping alone takes this share of a
+# full probe's bytes.
 _CLIPPING_PROBE_SHARE = 0.4
 # An event that changes a key with one of these words in its name can change the arrays' shapes.
 _SHAPING_WORDS = ("doppler_hz", "speed_kmh", "coherence_s", "scheduler.", "reconfiguration.")
@@ -78,6 +78,7 @@ class Footprint(NamedTuple):
     keys: the settings behind the largest of these.
     trials, slots_per_trial: the most trials of the point, and the slots of all the cells in one of them.
     symbols_per_slot: those sent in one slot on all its subcarriers, which is 0 if only formulas are used.
+    radio_pairs: the square of the number of radios, which are the nodes and the users of all the cells.
     records_every_slot: whether every slot writes a row of a table.
     """
 
@@ -170,7 +171,7 @@ def _footprint_of_state(point: Point, hooks: Hooks) -> Footprint:
 
 
 def _ray_bytes(point: Point, shapes: Shapes, trials: int) -> float:
-    """Return the bytes that the links of clustered delay lines keep between reads, for their rays."""
+    """Return the bytes of the rays that are cached for links whose channel is a clustered delay line."""
     cells = len(point.cells)
     links = sum(user.channel.has_rays for user in point.users)
     if point.inter_node.has_rays:
@@ -356,8 +357,8 @@ def _symbols(point: Point, shapes: Shapes) -> Demand:
 def _reads_all_users(point: Point, hooks: Hooks) -> bool:
     """Return whether the scheduler uses the channels of users that it is not serving.
 
-    A user's own scheduler may, and so does every rule for choosing users (`policy`) but round robin. So does
-    "hybrid" duplex, which chooses between full and half duplex in each slot.
+    A custom scheduler in `hooks` may, and so does every rule for choosing users (`policy`) but round robin.
+    So does "hybrid" duplex, which chooses between full and half duplex in each slot.
     """
     is_hybrid = has_hybrid_duplex(point.settings, point.cells)
     return bool(hooks.scheduler) or point.settings.scheduler.policy != "round_robin" or is_hybrid
