@@ -28,10 +28,10 @@ from fdlink.scenario import Point
 from fdlink.scenario.schema.settings import Settings
 
 _LINKS = {"dl": "downlink", "ul": "uplink"}
-# Below these, analytic and symbol mode were seen to differ by more than 10% over random scenarios.
+# With fewer subcarriers, pilot symbols in a slot or information bits in a block than these three, analytic
+# and symbol mode were seen to differ by more than 10% over random scenarios.
 _FEW_SUBCARRIERS = 48
 _FEW_SLOT_PILOTS = 8
-# The two above count subcarriers and pilot symbols in a slot, and this one information bits in a block.
 _SHORT_BLOCK_BITS = 100
 # Where the SINR with hardware impairments is this far under the SINR of ideal hardware, impairments outweigh
 # all else.
@@ -55,7 +55,7 @@ def coding_notes(point: Point, statistics: PointStatistics) -> Iterator[str]:
             "The warm-up is shorter than coding.cqi_delay_s, so the first slots that count have no CQI and "
             "take the lowest MCS. Raise run.warmup_slots."
         )
-    if settings.coding.scheme == "none":
+    if settings.coding.scheme == "none":  # The remaining notes do not apply to uncoded blocks.
         return
     for link in _LINKS:
         # Each "..._fraction" column is a share of the link's slots: "weak" as defined above, and "short" with

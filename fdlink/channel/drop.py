@@ -77,7 +77,8 @@ def _positions_m(point: Point, keys: Integer) -> Real:
 def _unattached_places(point: Point, trial_keys: Integer, labels: Integer) -> Places:
     """Return the places of all the radios, (trials, radios), but with none yet for users with `attach`."""
     keys = subkeys(trial_keys + _POSITIONS, labels)
-    # A pair's key is the sum of its two radios' keys, so each is halved to prevent an overflow.
+    # The shadowing between two radios is seeded by the sum of their keys, so each key is halved to prevent an
+    # overflow.
     shadowing_keys = subkeys(trial_keys + _SHADOWING, labels) >> 1
     places = Places.outdoor_users(_positions_m(point, keys), heights_m(point), shadowing_keys)
 

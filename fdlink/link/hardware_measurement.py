@@ -2,14 +2,15 @@
 
 A cell is a full-duplex base station, called the node, and its users. The node's TX and RX chains are the
 transmit and receive paths of its antennas. An interval is a run of symbols with one precoder, and many are
-computed together. Its pieces are the parts in which each gain is a polynomial in time, so gains are (pieces,
-coefficients, subcarriers, antennas, sources). A source is a data stream or another cell's signal.
+computed together. Its pieces are the parts in which the channel's gain from each source to each antenna is a
+polynomial in time, so gains are (pieces, coefficients, subcarriers, antennas, sources). A source is a data
+stream or another cell's signal.
 
 Most of the hardware's closed form (hardware_model.py) is evaluated piece by piece. Two things cannot be, and
 `measure` finds them first:
 
 - The automatic gain control (AGC) sets each ADC's full scale from its mean power over an AGC period,
-  which is the intervals of one slot.
+  which is the intervals of one slot, the scheduler's unit of time.
 - Amplifiers, clipping and the digital canceller's polynomial are measured by a probe, which is a fixed sample
   of symbols that is spread over the interval (probe.py). A window is a block of n of its samples, such as one
   OFDM symbol, whose oversampled FFT has bins outside the band too.
@@ -20,8 +21,9 @@ An `IdealCell` holds the gains with ideal hardware, and `path`, the channel that
 distortion take. Its `own_streams` is the number of the node's streams, which are the first sources, and
 `bits` holds each source's bits per symbol. `rx_chains` counts the node's antennas, which come before the
 users' antennas. `Terms` is the signal at the antennas, split by cause, and a `Transmission` is what the TX
-chains radiate. Any `hardware.rx_stages` count as nonlinear. `band_powers` averages each row's squared norm
-over the subcarriers, and `sum_by` adds the entries that share an index.
+chains radiate. Any stage of the RX chains (`hardware.rx_stages`), such as an amplifier, counts as nonlinear.
+`band_powers` averages each row's squared norm over the subcarriers, and `sum_by` adds the entries that share
+an index.
 """
 
 from typing import NamedTuple
@@ -153,11 +155,14 @@ def measure(
         tx_distortion = transmitter.distortion if transmitter else None
         noise = cell.noise[probed[interval], : cell.rx_chains]
         gains = _probed_gains(arriving, probed[interval])
-        if hardware.rx_filters:  # The caller's own RX stage may have any gain, and the AGC comes after it.
+        # With `rx_filters`, the last RX stage is a function that the simulator's user wrote. It may have any
+        # gain, and the AGC comes after it.
+        if hardware.rx_filters:
             stage_gain = stage_power_gain(probe, gains, tx_distortion, noise)[interval]
             agc_power = _agc_power(cell, stage_gain * (in_band.mean + out_of_band))
             clipping_probed = clips_often(agc_power, stage_gain)
-        # Rare clipping keeps its closed form, whatever else the probe is for.
+        # Rare clipping keeps its closed form, whatever else the probe is for. An infinite AGC power gives an
+        # infinite full scale, so that the ADCs do not clip the probe.
         probe_power = np.where(clipping_probed[:, None], agc_power, np.inf)[probed]
         response = probe_receiver(probe, gains, cell.own_streams, tx_distortion, noise, probe_power, digital)
         response = _for_every_interval(response, probed)
@@ -210,7 +215,10 @@ def _probe_intervals(
 
 
 def _in_band_power(terms: Terms, chains: int, with_peak: bool) -> _InBandPower:
-    """Return the power in the band. The peak leaves out the distortion, and is 0 unless it is wanted."""
+    """Return the power in the band. The peak leaves out the distortion, and is 0 unless it is wanted.
+
+    The sources' share of it comes from `terms.linear`, their gains to the antennas.
+    """
     power = terms.noise + total(band_powers(terms.linear), axis=1)
     if terms.transmitter_noise.size:
         power += total(band_powers(terms.transmitter_noise), axis=1)
@@ -255,7 +263,7 @@ def _may_clip(hardware: Hardware, peak_power: Real, agc_power: Real) -> Flags:
     """Return whether an ADC clips often enough to probe in each piece, from powers of (pieces, RX chains).
 
     That is never so on channels that are constant in time, with the default margin from the rms to full
-    scale.
+    scale. The full scale applies to I and to Q separately, and each has half of the power.
     """
     clips = RARE_PEAK_OVER_RMS**2 * peak_power / 2 > hardware.adc.full_scale(agc_power) ** 2
     return np.asarray(clips.any(axis=1))

@@ -44,8 +44,9 @@ from fdlink.units import from_db
 # Time is cut into pieces, short enough for a changing H to be a parabola in time. H is read at up to this
 # many instants of a piece at once.
 _READINGS_PER_PIECE = 3
-# The linear-algebra library takes the rows of a product in small blocks, and may round a leftover row in
-# another way. Bands therefore consist of whole blocks, whether those have 4, 8 or 12 subcarriers.
+# A large H is read in runs of subcarriers (`Layout.bands`). The linear-algebra library takes the rows of a
+# product a few at a time, and may round a leftover row in another way. The runs are therefore cut at
+# multiples of this, which leaves no row over whether the library takes 4, 8 or 12.
 _BAND_MULTIPLE = 24
 
 
@@ -83,7 +84,7 @@ class Layout:
     comb
         The frequencies (points) that are evaluated: all the subcarriers, or fewer that are evenly spaced and
         each stand for the subcarriers around them. `waveform.subcarriers` counts the points.
-    coherences, drifts, is_held
+    coherences, channels_vary_continuously, is_held
         How fast each channel changes, if it does, and whether any changes within a slot by a Doppler spread.
         With `is_held` some have a Doppler spread, but `run.hold_channels` keeps them still through each slot.
     subband
@@ -201,8 +202,9 @@ class Layout:
         downlink_streams, uplink_streams, streams: how many there are in each direction, and in all.
         user_streams: each user's, with the downlink users first.
         bits: (streams,), each one's modulation order in bits per symbol, or 0 if it adapts.
-        band_weights: (streams,), what turns a stream's mean over the frequency axis into that over the band.
-            They differ from 1 only on a comb with sub-bands.
+        band_weights: (streams,), what turns a stream's mean over the evaluated points into its mean over all
+            the subcarriers. They differ from 1 only if the points are fewer and each direction keeps to its
+            own subcarriers.
         """
         most_downlink = self._alphas()[0] if self._in_subspace() else self.tx_chains
         self._downlink_counts = _stream_counts(self._downlink_antennas, most_downlink)
@@ -239,8 +241,8 @@ class Layout:
         # The settings either fix α, or let the design search for it.
         if node.alpha == "search":
             largest = node.tx_antennas
-            # Each user needs a dimension. But a layout for pilots may list more users than the node has
-            # antennas.
+            # Each user needs a dimension. But a layout in which pilots are sent, and not data, may list more
+            # users than the node has antennas.
             smallest = min(max(len(self._downlink_antennas), 1), node.tx_antennas)
         else:
             largest = int(node.alpha)
@@ -300,7 +302,7 @@ class Layout:
             design=configuration.hooks.design,  # Hooks are the caller's own functions, if any.
             objective=configuration.hooks.objective,
             wideband=settings.waveform.is_ofdm,
-            # Which subcarriers the downlink and the uplink may use.
+            # Which subcarriers the downlink and the uplink may use, and the uplink's share of the band.
             subbands=Subbands(*self.comb.subbands, self.comb.shares.uplink) if self.subband else None,
         )
 
@@ -312,7 +314,8 @@ class Layout:
         is_still: whether G is read at one instant. A receiver then needs no more columns than antennas.
         """
         interferers = int(self.configuration.settings.run.interferers)
-        # Impaired RX chains have a further column each, for the cells that have no channel matrix.
+        # RX chains whose errors depend on what they receive (`rx_impaired`) have a further column each, for
+        # the cells that have no channel matrix.
         left_out = self.rx_chains if self.hardware.rx_impaired else 0
         if is_still and interferers:
             return max([self.rx_chains, *self._downlink_antennas]) + left_out

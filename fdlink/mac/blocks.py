@@ -35,7 +35,8 @@ _normal_quantile = NormalDist().inv_cdf
 class CodeBlock:
     """One code block, from when its data leaves the queue until it is decoded or given up.
 
-    data: which of the queued packets' bits it carries, and their number (`bits`).
+    data: which of the queued packets' bits it carries, and their number (`bits`). That is fewer than the
+        block's information bits (`format.block_bits`) if the queue had too little data to fill it.
     number: its serial number among the blocks of one user's uplink or downlink (its link), which seeds all
         that is random about it.
     first_format: that of its first transmission. format: that of the transmission under way.
@@ -141,7 +142,7 @@ class CodeBlock:
             combined = combined._replace(symbols=round(self.received_bits / combined.modulation_order))
         elif not combined.is_decodable(iterations):  # It would fail even without noise.
             return False
-        # The block's own seed is derived from the link's, and gives one uniform draw on (0, 1).
+        # The block's own seed is derived from the link's, and its draw number 0 is uniform on (0, 1).
         block_key = subkey(key, self.number)
         first_draw = uniform(block_key, 0)
         deviations = _normal_quantile(first_draw)  # how many standard deviations from the curve's median

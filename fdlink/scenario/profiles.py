@@ -82,7 +82,10 @@ def profile_of(table: str, keys: Mapping[str, Any]) -> Profile:
 
 
 def profile_by_los(table: str, keys: Mapping[str, Any]) -> ProfileByLos:
-    """Return the two CDL models of the profile "cdl_auto", which picks by each link's LOS state."""
+    """Return the two CDL models of the profile "cdl_auto".
+
+    Each link, which is one transmitter and one receiver, takes one of them by whether it has line of sight.
+    """
     return ProfileByLos(
         los=_standard_profile(table, AUTO_LOS_TABLE, keys),
         nlos=_standard_profile(table, AUTO_NLOS_TABLE, keys),
@@ -154,7 +157,7 @@ def _tdl_models() -> dict[str, Profile]:
 
 
 def measured_profile(gains: Complex, spacing_hz: float) -> Profile:
-    """Estimate the profile of a frequency response H, (time, frequency, rx, tx), on an even grid.
+    """Estimate the profile of the frequency response H = `gains`, (time, frequency, rx, tx), on an even grid.
 
     The impulse response is X = IFFT(w H). The window w(f) = sin⁴ keeps the band's edges from smearing a
     strong path over all delays, but it widens each path. Each delay bin τ is therefore reassigned to its own
