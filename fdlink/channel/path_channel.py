@@ -109,7 +109,10 @@ class PathChannel:
         return gains
 
     def _sort_rows(self, links: Links) -> tuple[list[tuple[ReceivedPaths, list[int]]], list[int]]:
-        """Return each distinct link's paths with its rows of the batch, and the rows that have no paths."""
+        """Return each distinct link's paths with its rows, and the rows of the links that have no paths.
+
+        A row is an index into the arrays of `links`, which may name the same link more than once.
+        """
         rows_by_link: defaultdict[tuple[int, int, int], list[int]] = defaultdict(list)
         identities = zip(links.trial.tolist(), links.receiver.tolist(), links.sender.tolist(), strict=True)
         for row, link in enumerate(identities):

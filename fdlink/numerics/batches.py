@@ -26,7 +26,7 @@ from fdlink.arrays import Flags, Integer
 Batch = TypeVar("Batch")
 Array = TypeVar("Array", bound=NDArray[Any])
 
-# From this many entries in a row, the time goes on the entries themselves and not on finding the rows.
+# A row with at least this many entries is long: copying or adding it takes more time than indexing it.
 _LONG_ROW = 256
 
 
@@ -93,7 +93,8 @@ def interleave(batches: Sequence[Batch], places: Sequence[list[int]]) -> Batch:
     order = integers(rows).argsort()
 
     def merge(*arrays: Any) -> Any:
-        if arrays[0].size < _LONG_ROW * len(arrays[0]):  # Two quick copies of short rows beat one by index.
+        # Short rows are quicker to concatenate and then reorder than to assign to their places by index.
+        if arrays[0].size < _LONG_ROW * len(arrays[0]):
             return np.concatenate(arrays).take(order, axis=0)
         merged = np.empty((len(rows), *arrays[0].shape[1:]), np.result_type(*arrays))
         for index, array in zip(indices, arrays, strict=True):

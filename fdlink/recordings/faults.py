@@ -69,7 +69,7 @@ def slip(sample: int, delay_change: int, left_out: range) -> Fault:
 
 
 def gain_step(sample: int, step_db: float, degrees: float, left_out: range) -> Fault:
-    """Describe a jump in the complex gain."""
+    """Describe a jump in the complex gain from what was sent to what was heard."""
     phase = f" and the phase by {degrees:+.0f}°" if round(degrees) else ""
     note = (
         f"The gain steps by {step_db:+z.1f} dB{phase} at sample {sample:,}. "

@@ -15,9 +15,9 @@ the simulation's clock. A flow is the state of one user's link, with its link ad
 retransmissions (HARQ).
 
 `cell.computing` is a new design that is still being computed, until the time `ready`. `cell.activity.data`
-counts the symbols that are not overhead. A design's `active` says which of its streams are sent, and its
-`designed_at` when its channels were read. `trial.inter_cell` tracks what the cells hear of each other, and is
-None if there is only one cell. `trial.log` is the optional record of events.
+counts the symbols that are not overhead. A design's `active` says which of its spatial streams are sent, and
+its `designed_at` when its channels were read. `trial.inter_cell` tracks what the cells hear of each other,
+and is None if there is only one cell. `trial.log` is the optional record of events.
 """
 
 import math
@@ -31,10 +31,10 @@ from fdlink.sim.requests.data import DataInterval, Dmrs, DmrsInputs, Measure, Si
 from fdlink.sim.requests.emissions import DataEmission
 
 # While the trials that run side by side (`group_size`) times the subcarriers are at most this many, a batch
-# with only one slot of each trial is mostly overhead.
+# with only one slot of each trial spends most of its computing time on the fixed cost of each call.
 _FEW_ROWS = 3
-# While the channel matrices of such a batch have at most this many entries, its result columns are mostly
-# overhead too.
+# While the channel matrices of such a batch have at most this many entries, that fixed cost also dominates
+# the evaluation of its result columns: the quantities, such as SINRs, that the table of results reports.
 FEW_ENTRIES = 2048
 
 
@@ -104,7 +104,8 @@ class DataSender:
         design, interval = self._intervals[-1]
         stop = now
         if self._trial.configuration.hardware.time_domain:
-            # Such a digital canceller has a state, and must see each pilot once, so the pilots are completed.
+            # A time-domain digital canceller keeps its state from one interval to the next, and must see
+            # each pilot once, so the pilots are completed.
             stop = max(now, interval.measured_at)
         if interval.end <= stop:
             return None
@@ -229,7 +230,7 @@ class DataSender:
         Under OFDM they are spread through the data, so a neighbour may well start or stop before they end.
         """
         if self._trial.configuration.hardware.time_domain:
-            return  # Such a digital canceller has a state, and must see each pilot once.
+            return  # A time-domain digital canceller learns from each pilot, and must see it only once.
 
         updated: dict[Dmrs, Dmrs] = {}  # Several intervals may share their DMRS.
         for design, interval in self._intervals:
@@ -268,7 +269,7 @@ class DataSender:
         return request
 
     def _measures_later(self, layout: Layout) -> bool:
-        """Return whether modelling a slot again, in a large batch, beats evaluating its columns at once."""
+        """Return whether a slot's result columns are quicker to evaluate later, in a large batch."""
         trial = self._trial
         if trial.has_small_batches:
             return True
@@ -277,7 +278,7 @@ class DataSender:
         return trial.group_size * layout.matrix_entries <= FEW_ENTRIES
 
     def _needs_own_batch(self, layout: Layout) -> bool:
-        """Return whether a coded slot is better kept out of the batch of the one before it.
+        """Return whether a slot with channel coding is better kept out of the batch of the one before it.
 
         In a shared batch, the channels and hardware of successive slots are computed at once, and their
         symbols are then sent one slot after another. That gains nothing under OFDM. Distortion depends on

@@ -7,8 +7,8 @@ make a new design (analog canceller taps and beamformers). A cell's policy is th
 decides when to reconfigure. Events and scripts run as processes of SimPy, the discrete-event library, and
 yield a `simpy.Event` to wait. Time 0 is when a trial's warm-up ends and its statistics start.
 
-`trial.latest_point` holds the settings (a point) with every change so far. A cell is one base station, the
-node, and its users, and a slot is the scheduler's unit of time. `Arrivals` runs the users' traffic,
+`trial.latest_point` holds the settings (a point) with every change so far. A cell is one base station (the
+node) and its users, and a slot is the scheduler's unit of time. `Arrivals` runs the users' traffic,
 `ChangeCache` remembers the settings that each change leads to, and the medium holds the radios' positions and
 channels.
 
@@ -66,8 +66,8 @@ class CellReport(NamedTuple):
     age_s : float
         The time since the reconfiguration that made the design in use began, in seconds.
     dl_sinr_db, ul_sinr_db : float
-        The SINR that the downlink's and the uplink's receivers estimate, averaged in dB over their streams
-        and subcarriers. Each is from the last slot that served its direction.
+        The SINR that the downlink's and the uplink's receivers estimate, averaged in dB over their spatial
+        streams and subcarriers. Each is from the last slot that served its direction.
     si_dbm : float
         The residual self-interference that the node estimates on its worst RX chain, after the analog
         canceller and before any digital one. It is from the last slot in full duplex.
@@ -207,7 +207,7 @@ class Network:
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change keys of the scenario, as an event does: traffic at once, and the radios from the next slot.
 
-        A doubtful value, such as one in the wrong unit, gets a note on the row of the results.
+        A doubtful value, such as one in the wrong unit, causes a warning in the notes of the results.
 
         Parameters
         ----------
@@ -221,8 +221,8 @@ class Network:
         self._apply(changes)
         # Each warning that the change has newly caused becomes a note.
         if notes := script_notes(old.warnings, trial.latest_point.warnings):
-            # The set is shared with the trial's channels, so it is changed in place. Of the script's notes
-            # that differ only in their numbers, one is kept.
+            # The medium adds its own warnings to the same set, `trial.notes`, so that is changed in place.
+            # Of the script's notes that differ only in their numbers, one is kept.
             trial.notes.update(notes)
             trial.notes.intersection_update(without_repeats(trial.notes))
 

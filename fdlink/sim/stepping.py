@@ -8,8 +8,8 @@ the results.
 
 A cell is one base station and its users. The trial defers its numerical work, such as computing precoders, as
 requests. `run_rounds` alternates between advancing the trial and executing those in batches, just as it does
-in a run. A `Point` is the user's settings, a `Configuration` is what the simulator derives from them, and
-`Hooks` are the user's own functions.
+for trials that never pause. A `Point` is the user's settings, a `Configuration` is what the simulator derives
+from them, and `Hooks` are the user's own functions.
 """
 
 import copy
@@ -39,7 +39,7 @@ class SteppedTrial:
     Attributes
     ----------
     trial
-        The engine's own trial.
+        The `Trial` that this object advances, which holds the state and the base stations.
     changes
         A cache of the settings that result from changes during the trial.
     table
