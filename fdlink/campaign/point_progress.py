@@ -3,7 +3,8 @@
 A sweep point is the user's settings at one combination of swept values, and a trial is one independent Monte
 Carlo realisation of it, some time slots long. The dispatcher, the loop that hands out the work, asks
 `PointProgress` for a batch of consecutive trials, has a worker process simulate it, and hands back the
-outcome. A trial is counted once its sums have been added to the point's result.
+outcome. Each result is a ratio, such as bit errors over bits sent, and a trial's sums are what it adds to the
+numerator and the denominator. A trial is counted once its sums have been added to the point's result.
 
 A point may end only at certain trial counts, its checkpoints. The first is the setting `run.trials`. With a
 stopping rule, which asks for a narrow enough confidence interval, later ones follow at a fixed sequence of

@@ -54,7 +54,10 @@ class SourceQueue(Queue):
         self._decoded: list[Fragment] = []  # what the relay has decoded in the current slot
 
     def admit(self, packet: Packet, limit: int) -> bool:
-        """Queue a packet or drop it. Either way it counts as one of the destination's files from now on."""
+        """Queue a packet and return True, or drop it if the source already holds `limit` packets.
+
+        Either way, the packet counts in the destination's statistics from now on.
+        """
         onward = Packet(packet.arrival, packet.bits, missing_bits=packet.bits)
         self._destination.files.add(onward)
         is_admitted = super().admit(packet, limit)
@@ -66,7 +69,7 @@ class SourceQueue(Queue):
         return is_admitted
 
     def deliver(self, data: BlockData, warmup_bits: int = 0) -> None:
-        """Record that the relay has decoded a block, and keep its data until `forward` is called.
+        """Record that the relay has decoded a block of bits, and keep its data until `forward` is called.
 
         warmup_bits: how many of its bits were sent before the statistics began, and so are not counted.
         """
@@ -74,7 +77,12 @@ class SourceQueue(Queue):
         self._decoded += data.fragments
 
     def send_uncoded(self, good_bits: int, blocks: Iterable[tuple[int, bool]]) -> int:
-        """Send one slot's uncoded blocks to the relay, and return the bits that it received."""
+        """Send one slot's uncoded blocks to the relay, and return the bits that it received.
+
+        blocks: the size in bits of each block, which is sent without channel coding and is delivered or lost
+            whole, and whether it arrives without error.
+        good_bits: the total size of those that do.
+        """
         # For a full buffer with nothing waiting ahead of its data, `Queue` only counts the bits, and does not
         # call `deliver`.
         if self.has_only_endless_data:

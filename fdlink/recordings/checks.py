@@ -54,7 +54,7 @@ _SAMPLES_PER_TERM = 20
 # It is also doubtful if the fitted part leaves that many times more.
 _HIGH_RESIDUAL = 2
 _LOW_RESIDUAL = 4
-# It is doubtful, too, if an RX chain keeps this many times what it keeps in the cleanest short window.
+# It is doubtful, too, if an RX chain's residual is this many times that in the cleanest short window.
 _OVER_WINDOW = 10
 # A residual under this share of the heard power is only the arithmetic's rounding.
 _ROUNDING = 1e-9
@@ -146,7 +146,8 @@ def notes(
             "each chain a signal of its own."
         )
 
-    # `fit.linear_lags` is the range of lags that the fit kept for the linear term, out of `span`.
+    # `fit.linear_lags` is the range of lags that the fit kept for the linear term, out of the `span` lags
+    # of the canceller's filter.
     span = repaired.span
     edge = span // _EDGE_DIVISOR
     if period := find_period(sent, capture.sent_levels):
@@ -211,7 +212,8 @@ def _window_doubt(repaired: Repair, fit: MemoryFit, before: Real, after: Real) -
     reference = repaired.reference.refit(linear=fit.order == 1)
     window_residuals = _powers(reference.residual).mean(axis=1)
     floors = reference.chain_floors()
-    # A weaker signal raises only the share that is left, and a higher gain only the power. A fault does both.
+    # A weaker signal raises only the residual's share of the heard power, and a higher receiver gain raises
+    # only the residual's power. A fault does both.
     is_worse = (after > _OVER_WINDOW * floors * before) & (after > _OVER_WINDOW * window_residuals)
     for chain in np.flatnonzero(is_worse & (before > 0)):
         excess_db = to_db(after[chain] / (floors[chain] * before[chain]))

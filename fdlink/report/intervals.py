@@ -93,9 +93,10 @@ def ratio(pairs: Pairs, column: str) -> Estimates:
 
 
 def last_rise_through_zero(swept: Real, gains: Real) -> float:
-    """Return the swept value beyond which a gain stays positive, or NaN if that is outside the sweep.
+    """Return the value of a setting beyond which a gain stays positive, or NaN if that is outside `swept`.
 
-    Both arrays are (points,), in order of rising swept values, between which the gain is taken as linear.
+    `swept` holds the setting's simulated values in rising order, and `gains` holds a result's advantage over
+    its baseline at each of them. The gain is interpolated linearly between them.
 
     >>> last_rise_through_zero(np.array([60.0, 70.0, 80.0]), np.array([-2.0, -1.0, 3.0]))
     72.5

@@ -32,7 +32,7 @@ from fdlink.report.studies import STUDIES
 # These sections follow the main ones, in this order.
 DETAIL_SECTIONS = (
     network,  # a map of the base stations and users, and each user's throughput and delay
-    coupling,  # the distributions of the users' mean loss and mean signal-to-interference ratio
+    coupling,  # the distributions of the users' mean channel loss and signal-to-interference ratio
     noise_rise,  # the interference at the base stations, split by its source
     beams,  # the pattern of an antenna panel, and of the beams that were designed for it
     ageing,  # how the self-interference left after cancellation grows as the channel drifts
@@ -89,7 +89,7 @@ def _sections_by_priority(run: Run) -> list[Section]:
     sections += [build_section(run) for build_section in DETAIL_SECTIONS]
     if not distribution_section.can_open_page:
         sections.append(distribution_section)
-    # The column that the user names in `report.metric` comes before everything else.
+    # The section on the column of `run.rows` that the user names in `report.metric` comes before all others.
     return [chosen_metric(run), *sections]
 
 

@@ -42,8 +42,8 @@ class Design:
     """The precoders, digital canceller and combiner for one set of users.
 
     beamformers: the request whose result they are. taps: the analog taps that they were designed on.
-    active: which streams are sent. All are marked as sent, unless the simulation had to execute the request
-        at once, because the number of streams sets the length of the pilots.
+    active: which spatial streams are sent. All are marked as sent, unless the simulation had to execute the
+        request at once, because the number of streams sets the length of the pilots.
     designed_at: the symbol at which the channels were last read for the design.
     begun_at: the symbol at which its reconfiguration began.
     expires: the symbol from which the policy wants another.
@@ -92,9 +92,12 @@ class CellState:
 
     Attributes
     ----------
+    index
+        The cell's position among the trial's cells.
     letter
-        The current slot's letter in the cell's pattern: D is downlink only, S downlink and then a guard, U
-        uplink only, F full duplex, X sub-band full duplex, and "-" stands for an inactive cell.
+        The current slot's type, from the cell's repeating pattern of one letter per slot: D is downlink only,
+        S downlink and then a guard, U uplink only, F full duplex, X sub-band full duplex, and "-" stands for
+        an inactive cell.
     sending_end
         The symbol at which the cell must stop sending: the current slot's end, or the start of its guard.
     designs
@@ -151,7 +154,7 @@ class CellState:
     def allocation(self, served: Served) -> Allocation:
         """Return who sends and who listens while the cell serves these users."""
         configuration = self.trial.configuration
-        # The steps of one slot ask again and again for the same users.
+        # The last answer is cached, because reconfiguration and data transmission repeat the same call.
         if served is not self._last_served or configuration is not self._last_configuration:
             # `subband` is whether the downlink and the uplink use separate subcarriers.
             self._last_allocation = allocate(

@@ -1,10 +1,11 @@
 """The link budget as a level diagram: each cause of interference and noise, after each stage of cancellation.
 
 A case is a named variant of the settings, and a point is a case at one combination of swept values.
-details/budget_terms.csv has a row for each stage of a few sampled slots of each point, and a column in dBm
-for each cause, which is called a term. This module averages those rows by their `weight` (the number of slots
-that a sampled one stands for), names the term that limits the uplink, and makes the HTML report's `Section`
-of them, with a `Chart` (a captioned plot that is drawn on demand) and a `Table`.
+details/budget_terms.csv has a row for each stage of a few sampled slots (the scheduler's units of time) of
+each point, and a column in dBm for each cause, which is called a term. This module averages those rows by
+their `weight` (the number of slots that a sampled one stands for), names the term that limits the uplink, and
+makes the HTML report's `Section` of them, with a `Chart` (a captioned plot that is drawn on demand) and a
+`Table`.
 
 An RX chain is the receive path of one antenna. It has a low-noise amplifier (LNA) and an analog-to-digital
 converter (ADC). SI is self-interference, and ICI and ISI are inter-carrier and inter-symbol interference.
@@ -85,7 +86,7 @@ TITLE_WIDTH = 52  # characters
 
 
 def link_budget(run: Run, points: list[PointRows]) -> Section:
-    """Return the section about some points' rows of budget_terms.csv, with a case in each."""
+    """Return the link budget's section, given one point of each case and its rows of budget_terms.csv."""
     budgets = {run.case_label(point): mean_levels(rows) for point, rows in points}
     drawn = {case: budgets[case] for case in evenly_spaced(list(budgets), MAX_PANELS)}
     swept_values = run.swept_values_in_brackets(points[0].point)

@@ -50,7 +50,8 @@ MAX_SCATTER_SLOTS = 1200
 MAX_CONSTELLATION_CASES = 4
 BAND_STYLE: Style = {"color": GREY, "alpha": 0.4, "linewidth": 0}
 
-# The probabilities between which 95% of the errors lie. The higher error power gives the lower SINR.
+# The measured noise power of the equalised symbols lies between these quantiles 95% of the time. The higher
+# one comes first, because it gives the lower SINR.
 _BAND_QUANTILES = (0.975, 0.025)
 
 SCATTER_CAPTION = (
@@ -79,8 +80,9 @@ def symbols(run: Run) -> Section:
 def sampling_band(symbol_count: float) -> Real:
     """Return the lower and upper bound, in dB, that contain a measured SINR's error 95% of the time.
 
-    The mean power of n complex Gaussian errors, relative to its expectation, is distributed as Gamma(n) / n.
-    The measured SINR is inversely proportional to that power. `gammaincinv` gives the quantiles of Gamma(n).
+    Each of n equalised symbols is taken to differ from the sent one by complex Gaussian noise. The mean power
+    of that noise, relative to its expectation, is distributed as Gamma(n) / n. The measured SINR is inversely
+    proportional to that power. `gammaincinv` gives the quantiles of Gamma(n).
     """
     relative_error_powers = gammaincinv(symbol_count, np.array(_BAND_QUANTILES)) / symbol_count
     return -10 * np.log10(relative_error_powers)
