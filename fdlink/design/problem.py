@@ -87,7 +87,8 @@ class Method:
         The method maximises the downlink rate alone. It serves every user and leaves V_m to water-filling,
         so the uplink affects V_k only through its interference at the downlink user and through C4.
     weighs_uplink
-        The method maximises the weighted sum of both links' rates, and its candidates are ranked by that.
+        The method maximises the weighted sum of both links' rates. Where the design has several candidate
+        precoders to choose from, it ranks them by that sum.
     always_feasible
         V_k always meets the thresholds. The node therefore backs off if pilots show that it does not.
     pools_power

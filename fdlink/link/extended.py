@@ -46,8 +46,8 @@ from fdlink.numerics.chunks import Chunked
 class LinearSystem(NamedTuple):
     """y = G s + B w + n in each piece, where w is white. Its arrays may be shared, so do not change them.
 
-    gains: G, (pieces, polynomial coefficients, subcarriers, antennas, sources). The white noise that each TX
-        chain adds is one more source, at the end.
+    gains: G as a polynomial in time, (pieces, coefficients, subcarriers, antennas, sources). The white noise
+        that each TX chain adds is one more source, at the end.
     errors: B, (pieces, subcarriers, antennas, entries of w). noise: the power of n, (pieces, antennas).
     """
 
@@ -70,7 +70,7 @@ class Extension(NamedTuple):
     extended: after the RX chains and the digital canceller, with all errors except `rx_distortion`.
     formula: the paper's. Its hardware is ideal, but its SI is what a digital canceller leaves.
     rx_distortion: (pieces, subcarriers, RX chains, any), the further errors of `extended` that a probe found
-        after the RX chains. It has no columns if there was none.
+        after the RX chains. It has no columns if the RX chains were not probed.
     """
 
     arriving: LinearSystem
@@ -149,7 +149,7 @@ def _ideal_cell(
     return IdealCell(
         pieces=channel.pieces,
         gains=channel.gains,
-        doppler_ici=channel.gains[:, 0, ..., :0],
+        doppler_ici=channel.gains[:, 0, ..., :0],  # This has no columns until `_with_ici_apart` sets it.
         noise=channel.noise,
         path=channel.path,  # the channel from the TX chains, which their errors pass through
         precoder=beamformers.precoders.downlink,

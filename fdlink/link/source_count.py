@@ -3,10 +3,11 @@
 A cell is a full-duplex base station, called the node, and its users. Its sources are its data streams, the
 noise and distortion of the node's transmit (TX) chains, and what its uplink users leak out of their sub-band,
 if the uplink has only a part of the band. A receiver's arrays keep this many columns for each other cell, so
-the count must hold for a whole trial.
+the count must hold for a whole Monte Carlo trial.
 
-A point is the scenario at one combination of its swept values. During a trial, a timed event of the scenario
-or the caller's own Python script may change its settings. `scripted` says whether there is such a script.
+A point is the scenario (the simulation's settings) at one combination of its swept values. During a trial, a
+timed event of the scenario or the caller's own Python script may change those settings. `scripted` says
+whether there is such a script.
 """
 
 import math
@@ -31,7 +32,9 @@ def _most_uplink_sources(point: Point, scripted: bool) -> int:
     """Return the most independent signals of a cell's uplink users: their streams and their leakage."""
     settings = point.settings
     users = [user for user in point.users if user.direction == "uplink"]
-    # `event.set` holds the keys that an event changes, and `flatten` turns them into dotted names.
+    # `scheduler.uplink_users` limits how many users send at once. `event.set` holds the keys that an event
+    # changes, and `flatten` turns them into dotted names. An event that leaves the limit alone counts as 1,
+    # which cannot raise the maximum.
     set_by_events = [flatten(event.set).get("scheduler.uplink_users", 1) for event in settings.events]
     allowed = math.inf if scripted else max([settings.scheduler.uplink_users, *set_by_events])
     in_one_cell = max(Counter(user.cell for user in users).values(), default=0)

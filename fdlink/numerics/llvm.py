@@ -5,8 +5,9 @@ compiler LLVM, which makes machine code of them. The package llvmlite describes 
 (`ir`), and `cgutils` is numba's helpers for it. To emit an instruction is to append it to the function being
 compiled. A vector is several numbers that one instruction processes together.
 
-`builder` is always the object that appends instructions to that function, and the other arguments are LLVM
-values. Nothing here runs during a simulation: the helpers only write machine code.
+`builder` is always the object that appends instructions to that function. The numbers, vectors and addresses
+that the helpers take and return are LLVM values, which stand for what the compiled function will compute.
+Nothing here runs during a simulation: the helpers only write machine code.
 """
 
 from collections.abc import Sequence
@@ -48,7 +49,8 @@ def call_llvm(builder: Any, name: str, *values: Any) -> Any:
 def emit_prefetch(builder: Any, address: Any) -> None:
     """Have the processor start reading an address into its fast cache memory. An invalid one does no harm."""
     options = [cgutils.int32_t(option) for option in _PREFETCH_OPTIONS]
-    # `voidptr_t` is a pointer to data of any type, and `bitcast` converts the address to that type.
+    # `voidptr_t` is a pointer to data of any type, and `bitcast` converts the address to that type. The
+    # suffix "p0" names the variant for a pointer into ordinary memory, which is LLVM's address space 0.
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(option.type for option in options)])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
     builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *options])

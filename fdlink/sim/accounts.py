@@ -62,7 +62,7 @@ def trial_result(trial: Trial) -> TrialResult:
 
 
 def _measures(trial: Trial) -> dict[str, Sums]:
-    """Return the sums of the columns that the user's own function (a measure) computes from the traces."""
+    """Return the sums of the columns that a custom Python function (a measure) computes from the traces."""
     if not trial.state.hooks.measure:
         return {}
     assert isinstance(trial.details, Tracer)  # the observer that has kept each cell's arrays, its trace
@@ -88,7 +88,10 @@ def _credit_unfinished_blocks(trial: Trial) -> None:
 
 
 def _user_files(trial: Trial, radio: int) -> UserFiles:
-    """Return what became of one user's files, which are its packets."""
+    """Return what became of one user's files, which are the packets of its traffic.
+
+    `upt_bps` is the user-perceived throughput: a file's bits divided by its time, averaged over the files.
+    """
     configuration = trial.state.configuration
     user = configuration.users[radio]
     log = trial.state.queues[radio].files
@@ -99,7 +102,8 @@ def _user_files(trial: Trial, radio: int) -> UserFiles:
         arrived=log.arrived,
         dropped=log.dropped,
         unfinished=log.unfinished,
-        # `earlier` counts the files that were already under way when the log began.
+        # `earlier` counts the files that were already under way when the log began, after the trial's
+        # warm-up (its first slots, which the results leave out).
         backlog_growth=log.under_way - log.earlier,
         longest_wait_slots=log.longest_wait(now) / configuration.settings.run.slot_symbols,
         upt_bps=log.mean_throughput(now) * configuration.symbol_rate,
@@ -126,6 +130,7 @@ def _user_activity(trial: Trial, activity: TrialActivity, radio: int, files: Use
         delivered_bits=queue.delivered_bits,
         dropped_bits=queue.dropped_bits,
         queued_bits=queue.queued_bits,
+        # A queue's growth is put down to neglect only if the scheduler could have served the user more.
         neglected_growth_bits=queue.queued_bits - queue.initial_bits if _is_passed_over(trial, radio) else 0,
         packets=queue.delays.total(),
         delay_s=queue.total_delay / configuration.symbol_rate,
@@ -166,6 +171,7 @@ def _warnings(activity: TrialActivity, sums: Real, trial: int) -> Iterator[str]:
     the beamformers. The intervals in the last note are confidence intervals.
     """
     configuration = activity.configuration
+    # A cell is active whenever it is not switched off.
     if activity.active_symbols and not activity.total.data:
         yield "no data flows in a trial: training and retuning fill all the time between reconfigurations"
 
@@ -173,6 +179,7 @@ def _warnings(activity: TrialActivity, sums: Real, trial: int) -> Iterator[str]:
     # The SINRs of the downlink and the uplink, with the hardware's impairments, such as amplifier distortion.
     levels_db = [value_of("dl_sinr_hardware_db", sums), value_of("ul_sinr_hardware_db", sums)]
     if configuration.hardware.adc.bits > _FINEST_ADC_BITS:
+        # `resolved_settings` lists the cells and users one by one, with every default filled in.
         levels_db.append(residual_dbm - configuration.resolved_settings.cells[0].noise_dbm)
     too_strong = any(level > _SINGLE_PRECISION_DB for level in levels_db)
     if too_strong and configuration.settings.run.mode == "symbols":

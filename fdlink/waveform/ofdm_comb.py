@@ -2,7 +2,7 @@
 
 Those frequencies are called the points of a comb, which has nothing to do with a pattern of pilots. Each
 point stands for a run of adjacent subcarriers, and takes the place of one subcarrier on the frequency axis of
-every array. There is no FFT, and so no samples: a run's settings may ask for a comb only where formulas give
+every array. There is no FFT, and so no samples: the settings may ask for a comb only where formulas give
 every result. `Comb` says where the points lie, and which subcarriers each stands for.
 
 Inter-carrier interference (ICI) is the power that a channel's change within an OFDM symbol moves to other
@@ -48,10 +48,11 @@ class OfdmComb(Ofdm):
 
     @cached_property
     def _ici_shares(self) -> Real:
-        """The ICI that a point receives per subcarrier, when each subcarrier of a causing point spreads 1.
+        """The ICI power that each point receives from each point, (receiving points, causing points).
 
-        That is averaged over the subcarriers that the receiving point stands for.
-        The shape is (receiving points, causing points). A subcarrier m places away gets the share 3 / (π m)².
+        Each subcarrier of the causing point causes ICI of unit power, and the result is the mean over the
+        subcarriers of the receiving point. A channel that changes linearly within a symbol puts the share
+        3 / (π m)² of that power on the subcarrier m places away.
         """
         band = self._comb.band  # the number of subcarriers
         # A point stands for the subcarriers from `first` to before `stop`, all within its own sub-band.
