@@ -21,11 +21,12 @@ from fdlink.arrays import Real
 from fdlink.columns.table import COLUMNS
 from fdlink.sim.totals import TrialResult
 
-# The name of the table in a results folder's details/.
+# The sums are saved under this name, as details/trial_sums.csv in the folder of a simulation's results.
 TABLE = "trial_sums"
 
 MAX_TRIALS_OF_POINT = 10_000
-# A trial's sums take up to 1 kB of memory, so a large sweep keeps fewer trials of each point.
+# A run simulates all the points of a sweep. A trial's sums take up to 1 kB of memory, so a run with many
+# points keeps fewer trials of each.
 _MAX_TRIALS_OF_RUN = 200_000
 
 _LITTLE_ENDIAN_DOUBLE = "<f8"

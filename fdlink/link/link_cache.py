@@ -6,9 +6,10 @@ a channel stays the same through a block, its coherence time, so most of these r
 earlier one has computed. A link is the channel from one radio to another, and is one submatrix of the cell's
 matrix, whichever users are served.
 
-A batch has a row for each cell and trial. Its `Layout` says which antennas (rows of the matrix) and inputs
-(columns) belong to each place, which is a radio's index among the cell's. A radio's levels are its powers and
-path losses, and the `Configuration` holds the run's settings. The cache changes no result.
+A batch has a row for each cell and trial, and "row" always means that here. A cell's matrix has the shape
+(antennas, inputs), for its receiving and its transmitting antennas. The batch's `Layout` says which of them
+belong to each place, which is a radio's index among the cell's. The `Configuration` holds the run's settings.
+The cache changes no result.
 
 A channel drifts if it changes continuously, and not in blocks. `layout.is_held` says that such a channel is
 instead evaluated once in each slot, as an approximation. `layout.receivers` and `layout.senders` pair each
@@ -33,7 +34,12 @@ _MOST_KEPT = 4096
 
 
 class Batch(Protocol):
-    """Some cells: their trials, (rows,), their radios, (rows, places), and levels, (rows, places, any)."""
+    """Some cells that share a layout, each in one trial.
+
+    trials: (rows,), the index of each row's trial.
+    radios: (rows, places), the number that identifies each radio among all those of the simulation.
+    levels: (rows, places, quantities), each radio's powers, noise and path losses.
+    """
 
     @property
     def layout(self) -> Layout: ...
@@ -49,16 +55,18 @@ class LinkCache:
     """Keeps the links of single-carrier cells whose channels do not drift."""
 
     def __init__(self, configuration: Configuration) -> None:
-        self._coherence = lru_cache(maxsize=_MOST_KEPT)(configuration.coherence)  # of each pair of radios
+        # For a pair of radios, this gives how fast their channel changes, and so which block a symbol is in.
+        self._coherence = lru_cache(maxsize=_MOST_KEPT)(configuration.coherence)
         self._links: dict[Hashable, Complex] = {}
 
     @staticmethod
     def suits(cells: Batch) -> bool:
-        """Return whether a batch is small enough to gain, and its channels are constant within each block."""
+        """Return whether a batch is so small that the cache saves time, and its channels suit the cache."""
         layout = cells.layout
         rows = len(cells.trials)
         is_small = rows <= MOST_ROWS and rows * len(layout.receivers) * len(layout.senders) <= _MOST_LINKS
-        # The cache holds one frequency. Even a lone OFDM subcarrier has several FFT bins if oversampled.
+        # The cache holds a link at one frequency, and for a whole block. Even a lone OFDM subcarrier has
+        # several FFT bins if oversampled.
         return (
             is_small
             and layout.waveform.bins == 1
@@ -70,7 +78,7 @@ class LinkCache:
 
         The two axes of length 1 are those of time and frequency.
 
-        compute: returns the same. It is called if any link is missing, and all of its links are then kept.
+        If any link is missing, `compute` is called to give the whole array, and all its links are then kept.
         """
         links = list(self._links_of(cells, symbols))
         if all(name in self._links for name, _ in links):

@@ -261,7 +261,9 @@ def cholesky(covariance: Complex, factor: Complex, floor: float) -> None:
 
 
 def solve(covariance: Complex, matrix: Complex) -> Complex:
-    """Return R⁻¹ @ matrix for the covariance R, which may be overwritten. Both stacks have the same shape.
+    """Return R⁻¹ @ matrix for the covariance R, which may be overwritten.
+
+    `covariance` is (..., n, n) and `matrix` is (..., n, k), with the same leading axes.
 
     Raises `LinAlgError` unless every covariance is finite and positive definite.
     """
@@ -281,7 +283,8 @@ def _solve_with_lapack(covariance: Complex, matrix: Complex) -> Complex:
         # LAPACK stores matrices column by column, so passing Rᵀ saves a copy. Rᵀ is the conjugate of R.
         # zposv is LAPACK's solver for complex positive definite systems.
         factor, solution, _ = zposv(covariance[index].T, matrix[index].conj(), lower=True, overwrite_a=True)
-        _require_positive_pivots(factor)  # LAPACK stops at the first that is not, and leaves it in place.
+        # LAPACK stops at the first pivot that is not positive, and leaves it on the factor's diagonal.
+        _require_positive_pivots(factor)
         result[index] = solution.conj()
     return result
 

@@ -62,7 +62,7 @@ class ChannelBuilder:
     """Builds the channels of one point, and collects the mistakes and warnings that it finds in their keys.
 
     `read` gives a measured channel, or an error message, for a query that names a file and a band.
-    `readings` keeps the channels that the point uses, so that an event can rebuild it without the files.
+    `readings` keeps what `read` gave, so that the point can be rebuilt after an event without the files.
     """
 
     settings: Settings
@@ -90,8 +90,10 @@ class ChannelBuilder:
             with collecting(self.mistakes, f"{table}.file: "):
                 measurement = self._measurement(table, keys, shape, variation)
                 loss_db = measurement.loss_db
+            # `MeasuredPaths` comes from a file that lists propagation paths with their gains, delays and
+            # Doppler shifts. The largest shift, if there is any, replaces the time variation of the keys.
             if isinstance(measurement, MeasuredPaths) and measurement.doppler_hz:
-                variation = _jakes(measurement.doppler_hz)  # A file of paths states its own speed.
+                variation = _jakes(measurement.doppler_hz)
         elif variation.is_continuous and fading == "none":
             self.warnings.append(
                 f'{table}.fading is "none", so its doppler_hz, speed_kmh or coherence_s moves only the '
@@ -122,7 +124,7 @@ class ChannelBuilder:
             rx_correlation=self._correlation(table, "rx_correlation", keys, rx_antennas),
             tx_correlation=self._correlation(table, "tx_correlation", keys, tx_antennas),
             distances_m=distances_m,
-            carrier_hz=waveform.carrier_hz if distances_m else 0.0,
+            carrier_hz=waveform.carrier_hz if distances_m else 0.0,  # Only a near-field LOS uses this.
             snr_db=keys.get("snr_db"),
             # This says whether the user gave the loss, as opposed to its being a default.
             loss_is_stated=keys.get("path_loss_db") is not None or keys.get("snr_db") is not None,

@@ -20,8 +20,8 @@ ROLES = (
     "scheduler",  # chooses the users to serve
     "script",  # changes settings while the simulation runs
     "channel",  # gives the propagation paths between two radios
-    "transmitter",  # maps the base station's samples after its power amplifiers
-    "receiver",  # maps the base station's samples after its low-noise amplifiers
+    "transmitter",  # transforms the base station's signal samples after its power amplifiers
+    "receiver",  # transforms the base station's signal samples after its low-noise amplifiers
     "canceller",  # subtracts the self-interference digitally
     "measure",  # computes result columns from the matrices and samples of a Monte Carlo trial
 )
@@ -72,7 +72,10 @@ def updated_custom(
 def _set_entry(
     names: dict[str, Any], key: str, entry: Any, cases: Collection[str], mistakes: list[str]
 ) -> None:
-    """Set one entry of `names` in place. `key` is a role, or "role.case" to change that case alone."""
+    """Set one entry of `names` in place. `key` is a role, or "role.case" to change that case alone.
+
+    An `entry` of None removes the function's name from that role or case.
+    """
     role, dot, case = key.partition(".")
     if dot:
         other_cases = names[role] if isinstance(names.get(role), dict) else {}
@@ -102,7 +105,10 @@ def _mistake_in_entry(role: str, entry: Any, cases: Collection[str]) -> str:
 
 
 def no_such_case(case: Any, cases: Collection[str]) -> str:
-    """Return the message for a name that is not among a scenario's cases."""
+    """Return the message for a name that is not among a scenario's cases.
+
+    A scenario that defines no cases counts as having one, whose name is empty.
+    """
     named = [name for name in cases if name]
     if not named:
         return f"there is no case {shown(case)}, as the scenario has none. Add a table [cases.{case}]."

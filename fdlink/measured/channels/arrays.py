@@ -83,12 +83,13 @@ def channel_from_arrays(variables: Variables, request: Request, warnings: list[s
     gains = layout.rearrange(array, order)
 
     if frequencies_hz is not None:
-        # A point is one measured frequency. They are sorted here. Repeated ones become successive times if
-        # every frequency appears equally often, and are otherwise averaged.
+        # A point is one measured frequency. This call sorts the points by frequency. Repeated ones become
+        # successive times if every frequency appears equally often, and are otherwise averaged.
         return sweep_from_points(gains, frequencies_hz, warnings)
     if "frequency" in order:
         raise _missing_frequencies_error(gains.shape[1], frequency_vectors)
-    # The labels of a stack are only a default, and do not come from the file.
+    # An order of axes that neither the user nor the file states is kept as `guessed_axes`, so that a later
+    # check can question it. The labels of a stack are only a default, and do not come from the file.
     are_axes_stated = request.axes or (variable.axis_labels and not variable.is_stack)
     return Sweep(gains, guessed_axes=() if are_axes_stated else order)
 
