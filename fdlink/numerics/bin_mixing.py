@@ -3,9 +3,9 @@
 The OFDM simulation uses this to pass signals s through a MIMO channel G that varies in time. A bin k is one
 output of the FFT, that is, one subcarrier. A window is one OFDM symbol's FFT window.
 
-A piece is a span of consecutive symbols, short enough that each gain is a parabola in time. In a piece, G is
-a sum of up to three terms: matrices times the Legendre polynomials of x, which runs from −1 to 1 across the
-piece. A window lies at one x. For one window, the definition in NumPy is
+A piece is a span of consecutive symbols, short enough that each gain (a complex entry of G) is a parabola in
+time. In a piece, G is a sum of up to three terms: matrices times the Legendre polynomials of x, which runs
+from −1 to 1 across the piece. A window lies at one x. For one window, the definition in NumPy is
 
     legendre = np.array([1, 3**0.5 * x, 5**0.5 * (3 * x**2 - 1) / 2])
     mixed = np.einsum("t,tkrc,ck->rk", legendre[: len(terms)], terms, signals)

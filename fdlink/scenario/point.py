@@ -61,7 +61,7 @@ class Point:
     settings : Settings
         Every key of the scenario, by table, such as `settings.run.slots`.
     cells, users : tuple of Cell, tuple of User
-        The radios, with every default filled in, and each group of users expanded into single users.
+        The base stations and users, with every default filled in, and each group expanded into single users.
     inter_node : Channel
         The model of the channels from uplink to downlink users, and between cells.
     warnings : tuple of str
@@ -115,7 +115,8 @@ class Point:
         mistakes: list[str] = []
         layer = event_layer(flatten(plain_copy(changes)), self.settings, mistakes)
         document = apply_layer(self._document, layer, mistakes)
-        # The radio's keys stay as they are, so that a new transmit power does not resize the amplifier.
+        # The reference radio sets the amplifier's saturation level from the transmit power. Its keys stay as
+        # they are, so that a new power does not move that level.
         read = self._readings.__getitem__
         point = make_point(document, read, self._recorded_amplifier, mistakes, self.radio_keys)
         if mistakes:
@@ -125,7 +126,11 @@ class Point:
 
     @property
     def stated_losses(self) -> tuple[bool, ...]:
-        """Whether each channel's loss is stated, and so scales a channel that a user's function supplies."""
+        """Whether the scenario gives each channel's `path_loss_db` or `snr_db`, rather than using a default.
+
+        Only a loss given in this way scales a channel that a custom Python function supplies. The order is
+        each cell's self-interference, each user's channel, and then `inter_node`.
+        """
         channels = [cell.self_interference for cell in self.cells] + [user.channel for user in self.users]
         return tuple(channel.loss_is_stated for channel in (*channels, self.inter_node))
 
@@ -144,8 +149,8 @@ class Point:
         for name in ("trials", "sweep"):
             del keys["run"][name]
         keys["run"].pop("memory_gib", None)
-        # The radios' channels, hashed below, contain the actual path losses and the files' numbers. So the
-        # keys for the losses and the files are left out.
+        # The channel models, hashed below, contain the actual path losses and the files' numbers. So the keys
+        # for the losses and the files are left out.
         for name in CHANNEL_TABLES:
             keys[name].pop("path_loss_db", None)
         for name in AMPLIFIER_FILE_KEYS:
@@ -265,7 +270,11 @@ def _keep_path_loss(before: User, after: User) -> User:
 
 
 def _make_inter_node(settings: Settings, users: tuple[User, ...], channels: ChannelBuilder) -> Channel:
-    """Return the model of the channels between users. Only a measured one has a shape of its own."""
+    """Return the model of the channels between users.
+
+    Only a measured channel has fixed numbers of receive and transmit antennas. Any other serves all pairs of
+    users, so its shape (rx, tx) is the placeholder (1, 1).
+    """
     table = settings.inter_node
     keys = vars(table)
     shape = (1, 1)

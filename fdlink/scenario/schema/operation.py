@@ -169,6 +169,8 @@ class Coding(Table):
     ] = 1000
     rate: Annotated[
         float | str,
+        # The range covers 5G NR's code rates. The lowest is 30/1024 (3GPP TS 38.214, Table 5.1.3.1-3), and
+        # above 0.95 a receiver may skip decoding (clause 5.1.3).
         Either(Choice("adaptive"), Number(0.029, 0.95)),
         'The code rate, which is `block_bits` divided by the number of coded bits. `"adaptive"` lets link '
         "adaptation choose it from the table of modulation and coding schemes (MCS).",
