@@ -1,11 +1,11 @@
 """Turn one sweep point's sums over Monte Carlo trials into its rows of summary.csv and users.csv.
 
-A sweep point is one named variant (case) of the user's settings at one combination of swept values.
+A sweep point is one named variant (case) of the settings at one combination of swept values.
 summary.csv has one row for it, and users.csv a row for each of its users. `COLUMNS` and `USER_COLUMNS`
 declare the metrics of the two tables, each as a `Figure`, which here means a reported number and not a plot.
 Beside most metrics, a column ending in _ci95 gives the half-width of the 95% confidence interval.
 
-A note is a sentence that warns of a reason to doubt a row. `without_repeats` drops the notes from a user's
+A note is a sentence that warns of a reason to doubt a row. `without_repeats` drops the notes from a custom
 control function (a script) that differ from an earlier one only in their numbers. The warm-up is the first
 time slots of a trial, which are not counted. [stop] is the section of the settings that adds trials until one
 metric's confidence interval is narrow enough. `LINKS` is the downlink (dl) and the uplink (ul).
@@ -47,7 +47,7 @@ def summary_row(
     """Return a point's row of summary.csv, without its case and swept values.
 
     `run_warm_up_slots` is the longest warm-up that any point of the run needs, for the row's notes.
-    `measures` names the columns that the user's own functions gave at any point of the run.
+    `measures` names the columns that custom measuring functions gave at any point of the run.
     """
     statistics = result.statistics
     row: Row = {"trials": statistics.trials}
@@ -96,7 +96,8 @@ def row_notes(point: Point, result: PointResult, run_warm_up_slots: int) -> Iter
     statistics = result.statistics
     if result.failure:
         yield result.failure.message
-    # First the warnings about the settings, then those from the trials, then those about the results.
+    # Some warnings about the settings assume that the base station designs its canceller and beamformers only
+    # once. They are dropped if a trial noted that its script asked for a new design.
     outdated = SINGLE_DESIGN_WARNINGS if SCRIPT_RECONFIGURED in statistics.notes else ()
     for warning in scenario_warnings(point, statistics, run_warm_up_slots):
         if warning not in outdated:

@@ -17,12 +17,12 @@ class Links(NamedTuple):
 
     trial: the number of each link's trial.
     warmup_end: the time at which the trial's warm-up ends, and its statistics start to be collected.
-    key: the seed of the link's random numbers, derived from the user's seed, the trial and the two radios.
-    mean_gain: the mean power gain from one antenna to another, from a path loss that the user gave, or from
+    key: the seed of the link's random numbers, derived from the run's seed, the trial and the two radios.
+    mean_gain: the mean power gain from one antenna to another, from a path loss in the settings, or from
         the radios' positions.
     receiver, sender: the numbers of the two radios.
     path_scale: a power gain for a channel that is given as a list of propagation paths, whose gains already
-        include a path loss. It is `mean_gain` if the user gave a path loss, and otherwise 1.
+        include a path loss. It is `mean_gain` if the settings give a path loss, and otherwise 1.
     """
 
     trial: Integer
@@ -59,7 +59,7 @@ class ChannelModel(Protocol):
 
     - A link's result depends on its own row of the arguments alone. Reads come in any order and in any
       batch, and must give exactly the same numbers.
-    - The channel changes no faster than the coherence time in the user's settings. That sets how often the
+    - The channel changes no faster than the coherence time in the settings. That sets how often the
       engine samples the channel, and when the full-duplex base station updates its self-interference
       canceller and its beamformers.
     """

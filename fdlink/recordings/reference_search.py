@@ -26,22 +26,25 @@ from fdlink.recordings.reference import REACH, USABLE_RESIDUAL, WEIGHTS_PER_TX_C
 
 # A frequency offset or swapped I and Q is accepted only if a linear filter then leaves less than this share.
 _CONVINCING_RESIDUAL = 0.5
-# A frequency offset above this, in cycles per sample, is accepted only if a swap of I and Q cannot undo it.
+# A frequency offset above this, in cycles per sample, may really be swapped I and Q. Such a fit does not end
+# the search, so it is kept only if the other attempts find nothing better.
 _LIKELY_OFFSET = 0.005
 
-# A capture is compared with the reference in frames of at least so many samples. A frame of a narrow band is
-# longer, so that it contains this many independent values, but a capture has at least so many frames.
+# A frame is made long enough to hold `_VALUES_PER_FRAME` independent samples, which takes longer in a narrow
+# band, but short enough that the overlap holds `_FEWEST_FRAMES`. The two limits on its length, in samples,
+# take precedence.
 _SHORTEST_FRAME = 64
 _LONGEST_FRAME = 2048
 _VALUES_PER_FRAME = 12
 _FEWEST_FRAMES = 48
-# So many windows are tried. Each has so many frames, and at least so many samples for each weight.
+# At most `_WINDOWS` windows are tried. Each is `_FRAMES_PER_WINDOW` frames long, or longer if it would have
+# too few samples for each weight, which is one coefficient of the reference's filters.
 _WINDOWS = 16
 _FRAMES_PER_WINDOW = 12
 _SAMPLES_PER_WEIGHT = 5
 # A TX chain counts as sending in a window if it has this share of its power in its strongest window.
 _SENDING = 0.1
-# The RX chains are aligned with one of the strongest so many.
+# This many of the strongest RX chains are tried as the anchor, the chain with which the others are aligned.
 _ANCHOR_CHAINS = 3
 
 # A delay is reconsidered if less than this share of the shorter recording overlaps with the other.
@@ -150,7 +153,7 @@ def _best_window(capture: Capture, match: Match) -> Reference | None:
         if other.floor < _AS_GOOD * aligned.floor:
             continue
         candidate = align_tx_chains(aligned._replace(window=other.window).refit())
-        # A window beyond dropped samples moves the chains too, but that spoils the best window.
+        # A window after dropped samples also shifts the TX chains in time, but that spoils the best window.
         checked = candidate._replace(window=best.window).refit()
         if checked.floor < _AS_GOOD * aligned.floor:
             aligned = checked
