@@ -9,8 +9,8 @@ sets, apply to each process by itself.
 A process works faster with large batches, in which it computes many Monte Carlo trials and time slots
 together. It can make them smaller, down to one slot at a time, without changing any result. `peak_bytes`
 estimates a process's memory from the bytes that it sets aside for batches and a point's `Footprint`, which
-lists the sizes of the point's arrays and the settings (`keys`) behind the largest. A point that does not fit
-even with none is refused before any work.
+lists the sizes of the point's arrays and the names of the settings (`keys`) behind the largest. A point that
+does not fit even with no bytes set aside for batches is refused before any work.
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _EFFICIENT_BATCH_BYTES = USUAL_BATCH_BYTES / 4
 # The limit that `ulimit -v` sets also counts memory that is reserved and never used. The libraries that a run
 # has yet to load reserve about this much.
 _RESERVED_BYTES = 256 * MIB
-# A smaller scenario would not help a run whose own arrays take less than this.
+# Shrinking the scenario (the user's settings) would not help a run whose own arrays take less than this.
 _SMALL_BYTES = 16 * MIB
 _KEY = "run.memory_gib"
 
@@ -101,8 +101,8 @@ def plan_machine(points: Sequence[Point], hooks: dict[str, Hooks], workers: int)
 def plan_cluster(points: Sequence[Point], hooks: dict[str, Hooks], bytes_per_task: float) -> MemoryPlan:
     """Return the plan for a cluster whose workers have this much memory for each task that they run at once.
 
-    The cluster is a group of machines that the library Dask manages, and decides the number of workers. Raise
-    FdlinkError if a point cannot fit.
+    The cluster is a group of machines that the library Dask manages. It has its own number of workers, so
+    the plan's `workers` is an unused placeholder. Raise FdlinkError if a point cannot fit.
     """
     limit = stated_limit(points) or Limit(bytes_per_task, "the memory limit of a Dask worker's thread")
     require_fit(estimate_memory(points, hooks), limit)
@@ -128,8 +128,9 @@ def check_memory(points: Sequence[Point]) -> tuple[str, str | None]:
 
 
 def room_for_traces(point: Point, hooks: Hooks) -> int:
-    """Return the bytes that are left for the arrays of a trial, which `fdlink.trace` and a measure keep. A
-    measure is a user's function that computes extra results from those arrays.
+    """Return the bytes that are left for keeping a trial's trace: its arrays, such as channels and samples.
+
+    `fdlink.trace` returns those arrays, and a user's function may compute extra results from them.
 
     Raise FdlinkError if `run.memory_gib` leaves no room even to simulate the point.
     """
@@ -151,7 +152,7 @@ def machine_limits(points: Sequence[Point]) -> tuple[Limit, Limit]:
     """Return the limits on this machine: that of all of a run's processes together, and that of each one."""
     if stated := stated_limit(points):
         return stated, stated
-    # The estimates include the libraries, so whatever this process has already loaded of them is not lost.
+    # The estimates include the libraries, so what this process has already loaded of them counts as free.
     # Resident memory is the physical memory that the process uses now.
     loaded = min(resident_memory(), LIBRARY_BYTES)
     free = shared_headroom()

@@ -73,12 +73,17 @@ def find(
 
     print_paragraphs([_sentences(answer, key, scenario.swept_keys) for answer in answers.to_dict("records")])
     print_status(f"Answers: {folder / 'find.csv'}. Figure: {folder / 'figures' / FIGURE}.png")
+    # Where the conditions hold is "unknown" for a point if a result that they test is missing.
     if (answers["holds"] == "unknown").any():
         raise typer.Exit(INCOMPLETE)
 
 
 def _sentences(answer: Mapping[Any, Any], key: str, swept_keys: tuple[str, ...]) -> str:
-    """Return one point's answer, which is a row of the table that `fdlink.find` returns, in words."""
+    """Return one point's answer, which is a row of the table that `fdlink.find` returns, in words.
+
+    The row's `holds` says whether the conditions hold "above" or "below" the boundary, `value`. Its `low` and
+    `high` are the ends of the boundary's confidence interval, and not of the range that was searched.
+    """
     if math.isnan(answer["value"]):
         text = "No boundary was found."
     else:

@@ -133,8 +133,8 @@ def evaluate(
 def radiated_errors(hardware: Hardware, transmission: Transmission) -> Complex:
     """Return the Cholesky factor of the covariance of the TX chains' distortion, noise and phase noise.
 
-    Its shape is (rows, subcarriers or 1, TX chains, TX chains). Another cell's oscillator is independent of
-    this one, so none of the phase noise cancels there.
+    Its shape is (precoders, subcarriers or 1, TX chains, TX chains). These are the errors that another cell
+    hears. Its receivers do not share this node's oscillator, so none of the phase noise cancels in them.
     """
     errors = transmission.distortion
     if hardware.oscillator.variance:
@@ -161,7 +161,7 @@ def _after_rx_chains(cell: IdealCell, arriving: Terms, response: ReceiverRespons
     others = slice(cell.own_streams, None)
     gain = response.gain[interval]
 
-    # The RX chains scale the gains of the node's own streams by `si_gain`, and then add `si_offset`.
+    # The probe found the self-interference's linear gains to be `si_gain` × those that arrive + `si_offset`.
     linear = arriving.linear.copy()
     linear[..., node, own] *= response.si_gain[interval, None, :, :, None]
     linear[:, _MEAN, :, node, own] += response.si_offset[interval]
@@ -170,7 +170,7 @@ def _after_rx_chains(cell: IdealCell, arriving: Terms, response: ReceiverRespons
     transmitter_noise = arriving.transmitter_noise.copy()
     transmitter_noise[..., node, :] *= gain[:, None, :, :, None]
 
-    # The probe has met the TX chains too, so the response's distortion includes theirs.
+    # The probe passed through the TX chains too, so the response's distortion includes theirs.
     distortion = arriving.distortion.copy()
     distortion[..., node, :] = 0
 

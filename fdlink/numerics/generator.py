@@ -5,11 +5,12 @@ processor can advance several at a time, with its vector instructions. Each lane
 integers) as `numpy.random.SFC64` does from the same state. One call of `advance` makes the words for one
 tile, which is a run of 256 complex samples.
 
-A key is an integer seed that stands for one purpose in one Monte Carlo trial, and `subkey(key, i)` derives
-further seeds from it. The library numba compiles the decorated functions to machine code, and
-`compiled_in_place` marks those that allocate no array and write into their arguments. `fused(a, b, c)` is a·b
-+ c, and `polynomial` evaluates coefficients as `np.polyval` does. Polynomials replace the logarithm, sine and
-cosine, because they vectorise: the compiler can apply them to several samples in one instruction.
+Each random quantity in a Monte Carlo trial, such as the fading of one link, has its own integer seed, called
+a key, and `subkey(key, i)` derives further seeds from it. The library numba compiles the decorated functions
+to machine code, and `compiled_in_place` marks those that allocate no array and write into their arguments.
+`fused(a, b, c)` is a·b + c, and `polynomial` evaluates coefficients as `np.polyval` does. Polynomials replace
+the logarithm, sine and cosine, because they vectorise: the compiler can apply them to several samples in one
+instruction.
 
 The type `Symbols` is any complex64 array, of QAM symbols or of samples.
 """

@@ -25,7 +25,7 @@ from fdlink.cancellers.polynomial import Polynomial
 from fdlink.numerics.algebra import adjoint, powers
 from fdlink.recordings.capture import Capture
 
-# The filter on x reaches this many samples to each side of the delay, and those on the other terms so many.
+# The filter on x reaches this many samples to each side of the delay, and the nonlinear terms' less far.
 REACH = 20
 _NONLINEAR_REACH = 4
 _SPAN = 2 * REACH + 1
@@ -47,9 +47,11 @@ _FFT_OVERSAMPLING = 8
 
 
 class Reference(NamedTuple):
-    """The model in the module's docstring, with the capture whose corrections it assumes.
+    """The model in the module's docstring, fitted to one window of a capture.
 
-    window: the heard samples that it was fitted to. frame: the length of a frame, in samples.
+    capture: it corrects samples as they are read, as for swapped I and Q, and the filters rely on that.
+    window: the heard samples that the model was fitted to.
+    frame: the length of the short runs of samples in which the capture is later compared with the prediction.
     filters: (RX chains, terms, lags). frequency_offset: in cycles per sample.
     residual: (RX chains, samples), what it leaves of the window, with the frequency offset taken out.
     power: that of the window, summed over the RX chains. floor: the share of it that is left.
@@ -71,7 +73,7 @@ class Reference(NamedTuple):
         return filtered * np.exp(2j * np.pi * self.frequency_offset * np.arange(start, stop))
 
     def refit(self, linear: bool = False) -> "Reference":
-        """Fit the same window again, for the present `capture`. linear: leave out the nonlinear terms."""
+        """Fit again, as after replacing `capture` or `window`. linear: leave out the nonlinear terms."""
         return fit_window(self.capture, self.delay, self.window, self.frame, linear)
 
     def chain_floors(self) -> Real:
@@ -161,6 +163,7 @@ class _WindowSolver:
         """Return the heard samples without this frequency offset, and without their best DC offset."""
         rotation = np.exp(-2j * np.pi * offset * self._times)[None]
         unexplained = self._residual(rotation)
+        # Adding 1 keeps the DC offset small if the regressors already explain nearly all of a constant.
         dc_offset = (heard * rotation) @ adjoint(unexplained) / (powers(unexplained).sum() + 1)
         return np.asarray((heard - dc_offset) * rotation)
 

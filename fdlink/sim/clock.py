@@ -23,8 +23,8 @@ Process = Generator[simpy.Event, Any, Any]
 class Phase:
     """The order of events within one instant. All cells finish a phase before any begins the next."""
 
-    CLOSE_SLOT: Final = 0  # The slot that ends now is accounted for.
-    SCRIPT: Final = 1  # The user's timed changes of settings take effect.
+    CLOSE_SLOT: Final = 0  # Cells close the slot that ends now, whose results may be computed later.
+    SCRIPT: Final = 1  # Changes of settings that the experimenter has timed for now take effect.
     PACKET_ARRIVAL: Final = 2
     CHANNEL_CHANGE: Final = 3  # The end of a channel's coherence time is written to the log of events.
     OPEN_SLOT: Final = 4  # The next slot begins.

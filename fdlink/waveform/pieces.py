@@ -66,7 +66,7 @@ class Pieces(NamedTuple):
     def locate(self, places: Integer) -> tuple[Integer, Real]:
         """Return the piece that contains each symbol, and the x of the symbol's middle in that piece.
 
-        places: the symbols, counted as `offsets` are.
+        places: the symbols' indices, when all the pieces are laid end to end from 0.
         """
         offsets = self.offsets
         piece = offsets.searchsorted(places, "right") - 1
@@ -131,7 +131,7 @@ def _fill_pieces(starts: Integer, ends: Integer, clocks: Real, longest: float, f
     """Write the interval, start and length of as many pieces as fit in `found`, and return the count of all.
 
     clocks: (channels, 3), for each channel that jumps: the length of its blocks of fading, the time `since`
-        which that length has applied, and how many blocks had `passed` by then.
+        which that length has applied, and how many blocks had `passed` by then, with the fraction.
     longest: the most symbols in a piece. found: (3, pieces), with a row for each of the three results.
     """
     count = 0
@@ -225,7 +225,10 @@ def mean_power_at(terms: Complex, x: Real) -> Real:
 
 @compiled_in_place
 def _sum_products(terms: Real, sums: Real) -> None:
-    """Add up the product of each two terms over the subcarriers, into (pieces, terms, terms, entries)."""
+    """Add up the product of each two terms over the subcarriers, into (pieces, terms, terms, entries).
+
+    terms: (pieces, terms, subcarriers, entries). An entry is the real or the imaginary part of one gain.
+    """
     for piece in range(len(terms)):
         for first in range(terms.shape[1]):
             for second in range(first + 1):
