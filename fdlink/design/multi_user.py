@@ -2,11 +2,12 @@
 
 P is the base station's transmit power, and n the number of its transmit antennas, or the dimension of the
 subspace to which it confines its signal. A whitened channel is scaled so that the user's noise and
-interference have unit covariance. In array shapes, a row is one of many independent problems. A `Problem`
-gives P, and in `rules` each user's antennas and the choice between the two precoders, which is the setting
-`design.multi_user`. `rules.downlinks` lists the downlink users, and each one's `antennas` is its slice of the
-channel's receive antennas. `adjoint` is the conjugate transpose, `row_powers` each row's squared norm, and
-`modes(A).directions` the right singular vectors of A, strongest first.
+interference have unit covariance. The leading axis `rows` of an array runs over independent problems, and is
+not the rows of a matrix. A `Problem` gives P, and in `rules` each user's antennas and the choice between the
+two precoders, which is the setting `design.multi_user`. `rules.downlinks` lists the downlink users, and each
+one's `antennas` is its slice of the channel's receive antennas. `adjoint` is the conjugate transpose,
+`row_powers` sums |x|² over the last axis, and `modes(A).directions` holds the right singular vectors of A,
+strongest first.
 
 With the users' whitened channels as the rows of H, the beams are the columns of Hᴴ (H Hᴴ + ρ I)⁻¹. ZF has ρ =
 0, and regularised ZF has ρ = K / P.
@@ -20,7 +21,8 @@ from fdlink.design.problem import Problem
 from fdlink.numerics.algebra import adjoint, row_powers
 from fdlink.numerics.singular import modes
 
-# ZF's ρ, relative to each user's own gain. It only keeps the beams finite when users share one channel.
+# For each user, ZF's ρ is this share of the squared norm of its channel. It only keeps the beams finite when
+# users share one channel.
 _ZF_REGULARISATION = 1e-13
 
 
@@ -30,7 +32,7 @@ def multi_user_precoder(problem: Problem, channel: Complex) -> Complex:
 
 
 def user_rows(problem: Problem, channel: Complex) -> Complex:
-    """Return each user's channel behind its best receive beamformer, (rows, subcarriers, K, n)."""
+    """Return H, (rows, subcarriers, K, n): each user's channel behind its best receive beamformer."""
     users = problem.rules.downlinks
     if len(users) == channel.shape[-2]:  # Every user has one antenna.
         return channel
@@ -57,8 +59,8 @@ def channel_inversion(channel: Complex, power: Real, zero_forcing: bool) -> Comp
     power = power[:, None, None]
     regularisation = _ZF_REGULARISATION * row_powers(channel) if zero_forcing else users / power
 
-    # The beams are the minimum mean square error (MMSE) receiver of the same channel with the noise ρ.
-    # `wanted` selects the columns of the channel whose inputs that receiver estimates.
+    # Hᴴ (H Hᴴ + ρ I)⁻¹ is also the minimum mean square error (MMSE) receiver that estimates x from H x plus
+    # noise of power ρ. `wanted` selects the entries of x to estimate, and so the columns of H.
     all_columns = slice(None)
     beams = mmse_receiver(channel, regularisation, wanted=all_columns)
     norms = np.sqrt(row_powers(beams.mT))

@@ -6,10 +6,10 @@ OFDM symbol without its cyclic prefix, or some single-carrier symbols followed b
 make the batch's blocks equally long. The user's function sees neither the batch nor the padding: each call
 holds blocks of one trial, and each OFDM symbol has its prefix.
 
-`context.blocks` gives each block's `row`, which identifies the run of consecutive symbols (of one trial) that
-it belongs to, its `length` without padding, and its random seed (`key`). A probe is a fixed set of test
-symbols, with which the simulator measures a stage's gain and distortion for its SINR formula. `Symbols` is
-the type of a complex64 array.
+The simulator's `StageContext.blocks` gives each block's `row`, which identifies the run of consecutive
+symbols (of one trial) that it belongs to, its `length` without padding, and its random seed (`key`). A probe
+is a fixed set of test symbols, with which the simulator measures a stage's gain and distortion for its SINR
+formula. `Symbols` is the type of a complex64 array.
 
 A hook is a function that the user supplied. `wrong_result` makes the error for a hook's bad return value,
 which `described` puts into words.
@@ -100,6 +100,9 @@ class CustomStage:
 
 
 def _call_boundaries(blocks: Blocks) -> list[int]:
-    """Return the first block of each call, and then the number of blocks. A call has one row and length."""
+    """Return the first block of each call, and then the number of blocks.
+
+    Each call of the user's function gets consecutive blocks that have the same `row` and the same `length`.
+    """
     differs = (np.diff(blocks.row) != 0) | (np.diff(blocks.length) != 0)
     return [0, *(np.flatnonzero(differs) + 1).tolist(), len(blocks.row)]

@@ -7,9 +7,9 @@ takes a `Problem` (channel estimates, powers, and the `rules` from the run's set
 beam pilots, which measure the self-interference (SI) through the precoder V_k, and the digital canceller.
 
 The node k has M_k RX chains (receiving antennas). It sends d_k spatial streams to its downlink users q, and
-its uplink users m send d_m streams with the precoder V_m. H_ab is the channel from b to a. H̃ is the SI
-channel that the analog canceller leaves, and U_k is the node's combiner. The analog threshold is the most SI
-that a design may leave on an RX chain.
+its uplink users m send d_m streams with the precoder V_m. H_ab is the channel from b to a. The analog
+canceller adds the matrix `problem.canceller` to the SI channel, which leaves H̃ (`problem.residual`). U_k is
+the node's combiner. The analog threshold is the most SI that a design may leave on an RX chain.
 
 Everything is computed for a batch, in which a row is one cell in one Monte Carlo trial. The rows share a
 `Layout`: the shapes of their matrices, with slices for their blocks. The inputs are the transmitting
@@ -107,7 +107,8 @@ class BeamPilotEstimate(NamedTuple):
 
     gains: H̃ V_k, (rows, subcarriers, M_k, d_k). digital: the digital canceller that is fitted to the pilots.
     load: (rows,), an upper confidence bound on the worst RX chain's SI, relative to the analog threshold.
-    left: what a time-domain canceller, which has no closed form, leaves of the pilots. Otherwise it is None.
+    left: what a time-domain canceller, which has no closed form, leaves of the pilots, as gains from the
+        streams (`linear`) and from the hardware's distortion and noise (`errors`). Otherwise it is None.
     """
 
     gains: Complex
@@ -137,7 +138,7 @@ def design_problem(cells: Cells, channels: Complex) -> Problem:
         si=at_node[..., layout.node_tx_slice],
         downlink=at_users[..., layout.node_tx_slice],
         uplink=at_node[..., layout.users_tx_slice],
-        inter_node=at_users[..., layout.users_tx_slice],
+        inter_node=at_users[..., layout.users_tx_slice],  # H_qm, from the uplink users to the downlink users
         downlink_noise=cells.noise[:, None, layout.users_rx_slice],
         uplink_power=grant.power,
         bits=max(bits or _MOST_BITS for bits in stream_bits),
@@ -220,10 +221,11 @@ def build_beamformers(
         without_si = _silent_combiner(problem, precoding.uplink_precoder, other_cells)
 
     expected_si = no_columns
-    # Only OFDM (`wideband`) needs this, with channels estimated from pilots and no digital canceller.
+    # OFDM (`wideband`) needs this when the channels are estimated from pilots and no digital canceller acts.
     if rules.wideband and layout.csi.source == "pilots" and not layout.hardware.canceller_order:
         expected_si = problem.residual @ precoding.precoder if measured_si is None else measured_si
-    elif rules.wideband and layout.hardware.time_domain:  # which may leave any share of the SI
+    elif rules.wideband and layout.hardware.time_domain:
+        # A time-domain canceller may leave any share of the SI, so the pilots need this with it too.
         expected_si = left.linear if left else problem.residual @ precoding.precoder
     return Beamformers(
         precoders=Precoders(problem.tap_gains, precoding.precoder, precoding.uplink_precoder),
@@ -248,7 +250,7 @@ def _backed_off(precoding: Precoding, si: BeamPilotEstimate) -> tuple[Precoding,
 
 
 def _combiner_is_held(layout: Layout, precoding: Precoding) -> Flags:
-    """Return whether U_k is kept until the next design, (rows,). One given by the caller always is."""
+    """Return whether U_k is kept until the next design, (rows,). One from a user's own design always is."""
     if layout.holds_combiner:  # The settings ask for no update in each slot.
         return np.ones(len(precoding.combiner), bool)
     # A design marks a combiner that it leaves to the receiver with NaN.
@@ -268,8 +270,8 @@ def _silent_combiner(problem: Problem, uplink_precoder: Complex, other_cells: Co
 def lacks_room(problem: Problem, precoding: Precoding) -> Flags:
     """Return whether the uplink suffers because the combiner has too few dimensions to null the SI.
 
-    Nulling d_k streams needs M_k − d_m ≥ d_k. The cost matters if dropping the streams beyond that would gain
-    each uplink stream 1 bit/s/Hz, which is about 3 dB of SINR.
+    Nulling d_k streams needs M_k − d_m ≥ d_k. The uplink suffers if dropping the downlink streams beyond that
+    would gain each uplink stream more than 1 bit/s/Hz, which is about 3 dB of SINR.
     """
     rules = problem.rules
     # `live_streams` marks the streams that have power. `rules.down` and `rules.up` are d_k and d_m.
@@ -283,7 +285,7 @@ def lacks_room(problem: Problem, precoding: Precoding) -> Flags:
     spare_dimensions = problem.si.shape[-2] - uplink_streams
 
     # No null is needed with a digital canceller, or if uplink and downlink have separate sub-bands. A method
-    # that maximises a weighted sum of their rates has already counted the cost.
+    # that maximises a weighted sum of their rates has already counted the uplink's loss.
     needs_no_null = rules.hardware.canceller_order or rules.subbands
     exempt = needs_no_null or rules.method.weighs_uplink or not rules.up
     if exempt or (downlink_streams <= spare_dimensions).all():
@@ -315,7 +317,8 @@ def emission(cells: Cells, precoders: Precoders, bits: Integer) -> InterCellSour
     if layout.tx_chains and hardware.impaired:
         sent = layout.rules.model.transmit(precoders.downlink, bits[0])
         linear = sent.linear
-        # `sent.linear` is V_k with the amplifiers' linear gain, and this factors the impairments' covariance.
+        # `sent.linear` is V_k with the amplifiers' linear gain. The gains of the impairments' streams are the
+        # Cholesky factor of their covariance.
         impairments = radiated_errors(hardware, sent)
 
     from_users = with_leakage(cells, precoders.uplink)

@@ -52,7 +52,7 @@ class PointRows(NamedTuple):
 
 
 class _Grid(NamedTuple):
-    """The summary's rows in one sweep, with or without trials, and the axes of its swept keys."""
+    """The summary's rows in one sweep, even those with no finished trial, and the axes of its swept keys."""
 
     rows: pd.DataFrame
     axes: list[Axis]
@@ -236,13 +236,18 @@ class Run:
         return words.str.replace("[- ]", "_", regex=True)
 
     def is_half_duplex(self) -> "pd.Series[bool]":
-        """Return for each of `rows` whether all its cells start in half duplex, as a baseline's must."""
+        """Return for each of `rows` whether all its cells are in half duplex when a trial starts.
+
+        The report measures the gain of full duplex against such rows.
+        """
         return self.cell_choices(DUPLEX).map(lambda choices: choices == {"half"}).astype(bool)
 
     def cell_choices(self, key: str) -> pd.Series:
         """Return for each of `rows` the set of its cells' values of a key of `[scheduler]`, in lower case.
 
-        The key is "scheduler.duplex" or "scheduler.pattern". A cell may have its own value of either.
+        The key is "scheduler.duplex", the duplex mode, or "scheduler.pattern", a repeating string whose
+        letters say whether each slot carries downlink, uplink or both. A cell may have its own value of
+        either.
         """
         settings = self.tables.settings
         shared = self.choice(key)

@@ -24,9 +24,9 @@ CHANGEABLE_KEYS = (
     # Uplink power control's received-power target and the fraction of the path loss that it compensates, and
     # a user's position, its constellation and whether it, or a cell, is switched on.
     *("target_dbm", "compensation", "position_m", "modulation", "active"),
-    "target_per_block_dbm",
+    "target_per_block_dbm",  # the received-power target for one resource block of 12 subcarriers at 15 kHz
     "bearing_deg",  # the direction that a base station's antennas face
-    *("pattern", "duplex"),  # which directions a cell serves in each slot
+    *("pattern", "duplex"),  # whether a cell serves its downlink, its uplink or both in each slot
     # The traffic model, its packets and queue, and the mean lengths of its bursts and pauses.
     *("traffic", "packet_bits", "packets_per_s", "queue_packets", "on_s", "off_s"),
 )
