@@ -1,9 +1,9 @@
-"""Square Gray-coded QAM constellations at unit energy, whose points and labels come from the library CommPy.
+"""Square Gray-coded QAM constellations of unit mean energy, with points and labels from the library CommPy.
 
-The modulation order is the number of bits in a symbol. A symbol is two independent rails, I and Q, and each
-rail takes one of L = 2^(order/2) equally spaced levels, counted from the most negative. Level n has the Gray
-code n XOR (n >> 1) as its label. A label is the bits that a level or a symbol carries, read as an integer. A
-symbol's label is that of I followed by that of Q.
+The modulation order, `bits`, is the number of bits in a symbol. A symbol is two independent rails, I and Q,
+and each rail takes one of L = 2^(bits/2) equally spaced levels, counted from the most negative. Level n has
+the Gray code n XOR (n >> 1) as its label. A label is the bits that a level or a symbol carries, read as an
+integer. A symbol's label is that of I followed by that of Q.
 
 The type `Single` is a float32 array.
 """
@@ -28,6 +28,7 @@ def half_spacing(bits: int) -> float:
 
 
 # `half_spacing` as a table indexed by the modulation order, for loops that the library numba compiles.
+# Order 0 has only one point and so no spacing, and its entry is 0.
 HALF_SPACINGS = np.array([half_spacing(bits) if bits else 0 for bits in range(_MAX_ORDER + 1)])
 
 

@@ -38,9 +38,9 @@ from fdlink.numerics.least_squares import solve_normal
 _DEFAULT_MARGIN = 8
 # The regressors are built in chunks of about this many values, which bounds the memory.
 _VALUES_AT_ONCE = 2**19
-# The weak terms are kept if each weight has this many training samples, so that they add little noise,
-# or else if they divide the estimated error by this much.
+# With this many training samples for each weight, the weak terms add little noise and are always kept.
 _PLENTY_OF_SAMPLES = 32
+# With fewer, they are kept only if they reduce the estimated error on new samples by more than this factor.
 _LEAST_GAIN = 2
 
 
@@ -278,7 +278,10 @@ class Rls(LeastSquares):
         self.forgetting: float = float(forgetting)
 
     def _start_from(self, gram: Complex, samples: int) -> None:
-        """Keep the Gram matrix. Training weighs as 1 / (1 − λ) samples, so adapting starts steadily."""
+        """Keep the Gram matrix, scaled as if training had filled the memory of 1 / (1 − λ) samples.
+
+        The weights then adapt at their steady-state speed from the first sample. With λ = 1 it is not scaled.
+        """
         self._gram = gram if self.forgetting == 1 else gram / (samples * (1 - self.forgetting))
 
     def misadjustment(self, oversampling: float = 1) -> float:
@@ -286,7 +289,7 @@ class Rls(LeastSquares):
 
         oversampling: the sample rate over the bandwidth that they share with the sent signal. Within that
             band their density is so many times as high, and so is the noise of the weights on x and x*. The
-            other terms spread over all the sampled band, and their weights count once.
+            other terms spread over all the sampled band, so the noise of their weights is not raised.
         """
         terms_in_band = 2 if self._polynomial.nonlinear_count else 1
         weights_in_band = len(self._sent_rms) * terms_in_band * self.lags

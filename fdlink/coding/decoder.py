@@ -17,9 +17,9 @@ of a check, and no logarithm or exponential.
 
 The checks of a layer are independent, so LANES (16) of them at a time are updated by vector instructions,
 each of which processes several numbers at once. `load` and `store` move such a vector from and to an array,
-and `repeated` makes one from a number. `width` is Z rounded up to whole vectors, and the places beyond Z
-repeat the first ones. A column's odds are stored twice in a row, so that any rotation of the column is
-contiguous in memory.
+and `repeated` makes one from a number. `width` is Z rounded up to whole vectors, and the places (array
+elements) beyond Z repeat the first ones. A column's odds are stored twice in a row, so that any rotation of
+the column is contiguous in memory.
 
 A `Code` lists the edges of 5G NR's parity-check matrix: layer r has those from `starts[r]` to before
 `starts[r + 1]`, each with its entry in `columns` and `shifts`. The systematic columns come first. They hold
@@ -62,10 +62,12 @@ class _State(NamedTuple):
 
     width: the lifting size, rounded up to a multiple of LANES.
     odds: the current odds of each bit, with 2 · width places for each column.
-    rotations: (columns,), the bit with which each column's odds start. A layer writes them in its own order.
+    rotations: (columns,), the bit with which each column's odds start. A layer writes them back in the order
+        of its checks, which leaves the column rotated by the shift of that layer's edge.
     messages: each check's latest message to each of its bits, with `width` places for each edge.
     sources: (edges,), where in `odds` each edge of the current layer reads its column.
-    scratch: what the forward pass through a layer saves for the backward pass.
+    scratch: what the forward pass through a layer saves for the backward pass. Between iterations,
+        `_checks_are_met` borrows its first vector.
     """
 
     width: int

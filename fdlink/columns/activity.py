@@ -25,8 +25,8 @@ class Activity:
     data: the part of the rest that was not spent on pilots, silent guard symbols or reconfiguring.
     dl_delivered, ul_delivered: in bits.
     ul_relayed: those of the uplink's bits that are relayed, and so have not reached their destination yet.
-    dl_unserved, ul_unserved: how many users were scheduled in slots whose design sends no stream. Such slots
-        never reach the physical layer, so the outage probability takes them from here.
+    dl_unserved, ul_unserved: how many users were scheduled in slots whose design sends no spatial data
+        stream. Such slots never reach the physical layer, so the outage probability takes them from here.
     dl_resources, ul_resources: the subcarriers times the symbols in which that direction was allowed to send.
     dl_occupied, ul_occupied: the part of those resources that was given to users.
     """
@@ -47,7 +47,8 @@ class Activity:
     ul_occupied: float = 0
 
     def add(self, other: "Activity") -> None:
-        """Add the other's counts to these, in place. It runs for every slot, so it is written out."""
+        """Add the other's counts to these, in place."""
+        # This runs for every slot, and naming each field is faster than looping over them.
         self.elapsed += other.elapsed
         self.switched_off += other.switched_off
         self.data += other.data
@@ -69,9 +70,10 @@ class UserFiles(NamedTuple):
 
     link: "dl" or "ul". cell: the index of the user's cell.
     arrived, dropped, unfinished: counts of files.
-    backlog_growth: how many more files were under way at the trial's end than at its start.
+    backlog_growth: how many more files were under way at the trial's end than at the end of the warm-up.
     longest_wait_slots: the age of the oldest unfinished file.
-    upt_bps: the user-perceived throughput, which is the mean over the files of their bits over their time.
+    upt_bps: the user-perceived throughput, which is the mean over the files of a file's delivered bits
+        divided by the time from its arrival to its completion, or to the trial's end if it is unfinished.
     dropped_at_source, growth_at_source: for a relay's destination, the parts of `dropped` and
         `backlog_growth` that arose ahead of the first hop.
     """
@@ -114,7 +116,7 @@ class TrialActivity:
 
     @property
     def active_symbols(self) -> int:
-        """The time for which the cells were active, summed over them."""
+        """The time for which the cells were switched on, summed over them."""
         return self.total.elapsed - self.total.switched_off
 
     @property
@@ -130,8 +132,9 @@ class UserActivity(NamedTuple):
     cell_on_slots: those in which its cell was switched on.
     offered_bits: those that the user's traffic source generated. Each was delivered, dropped by a full
         queue, or is still queued.
-    neglected_growth_bits: how much its queue grew, for a downlink user that missed slots which went unused or
-        went to another downlink user. It is 0 for any other user.
+    neglected_growth_bits: how much its queue grew, for a downlink user that the scheduler could have served
+        more: it was left out of some slots, and its cell has other downlink users or left downlink resources
+        unused. It is 0 for any other user.
     packets: those that were delivered whole. delay_s: the sum of their delays.
     """
 

@@ -1,12 +1,15 @@
 """Averages over time of a moving channel: the achievable rates, and the residual self-interference (SI).
 
 These results come from formulas, for a batch of slots (`Slots`), which are the scheduler's units of time. A
-slot is cut into pieces that are short enough for every gain to be a parabola in time, which runs from −1 to 1
-across a piece. `values_at` evaluates those parabolas, and `sum_by` adds up each slot's pieces.
+slot is cut into pieces that are short enough for every gain (complex channel coefficient) to be a parabola in
+time, which runs from −1 to 1 across a piece. `values_at` evaluates those parabolas, and `sum_by` adds up each
+slot's pieces.
 
 The node is the full-duplex base station, and its RX chains are its receiving antennas. A signal model has
-`gains` from the sources (the streams, other base stations' and their users' signals, and the white noise that
-the node's transmit chains radiate), and `errors`, the gains from white sources that stand for distortion.
+`gains` from the sources (the spatial data streams of the node and its users, other base stations' and their
+users' signals, and the white noise that the node's transmit chains radiate), and `errors`, the gains from
+white sources that stand for distortion.
+
 `Equalised` holds a model's equalised `outputs`, the `floor` of noise and distortion on them, and the model
 `at_users`, on the downlink users' antennas. The `layout` names the parts of the matrices with slices:
 `downlink` is the node's streams, and `rules.downlinks` lists the downlink users.
@@ -69,7 +72,9 @@ def rates(slots: Slots, equalised: Equalised, counts: ErrorCounts | None = None)
         after_tracking = counts.tracking_residual / np.maximum(slots.symbols, 1)
         powers = powers._replace(residual_si=after_tracking[slots.slot, None])
     by_subcarrier = np.log2(1 + powers.sinr)
-    if layout.shares_blocks:  # `fill` is the share of each point that lies in the user's resource blocks.
+    if layout.shares_blocks:
+        # The uplink users divide the band among them. `fill` is the share of each point that lies in a user's
+        # resource blocks, for each interval (a run of symbols with one set of precoders).
         by_subcarrier *= slots.fill[slots.pieces.interval, None]
     linear = mean(by_subcarrier, axis=2)
 
@@ -104,10 +109,12 @@ def residual_si(slots: Slots) -> Real:
 def _residual_si(slots: Slots) -> Real:
     """Compute `residual_si` for slots that are few enough to be evaluated at once."""
     layout = slots.layout
-    gains, errors, _ = slots.extension.arriving  # the signal model at the antennas, ahead of the RX hardware
-    # Under OFDM the SI is a mean over each symbol. That fills in a deep null, so the change within a symbol
-    # counts here even where it is too weak to matter to an SINR. `neglected_ici` is the inter-carrier
-    # interference of such a weak change, which the SINR's formulas leave out.
+    # `extension` holds the slots' signal models. `arriving` is that at the antennas, before the RX hardware.
+    gains, errors, _ = slots.extension.arriving
+    # Under OFDM the SI is a mean over each symbol. Where the SI is cancelled almost perfectly at one instant,
+    # the channel's change within the symbol dominates that mean, so it counts here even if it is too weak to
+    # matter to an SINR. `neglected_ici` is the inter-carrier interference of such a weak change, which the
+    # SINR's formulas leave out.
     at_node = gains[..., layout.node_rx_slice, :]
     from_streams, neglected_ici = split_neglected_ici(layout, slots.channel, at_node[..., layout.downlink])
     # The transmitter's noise has the last columns, after those of the streams and of other cells.

@@ -53,7 +53,7 @@ class _Wide(types.Type):
     """The type by which numba knows a wide number."""
 
     def can_convert_from(self, typing: Any, other: Any) -> Any:
-        """Tell numba that a plain or a real number may stand for a wide one that can hold it."""
+        """Tell numba that a plain real number may become a wide one, and a wide real a wide complex."""
         # numba calls a conversion safe if it loses nothing.
         return Conversion.safe if _common_type(self, other) == self else None
 

@@ -26,7 +26,8 @@ from fdlink.sim.state import TrialState
 # The settings that shape a user's traffic: whether it is switched on, its model, its packet rate, and the
 # mean lengths of its on and off periods.
 _TRAFFIC_KEYS = attrgetter("active", "traffic", "packets_per_s", "on_s", "off_s")
-_NEVER = 2.0**100  # symbols: past the end of any trial, and short of what overflows the clock
+# This time, in symbol periods, is past the end of any trial but does not overflow the clock.
+_NEVER = 2.0**100
 
 
 class Arrivals:
@@ -53,7 +54,10 @@ class Arrivals:
             self._trial.clock.start(self._offer_packets(index, user, self._sources[index]))
 
     def _offer_packets(self, index: int, user: User, source: int) -> Process:
-        """Offer packets from the start of the warm-up, until a later source replaces this one."""
+        """Send packets to a user's queue from the start of the warm-up, until a later source takes over.
+
+        source: the serial number of this source among those that the user has had, counted from 1.
+        """
         trial = self._trial
         radio = self._first_user + index
         run = trial.configuration.settings.run

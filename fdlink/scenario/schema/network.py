@@ -3,7 +3,8 @@
 A cell is one node (a full-duplex base station) and its users. A site is the place of one node, or of three
 that each serve a sector, and a port is the connector of one antenna. A trial is one Monte Carlo realisation,
 in which a user may be dropped, or given a random position. A slot is the scheduler's unit of time. In
-sub-band full duplex, the downlink and the uplink use different subcarriers at once.
+sub-band full duplex, the downlink and the uplink use different subcarriers at once. A stream is one spatial
+layer of a user's data.
 
 Each `Table` class is a section of the TOML file of settings, and each field is a key (a setting), declared as
 `Annotated[type, rule, description] = default`. The rule checks the value: `Number` and `Whole` take a range
@@ -40,7 +41,7 @@ from fdlink.scenario.schema.table import (
     Table,
 )
 
-# In metres.
+# Distances are given in metres.
 DISTANCE = Number(1e-3, 1e9)
 
 
