@@ -104,7 +104,7 @@ class PointStatistics:
         # This raises a clear error if the name is not a column.
         position(name, COLUMNS)
         column = COLUMNS[name]
-        # A column that is a percentile of the UPT names its link and its rank in `percentile`.
+        # For a column that is a percentile of the UPT, `percentile` is its link and percentage, as ("dl", 5).
         if column.percentile is None:
             return self.summary.estimate(name, column)
         estimate = self.upts.estimate(*column.percentile)

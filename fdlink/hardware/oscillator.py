@@ -18,8 +18,8 @@ R = L Lᴴ, with the shape (rows, subcarriers, antennas, antennas), in √mW.
 A row is one of several independent problems that are computed together. A window is the FFT window of one
 OFDM symbol. A white source is a data stream or a noise of unit power, uncorrelated with the others, so gains
 G from such sources stand for the covariance G Gᴴ. A cell is the node with its users. `adjoint` is the
-conjugate transpose, `side_by_side` joins the columns of matrices, and `row_powers` is each row's squared
-norm. `Symbols` is a complex64 array, to which `add_noise` adds complex Gaussian noise of a given variance.
+conjugate transpose, `side_by_side` joins the columns of matrices, and `row_powers` sums |x|² over the last
+axis. `Symbols` is a complex64 array, to which `add_noise` adds complex Gaussian noise of a given variance.
 """
 
 import math
@@ -99,9 +99,9 @@ class Oscillator:
         others: the gains from all other radios' sources to the antennas.
 
         The bridge that the TX chains put on their signal passes through the channel. Against a bridge applied
-        at the receiver, that leaves (H(f_k) − H(f_k − f_m)) V(f_k − f_m) for each offset f_m. With a shared
-        oscillator, nothing else is left on the self-interference. On all else, the phase noise is added once
-        for each of the node's oscillators that a signal meets. Users' oscillators are ideal.
+        at the receiver, that leaves (H(f_k) − H(f_k − f_m)) V(f_k − f_m) for each frequency shift f_m. With a
+        shared oscillator, nothing else is left on the self-interference. On all else, the phase noise is
+        added once for each of the node's oscillators that a signal meets. Users' oscillators are ideal.
         """
         at_node = (np.arange(own.shape[-2]) < chains)[:, None]
         uncancelled = np.where(at_node & self.shared, 0, own)
@@ -113,7 +113,8 @@ class Oscillator:
         covariance = path @ self._spread(sent @ adjoint(sent)) @ adjoint(path)
         covariance += self._spread(offset @ adjoint(offset)) + cross + adjoint(cross)
 
-        # The TX chains' ramp adds one share. A separate RX oscillator adds two, for its bridge and its ramp.
+        # A share is the ICI of one ramp or one bridge. The TX chains' ramp adds one share, and a separate RX
+        # oscillator adds two, for its bridge and its ramp.
         own_shares = np.where(at_node, 3, 1)
         weighted = side_by_side(
             np.sqrt(own_shares) * uncancelled, np.where(at_node, math.sqrt(2) * others, 0)

@@ -98,8 +98,8 @@ def find_delay(capture: Capture, progress: Progress, differential: bool = False)
 
 def find_period(sent: Recording, levels: Levels) -> int | None:
     """Return the number of samples after which what was sent repeats, or None if it does not."""
-    # `activity` gives the range of samples without the silence at either end. Its `share` only says where
-    # to split that range for fitting, which is not needed here.
+    # `activity` gives the range of samples without the silence at either end. Its `share` only places a
+    # point that splits the range in two, which is not used here.
     start = levels.activity(0, sent.samples, share=0).start
     samples = sent.read(start, start + _PERIOD_EXCERPTS * EXCERPT_SAMPLES) - levels.mean
     stretch = samples[:, : min(_PERIOD_STRETCH_SAMPLES, samples.shape[1] // 4 + 1)]
@@ -109,6 +109,7 @@ def find_period(sent: Recording, levels: Levels) -> int | None:
     differences = energies[0] + energies - 2 * correlation
     is_alike = differences < _REPEAT_ERROR * energies[0]
 
+    # The stretch matches itself at a lag of 0, so the second match, if there is one, is the candidate period.
     # A preamble may recur while the data after it do not, so a period must fit all of the samples.
     for period in np.flatnonzero(is_alike)[1:2]:
         active = samples[:, : levels.activity(start, sent.samples, share=0).stop - start]

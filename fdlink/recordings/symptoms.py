@@ -27,7 +27,7 @@ _AT_LIMIT = 1e-6
 # Clipping piles samples up at a limit: at least so many, and so many times more than lie just under it.
 _FEWEST_CLIPPED = 5
 _PILE_UP = 3
-# "Just under" reaches down to this share of the limit, or to the next value of a coarse converter.
+# "Just under" reaches down to this share of the limit, or to the next lower level of a coarse ADC.
 _JUST_UNDER = 0.99
 _MEASURES = 5  # A measure is a quantity that a receiver may limit: I, −I, Q, −Q or the magnitude.
 
@@ -106,9 +106,10 @@ def find_clock_offset(track: Track, stretch: range) -> Fault | None:
 
 
 def _timing_error(track: Track, frame: int) -> tuple[float, float]:
-    """Return how many samples late a window is heard, and the share of its power that one sample would leave.
+    """Return how many samples late a window is heard, and how sensitive cancellation is to that lateness.
 
-    A signal p that is τ late is about p − τ·p′, so τ follows from a fit of p and its derivative p′.
+    A signal p that is τ late is about p − τ·p′, so τ follows from a fit of p and its derivative p′. The
+    sensitivity times τ² is the share of the power of p that the lateness leaves uncancelled.
     """
     reference = track.reference
     # The timing is measured on the RX chain for which the reference predicts the most power in this frame.
@@ -120,7 +121,8 @@ def _timing_error(track: Track, frame: int) -> tuple[float, float]:
     extended = reference.predict(start - delay - margin, stop - delay + margin)[chain]
     predicted = extended[margin:-margin]
     derivative = np.convolve(extended, _DERIVATIVE, mode="valid")
-    # The part of the derivative that is like the signal only turns the phase, which the gain takes up.
+    # The part of the derivative that is like the signal only turns the phase, which the fitted complex
+    # coefficient of the signal, `gain`, takes up.
     derivative = derivative - predicted * np.vdot(predicted, derivative) / powers(predicted).sum()
 
     regressors = np.transpose([predicted, derivative, np.ones(stop - start)])

@@ -65,11 +65,11 @@ class _Constellation(NamedTuple):
 
 
 class _SlotSampler:
-    """An observer that collects the report's rows about one slot of the first active cell.
+    """An observer that collects the report's rows about one slot of the first cell that is switched on.
 
-    number: the slot's among the sampled ones. constellations: by link, those of its first stream.
-    beams: by link, the node's weights for its first streams, (streams, ports), if the node has a panel (an
-    antenna array). A port is the feed of one of its transmit or receive chains.
+    number: the slot's among the sampled ones. constellations: by link, that of its lowest-numbered stream.
+    beams: by link, the node's weights for its few lowest-numbered streams, (streams, ports), if the node has
+    a panel (an antenna array). A port is the feed of one of its transmit or receive chains.
     """
 
     def __init__(self, number: int, wants_signals: bool) -> None:
@@ -136,7 +136,8 @@ class Details:
         self.slots = math.inf if trial.log else max(SAMPLED_SLOTS - self._earlier_slots, self._budget.slots)
         self._links_drawn: set[str] = set()
         self._links_with_beams: set[str] = set()
-        if self._wants_coupling():  # That table is written in slot 0, once the events at time 0 have acted.
+        # The table "coupling" is written in slot 0, after any change of settings that is timed for time 0.
+        if self._wants_coupling():
             self.slots = max(self.slots, 1)
 
     def before_slots(self, cells: list[ClosedSlot]) -> None:
@@ -208,7 +209,7 @@ class Details:
                 self._sink("constellations", row)
 
     def _write_beams(self, sampler: _SlotSampler) -> None:
-        """Write the patterns of each link's first beams in the first trial, and a single port's once."""
+        """Write the patterns of each link's earliest beams in the first trial, and a single port's once."""
         panel = self._trial.configuration.settings.panel
         if panel is None or self._trial.number > 0:
             return
@@ -254,7 +255,7 @@ class Details:
         return not trial.configuration.hooks.channel and any(user.is_placed for user in users)
 
     def _write_coupling(self) -> None:
-        """Write the coupling loss and the geometry of each user that has a position, in the open slot.
+        """Write the coupling loss and the geometry of each user that has a position, in the current slot.
 
         The coupling loss is the mean loss from the user's own node, with antenna gain. The geometry is the
         mean power from that node over that from all other nodes, at full power (3GPP TR 38.901, 7.8.1).
