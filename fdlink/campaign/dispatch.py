@@ -10,8 +10,8 @@ number of trials is not known in advance. Idle workers then get speculative tria
 be needed.
 
 A batch's outcome is its results, or a `Failure` if it raised an error. A point's `needed_trials` are those
-that it is certain to need, its `assigned_trials` have been handed out, and its `counted_trials` are in its
-result.
+that it is certain to need, its `assigned_trials` have been handed out, and its `done_trials` are the needed
+ones that have been simulated. A point has ended once it has enough trials, or has failed.
 """
 
 import math

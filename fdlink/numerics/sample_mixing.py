@@ -1,7 +1,8 @@
 """A compiled product of a time-varying matrix and signals, sample by sample: y[n] = G(t_n) · s[n].
 
-The simulation uses this to pass signals s through a MIMO channel G that fades while they are sent. A window
-is a run of consecutive samples that are processed together.
+The simulation uses this to pass signals s through a MIMO channel G that fades while they are sent, and
+through other matrices, such as a precoder or an equaliser. A window is a run of consecutive samples that are
+processed together.
 
 Time is cut into pieces, short enough that each gain is a parabola in time. In each, G is a sum of up to three
 terms: matrices times the Legendre polynomials of x, which runs from −1 to 1 across the piece. For the samples
@@ -69,8 +70,9 @@ def mix_samples(terms: Complex, lengths: Integer, times: SampleTimes, signals: S
     """
     mixed = new_signals(len(signals), terms.shape[-2], signals.shape[2])
     if mixed.size:
-        # The unbiased equaliser of a link with an SINR under about −700 dB is too large for single precision.
-        # columns/sent_slots.py allows for that case, and fails the run on any other overflow.
+        # G may be an equaliser that scales the wanted signal back to unit gain, which is too large for single
+        # precision at an SINR under about −700 dB. columns/sent_slots.py allows for that case, and fails the
+        # run on any other overflow.
         with np.errstate(over="ignore"):
             parts = np.ascontiguousarray(terms, np.complex64).view(np.float32)
         _mix(parts, lengths, *times, signals, mixed, _SAMPLE_OF_LANE)

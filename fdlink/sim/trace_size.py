@@ -3,8 +3,8 @@
 A trace is the record of one cell (a full-duplex base station, the node, and its users) through one Monte
 Carlo trial. It holds the channels and matrices of every design, which is one setting of the canceller and the
 beamformers. In the mode "symbols" it also holds the samples of each antenna's transmit or receive chain in
-every slot, the scheduler's unit of time. A `Configuration` holds the user's settings, and events and scripts
-change those during a trial.
+every slot, the scheduler's unit of time. A `Configuration` holds the user's `settings`, which events and
+scripts change during a trial. Its `resolved_settings` lists the cells one by one, with defaults filled in.
 
 The analog and digital cancellers subtract the node's self-interference, before and after its ADCs. The mode
 "symbols" simulates the transmitted samples, whereas the other mode uses only formulas. `hooks.scheduler` is
@@ -136,11 +136,12 @@ def _most_designs(configuration: Configuration, cell: int) -> int:
     # A new design is due at the end of each cycle, which is a fixed period or a coherence time.
     per_slot = sum(run.slot_symbols / cycle.period for cycle in reconfiguration_cycles(configuration))
 
-    # A pattern fixes which slots are downlink, uplink or both. `members` lists a cell's users by direction.
-    # Unless `duplex` is "full", the downlink and the uplink may take turns too.
+    # The setting `pattern` is a repeating string of letters that fixes which slots are downlink, uplink or
+    # both. Unless `duplex` is "full", the downlink and the uplink may take turns too.
     takes_turns = configuration.hooks.scheduler or scheduler.pattern or scheduler.duplex != "full"
+    # `members` lists a cell's users by direction.
     has_choice = any(len(users) > 1 for users in configuration.members[cell])
-    # Any slot may also bring other users, or a fall in the SINR that triggers a design.
+    # Any slot may also need a design for other users or, if `triggered` is set, for a fall in the SINR.
     if takes_turns or has_choice or configuration.triggered:
         per_slot += 1
 

@@ -8,8 +8,8 @@ The direct path is the strongest path of the self-interference channel. The anal
 delays, so they cancel that path less well when its delay falls between theirs. The threshold is the most
 self-interference that a receive (RX) chain may have before its analog-to-digital converter. The column
 `WITHIN_THRESHOLD` is the fraction of the simulated time, over all trials, in which every chain meets it, and
-`si_dbm` is the residual self-interference on the worst chain. `ul_loss_db` is the uplink SINR that the
-full-duplex base station (the node) loses through its own transmission.
+`si_dbm` is the residual self-interference that the analog canceller leaves on the worst chain. `ul_loss_db`
+is the uplink SINR that the full-duplex base station (the node) loses through its own transmission.
 
 A `Run` holds the results, with a row for each case (a named variant of the settings) at each combination of
 swept values. `run.setting` gives a setting's value in each row, such as that of TAPS, the number of taps. An
@@ -44,7 +44,7 @@ BANDWIDTH_AXIS = Axis(("bandwidth_hz",))  # computed here, and not a setting
 
 MEETS_THRESHOLD_FRACTION = 0.9  # of the time
 MAX_PANELS = 4
-MAX_FINDINGS = 4  # on the fewest taps
+MAX_FINDINGS = 4  # At most this many curves of a sweep get a sentence on the taps that they need.
 
 RESIDUAL_CAPTION = "The residual self-interference against {x_axis}. Shading shows 95% confidence intervals."
 

@@ -1,7 +1,8 @@
 """Channel estimation for a single carrier: orthogonal pilot sequences, and least squares.
 
 All the streams send their sequences at once. For n pilots S with S Sᴴ = n I, and received samples Y, the
-least-squares estimate of the gains is Y Sᴴ / n. The residual is what that estimate leaves of Y.
+least-squares estimate of the channel's gains, from each stream to each antenna, is Y Sᴴ / n. The residual is
+what that estimate leaves of Y.
 
 The link simulation asks for pilots in two places. Steps of training measure the channels before precoders are
 chosen, among them the base station's own self-interference (SI). Demodulation pilots serve the equalisers of
@@ -46,12 +47,18 @@ class SingleCarrierEstimator(ChannelEstimator):
         self._training = training
 
     def step_symbols(self, streams: int, purpose: Purpose, own_signal: bool) -> int:
-        """Return the length of a step of training. own_signal: whether the step measures the SI."""
+        """Return the number of symbols in a step of training, which is one burst of pilots with no data.
+
+        own_signal: whether the step measures the SI.
+        """
         per_stream = self._training.si_pilots if own_signal else self._training.link_pilots
         return streams * per_stream
 
     def place_dmrs(self, start: int, end: int, streams: int) -> DmrsPlacement:
-        """Place the pilots at `start`, before the data. They and the estimate end where the data begins.
+        """Place the pilots at `start`, before the data.
+
+        The result gives the pilots' range of symbols, the first symbol of the `data`, and the `end` of the
+        symbols from which the channel is estimated. Here the last two are equal.
 
         >>> SingleCarrierEstimator(Training(slot_pilots=8)).place_dmrs(0, 1000, streams=3)
         DmrsPlacement(pilots=((0, 24),), data=24, end=24)
@@ -79,7 +86,9 @@ class SingleCarrierEstimator(ChannelEstimator):
         prior: Complex,
         noise: Real,
     ) -> SiEstimate:
-        """Estimate the SI gains by least squares, which needs neither an earlier estimate nor the noise.
+        """Estimate the SI gains by least squares.
+
+        Only OFDM needs the base station's `precoder`, its earlier estimate `prior`, and the `noise` power.
 
         pilots, heard: what was sent and received, (rows, streams or antennas, padded length).
         windows: each row's one block of samples, which gives the length without the padding.
