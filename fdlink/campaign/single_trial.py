@@ -28,7 +28,7 @@ def tables_of_trial(
     scenario: Scenario, point: Point, number: int, result: TrialResult, rows: Iterable[TableRow]
 ) -> RunTables:
     """Return the tables of the trial with this number, in memory."""
-    with closing(Recorder(None)) as recorder:
+    with closing(Recorder(None)) as recorder:  # With None for its folder, it keeps the rows in memory.
         for each in rows:
             recorder(each.table, each.row)
 
@@ -38,7 +38,7 @@ def tables_of_trial(
         PointStatistics.empty(len(point.users)).including([result]),
         details=(recorder.details,),
         recordings=(recorder.recording,) if recorder.recording else (),
-        stopped_by="trials",
+        stopped_by="trials",  # The point ended because it ran the number of trials that was asked for.
         trial_sums=(TrialSums.of([result]),),
     )
     info = run_info(scenario, [progress], interrupted=False) | {"first_trial": number}

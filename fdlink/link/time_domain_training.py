@@ -28,7 +28,7 @@ from fdlink.link.layout import Layout
 from fdlink.link.training import PilotObservation
 from fdlink.numerics.algebra import adjoint
 
-# A combiner that is designed on the covariance of n samples on M chains loses up to the share M / n of its
+# A combiner that is designed on the covariance of K samples on M chains loses up to the share M / K of its
 # SINR. So neighbouring subcarriers are pooled until they contain this many samples for each chain.
 _SAMPLES_PER_CHAIN = 16
 
@@ -50,22 +50,24 @@ def train_time_domain(
     trained = canceller.train([blocks], no_weights(precoder, layout.rx_chains)._replace(instances=latest))
     canceller.cancel(throwaway_copy(trained), blocks)
 
-    streams = pilots.sources[:, layout.downlink]
+    streams = pilots.sources[:, layout.downlink]  # The node's own streams are the first sources.
     left = np.ascontiguousarray(heard[..., : streams.shape[2]])  # without the FFT bins outside the band
-    noise = problem.noise[:, 0, 0]
+    noise = problem.noise[:, 0, 0]  # A row has one noise power for all its subcarriers and RX chains.
     # `estimate_si` refines an earlier estimate of the channel, its prior. There is none after this canceller.
     no_prior = np.zeros_like(problem.residual)
     gains, _ = layout.estimator.estimate_si(chain.windows, precoder, streams, left, no_prior, noise)
-    # As with every canceller, the design allows for the hardware's impairments only if it is `aware`.
+    # The setting `design.hardware_aware` says whether the design allows for the hardware's own noise and
+    # distortion. If it does not, the SI has no sources that stand for distortion.
     if not layout.rules.aware:
         return trained, SelfInterference(gains, gains[..., :0])
 
     # `mix_constant` multiplies the streams by gains that are constant in time.
     unexplained = left - chain.mix_constant(gains, streams)
     if layout.rules.wideband:  # OFDM
-        by_row = unexplained.reshape(len(gains), -1, *unexplained.shape[1:])  # (rows, windows, chains, n)
+        by_row = unexplained.reshape(len(gains), -1, *unexplained.shape[1:])  # The second axis is the window.
         samples = by_row[..., : layout.waveform.subcarriers].transpose(0, 3, 2, 1)
     else:
+        # A single-carrier window holds the pattern's pilot samples, and then any padding.
         samples = unexplained[:, None, :, : pilots.pattern.samples]
     return trained, SelfInterference(gains, _excess_over_noise(samples, noise))
 
