@@ -86,7 +86,9 @@ def _trial_sum_rows(columns: list[str], point: Point, result: PointResult) -> li
     """Return a point's single row with its first trials' numerators and denominators.
 
     Each result column is a ratio of two sums over trials, such as bit errors over bits. A column's numbers
-    are packed into one text field, by compressing them and encoding that in Base64.
+    are packed into one text field, by compressing them and encoding that in Base64. They let two results be
+    compared trial by trial. To limit memory, a run keeps them for at most `trial_sums.MAX_TRIALS_OF_POINT`
+    trials of each point, and for fewer if it has many points.
     """
     kept = TrialSums.joined(result.trial_sums)
     packed_columns = kept.packed_columns()

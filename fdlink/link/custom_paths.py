@@ -2,8 +2,8 @@
 
 A link is one transmitter and one receiver in one trial. A radio is a node (a full-duplex base station) or a
 user. The `Configuration` holds the run's settings (the scenario) and numbers the radios. Its `labels` are the
-numbers from which the radios' random seeds are derived. A channel's owner is the index under which its
-settings are listed. A note is a sentence that is attached to the results, and gives a reason to doubt them.
+numbers from which the radios' random seeds are derived. A note is a sentence that is attached to the results,
+and gives a reason to doubt them.
 """
 
 from collections.abc import Callable
@@ -72,13 +72,18 @@ class CustomPaths:
         # Timing follows the first arrival, except that a node hears itself on its own transmitter's clock.
         paths = received_paths(given, settings.waveform, synchronised=receiver != sender)
         self._check_doppler(link, paths, configuration.owner(receiver, sender))
+        # Settings may change during a trial, and the notes use the configuration with which it began.
         self._notes[trial].update(
             custom_path_notes(configuration.at_trial_start, link.kind, receiver, sender, paths)
         )
         return paths
 
     def _check_doppler(self, link: Link, paths: ReceivedPaths, owner: int) -> None:
-        """Refuse a path that is faster than the scenario says, since the simulator would undersample it."""
+        """Refuse a path that is faster than the scenario says, since the simulator would undersample it.
+
+        `owner` is the number of the radio whose settings describe the channel: the node for its own
+        self-interference, or the user for the link to its node. All other channels share the owner -1.
+        """
         # `doppler` is the scenario's largest Doppler shift, in cycles per symbol.
         allowed_hz = self._configuration.coherences[owner].doppler * self._configuration.symbol_rate
         # `wanted` holds the paths without the part of each that becomes inter-symbol interference.

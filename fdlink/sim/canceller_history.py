@@ -14,9 +14,10 @@ from fdlink.sim.request import AnyRequest
 
 @dataclass(slots=True)
 class CancellerHistory:
-    """One cell's use of its canceller.
+    """One cell's newest canceller, and the end of its queue of requests that call the canceller.
 
-    latest: the object that was trained last, among the requests that have been executed.
+    latest: the canceller that was trained last, among the requests that have been executed, or None at first.
+        Each training fits a copy of this canceller to the received pilots, and the copy then replaces it.
     last_request: the last request that was made, among those that call the canceller.
     """
 

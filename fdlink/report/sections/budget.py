@@ -167,7 +167,11 @@ def _draw(budgets_dbm: pd.DataFrame, groups: dict[str, list[str]], cases: Axis) 
 
 
 def _draw_case(plot: Axes, powers_dbm: pd.Series, floor_dbm: float, style_index: int) -> None:
-    """Draw one case's powers at x = 0, 1, 2 and so on. A power below the floor is drawn there as a ▼."""
+    """Draw one case's powers at x = 0, 1, 2 and so on.
+
+    `floor_dbm` is the lowest power that the plot shows, and lies well below the noise floor. A power below
+    `floor_dbm` is drawn at that height as a ▼.
+    """
     # A stage that the case lacks removes nothing, so the line stays level across it.
     stage_powers_dbm = powers_dbm.drop(list(COMPONENTS), errors="ignore").ffill(limit_area="inside")
     plot.plot(np.maximum(stage_powers_dbm.to_numpy(), floor_dbm), **line_style(style_index))

@@ -4,11 +4,12 @@ A study is an example simulation that comes with fdlink, and this module builds 
 report: findings (results stated in sentences), tables, and charts. docs/macro.md describes the study.
 
 A `Run` holds the results, with a row for each point, which is one case (a named variant of the settings) at
-one swept value. A `Sweep` is a set of points with the axes along which they differ. A point is SBFD if its
-`scheduler.pattern` has X slots, in which the uplink and the downlink each have a part of the band. It is a
-baseline if its pattern is TDD, with only downlink slots (D), uplink slots (U), and downlink slots that end in
-a silent guard (S). Each SBFD point is compared with every baseline under the same conditions, such as the
-load. Its isolation is the loss from a base station's transmit port to its own receive ports.
+one swept value. A `Sweep` is a set of points with the axes along which they differ, such as the case or a
+swept setting. A point is SBFD if its `scheduler.pattern` has X slots, in which the uplink and the downlink
+each have a part of the band. It is a baseline if its pattern is TDD, with only downlink slots (D), uplink
+slots (U), and downlink slots that end in a silent guard (S). Each SBFD point is compared with every baseline
+under the same conditions, such as the load. Its isolation is the loss from a base station's transmit port to
+its own receive ports.
 
 The metric is the user-perceived throughput (UPT), which is a packet's size over the time from its arrival to
 its last bit. A link is the downlink ("dl") or the uplink ("ul"), and its utilisation is the fraction of its
@@ -175,6 +176,7 @@ def _gain_finding(comparison: Comparison) -> str:
 
 def _add_break_even(section: Section, comparisons: list[Comparison], conditions: list[Axis]) -> None:
     """Add the chart of the uplink's gain against the isolation, and where each curve crosses zero."""
+    # A `Quantity` is what the y axis shows, and its `marker_column` holds simulated values, drawn as markers.
     quantity = Quantity("Gain in the uplink's mean UPT (%)", marker_column=UPLINK_GAIN)
     curves: dict[str, list[Curve]] = {}
     table = []
@@ -186,7 +188,9 @@ def _add_break_even(section: Section, comparisons: list[Comparison], conditions:
         table.append(row)
         section.findings.append(_break_even_finding(comparison, row))
 
-    zero_line = {"": 0.0}  # A label would hide the markers that lie near the line.
+    # A panel's `levels` are horizontal lines, by their labels. This line has an empty label, because any text
+    # would hide the markers that lie near it.
+    zero_line = {"": 0.0}
     panels = [Panel(title, Axis((ISOLATION,)), own, levels=zero_line) for title, own in curves.items()]
     section.charts += curves_chart("uplink_gain", GAIN_CAPTION, panels)
     section.tables.append(Table("break_even", BREAK_EVEN_CAPTION, pd.DataFrame(table)))
