@@ -62,10 +62,11 @@ class Probe(NamedTuple):
 
 
 class ProbedGains(NamedTuple):
-    """The gains to the RX chains during some consecutive pieces of a probe.
+    """The gains from the sources to the RX chains during some consecutive pieces of a probe.
 
     ideal: (pieces, terms, subcarriers, chains, sources), with an ideal transmitter.
-    arriving_si: (pieces, terms, subcarriers, chains, streams), the node's own with the TX chains' gain.
+    arriving_si: (pieces, terms, subcarriers, chains, streams), from the node's own streams only. These
+        include the TX chains' linear gain.
     """
 
     ideal: Complex
@@ -80,7 +81,8 @@ class ReceiverResponse(NamedTuple):
     si_gain: in that shape too, their gain on the node's own signal.
     si_offset: (intervals, subcarriers, chains, streams), what is added to the gains of the node's streams
         once `si_gain` has scaled them.
-    distortion: (intervals, subcarriers, chains, chains), a factor L of the covariance L Lᴴ of the rest.
+    distortion: (intervals, subcarriers, chains, chains), a factor L of the covariance L Lᴴ of the part of
+        the output that those linear gains do not explain.
     """
 
     gain: Complex
@@ -118,7 +120,8 @@ class _Heard(NamedTuple):
 
     excess: the chains' output less the SI of an ideal radio. others: the other sources and the noise, as
         they arrive.
-    of_others, of_own: what measures the chains' gain on those, and twice their gain on the node's signal.
+    of_others: the data from which the chains' gain on `others` is fitted.
+    of_own: such data for the node's own signal. It sums two passes, so its fit gives twice the gain.
     """
 
     excess: Symbols
@@ -139,7 +142,7 @@ def draw_probe(
 ) -> Probe:
     """Return a probe that is spread over each interval of some pieces.
 
-    bits: (intervals, sources), in each source's symbols. draw: which of several fixed samples to take.
+    bits: (intervals, sources), the bits per QAM symbol. draw: which fixed set of test symbols to use.
     """
     windows, sources = waveform.probe(pieces, bits, own_streams, draw)
     return Probe(Chain(waveform, hardware, pieces, windows), sources)
@@ -167,8 +170,9 @@ def probe_receiver(
 
     gains: in chunks of the probe's pieces. own_streams: how many of the sources are the node's.
     tx_distortion: (windows, chains, n), what the TX chains add to this probe at the RX chains, if anything.
-    noise: (pieces, chains). agc_power: (intervals, chains), what sets the automatic gain control. It is
-        inf where the ADCs are not to clip the probe.
+    noise: (pieces, chains), the noise power at each RX chain.
+    agc_power: (intervals, chains), the power that sets the automatic gain control. It is inf where the ADCs
+        are not to clip the probe.
     """
     chain, sources = probe
     errors, gain, si_gain = _errors_and_gains(probe, gains, tx_distortion, noise, agc_power)
@@ -314,8 +318,9 @@ def _remove_moving_si(
 ) -> Complex:
     """Take out of a probe's errors, in place, the part of the SI's change that moves within its interval.
 
-    The chains' gains also scale the way that the SI moves. The later fit is of gains that stand still, and
-    would take that for distortion. Returns the change's mean, (intervals, subcarriers, chains, streams).
+    The change is the SI's gain through the TX and RX chains, less its gain in an ideal radio, so it moves
+    when the channel does. The waveform's `linearise` later fits gains that stand still, and would take that
+    movement for distortion. Returns the change's mean, (intervals, subcarriers, chains, streams).
     """
     pieces = probe.signal_chain.pieces
     shares = pieces.length / sum_by(pieces.interval, pieces.length)[pieces.interval]

@@ -60,7 +60,7 @@ class McsSelector:
         return _cached_block(mcs, self.coding.block_bits)
 
     def blocks(self, mcs: Mcs, symbols: int) -> list[tuple[BlockFormat, int]]:
-        """The formats of the new code blocks that would fill so many symbols, with counts, shortest first."""
+        """The formats and counts of the blocks whose first transmissions fill `symbols`, shortest first."""
         if self.fixed_rate:
             block = self.full_block(mcs)
             return [(block, math.ceil(symbols / block.symbols))]
@@ -73,7 +73,8 @@ class McsSelector:
     def lowest_usable_db(self, symbols: int) -> float:
         """The lowest SINR at which an MCS meets the target BLER in a slot of so many symbols, or else inf.
 
-        A short slot needs more than the table says, since its blocks are short and the slowest do not fit.
+        A short slot needs more than the table says, since its blocks are short, and the slowest schemes may
+        need more symbols than it has for even the smallest block.
         """
         if symbols not in self._lowest_usable_db:
             # The target BLER is Q(deviations), which is met at an SINR of median + deviations · spread.
@@ -90,6 +91,8 @@ class McsSelector:
 
     def choose(self, levels_db: Real, symbols: int, offset_db: float) -> McsChoice:
         """Return the fastest MCS that should meet the target BLER, or else the slowest that fits the slot.
+
+        An MCS fits if it gives the slot at least one block, and all its blocks decode without noise.
 
         levels_db: (modulation orders, parts of the slot), the stream's expected effective SINR.
         symbols: how many the stream has in the slot. offset_db: what the outer loop subtracts from each SINR.

@@ -2,13 +2,13 @@
 
 The node is a full-duplex base station. Its panel is a grid of antenna elements, and a port feeds
 `rows_per_port` elements of one column. Each port is treated as one of the node's antennas. A clustered delay
-line (CDL) is 3GPP's multipath model with angles. Each function yields error messages, which refuse the user's
-settings. A table is a section of those settings, and `written()` gives the keys that the user wrote in it.
+line (CDL) is 3GPP's multipath model with angles. Each function yields error messages, which refuse a run's
+settings. A table is a section of those settings, and `written()` gives the keys that were written in it.
 
 A profile is a named multipath model, and "cdl_auto" picks a CDL for each link by whether it has line of
-sight. A user is placed if it has a fixed `position_m`, or is dropped at random within `radius_m` of its node.
-`inter_node` describes the channels between users. "uma" and "umi" are 3GPP's urban macrocell and microcell
-path loss models, and "log_distance" is a power law.
+sight. A user is a terminal that a node serves. It is placed if it has a fixed `position_m`, or is dropped at
+random within `radius_m` of its node. `inter_node` describes the channels between users. "uma" and "umi" are
+3GPP's urban macrocell and microcell path loss models, and "log_distance" is a power law.
 """
 
 from collections.abc import Iterator

@@ -85,7 +85,7 @@ def _parse_points(lines: TouchstoneLines, data: _DataLines, ports: int) -> tuple
     header = [
         "[version] 2.0",
         # "s" stands for S-parameters. The format is RI (real, imaginary), MA (magnitude, angle) or DB (dB,
-        # angle).
+        # angle). The 50 ohms are a placeholder, since `_port_impedances` finds the file's own impedances.
         f"# {unit} s {lines.number_format} r 50",
         f"[number of ports] {ports}",
         keywords,
