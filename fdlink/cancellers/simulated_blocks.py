@@ -26,13 +26,15 @@ from fdlink.waveform.protocol import Waveform
 class SimulatedBlocks(NamedTuple):
     """The `Blocks` of a simulation. A block is a window: an OFDM symbol, or a run of single-carrier symbols.
 
-    The fields hold values on the subcarriers, and the methods of `Blocks` transform them to samples.
+    Along the axis n, the signals hold a value for each subcarrier, or for each single-carrier symbol. The
+    methods of `Blocks` transform them to samples.
 
     precoder: (rows, subcarriers, TX chains, streams). A row is one of the windows' intervals.
     streams: (windows, streams, n), the node's own symbols. Other radios' may follow, and are ignored.
     heard: (windows, RX chains, n), the output of the ADCs. A canceller changes it in place.
     auxiliary: (rows, subcarriers, RX chains, TX chains), the analog canceller's response if auxiliary
-        transmitters (extra TX chains that feed the RX chains) make its signal. Only training needs it.
+        transmitters (extra TX chains that feed the RX chains) make its signal. It is needed only to fit
+        the digital canceller's weights to pilots.
     """
 
     waveform: Waveform
@@ -97,7 +99,7 @@ class SimulatedBlocks(NamedTuple):
         The terms are nonlinear functions of each TX chain's signal x. Examples are its complex conjugate x*,
         for the mixer's I/Q image, and x·|x|², for the amplifier's distortion.
 
-        drive: the precoder, scaled so that each TX chain had unit power during training.
+        drive: the precoder, scaled so that each TX chain had unit power when the canceller was fitted.
         """
         waveform = self.waveform
         driven = self.mix(drive, self.streams)

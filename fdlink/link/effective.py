@@ -95,7 +95,8 @@ class EffectiveChannel(NamedTuple):
     noise: the power of n, (pieces, antennas), in mW. It holds the thermal noise, the inter-symbol
         interference, the noise of any auxiliary transmitters, and the `intake`.
     own_noise: (pieces, RX chains), the part of that power which the node's own transmission causes.
-    inter_cell_bits: (intervals, interferers), the bits in each one's symbols, 0 if silent, or `GAUSSIAN`.
+    inter_cell_bits: (intervals, interferers), the bits in each one's symbols. It is 0 for a silent one, and
+        the marker `GAUSSIAN` for one that is modelled as Gaussian noise.
     intake: the noise that the receivers' finite selectivity lets in from the other sub-band, if any.
     far_noise: (pieces, RX chains), the part of `noise` from weak cells modelled as white noise, if any.
     inter_cell_power: (pieces, origins), the mean power on an RX chain in the uplink's band, from each
@@ -168,7 +169,8 @@ def effective_channel(
     bits = np.full((pieces.interval[-1] + 1, leakage_sources), GAUSSIAN)
     channel = EffectiveChannel(pieces, gains, path, noise, own_noise, bits)
 
-    # Ranking keeps only the strongest other cells as sources. `unlisted` is the power of the rest.
+    # The setting `run.interferers` may keep only the strongest other cells as sources. `unlisted` is then the
+    # power of the rest.
     unlisted = None
     if layout.configuration.ranks_interferers:
         on_air = [segments.on_air[segment] for segment in segment_of_piece.tolist()]
@@ -258,7 +260,11 @@ def ici_gains(layout: Layout, gains: Complex, pieces: Pieces) -> Complex:
 def _own_cell_gains(
     cells: Cells, precoders: Precoders, symbols: Integer, offsets: Real
 ) -> tuple[Complex, Complex]:
-    """Return `EffectiveChannel.gains` for the cell's own streams, and `EffectiveChannel.path`."""
+    """Return `EffectiveChannel.gains` for the cell's own streams, and `EffectiveChannel.path`.
+
+    symbols: (rows,), the symbol at which each row's piece starts.
+    offsets: (rows, terms), the times after that start at which its channels are read, in symbols.
+    """
     # Under OFDM with block fading (`worth_sharing`), adjacent rows are often equal, and are computed once.
     if cells.worth_sharing:
         is_new = _differs_from_previous_row(cells, precoders, symbols)
@@ -379,6 +385,7 @@ def _own_cell_noise(cells: Cells, precoders: Precoders) -> tuple[Real, Real]:
 def own_cell_isi(cells: Cells, precoder: Complex, uplink_precoder: Complex) -> Real:
     """Return the inter-symbol interference from a cell's own inputs, (rows, antennas, inputs), in mW."""
     input_powers = np.hstack([band_powers(precoder), band_powers(uplink_precoder)])
-    # The weights differ from 1 only with sub-bands, if just a few of the subcarriers are evaluated.
+    # If just a few of the subcarriers are evaluated, `input_weights` corrects the mean over them for the
+    # exact widths of any sub-bands. It is 1 otherwise.
     input_powers *= cells.layout.input_weights
     return cells.medium.isi_gains(cells, cells) * input_powers[:, None]

@@ -4,9 +4,10 @@ A radio is a node (a base station) or a user, and a cell is a node with its user
 the run's settings and numbers the radios, with the nodes first. Positions and shadowing are drawn once for
 each Monte Carlo trial, from keys, which are random seeds. Fading is not included here.
 
-A stated loss is a path loss that the settings give directly. It belongs to the channel's owner: a node for
-its self-interference, and a user for the link to its node. An unstated loss follows from the radios'
-positions, or else from the inter-node gain, the settings' value for channels between users and between cells.
+A stated loss is a path loss that the settings hold as a number, perhaps by default. It belongs to the
+channel's owner: a node for its self-interference, and a user for the link to its node. An unstated loss
+follows from the radios' positions, or else from the inter-node gain, the settings' value for channels between
+users and between cells.
 
 A `Batch` has a row for each of many cells, which lists the radios that the cell serves. A radio's place is
 its index in that list, after the node's 0. Its levels are its powers and stated losses, in the columns that
@@ -36,7 +37,8 @@ _PAIRS_AT_ONCE = 2**14
 class LargeScale:
     """The positions and the mean gains of some trials. Methods take `trials` as indices into `trial_keys`.
 
-    places: (trials, radios), each radio's position, height, building and key for shadowing.
+    places: (trials, radios), each radio's position, height, building and key for shadowing. These are
+        physical sites, whereas the arguments `receiver_places` and `sender_places` index a `Batch`'s lists.
     positions: (trials, radios, 2), the x and y of those places, in metres.
     """
 
@@ -119,9 +121,10 @@ class LargeScale:
 def loss_is_given(
     listening: Batch, receiver_places: slice, sending: Batch, sender_places: slice
 ) -> np.ndarray:
-    """Return whether each loss of `mean_gains` is written in the settings.
+    """Return whether each loss of `mean_gains` was written in the settings, and is not just a default.
 
-    Such a loss also scales the paths that the caller's own channel function gives.
+    Only such a loss scales the multipath components from a custom channel function, which is Python code
+    that replaces the built-in channel model.
     """
     receivers = listening.radios[:, receiver_places, None]
     senders = sending.radios[:, None, sender_places]

@@ -25,9 +25,9 @@ corrects a mean over the comb for their exact widths.
 
 An `EffectiveChannel` holds G (`gains`), the power of n (`noise`), and the bits per symbol of other cells'
 sources (`inter_cell_bits`). `extend` adds the hardware's noise and distortion, as `errors`: gains from
-further white sources. The `Extension` that it returns holds a system for each of two SINR formulas: one
-without those errors (`formula`), and one with them (`extended`). `layout.bits` gives each stream's fixed bits
-per QAM symbol, or 0 if it adapts.
+further white sources. The `Extension` that it returns holds a system for each of two SINR formulas: that of
+arXiv:1705.05148, for ideal hardware (`formula`), and one with those errors (`extended`). `layout.bits` gives
+each stream's fixed bits per QAM symbol, or 0 if it adapts.
 
 `Pieces` gives each piece's `interval`, `start`, `length` and number of data `symbols`. `take`, `repeat` and
 `sum_by` select, repeat and add up the rows of a batch, and `firsts` finds the first row of each group.
@@ -116,7 +116,7 @@ class SlotModel:
 
     # The cached properties that depend on the modulation orders, through the hardware's distortion.
     _DEPEND_ON_MODULATION: ClassVar[tuple[str, ...]] = ("measurement", "extension", "estimated_gains")
-    # The cached properties with a row for each piece, which a chunk inherits from the whole batch.
+    # The cached properties with a row for each piece, which `_part` hands from the whole batch to a chunk.
     _INHERITED_BY_PARTS: ClassVar[tuple[str, ...]] = ("estimated_gains",)
 
     def __init__(self, data: DataIntervals, channel: EffectiveChannel) -> None:
@@ -189,10 +189,11 @@ class SlotModel:
         # small. `wideband` is true under OFDM.
         if not self.layout.rules.wideband:
             return [slice(0, pieces)]
+        # A piece's size is that of G and of `path`, the channel of the TX chains' noise and distortion.
         return cut_axis(pieces, math.prod(self.channel.gains.shape[1:]) + self.channel.path[0].size)
 
     def _part(self, pieces: slice) -> Self:
-        """Return some adjacent pieces as a batch of their own, with what has been computed for them."""
+        """Return a chunk (not one of the `PARTS`) as a batch of its own, with what is computed for it."""
         channel = take(self.channel, pieces)
         first_interval = channel.pieces.interval[0]
         intervals = slice(first_interval, channel.pieces.interval[-1] + 1)
