@@ -44,7 +44,8 @@ def find(
 ) -> "pd.DataFrame":
     """Search one numeric key for the value at which conditions on the results begin or cease to hold.
 
-    Each case and sweep point is searched separately, and every step uses the same random numbers.
+    Each case and sweep point is searched separately, in steps that simulate it at further values of the key.
+    Every step uses the same random numbers.
 
     Parameters
     ----------
@@ -72,10 +73,11 @@ def find(
     Returns
     -------
     DataFrame
-        A row for each point. `value` is the boundary, and `low` to `high` its 95% confidence interval. A real
-        key is interpolated, and a whole-number key gives the nearest value that satisfies the conditions.
-        `holds` says whether they hold "above" or "below" it. If it is "everywhere", "nowhere", "mixed" or
-        "unknown", there is no single boundary, the numbers are NaN, and `notes` says why. `runs` counts the
+        A row for each point. The column `value` is the boundary, and the columns `low` and `high` are the
+        ends of its 95% confidence interval. A real-valued key is interpolated, and a whole-number key gives
+        the nearest value that satisfies the conditions. `holds` says whether they hold "above" or "below" it.
+        If `holds` is "everywhere", "nowhere", "mixed" (they change more than once) or "unknown" (a result is
+        missing), there is no single boundary, the numbers are NaN, and `notes` says why. `runs` counts the
         values that were simulated.
 
     Raises

@@ -3,13 +3,15 @@
 `COLUMNS` serves summary.csv, with a row for each point of a parameter sweep, and slots.csv, with a row for
 each slot, the scheduler's unit of time. Every column is a ratio of two sums.
 Its entry gives its description for docs/columns.md, a function for the sums of a batch of slots
-(`from_slots`), and one for the sums of a Monte Carlo trial over its cells (`from_cells`). docs/extending.md
-has an example.
+(`from_slots`), and one for the sums of a Monte Carlo trial (`from_cells`). `from_cells` receives the trial's
+activity and each cell's total of `from_slots`. Without it, those totals are added up. docs/extending.md has
+an example.
 
 The `Statistic` selects the confidence interval: that of a mean, of a share, of a random event's relative
-frequency, of a power ratio shown in dB, or none for a total. `error_rate` marks a wide interval as
-unreliable, `when_empty` is the value if nothing was measured, and a column that is not `listed` is left out
-of the tables, and only decides whether to warn.
+frequency, of a power ratio shown in dB, or none for a total. `error_rate` is set for a column that counts
+errors. These cluster in fades, so its interval is marked as unreliable if it is wide. `when_empty` is the
+value if nothing was measured, and a column that is not `listed` is left out of the tables, and only decides
+whether to warn.
 
 A cell is one node, the full-duplex base station, and its users. It is active while it is switched on. Nodes
 on one mast are the sectors of a site. dl, ul and fd are the downlink, the uplink and both. A stream is a
@@ -307,6 +309,7 @@ COLUMNS: dict[str, Column] = {
     "si_csi_error_db": Column(
         "The mean squared error of the estimate of the residual SI channel, relative to that channel's "
         "power.",
+        # This function accepts the SI channel in place of a link.
         partial(link_quality.csi_error, link="si"),
         statistic=Statistic.POWER_RATIO,
     ),

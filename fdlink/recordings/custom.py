@@ -5,9 +5,9 @@ The canceller is the class or object that a simulation takes too, with the metho
 and `sent` has the canceller's `margin` of extra samples at each end.
 
 A `Repair` holds the recordings of what was sent and heard, once their faults are worked around. It names the
-ranges of heard samples that are `fitted`, and the one that is `scored`. Its `capture` reads them in blocks,
-aligned so that the strongest path has no delay, and without the mean of what was heard. `Symbols` is the type
-of a complex64 array.
+ranges of heard samples that may be used for training (`fitted`), and the one that is `scored`. Its `capture`
+reads them in blocks, aligned so that the strongest path has no delay, and without the mean of what was heard.
+`Symbols` is the type of a complex64 array.
 
 The canceller estimates the radio's self-interference in what it heard. To score it is to measure what it
 leaves of samples that it was not trained on. A fault is a defect of the recording, such as lost samples. A
@@ -33,7 +33,8 @@ _TRAINING_BLOCK = 512
 def custom_residual(canceller: Any, repaired: Repair, constant: Complex) -> Symbols:
     """Train a copy of a canceller, and return what it leaves of the scored samples, (RX chains, samples).
 
-    constant: (RX chains,), the DC offset that remains in the heard samples after their mean is subtracted.
+    constant: (RX chains,), the constant term that fdlink's built-in canceller fitted to the heard samples. It
+        is taken as the DC offset that subtracting their mean missed, and is subtracted too.
     """
     instance = new_instance(canceller)
     margin = margin_of(instance)

@@ -63,7 +63,10 @@ PARTS = {
 
 
 class Validated(NamedTuple):
-    """Settings in which each bad key has its default. `rejected_keys` has their names without tables."""
+    """Settings in which each bad key has its default.
+
+    rejected_keys: the last part of each dotted key whose value was refused, such as `bits` for `adc.bits`.
+    """
 
     settings: Settings
     rejected_keys: set[str]

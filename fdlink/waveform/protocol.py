@@ -41,8 +41,9 @@ class Framing(Protocol):
     def windows(self, pieces: Pieces, keys: Integer, pilots: Integer | None = None) -> Windows:
         """Divide the data symbols of some intervals into windows.
 
-        keys: (intervals,), the random seeds from which each window's seed is derived.
-        pilots: (intervals, any), the times of the symbols that carry pilots, and so are left out.
+        keys: (intervals,), seeds, from which each window derives the seed of its own random numbers.
+        pilots: (intervals, any), the symbols that carry pilots, and so are left out. They are counted from
+            the start of the Monte Carlo trial.
         """
 
     def pilot_windows(self, pieces: Pieces, keys: Integer, symbols: Integer) -> Windows:
@@ -142,8 +143,9 @@ class Propagation(Protocol):
         """
 
     def ici_caused(self, gains: Complex, pieces: Pieces) -> Complex:
-        """Return the amplitude of the ICI that each subcarrier causes, summed over the subcarriers it hits.
+        """Return the rms change of the gains within an FFT window, which is what causes ICI.
 
+        Its squared magnitude is the total ICI power that a source on one subcarrier puts on all the others.
         The result is (pieces, subcarriers, antennas, sources), with an empty last axis if there is no ICI.
         """
 
@@ -174,8 +176,9 @@ class Probing(Protocol):
         """
 
     def linearise(self, sources: Symbols, errors: Symbols) -> tuple[Complex, Complex]:
-        """Write signals from a probe as A · sources + B · w, for white w, and return A and B.
+        """Write `errors` as A · sources + B · w, for white noise w, and return A and B.
 
+        errors: signals measured during a probe, such as the hardware's output less that of ideal hardware.
         A is (intervals, subcarriers, signals, sources), and B is (intervals, subcarriers, signals, signals).
         """
 
