@@ -20,10 +20,11 @@ from fdlink.numerics.algebra import adjoint, powers
 from fdlink.numerics.compiling import compiled_in_place
 from fdlink.numerics.least_squares import RIDGE
 
-# NLMS adds this share of the usual ‖u‖² to its divisor, so that a sample near zero cannot upset the weights.
+# NLMS adds this much for each regressor to its divisor ‖u‖², so that a vector u near zero cannot upset the
+# weights.
 _NLMS_FLOOR = 1e-3
 # RLS takes this many samples at once, or one for each weight if that is more. It takes fewer if they would
-# last more than so many times its memory of 1 / (1 − λ) samples.
+# last more than `_RLS_MEMORIES` times its memory of 1 / (1 − λ) samples.
 _RLS_SAMPLES = 64
 _RLS_MEMORIES = 2
 

@@ -60,7 +60,7 @@ from fdlink.waveform.single_carrier import WINDOW
 # the noise power to the uplink's power.
 UNDECIDED_CONFIDENCE = 5e-4
 # The ridge on the level, slope and curvature, with time in units of WINDOW. It matters only while samples
-# are few. The SI gain that is expected at the window's start has the weight of three decided symbols.
+# are few. The SI gain that is expected at the window's start counts as much as three decided symbols.
 RIDGE = np.array([3.0, 5e-7, 3e-6])
 # The number of symbols that are decided at once at the start of a window. It grows as the fit sharpens.
 SHORTEST_BLOCK = 8
@@ -77,7 +77,7 @@ LEAST_PIVOT = 1e-6
 LOCKED_ERROR = 0.25
 # A fit that has not locked on gives way to a blind one whose decision error is under this share of its own.
 RESTART_SHARE = 0.9
-# Each bit in a symbol raises the ridge on the slope and the curvature by 2 to this power.
+# Each bit in a symbol multiplies the ridge on the slope and the curvature by 2 to this power.
 RIDGE_EXPONENT_PER_BIT = 0.75
 
 
@@ -191,8 +191,9 @@ def _fit_block_by_block(
     size = TERMS * streams
     whole = _whole(len(bits))
 
-    # The node's streams share the drift that is expected. A denser constellation expects less of it, since
-    # it could not survive a fast drift anyway.
+    # A ridge acts as an inverse prior variance, so streams² divides the expected size of each gain's drift by
+    # the number of streams. Less drift is expected under a denser constellation, which could not survive a
+    # fast drift anyway.
     drift_penalty = streams**2 * 2 ** (RIDGE_EXPONENT_PER_BIT * bits[0])
     gram = np.zeros((size, size), np.complex128)
     for row in range(size):

@@ -15,14 +15,17 @@ from fdlink.numerics.algebra import band_powers
 
 
 class CancellerWeights(NamedTuple):
-    """For the node's streams s, the canceller subtracts linear · s + polynomial · terms(drive · s).
+    """The canceller subtracts linear · s + polynomial · terms(drive · s) from what the node receives.
+
+    The vector s holds one symbol of each spatial data stream that the node sends.
 
     The terms are products of each TX chain's signal x and its complex conjugate x*, which model I/Q imbalance
     and the amplifier. At the polynomial order 3 they are x*, x·|x|², x*·|x|² and x³. Without a canceller, the
     last axis of every field is empty.
 
     linear: (rows, subcarriers, RX chains, streams).
-    polynomial: (rows, subcarriers, RX chains, terms). It has no columns at order 1.
+    polynomial: (rows, subcarriers, RX chains, terms), with the terms of all TX chains on the last axis. That
+        axis is empty at order 1.
     drive: (rows, subcarriers, TX chains, streams), the precoder that was in use while the canceller was
         trained, scaled to unit power on each chain. It turns the streams into the signals x.
     instances: (rows,), each row's canceller object, if the node has a time-domain canceller: an object whose

@@ -1,6 +1,6 @@
 """The columns of the result tables that depend on elapsed time: rates, throughput, overhead and outage.
 
-Every column is a ratio of two `Sums`, a numerator and a denominator. Each function returns them for one Monte
+Every column is a ratio, whose numerator and denominator form a `Sums`. Each function returns it for one Monte
 Carlo trial. It takes what each cell has summed over its slots, where a cell is one full-duplex base station
 and its users, and a slot is the scheduler's unit of time. It also takes a `TrialActivity`, which counts for
 each cell, and summed over the cells in `total`, the time in symbols (all that `elapsed`, and the part for
@@ -19,9 +19,10 @@ from fdlink.columns.sent_slots import Link
 
 
 def rate_over_data_time(trial: TrialActivity, cells: Sequence[Sums]) -> Sums:
-    """The sum of the cells' rates. Each is a mean over that cell's time for data, idle time included.
+    """The sum of the cells' rates. Each is a mean over that cell's time for data.
 
-    A cell's rate counts for the share of the trial in which it was active.
+    That time includes any in which the cell was switched on but served nobody. A cell's rate counts for the
+    share of the trial in which it was switched on.
     """
     if not trial.active_symbols:
         return Sums(0, trial.elapsed_symbols)
@@ -37,7 +38,10 @@ def rate_over_data_time(trial: TrialActivity, cells: Sequence[Sums]) -> Sums:
 
 
 def rate_over_all_time(trial: TrialActivity, cells: Sequence[Sums]) -> Sums:
-    """The sum of the cells' rates, with each cell's pilots, silent guard symbols and prefixes in its time."""
+    """The sum of the cells' rates, each a mean over all the elapsed time.
+
+    That time includes pilots, cyclic prefixes and the silent guard symbols that may end a downlink slot.
+    """
     return Sums(sum(sums.numerator for sums in cells), trial.elapsed_symbols * trial.prefix_factor)
 
 
@@ -84,7 +88,7 @@ def overhead(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
 
 
 def reconfigurations(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
-    """How often the canceller and the beamformers were computed, over the elapsed seconds.
+    """How often the channels were estimated and the beamformers designed anew, over the elapsed seconds.
 
     Both are summed over the switched-on cells.
     """
@@ -102,7 +106,7 @@ def retunes(trial: TrialActivity, _: Sequence[Sums]) -> Sums:
 def outage_with_silent_slots(trial: TrialActivity, cells: Sequence[Sums], link: Link) -> Sums:
     """The cells' outage, with one more stream in outage for each user of a slot that sent nothing.
 
-    A spatial stream is in outage if its SINR is under the user's setting `run.outage_sinr_db`.
+    A spatial stream is in outage if its SINR is under the simulation's setting `run.outage_sinr_db`.
     """
     if trial.configuration.settings.run.outage_sinr_db is None:
         return Sums(0, 0)

@@ -14,14 +14,14 @@ A precoder's load is the largest ratio of a left side to its threshold, so a loa
 
 A `Problem` holds the channel estimates and thresholds of many independent problems, one in each row, and the
 `bits` of a downlink QAM symbol. A `Precoding` holds each row's V_k, V_m, U_k and load. A custom design is a
-user's own function, which may fix some of these. `SelfInterference` has two matrices of gains: `linear` from
-the streams, and `errors` from the hardware's distortion and noise. Corners are the four outermost points of a
-QAM constellation, and `half_spacing` is half the distance between neighbouring points.
+function that a researcher supplies, and may fix some of these. `SelfInterference` has two matrices of gains:
+`linear` from the streams, and `errors` from the hardware's distortion and noise. Corners are the four
+outermost points of a QAM constellation, and `half_spacing` is half the distance between neighbouring points.
 
 `transmit` models what the transmit chains radiate, from which `analog_si` and `digital_si` give the SI before
-and after the receiver's digital cancellation. `rules` holds the user's design settings: `peak` chooses the
-peak form of C3, and `digital_threshold` is λ_D. `row_powers` is each row's squared norm, `band_powers` is its
-mean over the subcarriers, and `side_by_side` joins the columns of matrices.
+and after the receiver's digital cancellation. A problem's `threshold` is λ_A. Among its `rules`, `peak`
+chooses the peak form of C3, and `digital_threshold` is λ_D. `row_powers` is the squared norm of each row of a
+matrix, `band_powers` is its mean over the subcarriers, and `side_by_side` joins the columns of matrices.
 """
 
 import itertools
@@ -183,6 +183,9 @@ def _corners(streams: int) -> Complex:
 
 
 def _peak_si(si: SelfInterference, bits: int) -> Real:
-    """Return the peak SI summed over the antennas, (rows,). Impairments have no peak, and add their mean."""
+    """Return the peak SI summed over the antennas, (rows,).
+
+    The hardware's distortion and noise have no peak, so they add their mean power.
+    """
     impairments = row_powers(si.errors).sum(axis=-1)
     return (peak_power(si.linear, bits) + impairments).mean(axis=1)

@@ -58,13 +58,20 @@ class SingleCarrier(Waveform):
     # Framing
 
     def windows(self, pieces: Pieces, keys: Integer, pilots: Integer | None = None) -> Windows:
-        """Divide each interval into equal windows. Pilots precede the data, so none needs to be left out."""
+        """Divide each interval into equal windows.
+
+        keys: (intervals,), the seeds from which the windows' keys are derived.
+        pilots: the times of the pilot symbols that OFDM leaves out. It is unused, as pilots precede the data.
+        """
         lengths = sum_by(pieces.interval, pieces.length)
         counts = (lengths + (WINDOW - 1)) // WINDOW
         return _equal_windows(pieces, lengths, counts, keys)
 
     def pilot_windows(self, pieces: Pieces, keys: Integer, symbols: Integer) -> Windows:
-        """Return one window for each interval, which the pilots fill."""
+        """Return one window for each interval, which the pilots fill.
+
+        symbols: tells OFDM which symbols of an interval carry pilots, and has no effect here.
+        """
         lengths = sum_by(pieces.interval, pieces.length)
         return _equal_windows(pieces, lengths, np.ones_like(lengths), keys)
 
@@ -110,7 +117,7 @@ class SingleCarrier(Waveform):
     def add_error_power(
         self, sent: Symbols, equalised: Symbols, windows: Windows, slots: Integer, sums: Real
     ) -> None:
-        """Add each window's Σ |equalised − sent|² to `sums`, in the row of its time slot."""
+        """Add each window's Σ |equalised − sent|² to the row of `sums` that `slots`, (windows,), gives it."""
         add_error_power(sent.view(np.float32), equalised.view(np.float32), windows.samples, slots, sums)
 
     # Propagation
@@ -127,6 +134,8 @@ class SingleCarrier(Waveform):
         """Multiply each symbol by the matrix at the middle of that symbol.
 
         widen: asks OFDM to include the FFT bins outside the band, and has no effect here.
+        noise: the noise power that the caller will add, beside which OFDM may neglect small effects. It is
+            unused here.
         """
         overlapped = slice(windows.piece[0], windows.last_overlapped_piece[-1] + 1)
         times = SampleTimes(windows.piece, windows.offset, windows.stride, windows.samples)
