@@ -55,7 +55,8 @@ class PilotObservation(NamedTuple):
 
     sources: (windows, sources, n), the pilots and then whatever other cells sent meanwhile.
     received: (windows, antennas, n), at the output of the node's RX chains and at the users' antennas.
-    at_node: the node's part of that, with any FFT bins outside the band too.
+    at_node: the node's part of `received`, plus any FFT bins outside the band, whose power also reaches its
+        amplifiers and ADCs.
     """
 
     channel: EffectiveChannel
@@ -73,8 +74,9 @@ class ReceiverEstimate(NamedTuple):
         gains from other cells' sources are not estimated, but are taken as known.
     residual_factor: the Cholesky factor of the covariance of the fit's residual, which measures noise and
         interference, (rows, subcarriers or 1, antennas, antennas). It is None if it was not asked for.
-    middle: (rows,), the symbol at which the polynomial's time variable is 0.
-    pilots: (rows, any), the symbols within the data interval that carry pilots in place of data.
+    middle: (rows,), the time, in symbol periods, at which the polynomial's time variable is 0.
+    pilots: (rows, any), the times of the pilots that lie among the slot's data symbols. Times far in the past
+        pad the rows to one length.
     """
 
     gains: Complex
@@ -139,7 +141,7 @@ def antenna_precoders(cells: Cells, tap_gains: Complex | None, symbols: Integer)
     """Return diagonal precoders, under which each antenna sends pilots with an even share of the power.
 
     tap_gains: the complex gains of the analog canceller's taps, or None if it is switched off.
-    symbols: (rows,), when the pilots start.
+    symbols: (rows,), the time at which the pilots start, in symbol periods.
     """
     layout = cells.layout
     rows = len(symbols)
@@ -221,7 +223,9 @@ def _calibrate(
     # These flags say whether the chains have such a response, as a measured amplifier does.
     if hardware.tx_filters and layout.tx_chains:
         power = abs(node_amplitudes[:, 0, 0]) ** 2
-        if not layout.has_si:  # Pilots to users have the full power, and their compression is not calibrated.
+        # A node that is not listening sends its pilots at full power. The response is then measured at a low
+        # power, so that the amplifiers' compression stays in the estimate.
+        if not layout.has_si:
             power = _SMALL_SIGNAL * power
         response = common_response(waveform, hardware, "tx", layout.tx_chains, power)
         channels[..., layout.node_tx_slice] /= response[..., None, None]

@@ -119,8 +119,8 @@ class Channel:
     measurement: a file's channel, which takes the place of the LOS part. `fading` is then "none", or "rice"
         if a scattered part makes the channel drift around the measured one.
     profile: the paths of the scattered part, whose delays are measured from `delay_s`.
-    profile_by_los: the two profiles between which each link's LOS state chooses, if it does. `profile` is
-        then their mean.
+    profile_by_los: one profile for the links that have LOS and one for those that do not, if the two
+        kinds differ. `profile` is then their mean.
     distances_m: the distances between the antenna elements, (rx, tx), for a near-field LOS at `carrier_hz`.
         It is empty for any other LOS.
     snr_db: the SNR from which the path loss was worked out, if the scenario gave one.
@@ -160,7 +160,10 @@ class Channel:
 
     @cached_property
     def scattered_share(self) -> float:
-        """The share of the power that fades, 1 / (1 + K). Under Rice fading, K replaces a profile's own."""
+        """The share of the power that fades, 1 / (1 + K), where K is the Rician K-factor.
+
+        Some profiles include a LOS path, which sets K. Under Rice fading, `k_factor_db` sets it instead.
+        """
         if self.fading == "rice":
             return 1 / (1 + from_db(self.k_factor_db))
         if self.fading == "rayleigh":
@@ -240,7 +243,8 @@ class Cell:
     taps: the number of cancelling paths in its analog self-interference canceller. Each is a tap, which
         copies a TX chain's signal with a gain and a delay, or an auxiliary transmitter, an extra TX chain.
     alpha: the number α of weakest singular vectors of the self-interference channel along which it sends,
-        or "search" for the largest α that keeps the self-interference under the limits in the settings.
+        or "search" for the largest α that keeps the residual self-interference within the scenario's
+        `analog_threshold_dbm` before the ADCs, and `digital_threshold_dbm` after the combiner.
     """
 
     name: str
@@ -258,8 +262,9 @@ class Cell:
     tx_positions_m: Matrix | None
     rx_positions_m: Matrix | None
     bearing_deg: float = 0.0  # the azimuth that its antennas face
-    # Its own duplex mode, or its own repeating pattern with a letter for each time slot, such as D for
-    # downlink only and U for uplink only. With neither, it follows the scenario's table `[scheduler]`.
+    # A cell may have its own repeating pattern with a letter for each time slot, such as D for downlink only
+    # and U for uplink only. Or it may have its own duplex mode: "full", "half", or "hybrid" for the better of
+    # those in each slot. With neither, it follows the scenario's table `[scheduler]`.
     pattern: str | None = None
     duplex: str | None = None
     active: bool = True  # whether it is switched on
@@ -272,7 +277,8 @@ class User:
 
     cell: the index of its serving cell.
     noise_dbm: has an effect only for a downlink user.
-    power_dbm, target_dbm, compensation: its power and power control, which act only for an uplink user.
+    power_dbm, target_dbm, compensation: act only for an uplink user. It sends at `power_dbm`, or under power
+        control at `target_dbm` plus `compensation` times the path loss in dB, if that is lower.
     channel: its link, of the shape (antennas, TX chains) on the downlink, or (RX chains, antennas) on
         the uplink.
     """
@@ -283,7 +289,7 @@ class User:
     antennas: int
     noise_dbm: float
     power_dbm: float
-    target_dbm: float | None  # power control sends this plus `compensation` times the path loss in dB
+    target_dbm: float | None
     compensation: float
     modulation: str  # such as "16qam", or "adaptive"
     height_m: float | None
@@ -299,16 +305,20 @@ class User:
     off_s: float  # the mean length of a pause
     channel: Channel
     polarisations: int = 1  # among its antennas
-    attach: str | None = None  # "strongest" drops it anywhere in the layout where its cell is the strongest
+    # With "strongest", it is dropped anywhere in the network's area where it receives its own cell best.
+    attach: str | None = None
     indoor_share: float = 0.0  # the probability that it is indoors
     high_loss_share: float = 0.2  # the probability that it is then behind coated glass and concrete
     floors: bool = False  # whether it is then on a random floor
-    clusters: int = 0  # the number of discs in each cell's area that hold the indoor users of `attach`
+    # Indoor users that `attach` drops gather in this many discs in each cell's area. With 0 they are spread
+    # evenly.
+    clusters: int = 0
     cluster_radius_m: float = 25.0
     source: str | None = None  # the uplink user, or group of users, whose bits a "relayed" user receives
     target_per_block_dbm: float | None = None  # in place of `target_dbm`, for each 12 subcarriers of 15 kHz
-    # Sub-band full duplex gives each direction a part of the band. These are how much an uplink user leaks
-    # out of its part, and how strongly a downlink user's filter rejects the uplink's part.
+    # Sub-band full duplex gives each direction a part of the band. These are the power density that an
+    # uplink user leaks into the downlink's part, relative to that in its own, and how strongly a downlink
+    # user's filter rejects the uplink's part.
     leakage_db: float = -math.inf
     selectivity_db: float = math.inf
 

@@ -1,8 +1,9 @@
 """Choosing a cell's users for a slot.
 
 A cell is one base station and its users, who are numbered. A slot is the scheduler's unit of time, and the
-open slot is the one under way. A trial is one Monte Carlo realisation. It is closed loop if what a slot
-delivers can change who is served next, and otherwise every user always has data. The cell's pattern is
+open slot is the one under way. A trial is one Monte Carlo realisation. It is closed loop if it has packet
+queues, proportional fair scheduling, changes of the settings or a custom scheduler, since one slot may then
+affect who is served in the next. Otherwise every user always has data. The cell's pattern is
 a repeating string with a letter for each slot, and `LETTERS` lists the letters in which each direction may
 send: D is downlink only, S downlink followed by a silent guard time, U uplink only, F full duplex, and X
 sub-band full duplex, with each direction on its own subcarriers. An inactive cell has the letter `OFF`. The
@@ -41,7 +42,8 @@ class CellScheduler:
         self._cell = cell
         self._trial = cell.trial
         self.history = ServiceHistory(cell.trial)
-        self._rates: dict[Hashable, Real] = {}  # forecasts since the latest pilots, by their other inputs
+        # Forecasts are kept until the CSI may have changed, so their keys hold every input except the CSI.
+        self._rates: dict[Hashable, Real] = {}
         # A cell that is never offered a choice serves the same users in every slot with the same letter.
         self._has_choices = _has_choices(cell)
         self._served_by_letter: dict[str, Served] = {}
@@ -142,7 +144,8 @@ class CellScheduler:
 
         inputs: Hashable = trial.configuration, csi.letter, tuple(grid.downlinks), tuple(grid.uplinks)
         if taps:
-            # The taps are due if they must be set again. Their `request` identifies their present gains.
+            # The taps are due if they must be set again. Their `request` is the deferred computation of their
+            # present gains, and stands for those gains in the key.
             are_due = taps.are_due_for_any(grid.downlinks, trial.clock.symbol)
             inputs = inputs, taps.request, are_due
         rates = self._rates.get(inputs)
@@ -157,7 +160,7 @@ class CellScheduler:
 def _has_choices(cell: CellState) -> bool:
     """Return whether anything but a slot's letter can decide who is served, at any time in the trial."""
     trial = cell.trial
-    if trial.is_closed_loop:  # Queues, changes of the settings or a custom function have a say.
+    if trial.is_closed_loop:
         return True
     downlink, uplink = trial.configuration.members[cell.index]
     return trial.configuration.schedulers[cell.index].duplex != "full" or len(downlink) > 1 or len(uplink) > 1

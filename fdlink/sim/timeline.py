@@ -4,7 +4,7 @@ A trial is one Monte Carlo realisation of a point, the settings at one point of 
 counts symbol periods, and a slot is the scheduler's unit of time. Results are collected from time 0, the
 origin. A warm-up may precede it, whose slots are left out of every result.
 
-A cell is one base station and its users, which `Configuration.members` lists by direction and radio number.
+A cell is one base station and its users, which `Configuration.members` lists by direction.
 Its pattern is a string with a letter for each slot of a repeating frame: D for downlink only, S for downlink
 and then a silent guard, U for uplink only, F for full duplex on the whole band, and X for full duplex on
 separate sub-bands. Sounding is the periodic pilots that give the scheduler its channel state information
@@ -55,7 +55,7 @@ class Slot:
     """A slot from symbol `start` to before `end`.
 
     number: counted from time 0, so it is negative in the warm-up and in a replay.
-    carries_data: False in a replay, where the cells only schedule, train and design.
+    carries_data: False in a replay, where the cells only schedule, send pilots and make designs.
     """
 
     number: int
@@ -68,7 +68,7 @@ def reconfiguration_cycles(configuration: Configuration) -> set[Coherence]:
     """Return the periods and coherence times whose boundaries set off reconfigurations."""
     cycles = {configuration.design_period}
     if configuration.settings.reconfiguration.policy == "coherence":
-        homes = configuration.homes.tolist()  # each radio's cell
+        homes = configuration.homes.tolist()  # the cell of each radio, which is a base station or a user
         cycles = {configuration.coherence(home, radio) for radio, home in enumerate(homes)}
         for cell, (downlink, uplink) in enumerate(configuration.members):
             # Serving a downlink and an uplink user at once also brings in the channel between them.
@@ -97,7 +97,8 @@ class Timeline:
         full_round = math.lcm(rotation, _sounding_slots(configuration, custom_scheduler))
         self._round = full_round if full_round <= _MAX_REPLAYED_SLOTS else min(rotation, _MAX_REPLAYED_SLOTS)
 
-        # Within this many slots of a boundary, every set of users has had its turn and got its design.
+        # Each set of users that share a slot needs its own design. Within this many slots of a boundary,
+        # every such set has had its turn and got that design.
         self._settling = rotation * _slots_per_reconfiguration(configuration)
         if rotation > 1 and self._settling > _MAX_REPLAYED_SLOTS:
             self.notes.add(INCOMPLETE_REPLAY)
