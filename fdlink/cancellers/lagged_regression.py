@@ -153,7 +153,10 @@ class Regression:
         self._target_energy = gram.diagonal()[first_target:].real
 
     def weights(self, regressors: Integer, ridge: float = 0) -> Complex:
-        """Return the weights, (targets, regressors). ridge: as a share of each regressor's own power."""
+        """Return the weights, (targets, regressors).
+
+        ridge: a share of each regressor's own power. `solve_normal` adds `RIDGE` on top, even if this is 0.
+        """
         gram, correlation = self._sums(regressors)
         return solve_normal(gram + ridge * np.diag(gram.diagonal()), correlation)
 
@@ -164,8 +167,8 @@ class Regression:
     def groups_worth_adding(self, kept: Integer, more: Integer, group_size: int) -> int:
         """Return how many leading groups of the regressors `more` are worth fitting besides those `kept`.
 
-        A group is `group_size` consecutive regressors, such as all rows at one lag. The number minimises
-        samples · log(residual energy) + WEIGHT_PENALTY · weights.
+        A group is `group_size` consecutive regressors, such as all rows at one lag. The result minimises
+        (number of samples) · log(residual energy) + WEIGHT_PENALTY · (number of added regressors).
         """
         residuals = self._nested_residuals(np.vstack([kept, more]))
         after_each_group = residuals[len(kept) - 1 :: group_size, self._target_energy > 0]

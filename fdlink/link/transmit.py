@@ -13,11 +13,11 @@ window is padded to the width n. A source is any signal that is sent: the downli
 uplink's, and then those of other cells.
 
 An interval is a run of a slot's symbols with one set of precoders and one channel estimate, and a piece is a
-part of it with one equaliser. A piece ends where a block-fading channel is redrawn, or before a drifting gain
-stops being close to a parabola in time. Each window has a key, the seed of its random numbers. Its `samples`
-is the number of modulation symbols of each signal, and its `offset` is the number of symbol periods since the
-start of its piece. A tracker is the part of a digital self-interference canceller that adapts during the
-data. An uncoded block is a fixed number of bits, which fails if any of them is wrong.
+part of it with one equaliser. A piece ends where a block-fading channel is redrawn, or before a drifting
+channel coefficient stops being close to a parabola in time. Each window has a key, the seed of its random
+numbers. Its `samples` is the number of modulation symbols of each signal, and its `offset` is the number of
+symbol periods since the start of its piece. A tracker is the part of a digital self-interference canceller
+that adapts during the data. An uncoded block is a fixed number of bits, which fails if any of them is wrong.
 
 The node's RX chains are the receivers of its antennas. `Symbols`, `Single` and `Bits` are the types of
 complex64, float32 and uint8 arrays. A modulation order, called `bits` in the code, is the number of bits in a
@@ -47,7 +47,7 @@ from fdlink.waveform.pieces import Windows
 # This many samples of all signals go through the chain at once: few enough to stay in the processor's cache.
 _SAMPLES_AT_ONCE = 2**19
 _MOST_BITS = max(BITS_PER_SYMBOL.values())
-_LEAST_SINR = 1e-12  # keeps the noise of a stream with no gain finite
+_LEAST_SINR = 1e-12  # This keeps a stream's noise power, 1 / SINR, finite if none of its signal arrives.
 
 
 class Payload(NamedTuple):
@@ -95,12 +95,12 @@ def transmit(slots: Slots, payload: Payload | None, watch: Callable[[Signals], N
     interleaver = waveform.interleaver(slots.live)
     coded = _PayloadCursor(payload, slots, interleaver, counts.symbols) if payload else None
     tracker = start_tracking(slots, interleaver)
-    # A time-domain canceller may change the uplink's gain, which is then measured.
+    # A time-domain canceller is a Python object that works on samples, and `instances` has one for each
+    # interval. It may scale or filter the uplink, so the gain from sent to equalised symbols is measured.
     meter = GainMeter(slots) if digital.instances is not None and layout.uplink_streams else None
 
-    # Under OFDM, a tracking canceller is fitted to a whole interval at once. A time-domain canceller (one
-    # Python object for each row of the batch, in `instances`) always gets whole intervals, so that its calls
-    # do not depend on what else is in the batch.
+    # Under OFDM, a tracking canceller is fitted to a whole interval at once. A time-domain canceller always
+    # gets whole intervals, so that its calls do not depend on what else is in the batch.
     tracks_intervals = tracker is not None and layout.rules.wideband  # `wideband` means OFDM.
     for windows in _window_groups(slots, whole_intervals=tracks_intervals or digital.instances is not None):
         chain = Chain(waveform, layout.hardware, slots.pieces, windows)
@@ -169,6 +169,7 @@ def _zero_counts(slots: Slots, with_blocks: bool) -> ErrorCounts:
         # tracker left.
         error_power=np.zeros(slots.symbols.shape),
         tracking_residual=np.zeros(slots.symbols.shape),
+        # The uplink's signal power stays empty unless a `GainMeter` measures it.
         uplink_signal=np.zeros((*slots.symbols.shape[:2], 0)),
         clipped=np.zeros(len(slots.bits), np.int64),  # the samples that the ADCs clipped
     )

@@ -60,7 +60,8 @@ def cut_into_stretches(track: Track) -> tuple[list[range], list[Fault]]:
     is_judged = track.is_reached & track.is_active()
     is_sound = is_judged & ~track.is_poor()
     runs = _long_enough(_runs(track.is_reached & ~_is_beside_fault(track)), is_sound)
-    # A frame that is poor only through distortion, such as clipping, still shows its gain.
+    # The good frames are the sound ones, which are not poor, and those that are poor only through distortion,
+    # such as clipping, and so still show their gain.
     is_good = is_sound | (is_judged & (track.fits.residual_power < USABLE_RESIDUAL * track.fits.heard_power))
     stretches = _long_enough(_cut_at_steps(track, runs, is_good), is_good)
     if not stretches:
@@ -100,7 +101,7 @@ def _long_enough(stretches: list[range], is_good: Flags) -> list[range]:
 
 
 def _is_beside_fault(track: Track) -> Flags:
-    """Return which frames are lost or contain a slip, with the poor frames next to those, and one more."""
+    """Return which frames are lost or contain a slip, with the poor frames beside them and then a margin."""
     is_faulty = track.is_reached & track.is_lost()
     is_slip = track.is_reached[1:] & track.is_reached[:-1] & (np.diff(track.delays) != 0)
     is_faulty[1:] |= is_slip
@@ -144,7 +145,7 @@ def _largest_step(track: Track, frames: Integer, limit: float) -> range | None:
     near_sizes, _ = _gain_changes(track, frames, NEAR_FRAMES)
     wide_sizes, power_changes = _gain_changes(track, frames, _WIDE_FRAMES)
     limits = np.where(power_changes > _POWER_CHANGE, max(limit, _LARGEST_COMPRESSION), limit)
-    # Distortion can change a frame's gain by about as much as it leaves.
+    # Distortion can mimic a gain step whose size is about the share of the heard power that the fit leaves.
     shares = track.fits.residual_power[frames] / track.fits.heard_power[frames]
     distortion = ndimage.median_filter(shares, 2 * NEAR_FRAMES + 1)[1:-1]
     is_step = np.minimum(near_sizes, wide_sizes) > np.maximum(limits, distortion)
@@ -203,7 +204,7 @@ def _settled_from(track: Track, stretch: range, limit: float) -> int:
     frames = np.array(stretch)
     frames = frames[~track.fits.is_in_gap[frames]]
     deviations = _dc_deviations(track, frames)
-    # A frame that the fit does not explain cannot show its DC offset any better than that.
+    # A frame cannot reveal a deviation of its DC offset that is weaker than the power that its fit leaves.
     limits = np.maximum(limit, track.fits.residual_power[frames])
     # Noise alone may lift one frame a little over the limit.
     if deviations[0] < _DC_OVER_SPREAD * limits[0]:
