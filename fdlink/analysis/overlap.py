@@ -5,9 +5,10 @@ subcarriers that share one channel matrix. A user may therefore fill only a part
 may lie side by side in one. A spatial stream's `fill` is the share of each point that its user's blocks
 overlap. It has the shape (rows, points, streams), where a row is one of many independent cells or times.
 
-Precoders and gains always hold a signal's mean power over the whole point. So each user interferes with other
-cells, and adds to a receiver's input power, in proportion to its overlap with the point. On its own blocks, a
-user has 1 / fill times that power, and the other users of its cell have none.
+A gain is the complex amplitude with which a stream reaches an antenna, through its precoder and the channel.
+Precoders and gains are always scaled to a signal's mean power over the whole point. So each user interferes
+with other cells, and adds to a receiver's input power, in proportion to its overlap with the point. On its
+own blocks, a user has 1 / fill times that power, and the other users of its cell have none.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,7 +48,7 @@ def combiner_for_each_user(
     gains: (rows, points, antennas, sources), from every signal that arrives. The slice `uplink` picks the
         uplink's streams among those sources.
     noise: its power, with a first axis of rows.
-    users: each user's streams. Their rows of the combiner are zero on the points where it has no blocks.
+    users: each user's streams. A stream's combining weights are zero on points where its user has no blocks.
     """
     first_streams = [own.start for own in users]
     # Most users have blocks on few points, so only those pairs of a user and a point are computed.

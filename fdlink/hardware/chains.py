@@ -188,6 +188,7 @@ class Hardware:
             time_domain = TimeDomainChoice(hooks.canceller, digital.mode, digital.step, digital.forgetting)
         canceller_order = digital.order
         if digital.mode == "off":
+            # A user's own canceller still runs, and is expected to leave what a linear one (order 1) would.
             canceller_order = 1 if time_domain else 0
         return cls(
             tx_stages=(*select_stages(TX_STAGES, settings), *last_tx_stages),
@@ -238,7 +239,7 @@ class Hardware:
         precoder: V, (rows, subcarriers, chains, streams). The noise is independent between chains, so no
         precoder can steer it, and it fills the band even if the signal keeps to a sub-band.
         """
-        # `band_powers` averages each row's squared norm over the subcarriers.
+        # `band_powers` sums each chain's power over the streams, and averages it over the subcarriers.
         return self.unprobed_noise * self.signal_weight * band_powers(precoder)
 
     def auxiliary_noise_power(self, gains: Complex) -> Real:

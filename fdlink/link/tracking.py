@@ -5,9 +5,10 @@ It belongs to the node, the full-duplex base station, and is given only what the
 (`UplinkReceiver`). The true SI is used afterwards, to tell the closed-form SINR how much of it was left.
 
 `Slots` is a batch of slots, the scheduler's units of time. An interval is a run of a slot's symbols with one
-set of precoders and one channel estimate. Its pieces are the short parts in which each gain is a parabola in
-time. The `layout` names parts of the matrices with slices, such as `downlink` for the node's own streams,
-which come before the uplink's. `downlink_streams`, `uplink_streams` and `streams` are counts.
+set of precoders and one channel estimate. Its pieces are so short that each gain, the complex amplitude from
+a stream through its precoder and the channel to a receiving antenna, is a parabola in time. The `layout`
+names parts of the matrices of gains with slices, such as `downlink` for the node's own streams, which come
+before the uplink's. `downlink_streams`, `uplink_streams` and `streams` are counts.
 """
 
 import numpy as np
@@ -45,7 +46,7 @@ def add_residual_si(tracker: Tracker, slots: Slots, sums: Real) -> None:
     """Add the energy of the SI that a tracker left to `sums`, (slots, subcarriers, streams), in place."""
     layout = slots.layout
     # These are the true gains through the radio's imperfect amplifiers and mixers, after the digital
-    # canceller's fixed weights.
+    # canceller has subtracted the SI that it learnt in training, and before the tracker subtracts more.
     true_si = slots.extension.extended.gains[..., layout.node_rx_slice, layout.downlink]
     # The energies are by interval, and `data.slot` is the slot of each interval.
     np.add.at(sums[..., layout.downlink_streams :], slots.data.slot, tracker.residual_energy(true_si))

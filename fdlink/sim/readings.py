@@ -5,13 +5,13 @@ served users. Once in each slot, the scheduler's unit of time, and again after e
 update their equalisers from demodulation pilots (DMRS). That gives them an estimate of their SINR, and gives
 the node an estimate of its residual self-interference (SI). A reading holds those estimates. With perfect
 channel state information (CSI) there are no pilots, and a reading is the truth at the instant of the update.
-With "noisy" CSI, there are no pilots either, and a reading is worked out from the true gains plus Gaussian
-errors.
+With "noisy" CSI, there are no pilots either, and a reading is worked out by adding Gaussian errors to the
+true gains, the complex amplitudes with which the precoded streams reach the receiving antennas.
 
 A reading becomes visible only when its last pilot has arrived. It is a request, or deferred computation, that
 is executed only if a script looks at it. It uses the slot's own pilots and noise, so looking changes no
 result. Times are in symbol periods. An allocation says who sends and who listens, and its layout gives the
-slices of the matrices.
+slices of the matrices of gains. An interval is a run of data symbols under one design and one update.
 """
 
 import math
@@ -35,7 +35,10 @@ from fdlink.sim.state import TrialState
 
 
 class Estimates(NamedTuple):
-    """The SINR of each direction, and the residual SI on the node's worst RX chain. NaN is not measured."""
+    """The SINR of each direction, and the largest residual SI among the node's receive (RX) chains.
+
+    A chain is the signal path of one antenna. A value is NaN if it has not been measured.
+    """
 
     dl_sinr_db: float
     ul_sinr_db: float
@@ -84,7 +87,7 @@ class _Reading(SlotRequest[list[Estimates]]):
 
         if layout.hardware.canceller_order or layout.hardware.time_domain:
             # The equalisers' estimate is made after the digital canceller, so the same samples are fitted
-            # again without it.
+            # again without it, by passing None for the canceller's weights.
             rows = stack_requests([interval.dmrs])
             segments = pilot_segments([interval.dmrs], rows)
             precoders = gather([interval.design]).precoders
