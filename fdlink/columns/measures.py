@@ -13,7 +13,7 @@ from fdlink.columns.table import COLUMNS
 
 MEASURE = Figure("A value of the user's own measure, averaged over the trials and cells that gave one.")
 
-# The summary's other columns, and the names that any result table reads as text.
+# The summary's other columns, and the columns that are always read back from a results CSV file as text.
 # They are listed only so that no measure takes their names.
 _RESERVED = frozenset(
     {"trials", "fairness", "seed", "stopped_by", "notes"}

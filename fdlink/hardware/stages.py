@@ -27,7 +27,7 @@ class Blocks(NamedTuple):
     On a single carrier it is some consecutive QAM symbols, with one sample each.
 
     row: the row of the batch that the block belongs to. A row's blocks are adjacent, in order of time.
-    length: how many of its samples are real signal. The rest are padding, which is zero and must stay zero.
+    length: how many of its samples carry the signal. The rest are padding, which is zero and must stay zero.
     key: a random seed that depends on the trial and the time, not on the batch. A probe has the same seeds in
         every trial.
     """

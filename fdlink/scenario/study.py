@@ -53,7 +53,11 @@ class Study:
     warnings: list[str] = field(default_factory=list)
 
     def update(self, written: dict[str, Any], folders: Folders) -> None:
-        """Merge keys into the study in place: first the scenario's own, and then the overrides."""
+        """Merge keys into the study in place: first the scenario's own, and then the overrides.
+
+        A value of None removes a key of the base, a case, or the whole sweep. A name that joins several keys
+        with commas is a mistake outside the sweep, because only an axis may do that.
+        """
         tables: dict[str, list[Any]] = {"sweep": [], "cases": [], "custom": []}
         base_keys = {}
         for key, value in written.items():
@@ -198,7 +202,7 @@ class Study:
             self._check_case_against_sweep(name, case, swept_keys)
 
     def _check_case_against_sweep(self, name: str, case: Layer, swept_keys: list[str]) -> None:
-        """Refuse a case that sets a swept key or removes a key. Warn if the sweep replaces its key."""
+        """Refuse a case that sets a swept key or removes a key. Warn if it sets a swept key's alternative."""
         for key, value in case.items():
             swept_alternatives = alternatives_to(key).intersection(swept_keys)
             if key in swept_keys:

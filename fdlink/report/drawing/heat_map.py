@@ -7,7 +7,7 @@ a `Scale` places and labels its values. A `plot` is the matplotlib `Axes` of one
 
 Besides the result, the rows need three boolean columns:
 
-    best          the row has the highest mean among those with its x value
+    best          the row has the highest mean of the drawn result among the rows with its x value
     tied          the row is the best, or equals the best within their confidence intervals
     uplink_lost   the uplink carries almost nothing, so a best row there suits only the downlink
 
@@ -61,6 +61,7 @@ def draw_heat_maps(parts: Sequence[Part], x_axis: Axis, y_axis: Axis, column: st
     all_rows = pd.concat([part.sweep.rows for part in parts])
     x_scale = Scale.of(x_axis, all_rows[x_axis.key])
     y_scale = Scale.of(y_axis, all_rows[y_axis.key])
+    # The colours run from 0 to this value. If every result is 0 or missing, 1 keeps that range open.
     highest_value = all_rows[column].fillna(0).max() or 1
 
     legend: Legend = {}

@@ -32,13 +32,14 @@ from fdlink.report.sections.formula_accuracy import HOLDS_WITHIN_DB, accuracy_fi
 from fdlink.report.sweep import Part, evenly_spaced, is_numeric
 from fdlink.report.words import capitalised
 
-MAX_CASES = 3  # in one figure or finding
+MAX_CASES = 3  # A chart draws, and a finding names, at most this many cases.
 
 # These stand in formula_limits.csv in place of swept values.
 NOWHERE = "nowhere"
 EVERYWHERE = "everywhere"
 
-# Tap errors are those in the analog canceller's gains. Ageing is the drift of a channel from its estimate.
+# Tap errors are errors in the complex weights (taps) of the analog self-interference canceller. Ageing is the
+# drift of a channel from its estimate.
 TABLE_CAPTION = (
     "The first swept value, going outwards from the best one, at which the measured uplink SINR differs from "
     "each formula by more than 1 dB. The formulas use the true channels and the settings in force, so they "
@@ -64,8 +65,8 @@ BER = ComparedColumns("Uplink bit error rate", "ul_ber_theory", "ul_ber_hardware
 class Limits(NamedTuple):
     """A row of formula_limits.csv, for one swept key and one case.
 
-    The last three fields give the swept values at which the measured SINR is more than 1 dB from the paper's
-    formula, from the extended formula, and from the best value of the paper's formula along the sweep.
+    The last three fields are the limits: the swept values at which the measured SINR is more than 1 dB from
+    the paper's formula, from the extended formula, and from the paper's formula's best value along the sweep.
     """
 
     swept: str
