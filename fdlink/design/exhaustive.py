@@ -56,7 +56,6 @@ def exhaustive(problem: Problem) -> Taps:
     if rules.method.placement_proxy and not rules.objective:
         problem = problem._replace(rules=replace(rules, method=rules.method.placement_proxy))
     rx_chains, tx_chains = problem.si.shape[2:]
-    # The tuner is the canceller's hardware, which may be built of auxiliary transmitters.
     placements = _all_placements(
         rx_chains, tx_chains, problem.taps, rules.hardware.analog_canceller.auxiliary
     )

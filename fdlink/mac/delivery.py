@@ -3,13 +3,13 @@
 The simulator calls `deliver` with a batch (`Slots`): many slots, the scheduler's units of time, that are
 computed together. Each is one row of the arrays. They share a `Layout`, which gives the numbers of antennas
 and of spatial streams, and which streams belong to which user. A `Flow` is what one user's link remembers
-between slots, such as its queue of data.
+between slots, such as its queue of data. A block is a group of data bits that arrives or fails as a whole.
 
 Link adaptation chooses each stream's modulation order (`Slots.bits`, in bits per QAM symbol), and on a coded
 link its code rate. It uses the SINR in each of a slot's parts, which are equal spans of time. That SINR is
 predicted from channel state information (CSI), and may reach the sender late, as a channel quality indicator
-(CQI). The prediction uses a least-squares fit of how the SINR fell in earlier slots, which each flow keeps as
-normal equations.
+(CQI). The prediction uses a least-squares fit of how the SINR fell during earlier slots as the channels
+drifted (ageing). Each flow keeps that fit as normal equations.
 
 In analytic mode no symbols are sent. The outcome then follows from the extended formula (`Slots.extended`),
 the closed-form SINR with the hardware's impairments.
@@ -127,9 +127,10 @@ def _reported_sinrs(user: _UserSlot, predicted: Real, timing: CqiTiming | None) 
     if timing is None:
         return own
     # A report is measured at `measured_at`, and the sender can use those measured by `deadline`. Reports are
-    # kept apart by the kind of slot that they were measured in.
+    # kept apart by the kind of slot that they were measured in: whether it gave each direction its own
+    # sub-band, and whether the base station sent and received at once.
     reports = user.flow.cqi[timing.kind]
-    # An uplink user's power density may change with the number of resource blocks that it is given. The base
+    # An uplink user's power spectral density may change with how much of the band it is given. The base
     # station knows that density, and scales the reports to suit.
     density = timing.densities[user.row, user.user]
     reports.measure(own / density, timing.measured_at[user.row])
@@ -166,7 +167,7 @@ def _send_uncoded(slots: Slots, watch: Watch | None) -> Outcome:
     layout = slots.layout
     first_streams = [streams.start for streams in layout.user_streams]
     if not layout.sends_symbols:
-        # `best` is the rate of a downlink user's best receiver, and of the uplink's linear combiner.
+        # `best` is a downlink user's log-det MIMO rate, or log2(1 + SINR) after the uplink's linear combiner.
         # `comb.band` is the number of subcarriers in the whole band.
         bits = rates(slots, slots.extended).best * layout.comb.band
         good_bits = np.add.reduceat(bits, first_streams, axis=1)
@@ -241,6 +242,7 @@ def _feedback_timing(timing: CqiTiming | None, row: int) -> FeedbackTiming:
     """Return one row's timing of its channel quality (CQI) reports. With no timing, they are instant."""
     if timing is None:
         return INSTANT_FEEDBACK
+    # `measured_at` is (slots, parts), and a slot has been measured once its last part has.
     return FeedbackTiming(timing.deadline.item(row), timing.measured_at.item(row, -1))
 
 

@@ -49,7 +49,9 @@ def expand(study: Study, one_at_a_time: bool) -> tuple[Point, ...]:
         size = f"{point_count:,}" if point_count < 1e15 else "over 10^15"
         raise FdlinkError(f"the sweep and the cases make {size} points; the limit is {limits.POINTS:,}.")
     files = ChannelFiles()
-    read_once = cache(read_amplifier)  # A recorded amplifier is fitted once for all the points.
+    # Fitting a power amplifier's model to the user's files of its input and output is done once for all the
+    # points that share the fit.
+    read_once = cache(read_amplifier)
 
     def point_at(case: str, step: Step, mistakes: list[str]) -> Point:
         document = apply_layer(study.base, cases[case], mistakes)

@@ -243,7 +243,8 @@ def _user_keys(point: Point) -> Iterator[KeyUse]:
         traffic = {keys.traffic for keys in (entry, *entry.members.values())}
         for key in _non_default(entry, ("packets_per_s", "queue_packets")):
             yield KeyUse(f"{name}.{key}", traffic != {"full_buffer"}, 'while its traffic is "full_buffer"')
-        if traffic == {"relayed"}:  # The user gets the packets of its `source`, and makes none of its own.
+        # With "relayed" traffic, a user makes no packets, and gets those of the uplink user named `source`.
+        if traffic == {"relayed"}:
             for key in _non_default(entry, ("packets_per_s",)):
                 yield KeyUse(f"{name}.{key}", False, 'while its traffic is "relayed". Set it on the source')
             for key in _non_default(entry, ("packet_bits",)):
@@ -280,7 +281,7 @@ def _scheduler_keys(point: Point) -> Iterator[KeyUse]:
 
 
 def _pattern_keys(point: Point) -> Iterator[KeyUse]:
-    """Check the keys that need a certain letter in a cell's slot pattern, or a cell without its own."""
+    """Check the keys that need a certain letter in a slot pattern, or a cell that follows `[scheduler]`."""
     settings = point.settings
     # A pattern has a letter for each slot, the scheduler's unit of time. X is sub-band full duplex, and S is
     # a downlink slot that ends in `guard_symbols` silent symbols.
@@ -290,6 +291,7 @@ def _pattern_keys(point: Point) -> Iterator[KeyUse]:
     if _non_default(settings.scheduler, ("guard_symbols",)):
         has_effect = has_letter(settings, point.cells, "S")
         yield KeyUse("scheduler.guard_symbols", has_effect, "unless a slot pattern has an S")
+    # `duplex` is the duplex mode, such as full or half duplex, and is an alternative to a pattern.
     for key in _non_default(settings.scheduler, ("pattern", "duplex")):
         has_effect = any(map(follows_scheduler, point.cells))
         yield KeyUse(f"scheduler.{key}", has_effect, "while every cell has its own pattern or duplex")
@@ -324,7 +326,7 @@ def _array_keys(point: Point) -> Iterator[KeyUse]:
     unless_directions = f"{unless_cdl}, or [[users]] have positions"
 
     # The panel is the base station's antenna array. Its keys give the elements' `spacing`, their pattern
-    # (`element`), and the downtilt of each port, which feeds `rows_per_port` elements in a column.
+    # (`element`), and the downtilt of each antenna port: `rows_per_port` elements of a column, fed together.
     if panel := settings.panel:
         for key in _non_default(panel, ("spacing", "element", "tilt_deg")):
             yield KeyUse(f"panel.{key}", has_rays or has_positions, unless_directions)

@@ -24,6 +24,7 @@ _MAX_VALUES_LISTED = 4
 def misplaced_axis_mistake(name: str) -> str | None:
     """Return an error message if a name outside `[sweep]` joins several keys, as only an axis may."""
     first_key, comma, _ = name.partition(",")
+    # `rule_of` says which values a key accepts, and returns None if there is no such key.
     if not comma or rule_of(standard_key(first_key)) is None:
         return None
     return (
@@ -52,6 +53,7 @@ def unswept_key_warnings(unswept: dict[str, Axis], points: Sequence[Point]) -> I
 def _values_of(point: Point, key: str) -> list[Any]:
     """Return a key's value at a point, or its value for each user or cell that it names. None means unset."""
     first, *rest = key.split(".")
+    # IMPLIED_ENTRIES has the default contents of the lists "cells" and "users". Only its keys matter here.
     if first not in IMPLIED_ENTRIES:
         return [_nested_attribute(point.settings, [first, *rest])]
 

@@ -34,7 +34,8 @@ _NOT_WAITING = -1  # in place of a stage, for a trial that awaits no request
 def run_trials(trials: list[Trial], limits: BatchLimits, on_progress: Callable[[float], None]) -> None:
     """Run the trials of one group to their ends.
 
-    on_progress: is called often, with the number of trials done. One under way adds its share of slots.
+    on_progress: is called often, with the number of trials done. A trial under way counts as the fraction
+        of its slots that have ended.
     """
     report_at = -math.inf
     for nothing_pending in run_rounds(trials, limits):
@@ -46,10 +47,10 @@ def run_trials(trials: list[Trial], limits: BatchLimits, on_progress: Callable[[
 def run_rounds(trials: list[Trial], limits: BatchLimits) -> Iterator[bool]:
     """Run the trials of one group in rounds. After each, yield whether it left no request pending.
 
-    In a round, each trial advances until it waits for a result, pauses, ends, or has placed its share of the
-    pending requests. If it merely waits, only the awaited requests are executed. The others accumulate, so
-    that even a lone trial has large batches. Trials that wait at the earliest stage go first, and so catch up
-    with the rest and share their later batches. With few trials, what they wait for may have been computed
+    In a round, each trial advances until it waits for a result, ends, is full, or is halted by a caller that
+    runs it step by step. If it merely waits, only the awaited requests are executed. The others accumulate,
+    so that even a lone trial has large batches. Trials that wait at the earliest stage go first, and so catch
+    up with the rest and join their later batches. With few trials, what they wait for may have been computed
     ahead.
 
     limits: how many requests may be pending, and how many matrix entries a batch may have.
@@ -90,7 +91,7 @@ def run_rounds(trials: list[Trial], limits: BatchLimits) -> Iterator[bool]:
 
 
 def _share_done(trial: Trial) -> float:
-    """Return the share of a trial's slots that have ended. Those of its warm-up have negative numbers."""
+    """Return the fraction of a trial's slots that have ended. Those of its warm-up have negative numbers."""
     if trial.has_ended:
         return 1.0
     run = trial.state.configuration.settings.run
