@@ -5,7 +5,8 @@
 canceller can be run on its result:
 
 1. reference_search.py aligns the recordings, and fits a small canceller to a short range of them (a window).
-2. tracking.py uses that canceller to follow the delay, gain and DC offset through short blocks (frames).
+2. tracking.py measures the delay, gain and DC offset in each short block (a frame). The gain is the complex
+   factor by which that canceller's prediction must be scaled to match what an RX chain heard.
 3. stretches.py cuts the frames into stretches with no fault in them. Their samples are the `Segment`s.
 4. This module sets the end of one segment aside for the score.
 5. calibration.py measures the frequency offset, and each segment's gain and DC offset, on the other samples.
@@ -13,12 +14,12 @@ canceller can be run on its result:
 A canceller's filter has `span` lags, which are delays in whole samples. It uses `lookahead` later samples.
 
 A fault is a defect of the recordings, such as clipping, swapped I and Q, or a gap (samples that a file marks
-as lost). A slip is a jump in the delay, and a skew is how many samples one TX chain lags the others. The
-score is the cancellation on samples that were not fitted. A `Capture` is the pair of recordings with their
-alignment. The reference is the small canceller of step 1, whose filter extends `REACH` samples to each side,
-and the `Track` is the result of step 2. `affordable_span` is the longest filter that so many samples can
-support. An `Activity` is the range of sent samples that contain a signal, and `progress` reports to the user
-how far the work is.
+as lost). A slip is a jump in the delay, and a skew is how many samples a TX or RX chain lags the earliest of
+its kind. The score is the cancellation on samples that were not fitted. A `Capture` is the pair of recordings
+with their alignment. The reference is the small canceller of step 1, whose filter extends `REACH` samples to
+each side, and the `Track` is the result of step 2. `affordable_span` is the longest filter that can be fitted
+to a given number of samples. An `Activity` is the range of sent samples that contain a signal, and `progress`
+reports to the user how far the work is.
 """
 
 from collections.abc import Iterator
@@ -82,6 +83,7 @@ def repair(sent: Recording, heard: Recording, progress: Progress, rate_hz: float
     """Align two recordings and work around their faults. rate_hz: the sample rate, for fault messages."""
     sent_levels = measure_levels(sent, progress, "reading what was sent")
     heard_levels = measure_levels(heard, progress, "reading what was heard")
+    # Every chain starts with a skew of 0.
     capture = Capture(sent, heard, sent_levels, heard_levels, (0,) * sent.chains, (0,) * heard.chains)
     delay, reference = find_reference(capture, progress)
     clipping = list(find_clipping(heard))
@@ -99,7 +101,7 @@ def repair(sent: Recording, heard: Recording, progress: Progress, rate_hz: float
 def _repair_stretches(
     track: Track, stretches: list[range], found: list[Fault], rate_hz: float | None
 ) -> Repair:
-    """Divide and correct a capture whose frames have been followed. found: the faults known so far."""
+    """Divide and correct a capture that has been tracked (step 2). found: the faults known so far."""
     capture = track.reference.capture
     unit_gain = np.ones((capture.heard.chains, 1), complex)
     segments = [
@@ -107,6 +109,7 @@ def _repair_stretches(
         for stretch in stretches
     ]
     scored = _divide(capture, segments, []).scored
+    # `offset` is the heard carrier's frequency minus the sent one's, in cycles per sample.
     offset, gains, dc_offsets = calibrate(track, stretches, scored)
     corrected = [
         segment._replace(gain=gain[:, None], dc_offset=dc_offset[:, None])
@@ -155,6 +158,7 @@ def _divide(capture: Capture, segments: list[Segment], found: list[Fault]) -> Re
     parts, gap_faults = _without_gaps(capture, segments)
     capture = capture._replace(segments=tuple(parts or segments))
     all_faults = (*gap_faults, *found)
+    # The span depends on this count, so the count uses a filter of one lag, which needs no extra samples.
     total = sum(_activity(capture, part, span=1).samples for part in parts)
     span = affordable_span(total, capture.sent.chains)
     if not total:
@@ -165,6 +169,8 @@ def _divide(capture: Capture, segments: list[Segment], found: list[Fault]) -> Re
     long_enough = [index for index, size in enumerate(sizes) if size - span >= 2 * SCORED_SHARE * total]
     scored_index = long_enough[-1] if long_enough else int(np.argmax(sizes))
     size = sizes[scored_index]
+    # SCORED_SHARE of the total is scored, all from this segment. The limit is half of the segment's samples
+    # after the first `span`, or SCORED_SHARE of the segment if that is more.
     fitted_share = max(1 - SCORED_SHARE * total / size, min((size + span) / (2 * size), 1 - SCORED_SHARE))
 
     runs = []

@@ -4,12 +4,14 @@ A process is a generator that yields to wait on the trial's clock, which counts 
 wake at the same symbol run in the order of their `Phase`. A slot is the scheduler's unit of time. Slots with
 negative numbers are the warm-up, and are excluded from every result. A cell is one base station and its
 users, and a station is training while it sends pilots or sets up its beamformers. Events (timed changes) and
-scripts (the user's own generators) change the settings through a `Network`. They write `state.latest_point`,
-which becomes the `configuration` in force at the next slot.
+scripts (the user's own generators) change the settings through a `Network`. `state.latest_point` holds the
+settings with every change so far. At the next slot they come into force as the `resolved_settings` of
+`state.configuration`.
 
 The processes defer their physics as requests, such as a `Transmit` for a slot's data. A request is pending
-until the caller executes it, as one row of a batch. A trial is closed loop if what a slot delivers can change
-who is served next. It then waits for each slot's delivered bits, though not for its result columns.
+until the caller executes it, in a batch with similar requests. A trial is closed loop if what a slot delivers
+can change who is served next. It then waits for each slot's delivered bits, though not for the slot's
+contributions to the columns of the result tables.
 """
 
 import math
@@ -78,11 +80,12 @@ class Trial:
         network = Network(state, self.stations, self.arrivals, changes)
         if state.configuration.settings.events:
             state.clock.start(run_events(state, network))
-        if state.hooks.script:  # One script serves all the cells.
+        # `hooks` holds the user's own functions. One script serves all the cells.
+        if state.hooks.script:
             state.clock.start(run_script(state, state.hook("script", cell=0), network))
 
     def advance(self, share: float) -> None:
-        """Run the clock until a process waits, the trial ends, or `share` of its requests are pending."""
+        """Run the clock until a process waits, the trial ends, or its pending requests number `share`."""
         self._share = share
         try:
             self.state.clock.advance()
@@ -174,7 +177,8 @@ class Trial:
             self.details.before_slots(closed)
 
         if state.inter_cell:  # the record of what each cell radiates, or None with one cell
-            # A cell that is training still needs what the others sent since its current pilots began.
+            # A cell that is training still needs what the others sent since `step_start`, the symbol at
+            # which its current pilots or pause began.
             steps = [station.cell.step_start for station in self.stations if station.is_training]
             state.inter_cell.forget(before=min([slot.end, *steps]))
         # The log, if the user asked for one, records what happened when. `flush` writes out its entries.
