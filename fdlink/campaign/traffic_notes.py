@@ -1,11 +1,11 @@
 """Warnings, called notes, on a row of summary.csv whose packet traffic makes its results doubtful.
 
 A file is one packet, and its user-perceived throughput (UPT) is its size over the time from its arrival to
-its last bit. A percentile of the users' UPTs rests on unfinished files if many of the users near it had many
-files still under way when their trial ended.
+its last bit. A percentile of the users' UPTs rests on unfinished files if many of the users who rank near
+that percentile had many files still under way when their trial ended.
 
-`PointStatistics` holds the row's sums over Monte Carlo trials. A cell is a base station with
-its users, and dl and ul are the downlink and the uplink.
+A row reports one point, or combination of swept settings, and `PointStatistics` holds its sums over Monte
+Carlo trials. A cell is a base station with its users, and dl and ul are the downlink and the uplink.
 """
 
 from collections.abc import Iterator
@@ -27,6 +27,7 @@ def traffic_notes(statistics: PointStatistics) -> Iterator[str]:
                 "that limit and on run.slots. Lower packets_per_s or packet_bits."
             )
 
+    # Only a column that reports a percentile of the UPTs has a `percentile`, such as ("dl", 5).
     doubtful = [
         name
         for name, column in COLUMNS.items()

@@ -32,7 +32,8 @@ class Terms(NamedTuple):
 
     linear: G, (rows, Legendre terms, subcarriers, antennas, sources). The node's own streams come first. At
         its RX chains, their columns are the linear self-interference (SI).
-    transmitter_noise: N, of the same form, from each TX chain's white noise, and under OFDM its DAC's.
+    transmitter_noise: N, of the same form, from each TX chain's white noise. Under OFDM it includes the
+        quantisation noise of the chain's digital-to-analog converter (DAC).
     distortion: D, (rows, subcarriers, antennas, any). It is all that amplifiers, mixers and clipping
         add and that is uncorrelated with the streams, less the part that a nonlinear digital SI canceller
         models and subtracts.
@@ -84,7 +85,8 @@ class StillChannel(NamedTuple):
     path: the same for the TX chains' noise and distortion. It differs only in leaving out any auxiliary
         transmitters, which are extra TX chains that feed a cancelling signal into the RX chains.
     others: the gains from all other radios' sources, with the cell's uplink streams first.
-    noise: (rows, antennas). at_node: whether these are the node's RX chains, or else users' ideal receivers.
+    noise: the power of the white noise n at each antenna, in mW, (rows, antennas).
+    at_node: whether these are the node's RX chains, or else users' ideal receivers.
     """
 
     channel: Complex

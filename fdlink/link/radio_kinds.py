@@ -37,7 +37,11 @@ def radio_kinds(point: Point, coherences: Sequence[Coherence]) -> list[int]:
 
 
 def _node_traits(cell: Cell) -> Hashable:
-    """Return what decides the kind of a cell's node: its settings, with those that may differ blanked."""
+    """Return what decides the kind of a cell's node: its settings, with those that may differ blanked.
+
+    Besides its name and levels, these are its placement (position, bearing and the site that it shares with
+    other sectors) and its schedule (slot pattern and duplex mode). Any constant would serve as a blank.
+    """
     return replace(
         cell,
         name="",
@@ -53,13 +57,16 @@ def _node_traits(cell: Cell) -> Hashable:
 
 
 def _user_traits(user: User, coherence: Coherence) -> Hashable:
-    """Return what decides a user's kind."""
+    """Return what decides a user's kind, which includes whether it has a position, but not where."""
     channel = _without_level(user.channel)
     return user.direction, user.antennas, user.modulation, user.is_placed, channel, coherence
 
 
 def _without_level(channel: Channel) -> Channel:
-    """Return a channel without its path loss, unless that is infinite or scales a measured channel."""
+    """Return a channel without its path loss, if radios of one kind may differ in that loss.
+
+    They may not if it is infinite, which removes the channel, or if the channel's gains are read from a file.
+    """
     return replace(channel, path_loss_db=None) if loss_is_level(channel) else channel
 
 

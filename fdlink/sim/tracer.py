@@ -40,7 +40,8 @@ from fdlink.sim.trace_size import matrix_shapes
 
 Arrays = dict[str, np.ndarray]
 
-_ENTRIES_AT_ONCE = 2**18  # of the channels that are read in one batch
+# A batch reads at most this many entries of channel matrices, unless a single design has more.
+_ENTRIES_AT_ONCE = 2**18
 
 
 class _TracedInterval(NamedTuple):
@@ -57,7 +58,8 @@ class Tracer(Details):
     cells: the indices of the cells to trace.
     watch: is called after each slot of a traced cell, with the number of slots that are done and of the
         designs stored so far for that cell.
-    with_details: whether to write the details, which are rows for the report's plots.
+    with_details: whether to write the details, which are table rows about single slots, such as the SINRs
+        and constellations that the report plots.
     """
 
     def __init__(
@@ -186,7 +188,7 @@ def _data_samples(node: Cell, windows: list[Window]) -> Arrays:
 
 
 def _training_samples(node: Cell, designs: list[Combine]) -> Arrays:
-    """Return the samples of the designs' beam pilots end to end, and how many each design has."""
+    """Return the training samples, those of the beam pilots, end to end, and how many each design has."""
     by_design = [design.traced_pilots.samples if design.traced_pilots else None for design in designs]
     trainings = [each for each in by_design if each]
     return {
@@ -213,7 +215,10 @@ def _sampling(configuration: Configuration) -> Arrays:
 
 
 def _matrices(configuration: Configuration, cell: int, designs: list[Combine]) -> Arrays:
-    """Return each design's true channels and its matrices. Unused entries are zero, with a noise of 1 mW."""
+    """Return each design's true channels, beamformers and cancellers, and the receivers' noise powers.
+
+    All designs are padded to one shape. The padding is zero in a matrix, and 1 mW in a noise power.
+    """
     downlink_streams = max([design.allocation.layout.downlink_streams for design in designs], default=0)
     uplink_streams = max([design.allocation.layout.uplink_streams for design in designs], default=0)
     shapes = matrix_shapes(configuration, cell, downlink_streams, uplink_streams)
@@ -243,7 +248,7 @@ def _batch_matrices(designs: list[Combine]) -> Arrays:
     layout = rows.cell_batch.layout
     beamformers = gather(designs)
     # `medium` is the propagation model, which generates the true channel matrices between the radios. Those
-    # within each cell are read at the one instant of its design.
+    # within each cell are read only at the start of its design, so the axis of instants is dropped.
     channels = cells.medium.channels(cells, cells, rows.starts)[:, 0]
     at_node = slice(None, layout.rx_chains)
     at_users = slice(layout.rx_chains, None)
@@ -254,7 +259,7 @@ def _batch_matrices(designs: list[Combine]) -> Arrays:
         "downlink": channels[..., at_users, from_node],
         "uplink": channels[..., at_node, from_users],
         "inter_node": channels[..., at_users, from_users],
-        # The tuner is the model of the analog canceller, and turns its taps into a frequency response.
+        # A design holds the analog canceller's taps, but the trace holds their frequency response.
         "canceller": layout.hardware.analog_canceller.response(beamformers.precoders.canceller),
         "precoder": beamformers.precoders.downlink,
         "uplink_precoder": beamformers.precoders.uplink,

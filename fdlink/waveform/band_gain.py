@@ -3,14 +3,16 @@
 The Bussgang gain is the linear part of a chain's response, and what it leaves is distortion. A chain is the
 signal path of one antenna. The gain is measured with a probe of a few test symbols on each subcarrier. A
 separate fit on each subcarrier would be exact for a linear filter, but n symbols would let it absorb 1 / n of
-any distortion. One gain for the whole band has the opposite faults. So the fit takes two steps:
+any distortion. One gain for the whole band would absorb almost none, but would mistake a filter's variation
+across the band for distortion. So the fit takes two steps:
 
 1. A polynomial in frequency, which has few parameters, takes the smooth part of the gain.
 2. Each subcarrier is fitted to what that leaves. This fit is shrunk by the share of it that chance alone
    would explain, as in the James–Stein estimator. It is thus kept whole for a linear filter, and dropped for
    an amplifier without memory.
 
-Signals are (probes, subcarriers, signals, symbols). `row_powers` sums |x|² over the last axis.
+The chains' inputs and outputs are (probes, subcarriers, chains, symbols), with one probe for each run of data
+symbols under one precoder. `row_powers` sums |x|² over the last axis.
 
 `split_linear` fits outputs = A · inputs by least squares, and `solve_normal` solves such a fit's normal
 equations. `Symbols` is a complex64 array, and `Complex` a complex array of any precision.
@@ -32,7 +34,7 @@ def band_gain(inputs: Symbols, outputs: Symbols) -> Complex:
     """Return the gain from each chain's input to its output, (probes, subcarriers, chains)."""
     gain = smooth_gain(inputs, outputs)
     remainder = outputs - gain[..., None] * inputs
-    # Each chain is fitted alone, as if it were a probe of one signal.
+    # Each chain is fitted alone, with one input and one output, so its matrix is 1 × 1.
     inputs_by_chain = inputs.swapaxes(1, 2)[..., None, :]
     remainder_by_chain = remainder.swapaxes(1, 2)[..., None, :]
     ripple = shrunk_fit(inputs_by_chain, remainder_by_chain)[..., 0, 0]
