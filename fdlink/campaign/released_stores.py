@@ -26,8 +26,8 @@ from fdlink.campaign.series import Series
 # The order matters, since a stored series has its sums in the order in which they first appear here.
 _SUMMARY = {
     # Each entry is column: (numerator, denominator).
-    # Shannon rates, over the time spent on data or over all the elapsed time. "linear" is for a linear
-    # receiver.
+    # Shannon rates, over the time spent on data or over all the elapsed time. "dl_rate" decodes a user's
+    # streams jointly, and "dl_rate_linear" decodes each separately after a linear equaliser.
     "dl_rate_bps_hz": ("dl_rate", "data"),
     "ul_rate_bps_hz": ("ul_rate", "data"),
     "fd_rate_bps_hz": ("fd_rate", "data"),
@@ -127,7 +127,7 @@ def _accumulator(
     for column, (top, bottom) in columns.items():
         # The two sums, their three second moments, and the number of trials with a denominator above 0.
         names = (top, bottom, f"{top}*{top}", f"{top}*{bottom}", f"{bottom}*{bottom}", f"{bottom}>0")
-        # Sums of 0 were left out.
+        # Each sum is stored as a list of floats that add up to it. Sums of 0 were left out.
         moments[column] = [stored["sums"].get(prefix + name, []) for prefix in prefixes for name in names]
     if "series" not in stored:
         return {"moments": moments, "series": None}

@@ -6,10 +6,12 @@ A time-domain canceller is an object that removes a radio's self-interference (S
     train(sent, heard)      learns from samples in which the radio hears only itself
     cancel(sent, heard)     returns what is left of `heard`
 
-Both arrays are (blocks, chains, samples), where a chain is one antenna's signal path. Users give such an
-object as `canceller=`, and the built-in normalised least mean squares (NLMS) and recursive least squares
-(RLS) cancellers, which are the finite impulse response filters of fir.py, are such objects too. `call_hook`
-calls a user's function on copies of its arrays, and names the canceller in any error.
+`sent` is the input of the radio's transmit chains, and `heard` is the output of its receive chains. Both are
+(blocks, chains, samples), where a block is a run of consecutive samples and a chain is one antenna's signal
+path. Users give such an object as `canceller=`, and the built-in normalised least mean squares (NLMS) and
+recursive least squares (RLS) cancellers, which are the finite impulse response filters of fir.py, are such
+objects too. `call_hook` calls a user's function on copies of its arrays, and names the canceller in any
+error.
 
 A simulation computes a batch of independent cancellers together. Each is a row of the batch's arrays, and has
 an instance of its own. `SimulatedBlocks` holds the batch's windows: OFDM symbols, or runs of single-carrier

@@ -1,10 +1,10 @@
 """The radios' antenna arrays, and the coupling gain: the path gain times both antennas' gains.
 
-A `Point` holds the user's settings at one combination of swept values. Its radios are numbered: first the
+A `Point` holds the run's settings at one combination of swept values. Its radios are numbered: first the
 nodes, which are the base stations of its cells, and then the users. A node may have a panel, a grid of
-directional elements whose ports are its antennas. Any other radio has a uniform linear array of isotropic
-elements (`AntennaArray.line`). Azimuths count anticlockwise from +x, and zenith angles down from the
-vertical. A node's `bearing_deg` is the azimuth that it faces.
+directional elements. Each port of a panel feeds one or more elements, and counts as one antenna. Any other
+radio has a uniform linear array of isotropic elements (`AntennaArray.line`). Azimuths count anticlockwise
+from +x, and zenith angles down from the vertical. A node's `bearing_deg` is the azimuth that it faces.
 
 `Lines` holds the direct lines between pairs of radios, and an antenna's gain is taken along such a line. Two
 sectors, which are nodes on the same mast, have no such line, and `settings.layout`, which describes the

@@ -1,9 +1,9 @@
 """Chooses the `ChannelModel` that describes the channel between two radios.
 
 A radio is a node (a base station) or a user. The `Configuration` holds the run's settings and numbers the
-radios, with the nodes first. Radios are of one kind if one model describes their channels. A channel's owner
-is the radio whose settings describe it: a node for its self-interference, and a user for the link to its
-node.
+radios, with the nodes first. A channel's owner is the radio whose settings describe it: a node for its
+self-interference, and a user for the link to its node. All other channels, from user to user and between
+cells, share one set of settings, whose index takes the place of an owner.
 
 A model draws fading, sums the rays of one of 3GPP's clustered delay lines (CDL), plays the measured snapshots
 or paths of a file, or sums the paths that the caller's own channel function gives (custom paths). A channel's
@@ -42,7 +42,11 @@ class LinkModels:
         self._models: dict[tuple[int, int], ChannelModel] = {}
 
     def model(self, receiver: int, sender: int) -> ChannelModel:
-        """Return the model of the channel between two radios, and between others of their kinds."""
+        """Return the model of the channel between two radios.
+
+        The model also serves other pairs in the same roles whose settings differ only in such values as
+        positions, transmit powers and noise powers.
+        """
         pair = receiver, sender
         if pair not in self._models:
             if len(self._models) >= _MOST_KEPT_MODELS:

@@ -1,7 +1,8 @@
 """Warnings, called notes, on the values that a user's script sets during a Monte Carlo trial.
 
 The values of a scenario file and of its timed events are checked when it is loaded, such as for a wrong unit.
-A script's are known only as it runs, so the same warnings become notes on its row of the results.
+A script's are known only as it runs, so the same warnings become notes in the summary, the table of
+results that has one row for each simulated combination of settings.
 
 A scenario file contains the settings of a simulation, and an event is a change of settings that it lists for
 a given time. A script is a Python function that makes such changes by its own logic, as often as once in
