@@ -2,17 +2,18 @@
 
 The base station is called the node, and its TX and RX chains are the transmit and receive paths of its
 antennas. Pilots measure R · H · T, where H is the channel, and T and R are the responses of the chains. The
-analog canceller's taps lie between the chains, beside H. So taps that were set from R · H · T would miss by
-as much as T and R differ from 1, which for a measured amplifier is about −20 dB.
+analog canceller's taps lie between the chains, beside H. So taps that were set from R · H · T would be
+wrong by as much as T and R differ from 1, which for a measured amplifier is about −20 dB.
 
 A real radio calibrates that response, and so does the node. It takes out what its chains have in common, at
-a level that does not compress them. Any difference between the chains stays in the estimates, where beams can
-follow it.
+a level that does not compress them. Any difference between the chains stays in the estimates, so that the
+precoder and the combiner can allow for it.
 
-Only an amplifier model that was fitted to a recording (a measured amplifier) and a user's stage (a function
-of the samples) need this. `hardware.tx_filters` and `hardware.rx_filters` say whether the TX and the RX
-chains contain either of those. The response is measured with a probe, a fixed set of test symbols. A row is
-one of several independent estimates that are computed together.
+Only an amplifier model that was fitted to a recording (a measured amplifier) and a custom stage (a Python
+function of the samples, which the caller adds to the chains) need this. `hardware.tx_filters` and
+`hardware.rx_filters` say whether the TX and the RX chains contain either of those. The response is measured
+with a probe, a fixed set of test symbols. A row is one of several independent estimates that are computed
+together.
 """
 
 from typing import Literal
@@ -57,6 +58,7 @@ def _measured_response(
     chain, sources = own_probe(waveform, hardware, one_stream_each, BITS_PER_SYMBOL["qpsk"])
     # `chain` simulates the hardware. `mix_constant` multiplies the probe's symbols by a matrix, `to_all_bins`
     # adds the FFT bins outside the band, and `transmitter_errors` is the TX chains' output less their input.
+    # With `probe=True`, it leaves out their white noise.
     inputs = waveform.to_all_bins(chain.mix_constant(one_stream_each, sources))
     if side == "tx":
         outputs = inputs + chain.transmitter_errors(one_stream_each, sources, probe=True)

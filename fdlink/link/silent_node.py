@@ -49,11 +49,13 @@ def with_node_silent(slots: Slots) -> Slots:
 def _uplink_only(cells: Cells) -> Cells:
     """Return the same cells without their downlink users."""
     layout = cells.layout
-    # Each row of `radios` lists a cell's node, its downlink users and its uplink users.
+    # Each row of `radios` lists a cell's node, its downlink users (one for each entry of `rules.downlinks`)
+    # and its uplink users.
     downlink_users = slice(1, 1 + len(layout.rules.downlinks))
     radios = np.delete(cells.radios, downlink_users, axis=1)
     cell, *users = radios[0].tolist()
-    # An allocation is the set of users served. `subband` is whether the uplink has only part of the band.
+    # An allocation is the set of users served, here with an empty tuple for the downlink's. `subband` is
+    # whether the uplink has only part of the band.
     allocation = allocate(layout.configuration, cell, (), tuple(users), subband=layout.subband)
     # `levels` holds the powers, the noise and the path losses of the same radios.
     levels = np.delete(cells.levels, downlink_users, axis=1)
@@ -77,7 +79,7 @@ def _uplink_channel(slots: Slots) -> EffectiveChannel:
     channel = slots.channel
     rx_chains = slots.layout.node_rx_slice
     return channel._replace(
-        pieces=slots.pieces,
+        pieces=slots.pieces,  # Unlike `channel.pieces`, these count no pilots as data symbols.
         gains=channel.gains[..., rx_chains, slots.layout.downlink_streams :],
         path=channel.path[..., rx_chains, :0],  # the channel of the noise that the node's TX chains add
         noise=channel.noise[:, rx_chains] - channel.own_noise,  # less the noise that the node causes

@@ -10,8 +10,8 @@ delay. It filters each sent signal x, its conjugate x* and its third-order terms
 window's power that it leaves, and its `frequency_offset` is in cycles per sample. A `Match` is a delay, and a
 range of heard samples that have that delay.
 
-Correlation proposes a move for a chain, as it is and conjugated, and a fit to the window tests the proposal.
-`powers` is |x|².
+Correlation proposes a move (a shift in time) for a chain, as it is and conjugated, and a fit to the window
+tests the proposal. `powers` is |x|².
 """
 
 import numpy as np
@@ -69,7 +69,11 @@ def _with_tx_conjugated(reference: Reference, chain: int) -> Reference:
 
 
 def _with_tx_moved(reference: Reference, chain: int) -> Reference:
-    """Fit the window with a TX chain where it best matches the residual. Fit nothing if it is there now."""
+    """Fit the window with a TX chain where it best matches the residual. Fit nothing if it is there now.
+
+    The fit keeps the reference's `frame`, the length of the short runs of samples in which the capture is
+    later compared with the canceller's prediction.
+    """
     capture = reference.capture
     reach = min(_LARGEST_SKEW, capture.sent.samples)
     start = reference.window.start - reference.delay
@@ -110,6 +114,8 @@ def align_rx_chains(capture: Capture, anchor: Reference) -> tuple[Capture, Match
     swapped = frozenset(chain for chain, fit in enumerate(fits) if fit.capture.swapped_rx)
     if not any(skews) and len(swapped) in (0, len(fits)):
         return None
+    # The match extends beyond the window by the length of one excerpt of heard samples, which is what the
+    # search for the delay correlates with the sent ones.
     around = range(anchor.window.start - EXCERPT_SAMPLES // 2, anchor.window.stop + EXCERPT_SAMPLES // 2)
     return capture._replace(rx_skews=skews, swapped_rx=swapped), Match(min(delays), around)
 

@@ -54,7 +54,9 @@ class ChangeCache:
         """Return the configuration of `point` that takes over from `old` at `now`, a time in symbols.
 
         A channel whose coherence time changes carries on from its fading state at `now`, so only then does
-        the result depend on the time.
+        the result depend on the time. The cache identifies `old` by `without_powers_or_losses`, a copy with
+        NaN for its levels, which is the same object for all configurations that `with_levels` derives from
+        one another.
         """
         at_any_time = old.without_powers_or_losses, id(point)
         at_this_time = old.without_powers_or_losses, id(point), now
@@ -70,7 +72,7 @@ class ChangeCache:
     def _with_shape_of(self, point: Point, old: Configuration, now: int) -> Configuration:
         """Return a configuration that has all but the levels of `point`. Reuse one if there is any."""
         shape = shape_key(point)
-        if shape == shape_key(old.resolved_settings):
+        if shape == shape_key(old.resolved_settings):  # `resolved_settings` is a configuration's `Point`.
             return old
         # The user's own functions (hooks), if any, stay as they were.
         new = Configuration(point, old.hooks, old, now)

@@ -249,7 +249,7 @@ def _draw_schedule(slots: pd.DataFrame, users: pd.DataFrame, changes: Changes, s
     names = list(users["user"])
     height = 0.9 + 0.13 * min(len(names), MAX_NAMES)  # in inches: the margins, and a line for each name
     if changes:
-        height += 0.35  # for their names, above the panel
+        height += 0.35  # for their names, above the plot
     figure, (plot,) = new_figure(height=height, wide=True)
 
     legend: Legend = {}
