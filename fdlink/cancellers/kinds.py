@@ -1,6 +1,6 @@
 """Build the digital self-interference canceller of a simulated full-duplex base station, called the node.
 
-There is one class for each waveform (single carrier or OFDM) and each mode. A static canceller is fitted to
+Each waveform (single carrier or OFDM) has a static and a tracking class. A static canceller is fitted to
 pilots, and then stays as it is. A tracking canceller also adapts during the data, after subtracting its hard
 decisions on the uplink's QAM symbols. All follow the interface `LinkCanceller`. The tracking ones are
 imported only when they are needed, because their loops, which numba compiles to machine code, take time to
@@ -23,16 +23,16 @@ from fdlink.waveform.delay_basis import filter_basis
 from fdlink.waveform.protocol import Waveform
 from fdlink.waveform.single_carrier import SingleCarrier
 
-# A delay that is not a whole number of samples rings on both sides. So under OFDM, the filters of NLMS and
-# RLS reach this many samples beyond each end of their range of delays.
+# A lag is a delay in whole samples. A path between two lags spreads as a sinc pulse, which rings on both
+# sides. So under OFDM, the filters of NLMS and RLS reach this many lags beyond each end of their delays.
 _RINGING_LAGS = 6
 
 
 def make_canceller(waveform: Waveform, hardware: Hardware) -> LinkCanceller:
     """Return the node's canceller. A node that has none gets a static one with no weights.
 
-    hardware: the node's radio. Its `tracking` selects the mode. Its `canceller_order` is the highest power of
-        the sent signal that the canceller models (`Polynomial`), and 0 if there is no canceller. Its
+    hardware: the node's radio. Its `tracking` is false for a static canceller. Its `canceller_order` is the
+        highest power of the sent signal that is modelled (`Polynomial`), and 0 if there is no canceller. Its
         `filter_span` is the longest delay in the canceller's filters, as a share of OFDM's FFT window. Its
         `even_orders` adds the even-order terms, such as x·|x|, to the model of the sent signal x. Its
         `time_domain` says which time-domain canceller to use, and is None if the node uses none.

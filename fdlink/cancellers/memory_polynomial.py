@@ -53,7 +53,7 @@ MOST_NONLINEAR_LAGS = 48
 MOST_WEIGHTS = 1024
 # A weight needs at least this many training samples.
 SAMPLES_PER_WEIGHT = 8
-# The impulse response is shown over this many more lags on each side than the linear canceller uses.
+# The impulse response that the report plots has this many more lags on each side than the linear model.
 _EXTRA_LAGS_SHOWN = 12
 # The most regularisation of that impulse response, as a share of the sent power.
 _LARGEST_RIDGE = 1e-3
@@ -77,7 +77,7 @@ class Model(NamedTuple):
 
 
 class MemoryFit(NamedTuple):
-    """The state of a `MemoryPolynomialCanceller`, with what its training showed of the channel.
+    """What a `MemoryPolynomialCanceller` has learnt, of its weights and of the channel: its `state`.
 
     models: by order, for each odd order up to the canceller's. order: the one that `cancel` uses.
     linear_lags: those that order 1 uses. channel: its frequency response, and its strongest path's delay.
@@ -102,7 +102,10 @@ def affordable_span(samples: int, tx_chains: int) -> int:
 
 
 def lookahead_of(span: int) -> int:
-    """Return how many later samples a filter uses. A fractional delay also rings before its path."""
+    """Return how many later samples a filter uses.
+
+    A path whose delay is not a whole number of samples spreads as a sinc pulse, over earlier lags too.
+    """
     return span // 3
 
 
@@ -125,7 +128,7 @@ class MemoryPolynomialCanceller:
         return lookahead_of(self.span)
 
     def block_length(self, values: int) -> int:
-        """Return a block length that fills whole FFTs, and whose rows hold about `values` values in all."""
+        """Return a block length that fills whole FFTs, such that rows × length is about `values`."""
         step = segment_step(self.span)  # the new samples in each FFT of overlap-save
         return step * max(values // (self._heard_rows.stop * step), 1)
 
@@ -154,8 +157,8 @@ class MemoryPolynomialCanceller:
         if self.polynomial.nonlinear_count:
             models |= self._nonlinear_models(sums, lags, channel)
 
-        # This ridge regularisation keeps the response near zero at frequencies where the sent signal is under
-        # the residual.
+        # This ridge regularisation keeps the response near zero at frequencies where the sent signal is
+        # weaker than the residual, with both scaled as their rows are.
         ridge = min((linear.residual_power / self.heard_rms[:, 0] ** 2).mean(), _LARGEST_RIDGE)
         shown = range(max(lags.start - _EXTRA_LAGS_SHOWN, 0), min(lags.stop + _EXTRA_LAGS_SHOWN, self.span))
         return MemoryFit(
@@ -221,7 +224,7 @@ class MemoryPolynomialCanceller:
         return np.vstack([*rows, np.ones(x.shape[1])])
 
     def _linear(self, lags: range) -> Integer:
-        """Return the regressors of a linear model: the constant, and each chain's x at these lags."""
+        """Return a linear model's regressors: the constant, and each chain's x at these lags, if any."""
         return np.vstack([[self._constant_row, 0], at_lags(range(self._tx_chains), lags)])
 
     # The steps of training

@@ -64,7 +64,7 @@ class SampleRecorder:
         self.data_symbols: list[int] = []
 
     def see_signals(self, slots: Slots, row: int, signals: Signals) -> None:
-        """Keep what the cell sends and receives in the observed slot."""
+        """Keep what the cell sends and receives in this recorder's slot, which is `row` of the batch."""
         data = slots.data
         layout = slots.layout
         waveform = signals.signal_chain.waveform
@@ -83,13 +83,14 @@ class SampleRecorder:
             radiated = precoded + waveform.to_samples(signals.tx_errors[own])
         heard = waveform.to_samples(signals.heard[own])
         cancelled = waveform.to_samples(signals.cancelled[own])
-        # `stream` gives each window's samples as they go on the air, with any cyclic prefix.
+        # `waveform.stream` gives each window's samples as they go on the air, with any cyclic prefix.
         on_air = [waveform.stream(samples, windows) for samples in (precoded, radiated, heard, cancelled)]
 
         intervals = (windows.interval - firsts(data.slot)[row]).tolist()
         for index, (interval, *samples) in enumerate(zip(intervals, *on_air, strict=True)):
             symbols = np.s_[: layout.streams, : windows.samples[index]]
-            # `live` says on which subcarriers each stream is sent. A coded stream may also send zeros.
+            # `live` says on which subcarriers each stream is sent. With a channel code, a stream may also
+            # hold zeros, which are not QAM symbols and so count as not sent.
             is_sent = slots.live[windows.interval[index]].T & (sources[index][symbols] != 0)
             sent = np.where(is_sent, sources[index][symbols], 0)
             equalised = np.where(is_sent, signals.equalised[own[index]][symbols], 0)
@@ -98,7 +99,7 @@ class SampleRecorder:
 
     @classmethod
     def see_slots(cls, observers: dict[int, Self], slots: Slots, counts: ErrorCounts | None) -> None:
-        """Give each recorder the number of data symbols in each interval of its slot."""
+        """Give each recorder, keyed by its slot's row, the number of data symbols in each interval."""
         # Intervals are cut into pieces, short enough for each channel gain to be a parabola in time. Each
         # piece has its number of data `symbols`.
         symbols = sum_by(slots.pieces.interval, slots.pieces.symbols)

@@ -1,4 +1,4 @@
-"""Checking the paths that were read from a file against the radios, and selecting their antennas.
+"""Checking a file's propagation paths against the simulated radios, and selecting their antennas.
 
 A `Request` holds the user's settings (keys) for the file, and the `shape` that the receiving (rx) and the
 transmitting (tx) antennas need. Its `rx_ports` and `tx_ports` pick antennas of a larger file, counted from 1.
@@ -30,6 +30,7 @@ class PathReading(NamedTuple):
 
 def requested_paths(stored: PathArrays, request: Request) -> PathReading:
     """Return the paths between the requested antennas, or raise an error if the file does not fit them."""
+    # These keys are for channels that were measured over frequency, such as S-parameters.
     request.refuse_keys("frequency_hz", "frequencies_hz", "reference_ohm", file_kind="a file of paths")
     _check_antennas(stored, request)
     rx_antennas, tx_antennas = request.shape
@@ -61,7 +62,10 @@ def requested_paths(stored: PathArrays, request: Request) -> PathReading:
 
 
 def _check_antennas(stored: PathArrays, request: Request) -> None:
-    """Raise an error unless the file's antennas are those of the radios, or the ports choose among them."""
+    """Raise an error unless the file has the antennas of `request.shape`, or the ports choose among them.
+
+    A file may hold several receiving or transmitting radios, and the ports must then choose.
+    """
     *_, rx, tx = stored.gains.shape
     for key, radios, noun, antennas in (
         ("rx_ports", stored.receivers, "receivers", rx),

@@ -3,8 +3,8 @@
 A scenario is the user's TOML file. It may have named variants (cases), and a sweep whose axes each list
 values for a setting. A point is one case at one combination of swept values, so `Settings` has neither. A run
 simulates each point as Monte Carlo trials, each a series of slots, the scheduler's units of time. It writes a
-summary table with a row for each point, and an HTML report with plots. A bundled study is a scenario that
-comes with fdlink and has its own sections in that report.
+summary table with a row for each point, and an HTML report with plots and findings, which are results stated
+in sentences. A bundled study is a scenario that comes with fdlink and has its own sections in that report.
 
 The node is the full-duplex base station, and a cell is a node with its users. A design is the node's analog
 canceller taps, precoder and combiner. A reconfiguration renews it, on a schedule or when a fall in the SINR
@@ -159,7 +159,8 @@ class Stop(Table):
     ] = 100_000
 
 
-# A report can also lead with a column that has no confidence interval: a count of bits, or Jain's index.
+# The report's first section can also be about a column that has no confidence interval: a count of bits, or
+# Jain's fairness index.
 REPORT_METRICS = (*METRICS, "dl_bits", "ul_bits", "dl_bit_errors", "ul_bit_errors", "fairness")
 
 
