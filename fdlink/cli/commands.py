@@ -271,7 +271,10 @@ def _describe_work_done(tables: "RunTables") -> str:
 def _finish_with_report(
     tables: "RunTables", folder: Path, failures: Sequence[str] = (), inputs: Collection[Path] = ()
 ) -> None:
-    """Draw the report and print its findings. Exit with status 1 if it fails, or if there are `failures`."""
+    """Draw the report and print its findings. Exit with status 1 if it fails, or if there are `failures`.
+
+    `inputs` are the files that the run read, such as its scenario. The report never overwrites them.
+    """
     from fdlink.run_steps import draw_report
 
     outcome = draw_report(tables, folder, inputs)

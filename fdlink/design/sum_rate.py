@@ -52,7 +52,8 @@ from fdlink.units import from_db
 # The shares of its power at which a link is tried: steps of 2 dB, down to −60 dB.
 POWER_STEPS = [from_db(-2 * step) for step in range(1, 31)]
 
-# The self-interference (SI) that a precoder which protects the uplink lets through, relative to the noise.
+# The self-interference (SI) that a precoder which protects the uplink lets through, relative to the noise
+# power on one of the base station's receive chains.
 PROTECTION = 0.1
 
 # Lowers one link to a share of its power. Returns those precoders, and an upper bound on the weighted sum
@@ -143,7 +144,7 @@ def _with_uplink_protected(problem: Problem, limits: Complex) -> Complex:
     """Add a limit on the SI after the combiner that is designed for no SI, so that it need not null any."""
     silence = transmit(problem, _silent_precoder(problem))
     combiner = expected_combiner(problem, silence, uplink_beams(problem))
-    allowed_si = PROTECTION * problem.noise[:, 0, 0]  # The noise is (rows, 1, 1).
+    allowed_si = PROTECTION * problem.noise[:, 0, 0]  # The node's noise is (rows, 1, 1).
     protection = (amplitude(problem.power / allowed_si) * (combiner @ problem.residual))[:, :, None]
 
     # Rows of zeros bring the matrices of all limits to one height.

@@ -28,11 +28,15 @@ from fdlink.link.medium import Medium
 Inputs = TypeVar("Inputs", bound=tuple[Any, ...])
 Results = TypeVar("Results")
 
-# Rough sizes, for the estimate of a request's memory.
+# Rough sizes, for the estimate of a request's memory. A channel with a Doppler spread drifts, and is modelled
+# over each short piece of time by a parabola, or by a straight line where that is close enough.
 _MATRICES_PER_DRIFTING_PIECE = 8
 _MATRICES_PER_STRAIGHT_PIECE = 3
-_SYMBOLS_AT_ONCE = 1024  # that pass through the hardware together
-_PROBED_COPIES = 3  # of the samples, where test symbols measure the transmitter's distortion too
+# At most this many symbols pass through the hardware together.
+_SYMBOLS_AT_ONCE = 1024
+# With a nonlinear transmitter, the samples take this many times the memory, because test symbols (a probe)
+# are also sent to measure its distortion.
+_PROBED_COPIES = 3
 
 
 class Stage:
