@@ -133,7 +133,10 @@ URBAN_MODELS = {"uma": URBAN_MACRO, "umi": URBAN_MICRO}
 
 
 def path_gain(point: Point, lines: Lines) -> Real:
-    """Return the mean power gain along each line, with log-normal shadowing. It is NaN without positions."""
+    """Return the power gain along each line, averaged over fast fading. It is NaN without positions.
+
+    The gain includes one draw of log-normal shadowing for each pair of radios.
+    """
     propagation = point.settings.propagation
     if propagation.model in URBAN_MODELS:
         loss = _urban_loss(point, lines)

@@ -49,7 +49,7 @@ from fdlink.numerics.randomness import random_key, subkeys
 # The node's place among a cell's radios.
 _NODE = 0
 # The columns of `Cells.levels` on which a channel's gain depends: the gain of a stated loss, the inter-node
-# gain, and for each of the two whether the user wrote it in the settings.
+# gain, and for each of the two whether it is "given": written in the settings, and not just a default.
 _GAIN_LEVELS = [Level.STATED_GAIN, Level.INTER_NODE_GAIN, Level.LOSS_IS_GIVEN, Level.INTER_NODE_LOSS_IS_GIVEN]
 
 
@@ -92,7 +92,7 @@ class Cells(NamedTuple):
         of_paths = self.medium.path_gains(
             self.trials, self.radios[:, receiver], self.radios[:, sender], gains
         )
-        # Where a loss is given, the paths only add fading to it.
+        # Where a loss is written in the settings, and is not just a default, the paths only add fading to it.
         return np.where(loss_is_given(*pair), gains, of_paths)
 
     @property
@@ -188,7 +188,7 @@ class Medium:
 
         symbols: (rows,), the symbol at whose start each row is read.
         offsets: (rows, instants), times after that start, in symbols.
-        bins: on how many of the waveform's FFT bins H is wanted, if on more than its subcarriers.
+        bins: on how many of the waveform's FFT bins H is wanted. The default, 0, means its subcarriers alone.
         band: which of those to return, if not all.
         Returns a new array, (rows, instants, subcarriers or bins, antennas, inputs).
         """
@@ -385,7 +385,11 @@ class Medium:
     def _as_links(
         self, trials: Integer, receivers: Integer, senders: Integer, mean_gains: Real, path_scales: Real
     ) -> Links:
-        """Add each link's trial number, time origin and key. All the arguments are (links,)."""
+        """Add each link's trial number, time origin and key. All the arguments are (links,).
+
+        path_scales: the power gains that multiply custom paths. Those paths include their own path loss, so
+            the scale is 1, unless a loss is written in the settings. It is then the link's mean gain.
+        """
         return Links(
             trial=self._numbers[trials],
             warmup_end=self._origins[trials],

@@ -55,9 +55,10 @@ def is_sigmf(path: Path) -> bool:
 def sigmf_variables(path: Path, given_format: str | None, wanted: str) -> Variables:
     """Return the recordings (samples, chains), given the path of any SigMF file.
 
-    A collection gives one recording. If the user names another as `wanted`, the result is each stream, and
-    every other recording of an archive. `given_format` is the type of sample that the user gave, if any,
-    which must agree with the metadata.
+    `wanted` is the name of the recording that the user asked for, or "" if there is none. A collection's
+    streams are joined into one recording, unless `wanted` names something other than the collection. The
+    result is then each stream on its own, and every other recording of an archive. `given_format` is the type
+    of sample that the user gave, if any, which must agree with the metadata.
     """
     if _is_archive(path):
         files = _archive_files(path)
@@ -95,7 +96,11 @@ def _recording_variables(
 
 
 def _collection_variable(files: Files, collection_file: PurePosixPath, given_format: str | None) -> Variable:
-    """Return the streams of a collection as one variable, in which a sample's place is its true time."""
+    """Return the streams of a collection as one variable, aligned in time where the metadata allows it.
+
+    SigMF's optional field "core:global_index" is the radio's own running count of samples. If every stream
+    has it, and they overlap in time, a stream that started late is preceded by a gap.
+    """
     notes: list[str] = []
     metadata_files = _streams(files, collection_file, notes)
     streams = _recording_variables(files, metadata_files, given_format)
