@@ -160,7 +160,10 @@ def weak_slots(sent: SentSlots, link: Link) -> SlotSums | None:
 
 
 def short_slots(sent: SentSlots, link: Link) -> SlotSums | None:
-    """The slots too short for the code rate that a stream's SINR calls for, over those with coded data."""
+    """The slots too short for the code rate that a stream's SINR calls for, over those with coded data.
+
+    A code rate fits a slot if the slot holds at least one block, and its blocks decode without noise.
+    """
     return _link_sums(sent, link, sent.blocks.short_slots, sent.blocks.coded_slots) if sent.blocks else None
 
 
@@ -169,9 +172,10 @@ def unsteady_slots(sent: SentSlots, link: Link) -> SlotSums | None:
     # Only channels with a Doppler spread are checked, and only if no symbols are simulated.
     if not sent.blocks or not sent.layout.channels_vary_continuously or sent.layout.sends_symbols:
         return None
-    sinr = sent.slots.effective_sinr  # (slots, parts of a slot, subcarriers, streams)
+    # The true SINR is sampled at a fixed number of times in each slot: (slots, times, subcarriers, streams).
+    sinr = sent.slots.effective_sinr
     highest = sinr.max(axis=1)
-    lowest = np.where(sinr > 0, sinr, highest[:, None]).min(axis=1)  # A part with no symbols has 0.
+    lowest = np.where(sinr > 0, sinr, highest[:, None]).min(axis=1)  # A time with no symbols has 0.
     subcarriers = np.count_nonzero(highest, axis=1)
     unsteady_subcarriers = np.count_nonzero(highest > _UNSTEADY_RATIO * lowest, axis=1)
     is_unsteady = unsteady_subcarriers > subcarriers / 2
@@ -194,13 +198,13 @@ def band_in_use(sent: SentSlots, link: Link) -> SlotSums | None:
     if link == "dl" or not layout.shares_blocks:
         return None
     in_use = sent.slots.band_in_use(layout.uplink)[sent.slots.pieces.interval]
-    # If the two links use separate sub-bands, the uplink may use only its share of the subcarriers.
+    # If the two links use separate sub-bands, `comb.shares` gives each link's fraction of the subcarriers.
     available = layout.comb.shares.uplink if layout.subband else 1
     return SlotSums(sent.over_time(in_use), available * sent.data_symbols)
 
 
 def outage(sent: SentSlots, link: Link) -> SlotSums | None:
-    """The streams whose SINR is under the user's setting `run.outage_sinr_db`, over the streams sent.
+    """The streams whose SINR is under the setting `run.outage_sinr_db`, over the streams sent.
 
     A user that is scheduled but gets no stream adds one to both sums.
     """
@@ -217,7 +221,7 @@ def outage(sent: SentSlots, link: Link) -> SlotSums | None:
 
 
 def csi_error(sent: SentSlots, link: str) -> SlotSums | None:
-    """The relative error of the channel estimate behind the design in force, over time.
+    """The normalised mean square error of the channel estimate behind the design in force, over time.
 
     link: "dl", "ul" or "si". A design marks a channel that is absent or exactly known with NaN.
     """

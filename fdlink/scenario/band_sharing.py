@@ -22,7 +22,8 @@ from fdlink.scenario.schema.settings import Settings
 from fdlink.scenario.schema.waveform import BLOCK_SUBCARRIERS
 
 _SHARING = 'scheduler.uplink_sharing = "frequency"'
-# With this many receive antennas for each uplink stream of a cell, a comb costs about 1% of the rate.
+# With this many receive antennas for each uplink stream of a cell, the simulated rate on a comb is only
+# about 1% too low.
 _ANTENNAS_PER_STREAM = 4
 
 
@@ -59,6 +60,7 @@ def band_sharing_mistakes(
             f'{_SHARING} cannot serve training.csi = "pilots", whose estimates span the whole band. '
             'Use "perfect" or "noisy".'
         )
+    # A cell without a pattern has only F slots, but in half duplex it never allows both directions at once.
     shares_subcarriers = any(
         cell.active
         and (rules := scheduler_of(settings, cell)).allows_both_ways

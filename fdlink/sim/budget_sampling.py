@@ -38,7 +38,8 @@ from fdlink.waveform.modem import ErrorCounts
 _DRAWS = 24  # The first trials are sampled until this many slots have been drawn from them in all.
 _SLOTS_PER_DRAW = 8  # in a trial that is neither very short nor very long
 _FEWEST_DRAWS = 3  # in a trial with at least that many slots
-_DRAWS_WITH_SPECTRUM = 4  # At most this many first budgets come with a spectrum, which takes many rows.
+# At most this many first budgets come with the spectrum of the self-interference, which takes many rows.
+_DRAWS_WITH_SPECTRUM = 4
 
 
 def is_full_duplex(slots: Slots, row: int) -> bool:
@@ -70,7 +71,11 @@ class BudgetObserver:
                 observer._add_rows(slots, row, counts)
 
     def _add_rows(self, slots: Slots, row: int, counts: ErrorCounts | None) -> None:
-        """Add the rows on what each stage of cancellation leaves."""
+        """Add the rows on what each stage of cancellation leaves.
+
+        The table "budget" has the total self-interference, and "budget_terms" has each cause of interference
+        and noise. Their column "weight" is the number of data symbols that the row stands for.
+        """
         data_symbols = slots.pieces.symbols[slots.slot == row].sum()
         weight = {"weight": round(self._weight * float(data_symbols), 4)}
         totals_dbm = interference_budget(slots, row, counts)
@@ -98,7 +103,7 @@ class BudgetSample:
         self.slots = 0
         if earlier_draws < _DRAWS and not passed_over:
             self.slots = trial_slots
-            key = trial.key("budget")
+            key = trial.key("budget")  # This seeds random numbers that serve only this choice of slots.
             stretch = trial_slots / draws
             for draw in range(draws):
                 self._weights[int((draw + uniform(key, draw)) * stretch)] += stretch
