@@ -1,15 +1,15 @@
-"""Refusing, before a run starts, a user's own block (function or class) that could have no effect.
+"""Refusing, before a run starts, a custom block (the caller's function or class) that could have no effect.
 
-A role is a part of the simulator that the user's code replaces, and has the name of its argument of
-`fdlink.run`, such as `canceller=`. A scenario is the user's settings, a case is a named variant of it, and a
-point is one case at one combination of swept values. `for_case` picks the roles that one case was given.
+A role is a part of the simulator that a custom block replaces, and has the name of its argument of
+`fdlink.run`, such as `canceller=`. A scenario is the caller's settings, a case is a named variant of it, and
+a point is one case at one combination of swept values. `for_case` picks the roles that one case was given.
 
-A measure is a user's function that computes extra result columns from a trace: the arrays of channels and
+A measure is a custom function that computes extra result columns from a trace: the arrays of channels and
 samples of one cell (a base station and its users) in one trial. A trial is one Monte Carlo realisation, of
 `run.slots` time slots. The stopping rule adds trials until the column `stop.metric` is precise enough, and
 `METRICS` lists the built-in columns that it can use. In analytic mode, results come from formulas, and no
 symbols are sent. `training.csi` says how the channels are known. `formula_obstacle` objects if `stop.metric`
-needs a closed-form SINR, which a user's canceller lacks. `NO_HOOKS` stands for no user code, and
+needs a closed-form SINR, which a custom canceller lacks. `NO_HOOKS` stands for no custom blocks, and
 `COPIES_IN_MEMORY` is how many copies of a trace exist at once.
 """
 
@@ -29,7 +29,7 @@ from fdlink.wording import shown
 
 
 def _canceller_obstacle(point: Point, canceller: Any) -> str | None:
-    """Return why a user's digital canceller cannot act at a point, or None if it can."""
+    """Return why a custom digital canceller cannot act at a point, or None if it can."""
     if point.settings.run.mode != "symbols":
         return 'it works on samples, and analytic mode sends none. Set run.mode = "symbols".'
     if point.settings.training.csi != "pilots":
@@ -38,7 +38,7 @@ def _canceller_obstacle(point: Point, canceller: Any) -> str | None:
 
 
 def _design_obstacle(point: Point, design: Any) -> str | None:
-    """Return why a user's design of the canceller, precoders or combiner cannot act, or None if it can."""
+    """Return why a custom choice of the analog canceller, precoders or combiner cannot act, or None."""
     if point.settings.scheduler.uplink_sharing == "frequency":
         return (
             "it sets the uplink's precoder and the combiner on every subcarrier, and would not keep to the "
@@ -48,7 +48,7 @@ def _design_obstacle(point: Point, design: Any) -> str | None:
 
 
 def _stage_obstacle(point: Point, stage: Any) -> str | None:
-    """Return why a user's function of the transmitted or received samples cannot act, or None if it can."""
+    """Return why a custom function of the transmitted or received samples cannot act, or None if it can."""
     # A comb is a few frequencies that are evaluated in place of all the subcarriers.
     if point.settings.run.frequency_points:
         return "it works on samples of the whole band, which a comb lacks. Leave run.frequency_points out."
@@ -56,7 +56,7 @@ def _stage_obstacle(point: Point, stage: Any) -> str | None:
 
 
 def _measure_obstacle(point: Point, measure: Any) -> str | None:
-    """Return why a user's measure cannot be given its arrays (a trace for each cell), or None if it can."""
+    """Return why a custom measure cannot be given its arrays (a trace for each cell), or None if it can."""
     from fdlink.link.configuration import Configuration
     from fdlink.sim.trace_size import COPIES_IN_MEMORY, bytes_of_all_cells
 
@@ -71,7 +71,7 @@ def _measure_obstacle(point: Point, measure: Any) -> str | None:
 
 
 def unknown_stop_metric(point: Point) -> str | None:
-    """Return a message if the stopping rule waits for a column that only a user's measure could give."""
+    """Return a message if the stopping rule waits for a column that only a custom measure could give."""
     stop = point.settings.stop
     if stop is None or stop.metric in METRICS:
         return None
@@ -82,7 +82,7 @@ def unknown_stop_metric(point: Point) -> str | None:
 
 
 def unknown_report_metric(point: Point) -> str | None:
-    """Return a message if the report's main metric is a column that only a user's measure could give."""
+    """Return a message if the report's main metric is a column that only a custom measure could give."""
     metric = point.settings.report.metric
     if metric is None or metric in REPORT_METRICS:
         return None
@@ -92,7 +92,7 @@ def unknown_report_metric(point: Point) -> str | None:
     )
 
 
-# For each role that has conditions, a function of the point and the user's block. It returns the end of the
+# For each role that has conditions, a function of the point and the custom block. It returns the end of the
 # sentence "The custom ROLE cannot act: ...", or None if nothing is in the way.
 _OBSTACLES: dict[str, Callable[[Point, Any], str | None]] = {
     "canceller": _canceller_obstacle,

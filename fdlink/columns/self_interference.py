@@ -10,7 +10,7 @@ gives the antennas, spatial streams and hardware that they share. `sent.counts` 
 symbols, and is None if none were simulated. A design is one setting of the node's SI canceller and
 beamformers. An interval is a run of data symbols under one design and one equaliser update, and a piece is a
 part of an interval in which no channel jumps or drifts far. `slots.weights` is the number of symbols in each
-piece.
+piece, and `slots.slot` is the index of the slot that the piece lies in.
 
 The extended formula (`extended`) is the closed-form SINR with the hardware's noise and distortion. It works
 on sources, the columns of the effective channel, each of which is a stream or a noise. λ_A is the most
@@ -34,7 +34,7 @@ from fdlink.link.slots import Slots
 from fdlink.numerics.algebra import mean, product, row_powers, total
 from fdlink.numerics.batches import sum_by
 
-_ROUNDING = 1e-9  # A design may sit exactly on its threshold.
+_ROUNDING = 1e-9  # A design may put the SI exactly at λ_A, and floating-point error must not fail it.
 _ONE_DB_OF_NOISE = 0.26  # An error of this share of the noise costs 1 dB.
 
 
@@ -106,7 +106,7 @@ def uplink_loss(sent: SentSlots) -> SlotSums | None:
         return None
     uplink = sent.streams("ul")
     silent = with_node_silent(sent.slots)
-    # This SINR of each slot and stream treats the error in the equaliser's gain as noise.
+    # A stream's gain after the equaliser should be 1. This SINR counts any departure from 1 as noise.
     reference = silent.slot_powers(silent.extended).sinr_with_gain_error
     loss_db = decibels(reference) - decibels(sent.extended.sinr_with_gain_error[..., uplink])
 
@@ -161,7 +161,10 @@ def _noise_after_combiner(sent: SentSlots) -> tuple[Real, Real]:
 
 
 def _rx_gain(slots: Slots) -> Complex:
-    """Return the RX chains' gain as measured on test symbols, (pieces, subcarriers or 1, RX chains, 1)."""
+    """Return the RX chains' linear gain, (pieces, subcarriers or 1, RX chains, 1).
+
+    It is measured by passing a fixed set of pseudo-random symbols through the simulated hardware.
+    """
     response = slots.measurement.response
     assert response is not None, "RX chains that may filter are always measured"
     return response.gain[slots.pieces.interval, :, :, None]
