@@ -48,24 +48,24 @@ def start(
     scheduler: CustomFunction | Literal["manual"] = None,
     **roles: Unpack[RolesButScheduler],
 ) -> "Simulation":
-    """Start one trial, and return it paused at time 0, after any warm-up.
+    """Start one trial, and return it paused at time 0, after any unmeasured warm-up slots.
 
-    The trial has the same random numbers as the trial of that number in `run`. Several simulations can exist
-    at once, and do not affect each other.
+    The trial has the same random numbers as the trial of that number in the function `fdlink.run`. Several
+    simulations can exist at once, and do not affect each other.
 
     Parameters
     ----------
     scenario : Scenario, str, path or dict
-        The scenario, as for `run`. Each swept key must have a single value.
+        The scenario, as for `fdlink.run`. Each swept key must have a single value.
     trial : int
         The trial's number, counted from 0.
     case : str, optional
         The case to simulate, if the scenario has several.
     scheduler : callable, dict or "manual", optional
-        A custom scheduler, as for `run`. With "manual", `Simulation.serve` chooses the users. The scenario's
-        own scheduler then runs the warm-up, and from time 0 a cell serves nobody until it is told to.
+        A custom scheduler, as for `fdlink.run`. With "manual", `Simulation.serve` chooses the users. The
+        scenario's own scheduler then runs the warm-up, and from time 0 a cell serves nobody until told to.
     design, objective, script, channel, transmitter, receiver, canceller, measure : optional
-        Custom functions, as for `run`.
+        Custom functions, as for `fdlink.run`.
 
     Returns
     -------
@@ -110,6 +110,8 @@ class Simulation(Network):
 
     Examples
     --------
+    The default scenario has two users, whose names are "downlink" and "uplink".
+
     >>> import fdlink
     >>> simulation = fdlink.start({"run": {"slots": 4}}, scheduler="manual")
     >>> simulation.serve("downlink", None)
@@ -124,7 +126,7 @@ class Simulation(Network):
         self._scenario = scenario
         self._point = point
         self._failure: str | None = None
-        # The steps are added up here, since the clock would round each of them.
+        # The steps are added up here, in symbol periods, since the clock would round each to its resolution.
         self._symbols = 0.0
 
         # A script, even one that does nothing, tells the engine that the trial may be changed at any time.
@@ -139,7 +141,7 @@ class Simulation(Network):
 
     @property
     def done(self) -> bool:
-        """Whether the trial has reached its end, after `run.slots` slots."""
+        """Whether the trial has reached its end, after as many slots as the key `run.slots` gives."""
         return self._stepped.trial.has_ended
 
     def advance(self, seconds: float | None = None) -> None:
@@ -181,7 +183,9 @@ class Simulation(Network):
         super().set(changes)
 
     def reconfigure(self, taps: bool = True, cell: str | None = None) -> None:
-        """Make a cell's designs expire now, under any policy, as `Network.reconfigure` describes.
+        """Make a cell stop its data, estimate its channels and compute new designs now.
+
+        This works whatever schedule the key `reconfiguration.policy` sets. See `Network.reconfigure`.
 
         Parameters
         ----------
@@ -214,8 +218,8 @@ class Simulation(Network):
     def serve(self, downlink: Names = None, uplink: Names = None, cell: str | None = None) -> None:
         """Choose a cell's users from the next slot on. It needs `scheduler="manual"`.
 
-        The choice holds until the next one. A chosen user is left out of any slot in which it is inactive,
-        has no data, or has a direction that the cell's pattern does not allow.
+        The choice holds until the next one. A chosen user is left out of any slot in which it is switched
+        off (by the key `active`), has no data, or has a direction that the cell's pattern does not allow.
 
         Parameters
         ----------

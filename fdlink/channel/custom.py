@@ -1,10 +1,10 @@
-"""Asking a user's own channel function, `channel(link, rng)`, for the paths between two radios.
+"""Asking a custom channel function, `channel(link, rng)`, for the paths between two radios.
 
-A `Point` is the user's settings at one combination of swept values, and a trial is one Monte Carlo
-realisation of it. A radio is a node, which is a cell's full-duplex base station, or a user. Radios are
-numbered with the nodes first, in the order of `point.cells`, and then the users. `call_hook` calls the user's
-function and names it as the channel function in any error, and `wrong_result` words the error for a bad
-return value.
+A `Point` is the simulation's settings at one combination of swept values, and a trial is one Monte Carlo
+realisation of it. A radio is a node, which is a cell's full-duplex base station, or a user, which is a device
+that a node serves. Radios are numbered with the nodes first, in the order of `point.cells`, and then the
+users. `call_hook` calls the custom function and names it as the channel function in any error, and
+`wrong_result` words the error for a bad return value.
 
 `Paths` holds the gain matrix, the delay and the Doppler shift of each propagation path. `rng` is a NumPy
 random generator, and `described` puts a value into words for an error message.
@@ -24,7 +24,7 @@ from fdlink.scenario import Cell, Point, User
 
 @dataclass(frozen=True)
 class Link:
-    """The channel that a user's channel function is asked for.
+    """The channel that a custom channel function is asked for.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class Link:
 
 
 def describe_link(point: Point, trial: int, receiver: int, sender: int, places: Places) -> Link:
-    """Return the Link between two radios. `places` has the place of every radio, (radios,)."""
+    """Return the Link between two radios. `places` has every radio's position and height in this trial."""
     radios: list[Cell | User] = [*point.cells, *point.users]
     rx_radio = radios[receiver]
     tx_radio = radios[sender]
@@ -89,6 +89,7 @@ def describe_link(point: Point, trial: int, receiver: int, sender: int, places: 
 
     def height_of(radio: int) -> float | None:
         described = radios[radio]
+        # With `floors`, an indoor user is on a random floor, so only `places` has its height in this trial.
         has_random_floor = isinstance(described, User) and described.floors
         return places.height_m.item(radio) if has_random_floor else described.height_m
 
@@ -108,7 +109,7 @@ def describe_link(point: Point, trial: int, receiver: int, sender: int, places: 
 
 
 def ask_for_paths(function: Callable[..., Any], link: Link, seed: int) -> Paths | None:
-    """Call a user's channel function with a generator of this seed, and check what it returns.
+    """Call a custom channel function with a generator of this seed, and check what it returns.
 
     None means that the function leaves this link to the built-in channel model.
     """

@@ -3,8 +3,8 @@
 A link is one transmitter and one receiver in one Monte Carlo trial. The simulator reads many at once: `Links`
 names them and holds each one's mean power gain, and `Instants` holds the times at which each is read, in
 symbol periods, as a `symbol` and some `offsets` after it. Time 0 for the paths is the end of a trial's
-warm-up. A snapshot is the file's paths at one instant. Under OFDM, a path that outlasts the cyclic prefix
-turns partly into inter-symbol interference (ISI).
+warm-up, which is its unmeasured beginning. A snapshot is the file's paths at one instant. Under OFDM, a path
+that outlasts the cyclic prefix turns partly into inter-symbol interference (ISI).
 """
 
 from dataclasses import dataclass
@@ -24,10 +24,11 @@ from fdlink.units import from_db
 
 @dataclass(frozen=True)
 class FilePathChannel:
-    """A channel model that plays a file's snapshots in turn, or moves its only one by its Doppler shifts.
+    """A channel model that uses a file's snapshots in turn, or evolves its only one by its Doppler shifts.
 
+    measured: the file's snapshots. Its `doppler_hz` is the largest magnitude of any path's Doppler shift.
     coherence: when one snapshot gives way to the next.
-    snapshots_per_trial: how many snapshots one trial plays.
+    snapshots_per_trial: how many snapshots one trial goes through.
     symbol_rate: in symbols per second.
     isi_share: the share of the power that becomes ISI, as a mean over the snapshots.
     """
@@ -40,7 +41,10 @@ class FilePathChannel:
     isi_share: float
 
     def response(self, links: Links, instants: Instants, frequencies_hz: Real) -> Complex:
-        """Return H(f, t), (links, instants or 1, frequencies, rx, tx)."""
+        """Return H(f, t), (links, instants or 1, frequencies, rx, tx).
+
+        If no path has a Doppler shift, a snapshot is constant in time, and the second axis has length 1.
+        """
         times_s = np.zeros((len(links.trial), 1))
         if self.measured.doppler_hz:
             times_s = ((instants.symbol - links.warmup_end)[:, None] + instants.offsets) / self.symbol_rate

@@ -2,9 +2,9 @@
 
 The noise rise is the power of thermal noise and interference over that of the thermal noise alone, on a
 receive chain of a base station. Each source has an interference-to-noise ratio (INR), and the noise rise is
-1 plus their sum. All are columns of the summary, in dB, each with the half-width of its 95% confidence
-interval in a column whose name ends in `_ci95`. A cell is a base station (node) with its users, and a site is
-a mast, which several cells (sectors) may share.
+1 plus their sum. All are in dB, in the table of results `run.rows`, each with the half-width of its 95%
+confidence interval in a column whose name ends in `_ci95`. A cell is a base station (node) with its users,
+and a site is a mast, which several cells (sectors) may share.
 
 A `Run` holds a simulation's results. A case is a named variant of the settings, and a point is a case at one
 combination of swept values. `run.featured` has one point of each case, from the middle of the sweep. A
@@ -28,6 +28,7 @@ SOURCES = {
     "ul_inr_sectors_db": "the site's other sectors",
     "ul_inr_sites_db": "other sites",
     "ul_inr_users_db": "other cells' users",
+    # This is the quantisation, distortion and phase noise that the chain adds even without self-interference.
     "ul_inr_receiver_db": "the receiver",
 }
 _LABEL_WIDTH = 18  # characters
