@@ -1,12 +1,13 @@
 """The gain of equalised symbols, measured on the symbols themselves.
 
 The measured SINR is |g|² / mean |z − s|², for a sent symbol s, its equalised estimate z, and the true gain g
-from s to z. Usually the channel and the equaliser give g exactly. But a time-domain canceller of
-self-interference, which is a user's own or an adaptive filter, may also scale or filter the uplink, and no
-formula knows how. Its g is found from the sums Σ s* z in two steps:
+from s to z. Usually the SINR formula gives g exactly, from the channel and the equaliser. But a time-domain
+canceller of self-interference, which is an adaptive filter or custom code plugged into the simulator, may
+also scale or filter the uplink in a way that the formula does not know. Then g is found from the sums Σ s* z
+in two steps:
 
 1. One complex factor on the formula's gains is fitted to the whole band.
-2. Each subcarrier is fitted to what that leaves. A fit to n symbols explains 1 / n of their noise by chance,
+2. Each subcarrier is fitted to what that leaves. A fit to m symbols explains 1 / m of their noise by chance,
    so it is shrunk by that share, as in the James–Stein estimator. The fit is therefore kept for a canceller
    that filters the uplink, and dropped for one that does not.
 

@@ -73,7 +73,7 @@ class SinrMargin:
         self._updates = 0
 
     def observe(self, error_db: float, symbols: int) -> None:
-        """Record by how much the expected SINR of some symbols exceeded the measured one."""
+        """Record by how much the expected SINR of so many QAM symbols exceeded the measured one."""
         if abs(error_db) > LARGEST_ERROR_DB:
             error_db = math.copysign(LARGEST_ERROR_DB, error_db)
         self._symbols += symbols

@@ -83,6 +83,7 @@ def shapes_of(point: Point, hooks: Hooks) -> Shapes:
 
     # Every setting in these sections that is not at its default adds an impairment, such as distortion or
     # noise. `model_dump` returns those settings, and `noise_db` is the only one that is not a distortion.
+    # `selectivity_db` is left out, as it only turns the downlink's sub-band into white noise in the uplink's.
     tx_keys = settings.transmitter.model_dump(exclude_defaults=True)
     tx_keys |= settings.amplifier.model_dump(exclude_defaults=True)
     rx_keys = settings.receiver.model_dump(exclude_defaults=True, exclude={"selectivity_db"})
@@ -122,7 +123,8 @@ def shapes_of(point: Point, hooks: Hooks) -> Shapes:
     if ranks_interferers and not drifting:  # A square root of their covariance replaces those sources.
         outside_sources = max([rx_chains, *downlink])
     if ranks_interferers and not settings.run.frequency_points:
-        # RX chains that are not ideal, which a comb rules out, each have a source for the cells left out.
+        # RX chains that are not ideal each have a source for the cells left out. Such chains cannot be used
+        # with `run.frequency_points`.
         outside_sources += rx_chains
     inputs = tx_chains + sum(uplink)
     # A design depends on the self-interference, and on the channel of each user that it serves.
@@ -161,8 +163,8 @@ def _designs_per_slot(point: Point, coherences_s: list[float], tx_chains: int, i
         wanted = settings.run.slot_s / timing.period_s
 
     # A design cannot follow the last one before its pilots have been sent and it has been computed. Under
-    # OFDM a step of training takes `step_symbols`. On a single carrier, each antenna sends `link_pilots`
-    # symbols, and each TX chain `si_pilots` more to measure the self-interference.
+    # OFDM one burst of pilots lasts `step_symbols` symbols. On a single carrier, each antenna sends
+    # `link_pilots` symbols, and each TX chain `si_pilots` more to measure the self-interference.
     symbols_each = timing.compute_s * settings.run.symbol_rate_hz
     if training.csi == "pilots" and settings.waveform.is_ofdm:
         symbols_each += training.step_symbols
@@ -179,7 +181,8 @@ def _canceller_terms(point: Point) -> int:
     canceller = point.settings.digital_canceller
     if canceller.mode == "off" or canceller.order == 1:
         return 1
-    # Besides x and its conjugate, each odd order has three terms, and each even order has one.
+    # Besides x and its conjugate x*, order 3 has the terms x·|x|², x*·|x|² and x³. Each higher odd order has
+    # the previous three times |x|², and each even order has one term, such as x·|x|.
     return 2 + (canceller.order // 2) * (4 if canceller.even_orders else 3)
 
 

@@ -99,7 +99,11 @@ class Ofdm(Waveform):
     # Framing
 
     def windows(self, pieces: Pieces, keys: Integer, pilots: Integer | None = None) -> Windows:
-        """Return a window for each data symbol. pilots: (intervals, any), the times of those to leave out."""
+        """Return a window for each data symbol.
+
+        keys: (intervals,), the seeds from which each interval's windows derive their own keys.
+        pilots: (intervals, any), the times of the pilot symbols, which are left out.
+        """
         places = np.arange(pieces.length.sum())
         if pilots is not None:
             piece, _ = pieces.locate(places)
@@ -167,7 +171,7 @@ class Ofdm(Waveform):
         return signals
 
     def stream(self, samples: Symbols, windows: Windows) -> list[Symbols]:
-        """Put the cyclic prefix, rounded to whole samples, in front of each symbol."""
+        """Return each symbol's samples as they go on the air, after a cyclic prefix of whole samples."""
         prefix = samples[..., self.bins - round(self.prefix * self.bins) :]
         return list(np.concatenate([prefix, samples], axis=-1))
 
@@ -274,9 +278,10 @@ class Ofdm(Waveform):
         return between_symbols
 
     def ici_caused(self, gains: Complex, pieces: Pieces) -> Complex:
-        """Return the rms change of the gains within an FFT window.
+        """Return the rms change of the gains within an FFT window, with an empty last axis if it is none.
 
-        For a window of length T, its mean power is (π f_D T)² / 6 of the fading power, at the Doppler f_D.
+        Its squared magnitude is the ICI power that a source on one subcarrier puts on all the others. For a
+        window of length T, the mean of that is (π f_D T)² / 6 of the fading power, at the Doppler f_D.
         """
         if gains.shape[1] == 1:
             return gains[:, 0, ..., :0]
@@ -333,7 +338,10 @@ class Ofdm(Waveform):
     def linear_part(
         self, feeds: Complex, sources: Symbols, signals: Symbols, filters: bool = False
     ) -> Complex:
-        """Scale each row of the feeds by one gain for the whole band, since an OFDM signal is Gaussian.
+        """Scale each row of the feeds by one gain for the whole band.
+
+        An OFDM signal is nearly Gaussian, so by Bussgang's theorem a memoryless amplifier gives the same
+        linear gain to every source and subcarrier in it.
 
         The gains are those that best explain `signals` from feeds · sources. `feeds` holds the matrices from
         the sources to the amplifiers' inputs, which are usually the precoder. With `filters`, the gains
@@ -350,7 +358,10 @@ class Ofdm(Waveform):
         return filtered_feeds(feeds, self._by_subcarrier(sources), inputs, outputs)
 
     def chain_gain(self, inputs: Symbols, outputs: Symbols, filters: bool) -> Complex:
-        """Return each chain's gain on each subcarrier with `filters`, and otherwise one for all the bins."""
+        """Return each chain's linear gain during a probe, on each subcarrier or as one for all the bins.
+
+        filters: whether the gain may vary across the band, and so is found for each subcarrier.
+        """
         if filters:
             return band_gain(self._by_subcarrier(inputs), self._by_subcarrier(outputs))
         return common_gain(inputs, outputs, np.arange(0, len(inputs), PROBE_SYMBOLS))[:, None]
