@@ -78,10 +78,11 @@ def trace(
     Returns
     -------
     dict of numpy.ndarray
-        The arrays by name, which docs/traces.md lists in full. Channels and weights have one matrix for each
-        design: for example, the self-interference channel `si` is (designs, RX chains, TX chains), and has a
-        subcarrier axis after the first under OFDM. The transmitted samples `sent` are (TX chains, samples),
-        and the received samples `heard` are (RX chains, samples). Samples are complex, in √mW.
+        The arrays by name, which docs/traces.md lists in full. Channels, cancellers, precoders and the
+        combiner have one matrix for each design: for example, the self-interference channel `si` is (designs,
+        RX chains, TX chains), and has a subcarrier axis after the first under OFDM. The transmitted samples
+        `sent` are (TX chains, samples), and the received samples `heard` are (RX chains, samples). Samples
+        are complex, in √mW.
 
     Raises
     ------

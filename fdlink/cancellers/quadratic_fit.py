@@ -97,7 +97,10 @@ def subtract_fit(result: Series, target: Series, inputs: Inputs, weights: Comple
 
 @compiled_in_place
 def add_to_gram(gram: Complex, inputs: Inputs, confidence: float, span: Span) -> None:
-    """Add a span's samples to the Gram matrix, in place. confidence: the weight of each sample."""
+    """Add a span's samples to the Gram matrix, in place.
+
+    confidence: the factor on each of these samples' squared errors in the sum that the fit minimises.
+    """
     streams = len(inputs)
     for left in range(streams):
         for right in range(left + 1):
@@ -141,7 +144,8 @@ def leave_one_out(result: Series, errors: Series, inputs: Inputs, factor: Comple
     """Turn `result`, a target less its fit, into each sample less the fit to all the other samples.
 
     A sample with the regressors u has the leverage h = uᴴ Gram⁻¹ u. It has pulled the fit towards itself by
-    h / (1 − h) times its entry in `errors`, and that much is added back.
+    h / (1 − h) times its entry in `errors`, and that much is added back. `result` still contains the uplink
+    user's QAM symbols, while `errors` is `result` less the nearest QAM point to each sample.
     """
     inverse = np.zeros(factor.shape, np.complex128)
     for row in range(factor.shape[1]):

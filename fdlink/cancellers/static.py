@@ -70,7 +70,11 @@ class StaticCanceller(ABC):
         return self._fit(pilots, drive, terms)
 
     def cancel(self, state: CancellerWeights, blocks: SimulatedBlocks) -> CancellerWeights:
-        """Subtract the modelled SI within the band, in place. The weights stay as they are."""
+        """Subtract the modelled SI from `blocks.heard` in place, and return the weights unchanged.
+
+        Under OFDM, `heard` may continue past the subcarriers with FFT bins outside the signal's band. Those
+        are not cancelled.
+        """
         in_band = blocks.heard[..., : blocks.streams.shape[2]]
         if state.linear.size:
             in_band -= blocks.mix(state.linear, blocks.streams)
@@ -100,7 +104,8 @@ class SingleCarrierCanceller(StaticCanceller):
 
     def _fit(self, pilots: SimulatedBlocks, drive: Complex, terms: Symbols) -> CancellerWeights:
         """Fit one gain for each stream and each nonlinear term."""
-        # Without memory, the streams span every linear signal that is sent. Each row is one window.
+        # A flat channel has no delays, so the linear SI is a weighted sum of the streams. The pilots of each
+        # canceller in the batch are a single window.
         streams = drive.shape[-1]
         length = pilots.windows.samples.item(0)
         regressors = np.concatenate([pilots.streams[:, :streams, :length], terms[..., :length]], axis=1)

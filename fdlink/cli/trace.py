@@ -73,8 +73,9 @@ def _print_shapes(arrays: dict[str, Any]) -> None:
 
 def _explain_missing_samples(arrays: dict[str, Any]) -> None:
     """Say why the trace has no IQ samples, or why all its received samples are zero, if either is so."""
-    # `sent` and `heard` are the node's transmitted and received samples, and `data_s` is the seconds of data
-    # under each design. Analytic mode computes results from formulas, and simulates no samples.
+    # `sent` and `heard` are the node's transmitted and received samples, and `data_s` holds the seconds for
+    # which data was sent with each of the trial's successive designs. Analytic mode computes results from
+    # formulas, and simulates no samples.
     if arrays["sent"].size == 0:
         reason = 'run.mode is "analytic"' if arrays["data_s"].any() else "no data flows in this trial"
         print_status(f"There are no IQ samples, as {reason}.")

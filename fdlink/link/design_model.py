@@ -123,7 +123,8 @@ class DesignModel:
         return chain.train_canceller(precoder, auxiliary_transmitters, sources, heard)
 
     def arriving(self, channel: StillChannel, transmission: Transmission) -> Terms:
-        """Return the terms at the antennas."""
+        """Return the terms at the antennas, before the receivers act on them."""
+        # `arriving_terms` never reads the modulation order, so the 0 is only a placeholder.
         cell = self._cell(channel, transmission.precoder, bits=0)
         return arriving_terms(self.hardware, cell, transmission)
 
@@ -148,6 +149,7 @@ class DesignModel:
             )
         else:
             cell = self._cell(self._over_all_bins(channel), precoder, bits)
+            # `evaluate` is given no digital canceller's weights, since the linear SI is removed below.
             terms = evaluate(self.waveform, self.hardware, cell, None, transmission).all_received()
 
         if channel.at_node and self.hardware.canceller_order:
@@ -171,8 +173,8 @@ class DesignModel:
     def _probed(self, channel: StillChannel, transmission: Transmission, bits: int) -> Terms:
         """Return the terms after the RX chains, as the mean over enough probes to design a combiner on.
 
-        None of them is the probe that slots take. A combiner would null that very sample of
-        the distortion better than any other, and the slots' SINR would read high.
+        None of them is the probe that simulated slots use. A combiner designed on that probe would null its
+        distortion better than that of any other symbols, and the slots' SINR would be too high.
         """
         precoder = transmission.precoder
         digital = transmission.digital_canceller
@@ -191,9 +193,9 @@ class DesignModel:
         width = max(cell.rx_chains, transmission.distortion.shape[-1])
         distortion = side_by_side(*(padded(terms.distortion, width) for terms in each)) / math.sqrt(draws)
         if self.waveform.bins > 1 and self.hardware.canceller_order:
-            # On each subcarrier, a fit of d streams to n random symbols takes d / n of the distortion for
-            # linear SI, which `received` drops.
-            # `live_streams` marks the streams that have power.
+            # On each subcarrier, a fit of d streams to n random symbols mistakes the share d / n of the
+            # distortion's power for linear SI. `received` drops the linear SI, so that share is restored
+            # here. `live_streams` marks the streams that have power.
             streams = live_streams(precoder).sum(axis=1)[:, None, None, None]
             distortion *= np.sqrt(vectors / np.maximum(vectors - streams, 1))
         return each[0]._replace(distortion=distortion)
@@ -224,7 +226,7 @@ class DesignModel:
         )
 
     def _source_bits(self, precoder: Complex, bits: int, other_sources: int) -> Integer:
-        """Return the bits in each source's symbols, (rows, sources)."""
+        """Return the bits in each source's symbols, (rows, sources). Here 0 marks a silent stream."""
         others = (*self.uplink_bits, *[GAUSSIAN] * other_sources)[:other_sources]
         own = np.where(live_streams(precoder), bits, 0)
         return np.hstack([own, np.tile(np.array(others, np.int64), (len(precoder), 1))])
