@@ -48,9 +48,9 @@ _EXACT_FIT = 1e-5
 # In such a fit, a gain under this share of its antenna pair's largest gain needs no tap.
 _UNUSED_GAIN = 1e-3
 
-# The fields of a `Problem` that have a subcarrier axis: four channels, C_k, the residual channel, and
-# `matched_beams`. Those are the precoding vectors along which the taps cancel, if they were fitted to a
-# precoder and not to whole antenna pairs.
+# The fields of a `Problem` that have a subcarrier axis. `inter_node` is the channel from the uplink users to
+# the downlink users. `matched_beams` are the precoding vectors along which the taps cancel, if they were
+# fitted to a precoder and not to whole antenna pairs.
 _MATRIX_FIELDS = ("si", "downlink", "uplink", "inter_node", "canceller", "residual", "matched_beams")
 
 
@@ -65,8 +65,9 @@ class Proposal:
     Parameters
     ----------
     canceller : array_like, shape (M_k, N_k), optional
-        The analog canceller C_k, non-zero only where there is a tap. The hardware adds its tap errors.
-        It is read when `problem.residual` is None. The other three are read once there is a residual.
+        The analog canceller C_k, non-zero only where there is a tap. The hardware adds errors to each tap's
+        attenuation and phase. C_k is read when `problem.residual` is None. The other three are read once
+        there is a residual.
     precoder : array_like, shape (N_k, d_k), optional
         The node's precoder V_k, in √mW. Several downlink users have a column each, in their order.
     combiner : array_like, shape (d_m, M_k), optional
@@ -214,8 +215,8 @@ def _ask_design(problem: Problem) -> Proposal:
 
 
 def _user_problem(problem: Problem) -> Problem:
-    """Return a batch of one as users see it. The arrays are copies, so custom code cannot change a run."""
-    # These two fields are internal to the simulator, so they are blanked.
+    """Return a batch of one as custom code sees it. The arrays are copies, so it cannot change a run."""
+    # The design functions and the radios' isolation between sub-bands are internal, so they are blanked.
     fields: dict[str, Any] = {"custom_designs": None, "isolation": None}
     for name in _MATRIX_FIELDS:
         if (matrices := getattr(problem, name)) is not None:

@@ -55,7 +55,7 @@ def uplink_grant(cells: Cells) -> UplinkGrant:
     layout = cells.layout
     places = range(1 + len(layout.rules.downlinks), cells.radios.shape[1])
     levels = cells.levels[:, places.start :]
-    power = levels[..., Level.POWER].copy()
+    power = levels[..., Level.POWER].copy()  # This is P_max until power control lowers it.
     block_power = np.zeros_like(power)  # A user with no target for each block can power any number of them.
 
     # A target is infinite if it is not in use.
@@ -77,6 +77,7 @@ def uplink_grant(cells: Cells) -> UplinkGrant:
             np.where(has_block_target, np.minimum(power, most_blocks * block_power), power), None
         )
 
+    # The keys are the seeds of the users' channels. Each gives one uniform draw, the one with index 0.
     keys = cells.medium.keys(cells.trials[:, None], cells.radios[:, :1], cells.radios[:, places.start :])
     preferences = uniforms(keys ^ _PLACE_IN_BAND, np.array(0))
     block_count = int(most_blocks)
@@ -136,13 +137,14 @@ def _first_blocks(counts: Integer, preferences: Real, block_count: int) -> Integ
 
 
 def _filled_shares(layout: Layout, band: range, first_blocks: Integer, counts: Integer) -> Real:
-    """Return the share of each point that lies in the blocks of each stream, (rows, points, streams)."""
+    """Return the share of each point that lies in each spatial stream's blocks, (rows, points, streams)."""
     # A start is a first subcarrier, and a stop is the one after the last. The axes are (rows, points, users).
     starts = band.start + BLOCK_SUBCARRIERS * first_blocks[:, None]
     stops = starts + BLOCK_SUBCARRIERS * counts[:, None]
     point_starts, point_stops = layout.comb.spans(layout.subband).T[..., None]
     overlap = np.minimum(stops, point_stops) - np.maximum(starts, point_starts)
-    # The divisor is the number of subcarriers that each point of the uplink stands for.
+    # The divisor is the number of subcarriers that each point of the uplink stands for. The band weight
+    # corrects the comb's spacing when each direction keeps to its own subcarriers, and is otherwise 1.
     fill = np.maximum(overlap, 0) / (layout.comb.spacing * layout.band_weights[layout.uplink.start])
 
     streams_of_users = [user.streams.stop - user.streams.start for user in layout.rules.uplinks]

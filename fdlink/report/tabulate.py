@@ -32,7 +32,7 @@ RESULT_COLUMNS = (
     "dl_rate_bps_hz",  # the Shannon rate
     "ul_rate_bps_hz",
     "fd_throughput_bps_hz",  # the data that was delivered
-    "dl_sinr_db",  # the signal to interference and noise ratio (SINR), by formula
+    "dl_sinr_db",  # the signal to interference and noise ratio (SINR), by the formula for ideal hardware
     "dl_sinr_measured_db",  # the SINR measured on the simulated symbols
     "ul_sinr_db",
     "ul_sinr_measured_db",
@@ -43,7 +43,8 @@ RESULT_COLUMNS = (
     # the share of time in which the radio's self-interference after the analog canceller is within
     # `design.analog_threshold_dbm`
     "si_ok_fraction",
-    "overhead_fraction",  # the share of time spent on pilots, cyclic prefixes and retuning its canceller
+    # the share of time spent on pilots, guard symbols, cyclic prefixes and retuning the analog canceller
+    "overhead_fraction",
 )
 
 
@@ -68,7 +69,8 @@ def results_table(run: Run) -> FormattedTable:
         point_columns = ["case", "swept"]
     else:
         point_columns = ["case", *(axis.key for axis in run.axes_at(summary.iloc[0]))]
-    measures = measure_columns(summary.columns)  # those of the user's own function
+    # A measure is a custom Python function that adds its own result columns to the summary.
+    measures = measure_columns(summary.columns)
     return format_table(run, summary, [*point_columns, "trials", *measures, *RESULT_COLUMNS])
 
 
