@@ -2,8 +2,9 @@
 
 A run simulates one scenario, the user's settings, which it saves as scenario.toml beside its CSV tables.
 run.json says how the run ended and lists its files. The public `Results` class and the HTML report read
-everything through `RunTables`. A point is one variant of the scenario at one combination of values of the
-swept settings (`swept_keys`). The setting `run.record` adds a log of every time slot and simulated event.
+everything through `RunTables`. A scenario may list cases, which are named sets of changes to its settings.
+A point is one case at one combination of values of the swept settings (`swept_keys`). The setting
+`run.record` adds a log of every time slot and simulated event.
 """
 
 import io

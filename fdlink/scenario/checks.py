@@ -238,8 +238,9 @@ def _check_alpha(settings: Settings, cells: tuple[Cell, ...], users: tuple[User,
                 f"{cell.tx_antennas}."
             )
 
-    # In multi-user MIMO all users share α, and a user that is served alone takes as many streams as it can.
-    # Open-loop precoding sends α streams at equal power.
+    # Open-loop precoding sends α streams at equal power to one multi-antenna user, which needs α antennas to
+    # separate them. Multi-user MIMO is not checked, because its users share the α dimensions, and in a slot
+    # that serves one multi-antenna user alone, α is lowered to fit its antennas.
     if design.precoding != "open_loop" or settings.scheduler.downlink_users > 1:
         return
     too_many_streams = set()
