@@ -25,14 +25,22 @@ from fdlink.numerics.algebra import product, row_powers, side_by_side
 
 
 class AtDownlinkUsers(NamedTuple):
-    """The gains from all that the cell's uplink users radiate, and the white noise with what they add."""
+    """What the downlink users receive besides the node's signal.
+
+    interference: the gains from the streams of the cell's uplink users, and from any leakage of theirs.
+    noise: the white noise power, including what the downlink users' selectivity lets in of those streams.
+    """
 
     interference: Complex
     noise: Real
 
 
 def node_noise(problem: Problem, precoder: Complex, other_cells: Complex) -> Real:
-    """Return the node's white noise, plus what its selectivity lets in of the signals of all cells."""
+    """Return the node's white noise, plus what its selectivity lets in of the signals of all cells.
+
+    precoder: the node's own, for the downlink.
+    other_cells: the gains from the other cells' sources to the node's receive antennas.
+    """
     subbands = problem.rules.subbands
     if not (problem.isolation and subbands):
         return problem.noise
@@ -42,7 +50,7 @@ def node_noise(problem: Problem, precoder: Complex, other_cells: Complex) -> Rea
 
 
 def at_downlink_users(problem: Problem, uplink_precoder: Complex) -> AtDownlinkUsers:
-    """Return what the downlink users receive besides the node's signal."""
+    """Return the interference and noise at the downlink users when the uplink sends with this precoder."""
     interference = product(problem.inter_node, uplink_precoder)
     subbands = problem.rules.subbands
     if not (problem.isolation and subbands and interference.size):

@@ -135,9 +135,10 @@ class Configuration:
         self.analog_threshold = from_db(settings.design.analog_threshold_dbm)
         self.csi = csi_settings(settings)
 
-        # No formula says what a time-domain digital canceller leaves. Changes may yet turn full duplex on.
+        # No closed-form formula gives the uplink's SINR after a time-domain digital canceller. Results that
+        # need one are left empty if the run uses full duplex, or if an event or a script may turn it on.
         # A trial that the caller advances step by step, with `fdlink.start`, has `idle_script` as its script.
-        # It keeps the formulas that it would have under `fdlink.run`, and refuses that change instead.
+        # It keeps the results that it would have under `fdlink.run`, and refuses that change instead.
         may_change = settings.events or hooks.script not in (None, idle_script)
         may_use_canceller = allows_both_ways(settings, point.cells) or may_change
         lacks_formula = bool(self.hardware.time_domain and may_use_canceller)

@@ -43,7 +43,8 @@ _MAX_TRACE_BYTES = 2**27  # of the arrays that are kept for a user's function th
 _MAX_CUSTOM_CHANNELS = 4096  # pairs of radios, whose paths a user's function gives
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-# A group that takes more than this is freed as soon as it ends. For a smaller one, the search is too slow.
+# A group that takes more than this is freed as soon as it ends. A smaller one is not worth the time that a
+# garbage collection takes.
 _LARGE_GROUP_BYTES = 2**26
 _KEPT_BLOCK_BYTES = 31 * 2**20
 
@@ -111,7 +112,7 @@ class Simulator:
                 yield result
 
     def start_trials(self, numbers: list[int], sinks: list[Sink]) -> list[Trial]:
-        """Return a group of trials whose clocks have yet to run. Each writes its rows to its own sink."""
+        """Return a group of trials that are set up but not yet run. Each writes its rows to its own sink."""
         _keep_freed_memory()
         origins = [self._timeline.warmup_end(number) for number in numbers]
         notes = [set(self._timeline.notes) for _ in numbers]

@@ -289,7 +289,8 @@ def _combiner_needs_other_cells(layout: Layout) -> bool:
     # Interferers are ranked in a large network, where only the strongest other cells get channel matrices.
     if not layout.configuration.ranks_interferers:
         return True
-    # A combiner that every slot replaces changes no SINR, so a large network saves the work.
+    # The node may compute a new combiner from the pilots in each slot, the scheduler's unit of time. If no
+    # SINR then depends on the design's own (`uses_design_combiner` is False), a large network saves the work.
     return layout.uses_design_combiner and layout.rx_chains > 0
 
 
