@@ -149,7 +149,7 @@ def set_taps(problem: Problem, keys: Integer) -> Taps:
         taps = join([each._replace(beams=padded(each.beams, tx_chains)) for each in by_row])
     else:
         taps = place(problem)
-    # The tuner is the canceller's hardware, which sets each gain with an error.
+    # `realise` returns the gains as the hardware sets them, each with an error in magnitude and phase.
     return taps._replace(gains=rules.hardware.analog_canceller.realise(taps.gains, keys))
 
 

@@ -1,6 +1,7 @@
 """Checks of the three approximations that make a large network affordable.
 
 - `run.frequency_points` evaluates channels, beamformers and SINRs on only a few subcarriers, called a comb.
+  Each of these points stands for the stretch of the band around it.
 - `run.interferers` gives channel matrices only to the strongest other cells.
 - `run.hold_channels` reads a drifting channel once in each slot, the scheduler's unit of time.
 
@@ -100,6 +101,7 @@ def _comb_mistakes(settings: Settings, cells: Sequence[Cell], points: int) -> It
             f"run.frequency_points is {points}; it must be at most waveform.subcarriers, "
             f"{waveform.subcarriers}."
         )
+    # `comb.subbands` holds, for each direction, the range of points in each of its sub-bands.
     elif has_letter(settings, cells, "X") and not all(map(all, settings.comb.subbands)):
         narrowest = min(len(part) for ranges in waveform.subbands for part in ranges)
         yield (
@@ -119,7 +121,8 @@ def _misaligned_comb_mistakes(
 ) -> Iterator[str]:
     """Refuse a comb whose points straddle an edge at which a receiver's interference changes.
 
-    A point has one SINR. That is wrong for a receiver that uses the whole point, and is disturbed on a part.
+    A point gives one SINR to all the subcarriers that it stands for. That is wrong for a receiver that uses
+    them all, and is disturbed on only some of them.
     """
     waveform = settings.waveform
     if not waveform.is_ofdm:
@@ -134,6 +137,7 @@ def _misaligned_comb_mistakes(
         settings, cells, users, inter_node
     ):
         cause = 'scheduler.uplink_sharing = "frequency" while a downlink uses the same subcarriers'
+        # Uplink users get whole resource blocks. Points that line up with one block line up with them all.
         edges[cause] = [BLOCK_SUBCARRIERS]
 
     band = waveform.subcarriers
@@ -153,7 +157,9 @@ def _downlink_hears_uplink(
 ) -> bool:
     """Return whether a downlink user may receive an uplink user on the subcarriers of its own data."""
     directions = {user.direction for user in users if user.active}
+    # A placed user has a position, from which its path loss to other users follows.
     users_are_coupled = inter_node.path_loss_db != math.inf or any(user.is_placed for user in users)
+    # `LETTERS` maps each of the two directions to the letters of the slots that carry it.
     if directions != set(LETTERS) or not users_are_coupled:
         return False
     within_a_cell = any(
@@ -169,6 +175,7 @@ def _downlink_hears_uplink(
 def _settings_that_need_samples(settings: Settings) -> Iterator[tuple[str, str]]:
     """Yield each key in use whose model needs the FFT of all subcarriers, and how to switch it off."""
     white_noise = "Describe the transmitter by transmitter.noise_db alone"
+    # The default model, "rapp", is linear as long as its saturation power is infinite.
     if settings.amplifier.model != "rapp":
         yield "amplifier.model", white_noise
     elif settings.transmitter.saturation_dbm < math.inf:
