@@ -2,7 +2,7 @@
 
 A stream's pilots lie on a comb of subcarriers. Between its teeth the receiver interpolates the channel, but
 beyond the outermost ones it extrapolates, which amplifies the pilots' noise. A code makes up for those few
-weak subcarriers. Without one they can cause nearly all the errors, and the result then gets a note.
+weak subcarriers. Without one they can cause nearly all the errors, and the results table then warns of it.
 
 `SentSlots` is a batch of slots, the scheduler's units of time, after transmission. Its `layout` holds the
 array shapes and the settings that those slots share. A link is the downlink or the uplink, and a stream is
@@ -19,7 +19,8 @@ from fdlink.columns.declaration import SlotSums
 from fdlink.columns.sent_slots import Link, SentSlots
 from fdlink.numerics.algebra import total
 
-# An edge has this many subcarriers. A band counts only if its edges are at most this share of it.
+# An edge has this many subcarriers. If the edges would make up more than this share of a stream's
+# subcarriers, its band is too narrow and is treated as having no edges.
 _EDGE_SUBCARRIERS = 3
 _LARGEST_EDGE_SHARE = 0.25
 # This bit error rate is added to the whole band's, so that a link with next to no errors has a share near 0.
@@ -36,6 +37,7 @@ def edge_errors(sent: SentSlots, link: Link) -> SlotSums | None:
     if not (settings.waveform.is_ofdm and sent.slots.data.estimate and settings.coding.scheme == "none"):
         return None
     streams = sent.streams(link)
+    # A modulation order is the bits per QAM symbol, and `sent.symbols` counts each subcarrier's data symbols.
     modulation_orders = sent.slots.bits[:, None, streams]
     bits = sent.symbols[..., streams] * modulation_orders
     errors = bits * bit_error_rate(modulation_orders, sent.decision_sinr[..., streams])

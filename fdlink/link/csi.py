@@ -12,14 +12,15 @@ back by the users, and so is `feedback_s` seconds old. `layout.csi` has these se
 
 The self-interference (SI) channel is read three times, as pilots would read it: alone, as the residual H̃
 that the analog canceller leaves, and as H̃ V_k through the node's precoder V_k. Each time, the error's power
-relative to the mean power of what is read is `si_error_db`.
+relative to the mean power of what is read is `si_error_db`. The subscript k marks the node.
 
 The functions take `Cells`, a batch in which each row is one cell (a node and its users) in one Monte Carlo
-trial. `symbols` gives each row's time. A cell's H runs from its inputs, which are the node's transmit (TX)
-chains and the uplink users' antennas, to its receiving antennas: the node's receive (RX) chains and the
-downlink users' antennas. The `layout` names those blocks with slices. The `medium` supplies the true channels
-between two batches of cells, and `mean_gain` is a channel's mean power gain. `adjoint` is the conjugate
-transpose, `row_powers` each row's squared norm, and `mean_power` the mean of |x|² over the subcarriers.
+trial. `symbols` gives each row's time, counted in symbol periods. A cell's H runs from its inputs, which are
+the node's transmit (TX) chains and the uplink users' antennas, to its receiving antennas: the node's receive
+(RX) chains and the downlink users' antennas. The `layout` names those blocks with slices. The `medium`
+supplies the true channels between two batches of cells, and `mean_gain` is a channel's mean power gain.
+`adjoint` is the conjugate transpose, `row_powers` each row's squared norm, and `mean_power` the mean of |x|²
+over the subcarriers.
 """
 
 from collections.abc import Iterator
@@ -147,7 +148,8 @@ def _beam_error_variance(cells: Cells, beams: Complex, precoder: Complex) -> Rea
 def gain_errors(cells: Cells, symbols: Integer, precoders: Precoders, gains: Complex) -> Complex:
     """Return the errors with which "noisy" CSI reads the streams' gains through the precoders.
 
-    gains: the true ones, (rows, subcarriers, antennas, streams). The result has the same shape.
+    gains: the true complex gain from each stream to each receiving antenna, (rows, subcarriers, antennas,
+    streams). The result has the same shape.
     """
     layout = cells.layout
     tx_chains = layout.tx_chains
@@ -173,7 +175,8 @@ def csi_errors(cells: Cells, symbols: Integer, estimate: Complex, canceller: Com
     It is NaN for a channel that is absent or is known exactly. The SI's error is relative to the residual
     that the analog canceller leaves, since the design is made for that.
 
-    estimate: Ĥ, (rows, subcarriers, antennas, inputs). canceller: (rows, subcarriers, RX chains, TX chains).
+    estimate: Ĥ, (rows, subcarriers, antennas, inputs).
+    canceller: the analog canceller's frequency response, (rows, subcarriers, RX chains, TX chains).
     """
     csi = cells.layout.csi
     rows = len(symbols)

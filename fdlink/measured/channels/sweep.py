@@ -42,7 +42,8 @@ class Sweep:
     ) -> Complex:
         """Return the gains (time, frequency, rx, tx) at `wanted_hz`. May append to `warnings`.
 
-        A channel with one frequency or none is flat, and its frequency axis keeps the length 1.
+        A channel with one frequency or none is flat, and its frequency axis keeps the length 1. Only such a
+        channel can be read with `wanted_hz=None`, which means that no frequency was asked for.
         `centre_hz` is the value of `frequency_hz` that gave this band. Only error messages use it.
         """
         measured_hz = self.frequencies_hz

@@ -195,7 +195,9 @@ def _crossover_findings(run: Run, best: Sweep, speed_axis: Axis) -> list[str]:
     """Return the findings on where half duplex beats full duplex, from the unbiased curves only."""
     # This adds a column for the setting RADIO, which says whether the hardware is nearly ideal or realistic.
     unbiased = run.with_choices(without_biased(best), [RADIO])
+    # These words end a finding, after a phrase such as "at every coherence time".
     scope = "in the sweep" if len(unbiased.rows) == len(best.rows) else "that a fresh start leaves unbiased"
+    # Each point has its own flag, which is set if all its cells start a trial in half duplex.
     is_half_duplex = run.is_half_duplex()
     return crossovers(unbiased, speed_axis, is_half_duplex, scope)[:MAX_FINDINGS]
 

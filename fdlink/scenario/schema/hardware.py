@@ -14,8 +14,8 @@ Each class is a table (a section) of the user's TOML file, and each field is a k
 of reals or integers, `Bits` also allows inf, `Choice` takes words, and `Flag` is true or false. `ListOf`
 takes the items' rule, words for messages, and the least and greatest length. `Either` accepts what one of two
 rules does. ANTENNAS is the rule for a number of antennas, and DECIBELS for a level in dB. DECIBELS_OR_OFF
-also allows -inf, for no impairment, and DECIBELS_OR_INF allows inf, for no limit. `limits` holds the largest
-numbers of antennas and delays.
+also allows -inf, for no impairment, and DECIBELS_OR_INF allows inf, for no limit. ATTENUATION_OR_INF takes a
+loss of 0 to 300 dB, or inf. `limits` holds the largest numbers of antennas and delays.
 
 A chain is the signal path of one antenna. A tap is a delayed and scaled copy of one TX chain's signal, which
 is added to one RX chain. `METHOD_CHOICES` lists the names of the design algorithms. Channel ageing is the
