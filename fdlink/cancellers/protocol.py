@@ -35,6 +35,7 @@ class Blocks(Protocol):
     """Blocks of samples that a radio sent, each aligned with the samples that it heard at the same time.
 
     A batch serves several independent cancellers, which are its rows. A row's blocks are in order of time.
+    In a simulation, a row is one run of windows that share a precoder.
     """
 
     @property
@@ -87,14 +88,15 @@ class UplinkReceiver(NamedTuple):
     """What the node's receiver knows during a batch of data, besides its samples.
 
     An interval is a span of data symbols with one set of precoders and one channel estimate. It is cut into
-    pieces, which are short enough for every gain to be a parabola in time. A parabola's coefficients are
-    called terms.
+    pieces, which are short enough for every channel gain to be a parabola in time. A parabola's coefficients
+    are called terms.
 
     combiner: (pieces, subcarriers, uplink streams, RX chains).
     interleaver: (intervals, uplink streams, subcarriers), the order in which symbols fill the subcarriers.
     downlink_sent: (intervals, subcarriers, downlink streams), whether each stream uses each subcarrier.
-    held_gains: (pieces, subcarriers, RX chains, streams), the estimate that the combiner was made from. The
-        downlink streams come first, and their gains are the SI that `Canceller.cancel` leaves.
+    held_gains: (pieces, subcarriers, RX chains, streams), the channel estimate that the combiner was made
+        from, held constant in each piece. The downlink streams come first, and their gains are the SI that
+        `Canceller.cancel` leaves.
     moving_gains: takes the indices of some pieces, and returns that estimate as it changes within them,
         (pieces, terms, subcarriers, RX chains, streams).
     """

@@ -3,9 +3,9 @@
 A full-duplex base station hears its own downlink streams on each of its RX chains (receiving antennas). The
 static digital canceller, which is fitted to pilots and then kept constant, acts first. What it leaves of the
 linear SI is then fitted anew in each window, a run of up to `WINDOW` symbols. `track` does that by least
-squares, after subtracting its decisions on the uplink's symbols. It gives each gain as a quadratic in time,
-with `TERMS` = 3 coefficients. On a flat channel that fit commutes with the combiner, so it is made on the
-equalised uplink streams, which are fewer than the RX chains.
+squares, after subtracting its decisions on the uplink's symbols. It gives each gain of the SI channel as a
+quadratic in time, with `TERMS` = 3 coefficients. On a flat channel that fit commutes with the combiner, so it
+is made on the equalised uplink streams, which are fewer than the RX chains.
 
 An interval is a run of windows with one set of precoders and one channel estimate, and a batch is many
 independent intervals. The true channel is stored in pieces: stretches of an interval that are cut short
@@ -38,7 +38,7 @@ from fdlink.waveform.pieces import Pieces, Windows, values_at
 from fdlink.waveform.single_carrier import WINDOW
 
 _CARRIER = 0  # the index of the only subcarrier
-# The number of symbols in a window at which its fit is compared with the true SI.
+# A window's fit is compared with the true SI at this many evenly spaced symbols.
 _CHECK_POINTS = 32
 
 
@@ -88,7 +88,9 @@ class _SingleCarrierTracker:
         return uplink
 
     def residual_energy(self, true_si: Complex) -> Real:
-        """Return the energy of the true SI less the fit, after the combiner, for the closed-form SINR.
+        """Return the energy of the true SI less the fit, after the combiner.
+
+        The simulator counts it as interference when it computes the uplink's SINR from a formula.
 
         true_si: (pieces, terms, 1, RX chains, downlink streams). Returns (intervals, 1, uplink streams).
         """

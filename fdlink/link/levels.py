@@ -21,7 +21,8 @@ from fdlink.arrays import Real
 from fdlink.scenario import Cell, Channel, Point, User
 from fdlink.units import from_db
 
-_TARGET_SPACING_HZ = 15e3  # 5G NR states power control's target for a resource block at this spacing.
+# In 5G NR, uplink power control aims at a received power per resource block at this subcarrier spacing.
+_TARGET_SPACING_HZ = 15e3
 
 
 class Level:
@@ -32,14 +33,16 @@ class Level:
     # The mean gain of a user's link or of a node's self-interference channel, from the path loss given in
     # the settings. It is NaN if the radios' positions decide the loss.
     STATED_GAIN: Final = 2
-    INTER_NODE_GAIN: Final = 3  # Of the radio's other channels, where positions do not decide it.
+    INTER_NODE_GAIN: Final = 3  # The mean gain of the inter-node channels whose loss positions do not decide.
     TARGET: Final = 4  # The received power that uplink power control aims at. Infinite if it is off.
     COMPENSATION: Final = 5  # The share of the path loss, in dB, that power control makes up for.
     # These are 1 if the settings give the loss of STATED_GAIN, or of INTER_NODE_GAIN, and 0 if that loss is a
     # default. Only a given loss scales the paths that come from the caller's own channel function.
     LOSS_IS_GIVEN: Final = 6
     INTER_NODE_LOSS_IS_GIVEN: Final = 7
-    BLOCK_TARGET: Final = 8  # In place of TARGET, that for one resource block. Infinite if it is off.
+    # Power control may aim at this received power in each resource block (12 subcarriers), instead of at
+    # TARGET in total. It is infinite if the radio has no such target.
+    BLOCK_TARGET: Final = 8
     # Between the sub-bands of sub-band full duplex: the ratio by which the radio's receivers reject the other
     # sub-band, and the share of an uplink user's power density that it radiates there.
     SELECTIVITY: Final = 9
@@ -131,7 +134,8 @@ def shape_key(point: Point) -> str:
     """
     shapes = without_levels(point)
     settings = point.settings
-    # A cell's own slot pattern or duplex mode changes no shape, and a script may set it in every slot.
+    # A cell's `pattern` says which directions are active in each time slot. Neither that nor its duplex mode
+    # changes a shape, and a script may set them in every slot.
     cells = [replace(cell, pattern=None, duplex=None) for cell in shapes.cells]
     # `scheduler` sets who is served, and `reconfiguration` when channels are estimated and beams redesigned.
     return repr((cells, shapes.users, shapes.inter_node, settings.scheduler, settings.reconfiguration))

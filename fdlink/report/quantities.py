@@ -26,7 +26,8 @@ THROUGHPUT = "fd_throughput_bps_hz"
 DOWNLINK_THROUGHPUT = "dl_throughput_bps_hz"
 UPLINK_THROUGHPUT = "ul_throughput_bps_hz"
 
-# The sum rate, less the overhead: the share of time spent on pilots, cyclic prefixes and canceller retuning.
+# The sum rate, less the overhead: the share of time spent on pilots, on cyclic prefixes, and on pauses such
+# as the wait for the analog canceller's taps to settle at new values.
 NET_RATE = "fd_net_rate_bps_hz"
 
 # The share of time in which the self-interference on every receive (RX) chain, or antenna's receiver, is
@@ -46,9 +47,11 @@ HEADINGS = {
     "si_dbm": "Residual self-interference, worst RX chain (dBm)",
     "ul_noise_rise_db": "Uplink noise rise (dB)",
     "ul_inr_si_db": "Self-interference over noise (dB)",
+    # A site is a mast that several base stations may share. Each of their cells is a sector of it.
     "ul_inr_sectors_db": "Own site's sectors over noise (dB)",
     "ul_inr_sites_db": "Other sites over noise (dB)",
     "ul_inr_users_db": "Other cells' users over noise (dB)",
+    # These errors are the quantisation, distortion and phase noise that remain with no self-interference.
     "ul_inr_receiver_db": "Receiver's own errors over noise (dB)",
     "overhead_fraction": "Share of time in overhead",
     "fairness": "Fairness (Jain's index)",
@@ -57,10 +60,10 @@ HEADINGS = {
     "delay_mean_ms": "Mean packet delay (ms)",
     "delay_ms": "Mean packet delay (ms)",
     "delivered": "Share of bits delivered",
-    # The last three contain the swept values at which the measured SINR departs from a formula. The paper's
-    # formula (Alexandropoulos and Duarte, arXiv:1705.05148) assumes ideal hardware, and the extended formula
-    # includes its impairments, such as amplifier distortion and phase noise. "The best" is the highest SINR
-    # that the paper's formula gives at any value of the swept setting.
+    # The last three hold text, such as "≥ −30 dBm", that says at which values of the varied setting the
+    # measured SINR departs from a formula. The paper's formula (Alexandropoulos and Duarte, arXiv:1705.05148)
+    # assumes ideal hardware, and the extended formula includes its impairments, such as amplifier distortion
+    # and phase noise. "The best" is the highest SINR that the paper's formula gives anywhere on the curve.
     "paper_formula_out": "Paper's formula in error by over 1 dB",
     "extended_formula_out": "Extended formula in error by over 1 dB",
     "under_the_best": "SINR over 1 dB below the best",
@@ -102,7 +105,6 @@ class Quantity(NamedTuple):
 
     label: str
     line_column: str | None = None
-    # The name of the results' column that is drawn as markers, as `line_column` is drawn as a line.
     marker_column: str | None = None
     log: bool = False  # whether the y axis is logarithmic
     limits: tuple[float, float] | None = None  # the lower and upper end of the y axis, if they are fixed

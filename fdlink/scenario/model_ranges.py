@@ -119,7 +119,7 @@ def _ideal_users_in_subbands(
 def _least_loss_db(
     settings: Settings, cells: tuple[Cell, ...], transmitters: list[User], receivers: list[User]
 ) -> float:
-    """Return the mean loss of the nearest pair that the users' positions allow, or inf if they have none."""
+    """Return the path loss, without shadowing, of the nearest possible pair, or inf if no pair is placed."""
 
     def discs(users: list[User]) -> set[tuple[complex, float]]:
         """Return where each user can be, as a centre x + jy and a radius in metres, which is 0 if fixed."""
@@ -147,12 +147,12 @@ def _least_loss_db(
 
 
 def _site(cell: Cell) -> complex:
-    """Return a cell's position as x + jy, in metres."""
+    """Return the position of a cell's base station as x + jy, in metres."""
     return complex(*(cell.position_m or (0, 0)))
 
 
 def _reach_m(user: User, cells: tuple[Cell, ...]) -> float:
-    """Return the greatest ground distance that a placed user can have from its own cell."""
+    """Return the greatest ground distance that a placed user can have from its own base station."""
     if user.position_m:
         return abs(complex(*user.position_m) - _site(cells[user.cell]))
     return user.radius_m or 0.0
