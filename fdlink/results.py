@@ -87,7 +87,7 @@ class Results:
         DataFrame
             A row for each point of the other cases, with `difference` and its half-width `difference_ci95`.
             Where two rows do not share their random draws, or the column is a percentile, `paired` is False,
-            the interval treats them as independent, and `notes` and a RuntimeWarning say why.
+            the interval treats them as independent, and the column `notes` and a RuntimeWarning say why.
 
         Raises
         ------

@@ -68,13 +68,15 @@ def run_campaign(
     """
     start_date = datetime.now(UTC)
     start_s = time.perf_counter()
-    # This tries one random placement (drop) of the users, and refuses a cell that cannot get its own.
+    # Where users attach to the base station that they receive most strongly, this tries one random placement
+    # (drop) of them, and refuses the scenario if a base station cannot get its required number of users.
     check_drops(scenario.points)
     store = None
     if folder:
         store = folder / STORE
         _check_can_be_saved(scenario)
-        # The manifest is an earlier run's run.json. It has the entry "search" if `fdlink find` wrote it.
+        # The manifest is an earlier run's run.json. It has the entry "search" if it was written by the
+        # command `fdlink find`, which searches for the value of a key at which a condition stops holding.
         if "search" in previous_manifest(folder):
             raise FdlinkError(f"{folder} holds a search, which the run would overwrite. Use another folder.")
         # The manifest also names the custom functions that the earlier run used.
@@ -161,8 +163,9 @@ def run_info(scenario: Scenario, points: list[PointProgress], interrupted: bool)
         "swept_keys": list(scenario.swept_keys),
         # Advice on the warm-up (a trial's first time slots, which the results exclude) is left to the column
         # `notes` of summary.csv, because the results may call for a longer one than the settings did.
-        # `warm_up_cause` returns None for a warning about anything else. The warnings that a design is never
-        # renewed are left to that column too, because a user's script may have renewed it.
+        # `warm_up_cause` returns None for a warning about anything else. `SINGLE_DESIGN_WARNINGS` say that
+        # the base station sets its cancellers and beamformers only once in a trial. They are left to that
+        # column too, because a user's script may have set them again.
         "warnings": [
             warning
             for warning in scenario.warnings

@@ -41,7 +41,8 @@ def outputs_in_subbands(layout: Layout, equaliser: Complex, gains: Complex) -> C
 
     Most of W is zero then: a receiver has only its own antennas, and the node only the uplink's subcarriers.
 
-    gains: G, as the coefficients of a polynomial in time, (batch, terms, subcarriers, antennas, sources).
+    gains: G, the gains from every source to every receiving antenna, as the coefficients (terms) of a
+        polynomial in time, (batch, terms, subcarriers, antennas, sources).
     """
     assert layout.rules.subbands
     (uplink_band,) = layout.rules.subbands.uplink
@@ -56,7 +57,9 @@ def outputs_in_subbands(layout: Layout, equaliser: Complex, gains: Complex) -> C
 
 
 def adaptive_combiner(layout: Layout, gains: Complex, noise: Real) -> Complex:
-    """Return the node's MMSE combiner for the latest channel estimate, (batch, subcarriers, streams, chains).
+    """Return the node's MMSE combiner for the latest channel estimate.
+
+    The combiner's shape is (batch, subcarriers, uplink streams, RX chains).
 
     `gains` holds the estimated gains to the RX chains, from the downlink streams, then the uplink streams,
     and then any interferers. A tracking canceller, which is a digital self-interference canceller that adapts

@@ -227,7 +227,9 @@ class SlotColumns(NamedTuple):
 class _SentRecord(NamedTuple):
     """All that the columns need of a batch of slots, besides their channels, designs and DMRS.
 
-    bits: (slots, streams), the modulation orders. counts, blocks: the errors, as `SentSlots` holds them.
+    bits: (slots, streams), the bits per QAM symbol.
+    counts: the errors measured on the simulated symbols, or None in analytic mode.
+    blocks: how many blocks were sent and failed. A block is a group of bits that arrives or fails as a whole.
     """
 
     bits: Integer
@@ -309,8 +311,9 @@ class Transmit(SlotRequest[Transmitted]):
 class Measure(SlotRequest[SlotColumns]):
     """Evaluate the result columns of a slot that has been sent.
 
-    A trial that waits for each slot needs only the delivered bits at once. If it has few others beside it,
-    it is quicker to model its slots again later, hundreds at a time, than to evaluate the columns of each.
+    A trial that waits for each slot needs only the delivered bits at once. If few other trials share its
+    batches, it is quicker to model its slots again later, hundreds at a time, than to evaluate the columns of
+    each.
     """
 
     __slots__ = ("transmission",)

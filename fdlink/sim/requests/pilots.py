@@ -48,7 +48,7 @@ class PilotRequest(Request[Inputs, Results]):
         inputs: Inputs,
         paused_at: int | None = None,
     ) -> None:
-        cell = allocation.radios[0]
+        cell = allocation.radios[0]  # A cell has the same number as its node.
         interference: Sequence[Request[Any, Any]] = ()
         if trial.inter_cell:  # the record of all cells' emissions, if there are several cells
             self.heard = trial.inter_cell.heard(cell, start, end if paused_at is None else paused_at)
