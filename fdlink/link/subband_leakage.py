@@ -2,11 +2,11 @@
 
 In a slot of sub-band full duplex (SBFD), the downlink and the uplink use separate subcarriers, and
 `layout.rules.subbands` lists them. Leakage is the noise that an uplink user radiates into the downlink's
-sub-band, as a ratio to its own power density. Selectivity is the factor by which a receiver suppresses the
-other direction's sub-band, whose remainder acts as white noise. hardware/subband_isolation.py has the model
-of both. This module applies it to `Cells`, a batch in which each row is one cell: a base station, called the
-node, and the users that it serves. The batch's `levels` hold each radio's two ratios, in the columns that
-`Level` names, and its `layout` says which antennas belong to the node and which to the users.
+sub-band, as a ratio to its own power density. A receiver takes in the power density of the other direction's
+sub-band, divided by its selectivity, as white noise. hardware/subband_isolation.py has the model of both.
+This module applies it to `Cells`, a batch in which each row is one cell: a base station, called the node, and
+the users that it serves. The batch's `levels` hold each radio's two ratios, in the columns that `Level`
+names, and its `layout` says which antennas belong to the node and which to the users.
 
 A source is a spatial stream or a noise of unit power. The effective channel G holds the gains from every
 source to every receiving antenna of a cell, with the node's antennas (its RX chains) and its streams first. A
@@ -42,7 +42,9 @@ def isolation_of(cells: Cells) -> SubbandIsolation | None:
     configuration = layout.configuration
     if not (layout.subband and (configuration.has_selectivity or configuration.has_leakage)):
         return None
-    # The places say which radio of its row each antenna belongs to. The node is the first.
+    # `levels` is (rows, radios, columns), and a radio's place is its index on axis 1, with the node at 0.
+    # `antenna_places` has the place of each receiving antenna's radio, and `input_places` that of each
+    # transmitting antenna's radio.
     selectivity = cells.levels[..., Level.SELECTIVITY]
     return SubbandIsolation(
         node_selectivity=selectivity[:, :1],

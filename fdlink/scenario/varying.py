@@ -4,7 +4,8 @@ A scenario is the user's settings, and a key is one setting, such as `adc.bits`.
 one case (a named variant) at one combination of swept values. An axis of the sweep lists the values of one
 key, or of several keys whose names are joined by commas. A document is a set of keys as nested dicts.
 Alternatives are keys that set the same quantity, such as a path loss and an SNR. `fdlink.find` uses this
-module for the values that it tries.
+module to try values of a key, as it searches for the one at which conditions on the results begin or cease to
+hold.
 """
 
 import warnings
@@ -49,7 +50,8 @@ def _sweep_without(sweep: dict[str, Any], removed_keys: list[str]) -> dict[str, 
             continue
         del axes[name]
         kept_name = ", ".join(keys[position] for position in kept)
-        # Where axes are varied one at a time, the remaining keys may already have an axis, which then grows.
+        # With `run.sweep = "one_at_a_time"`, each axis is varied alone, so axes may share a key. The
+        # remaining keys may then already have an axis, which grows.
         earlier = axes.get(kept_name, [])
         kept_steps = list(Steps.values(earlier) if isinstance(earlier, dict) else earlier)
         for step in steps:
@@ -73,7 +75,7 @@ def can_take(point: Point, key: str, value: float) -> bool:
 def point_with(point: Point, key: str, value: float) -> Point:
     """Return a point with a key set to a value. Raise FdlinkError if the point cannot run with it."""
     try:
-        # A point's document has no sweep and no cases, so the labels of the cases go too.
+        # None removes the table [report]. Its legend labels name cases, and a point's document has none.
         scenario = load(point._document, {key: value, "report": None})
     except FdlinkError as error:
         raise FdlinkError(f"The search cannot try {key} = {value:g}. {error}") from error

@@ -1,4 +1,4 @@
-"""The settings of the radios of a link, and of the channels between them.
+"""The settings of the simulated radios, and of the channels between them.
 
 The node is the full-duplex base station k. It transmits to the downlink user q while it receives from the
 uplink user m. A cell is one node and its users. A channel matrix has a row for each receive (RX) antenna and
@@ -14,8 +14,8 @@ does. `ListOf` takes the items' rule, words for error messages (none for an inne
 greatest length.
 
 Some rules are shared. ANTENNAS is for a count of antennas up to `limits.ANTENNAS`, DECIBELS for a level in
-dB, and PERIOD_OR_INF for a time above 0. A rule that ends in _OR_INF also allows infinity, and
-DECIBELS_OR_OFF allows minus infinity, which turns an effect off.
+dB, ATTENUATION_OR_INF for a loss of 0 dB or more, and PERIOD_OR_INF for a time above 0. A rule that ends in
+_OR_INF also allows infinity, and DECIBELS_OR_OFF allows minus infinity, which turns an effect off.
 
 Among 3GPP's models, "uma" and "umi" give the path loss of urban macrocells and microcells. A CDL (clustered
 delay line) is a multipath model with angles, and CDL-A to CDL-E are its five tables.
@@ -48,8 +48,9 @@ PATH = Text("a path in quotes", r"[^\x00-\x1f]{1,4096}")
 FILES = Either(PATH, ListOf(ListOf(PATH, "", 1, limits.ANTENNAS), "rows of paths", 1, limits.ANTENNAS))
 # The numbers of a network analyser's ports, or of the rows or columns of a file's matrix.
 PORTS = ListOf(Whole(1, 100_000), "a list of numbers counted from 1, such as [1, 2]", 1, limits.ANTENNAS)
-# A variable in the file, a list in Hz, or a range { from, to, step }, which `Steps` reads.
 MAX_FREQUENCIES = 32_768
+# Frequencies are given as the name of a variable in the channel's file, as a list in Hz, or as a range
+# { from, to, step }, which `Steps` reads.
 FREQUENCIES = Either(
     Text("a variable's name in quotes"),
     Either(ListOf(Number(-1e15, 1e15), "a list of numbers", 1, MAX_FREQUENCIES), Steps(MAX_FREQUENCIES)),
