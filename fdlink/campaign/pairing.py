@@ -89,7 +89,8 @@ def why_unpaired(first: KeptTrials, second: KeptTrials, column: str) -> str:
         return "a row has fewer than two trials"
     if min(first.count, second.count) < 2:
         return "a row's single trials were not saved, as in results from release 0.3.0 or earlier"
-    # The seed is left empty for such trials, which are correlated with their neighbours in time.
+    # No seed is saved if the trials replay successive snapshots of a measured channel, as each trial is then
+    # correlated with its neighbours in time.
     if math.isnan(first.saved["seed"]) or math.isnan(second.saved["seed"]):
         return "a row's trials play a measured channel in turn, and so are not independent draws"
     if first.saved["seed"] != second.saved["seed"]:

@@ -19,10 +19,10 @@ The powers are those of the hardware model's `Terms`, so after the combiner they
 and noise of the extended formula, which is the SINR with the hardware's impairments.
 
 `Slots` is a batch of simulated slots. A slot consists of intervals, each under one precoder. An interval is
-cut into pieces, short enough for each gain to be a parabola in time, which is stored as its coefficients
-(terms) on orthonormal Legendre polynomials. A source is a column of the gains: a downlink spatial stream, an
-uplink stream, or another cell's signal, in that order. `powers` is |·|², and `row_powers` sums that over the
-last axis.
+cut into pieces, short enough for the complex gain from each source to each antenna to be a parabola in time,
+which is stored as its coefficients (terms) on orthonormal Legendre polynomials. A source is a column of the
+gains: a downlink spatial stream, an uplink stream, or another cell's signal, in that order. `powers` is |·|²,
+and `row_powers` sums that over the last axis.
 """
 
 import math
@@ -86,10 +86,14 @@ class _PieceSums(NamedTuple):
 def budget_terms(
     slots: Slots, slot: int, counts: ErrorCounts | None, totals_dbm: dict[str, float]
 ) -> list[dict[str, str | float]]:
-    """Return a row for each stage that the node has, with the slot's mean powers and the limits in dBm.
+    """Return a row for each stage that the node has, with the slot's mean powers and three limits in dBm.
+
+    The limits are the LNA's compression point, the ADCs' full scale, and `threshold_dbm`, which is the most
+    SI that the settings allow after the analog canceller.
 
     counts: the errors measured on the slots' symbols, or None if none were sent.
     totals_dbm: the slot's total SI after each stage, which gives the loss of the antennas and of the taps.
+        It also holds `threshold_dbm`.
     """
     hardware = slots.layout.hardware
     alone = slots.alone(slot)
@@ -137,6 +141,7 @@ def _piece_sums(slots: Slots) -> _PieceSums:
     layout = slots.layout
     hardware = layout.hardware
     interval = slots.pieces.interval
+    # The model's `arriving` is at the LNA's input, and its `all_received()` is at the stage `digital`.
     model = slots.evaluation()
     each_chain = np.eye(layout.rx_chains, dtype=complex)[None, None]
     combiner = slots.equaliser[..., layout.uplink, layout.node_rx_slice]
@@ -164,6 +169,7 @@ def _piece_sums(slots: Slots) -> _PieceSums:
     on_tx_chains = np.broadcast_to(per_subcarrier, np.shape(transmit.si))
     on_rx_chains = np.broadcast_to(per_subcarrier / layout.rx_chains, np.shape(digital.si))
     square_norms = row_powers(combiner)
+    # `slots.weights` counts the data symbols of each piece, for each subcarrier and stream.
     on_streams = np.where(square_norms > 0, slots.weights[..., layout.uplink], 0.0)
     # The signal is a mean over the uplink's own subcarriers, as it is after the combiner.
     uplink_subcarriers = np.count_nonzero(square_norms.any(axis=-1), axis=-1)
@@ -181,7 +187,9 @@ def _piece_sums(slots: Slots) -> _PieceSums:
 
 
 def _causes(slots: Slots, terms: Terms, weights: Complex) -> Causes:
-    """Return the terms' powers at some outputs, (pieces, subcarriers, outputs), with all the uplink wanted.
+    """Return the terms' powers at some outputs, (pieces, subcarriers, outputs).
+
+    All the uplink streams count as `signal` at every output.
 
     weights: (pieces or 1, subcarriers or 1, outputs, RX chains), which combine the RX chains.
     """
@@ -190,7 +198,7 @@ def _causes(slots: Slots, terms: Terms, weights: Complex) -> Causes:
     weight_powers = powers(weights)
 
     def moving(gains: Complex) -> Real:
-        """Return the mean power of gains that have an axis of Legendre terms."""
+        """Return the mean power of gains that vary in time, and so have an axis of Legendre terms."""
         return _column_sum(weights[:, None] @ gains[..., at_node, :]).sum(axis=1)
 
     def constant(gains: Complex) -> Real:
@@ -200,8 +208,8 @@ def _causes(slots: Slots, terms: Terms, weights: Complex) -> Causes:
         """Return the power of a noise that is independent between the RX chains, (pieces, RX chains)."""
         return (weight_powers * power[:, None, None, :]).sum(axis=-1)
 
-    # `Terms.noise` is thermal noise, auxiliary transmitters' noise, what comes in from the other sub-band,
-    # and ISI, all with the RX chains' gain.
+    # `Terms.noise` is thermal noise, auxiliary transmitters' noise, what comes in from the other sub-band
+    # (the intake, whose `own` part is from the node's signal), and ISI, all with the RX chains' gain.
     chain_gain = terms.noise[:, at_node] / slots.channel.noise[:, at_node]
     thermal = slots.data.cells.node_noise[slots.pieces.interval, None]
     auxiliary: Real = np.zeros(chain_gain.shape)

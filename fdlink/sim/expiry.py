@@ -1,19 +1,20 @@
 """When designs and taps expire: by the reconfiguration policy, on request, or because the scenario changes.
 
 A design is the beamformers of a cell (a full-duplex base station and its users) for one set of served users.
-The taps are the gains of its analog self-interference canceller. The scenario is the user's settings, which
-an event may change at a given time, and a `Configuration` holds those in force (`resolved_settings`, with
-defaults filled in). The policy is the setting that says when to design again: at the end of each coherence
-time (`follows_channels`), or of each `design_period`. Both are a `Coherence`, whose `edge(t)` is the first
-boundary after t, and whose `period` is the time between boundaries. Times are in symbol periods.
+The taps are the gains of its analog self-interference canceller. The scenario is the simulation's settings,
+which an event may change at a given time, and a `Configuration` holds those in force (`resolved_settings`,
+with defaults filled in). The policy is the setting that says when to design again: at the end of each
+coherence time (the policy `coherence`, which sets `follows_channels`), or of each `design_period`. Both times
+are a `Coherence`, whose `edge(t)` is the first boundary after t, and whose `period` is the time between
+boundaries. Times are in symbol periods.
 
 Base stations and users are identified by radio number. Each channel's settings belong to an owner: a user
 owns its channel to the base station, a cell its self-interference, and `BETWEEN_USERS` the channels from user
 to user. The taps are set again once they are both stale and allowed to be, or, if they were chosen to suit
 the downlink users in `taps.downlink`, when those users' channel changes. Taps are stale once the
-self-interference channel that they were set for is outdated (`stale_at`). The user may require a minimum time
-between two adjustments of the taps, which ends at `allowed_at`. `Served` names the downlink and uplink users
-of a design, and `CellState` holds a cell's current designs and taps.
+self-interference channel that they were set for is outdated (`stale_at`). A setting may require a minimum
+time between two adjustments of the taps, which ends at `allowed_at`. `Served` names the downlink and uplink
+users of a design, and `CellState` holds a cell's current designs and taps.
 """
 
 import math
@@ -58,7 +59,7 @@ def expire_outdated(cell: CellState, old: Configuration, new: Configuration, now
 
 
 def expire_on_request(cell: CellState, now: int, with_taps: bool) -> None:
-    """Make all of a cell's designs expire now, and its taps too if `with_taps`, as a user's script asks.
+    """Make all of a cell's designs expire now, and its taps too if `with_taps`, as a controlling script asks.
 
     The request makes the taps stale, but their adjustment still waits for `allowed_at`.
     """
@@ -83,8 +84,8 @@ def is_outdated(old: Configuration, new: Configuration, cell: int, served: Serve
         return True
     if any(_power_control(old, user) != _power_control(new, user) for user in served.uplink):
         return True
-    # The threshold "peak" limits the self-interference for every vector of symbols, and not just on average,
-    # so it depends on the constellation.
+    # A design aims to keep the residual self-interference under a threshold. With "peak", that must hold for
+    # every vector of symbols, and not just on average, so the design depends on the constellation.
     limits_peaks = new.settings.design.threshold == "peak"
     # `bits` is each user's modulation order, in bits per QAM symbol.
     if limits_peaks and any(old.bits[user] != new.bits[user] for user in served.downlink):

@@ -87,7 +87,10 @@ class SchedulerCsi:
         self._noise = None
 
     def expected_emissions(self) -> list[DataEmission]:
-        """Return the other cells' expected data: what each sent in its last slot like the one it plans."""
+        """Return the other cells' expected data.
+
+        Each is expected to repeat what it sent in its last slot of the type that it now plans, such as U.
+        """
         return [emission for emission in self._expected if isinstance(emission, DataEmission)]
 
     def channels(self) -> Complex:
@@ -116,7 +119,7 @@ class SchedulerCsi:
     def _mean_interference(
         self, medium: Medium, levels: Real, radios: Integer, emissions: list[DataEmission]
     ) -> Real:
-        """Return the mean power of these emissions at the node and its users, on the subcarriers of each."""
+        """Return the mean power of these emissions at each radio, over the subcarriers that it receives."""
         senders = np.concatenate([emission.senders for emission in emissions])
         powers = np.hstack([emission.powers for emission in emissions])
         gains = medium.inter_cell_gains(self.trial.index, radios, senders, levels)
@@ -199,14 +202,15 @@ class Forecast(Request[_ForecastInputs, list[Real]]):
         allocation = allocate(
             trial.configuration, csi.cell, grid.downlinks[0], grid.uplinks[0], subband=is_subband
         )
-        # This seeds the errors of any taps that the forecast sets. Real retunes use the cell's seed and those
-        # above it.
+        # This seeds the errors of any taps that the forecast sets. It differs from the seed of every real
+        # retune, which is the cell's `tap_error_seeds` entry plus the number of its earlier retunes.
         key = trial.tap_error_seeds[csi.cell] - 1
         needs: list[AnyRequest] = [*csi.new_pilots, *csi.expected_emissions()]
         inputs = _ForecastInputs(_taps_that_stay(taps, grid, now))
-        # The caller's own design function may remember its earlier calls. It is then asked for a forecast
-        # only once it has made all the cell's earlier designs.
+        # A custom Python function that replaces the design algorithm may remember its earlier calls. It is
+        # then asked for a forecast only once it has made all the cell's earlier designs.
         earlier = trial.latest_design_step.get(csi.cell)
+        # A forecast is for one instant, so its start and its end are both `now`.
         super().__init__(trial, allocation, now, now, inputs, key, needs, after=earlier)
 
     @classmethod
@@ -247,7 +251,7 @@ class _ForecastBatch:
         self._levels = np.array([request.allocation.levels for request in requests])
         self._taps = gather_optional([request.inputs.taps for request in requests])
         self._noise = np.array([request.csi.noise(medium, request.allocation.levels) for request in requests])
-        # These are each request's trial number and time, which a user's own design function is told.
+        # These are each request's trial number and time, which a custom design function is told.
         self._occasions = occasions(requests)
         self._estimates = None
         if medium.configuration.has_pilots:
