@@ -5,19 +5,19 @@ the channel from a full-duplex base station's N_k transmit (TX) chains to its ow
 is its downlink precoder. The analog canceller C_k has one non-zero entry for each tap. Auxiliary
 transmitters, if it uses those instead, each cancel a whole row of H_kk. The downlink user has M_q antennas.
 
-With d spatial streams, row i of (H_kk + C_k) V_k = 0 is d equations, so d taps clear an RX chain in place of
-N_k. The precoder nulls the chains that get no taps. The placement is for a single carrier and one downlink
-user.
+With d spatial streams, row i of (H_kk + C_k) V_k = 0 is d equations, so d taps in place of N_k cancel all the
+SI on an RX chain. The precoder nulls the chains that get no taps. The placement is for a single carrier and
+one downlink user.
 
-A `Problem` holds the channel estimates of a batch of independent problems, one in each row, as (rows,
-subcarriers, receive antennas, transmit antennas). Its `si` is H_kk, and its `taps` the number of taps. Its
-`rules` give the most downlink streams (`down`), the method (the algorithm that chooses V_k), and whether to
-allow for the hardware's noise and distortion (`aware`). `take` selects rows of a batch, and `join`
-concatenates batches.
+A `Problem` holds the channel estimates of a batch of independent problems, as (problems, subcarriers, receive
+antennas, transmit antennas). Its `si` is H_kk, and its `taps` the number of taps or auxiliary transmitters.
+Its `rules` give the most downlink streams (`down`), the method (the algorithm that chooses V_k), and whether
+to allow for the hardware's noise and distortion (`aware`). `take` selects problems, the rows of a batch, and
+`join` concatenates batches.
 
-`Taps` holds where the taps are placed, their gains, and the beams (columns of V_k at unit norm) that they
-were matched to. `with_taps` gives a problem their C_k. `modes` returns a matrix's right singular vectors as
-`directions`, strongest first.
+`Taps` holds where the taps are placed, their gains (the entries of C_k), and the beams (columns of V_k at
+unit norm) that they were matched to. `with_taps` gives a problem their C_k. `modes` returns a matrix's right
+singular vectors as `directions`, strongest first.
 """
 
 from collections.abc import Iterator
@@ -141,7 +141,8 @@ def _match(
             residual[chain, tapped] = 0
         residual[chain, tapped] -= np.linalg.lstsq(beams[tapped].T, residual[chain] @ beams)[0]
         if len(tapped) < streams:
-            # These taps cannot clear the chain, but they have turned its SI to where a null costs little.
+            # These taps are too few to cancel all of the chain's SI, so the beams must null the rest. The
+            # taps have shrunk the part of its row of H_kk + C_k along the beams, so that null costs little.
             beams = _best_beams(channel, residual[chain_order[: position + 1]], streams)
     gains = residual - si
     # The two new axes are a batch of one row, and the single delay or subcarrier.

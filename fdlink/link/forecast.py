@@ -93,6 +93,7 @@ def forecast(candidates: Candidates) -> Real:
     """
     layout = candidates.cells.layout
     problem = design_problem(candidates.cells, candidates.channels)
+    # The flag `forecast` tells the caller's own design function that its design is only being evaluated.
     problem = on_occasions(problem, candidates.occasions)._replace(forecast=True)
     if _uplink_affects_downlink_design(problem):
         slot = _design(problem, candidates.taps, candidates.tap_error_seeds)
@@ -100,7 +101,8 @@ def forecast(candidates: Candidates) -> Real:
         slot = _design_once_per_group(problem, candidates)
 
     # The channels may be evaluated at only a few frequencies, each of which stands for the subcarriers around
-    # it. The weights turn a mean over those frequencies into one over the band.
+    # it. The weights turn a mean over those frequencies into one over the band. There is a weight for each
+    # spatial stream, and a user's rate takes that of its first stream.
     first_streams = [streams.start for streams in layout.user_streams]
     rates = _rates(candidates, slot) * layout.band_weights[first_streams]
     require_finite("the forecast rates", rates)
@@ -174,6 +176,7 @@ def _rates(candidates: Candidates, slot: _Slot) -> Real:
     problem, precoding, sent = slot
     uplink_precoder = precoding.uplink_precoder
 
+    # Here "real" means as received, with ISI and impairments. The combiner is chosen without the ISI.
     real_noise = candidates.noise
     if cells.medium.has_isi:  # The medium holds all the channels.
         real_noise = real_noise + own_cell_isi(cells, precoding.precoder, uplink_precoder).sum(axis=-1)

@@ -12,12 +12,16 @@ from fdlink.sim.cell import CellState
 
 
 def count_resources(cell: CellState, served: Served) -> None:
-    """Write the resources of the slot that is ending into the cell's counts, `cell.activity`."""
+    """Write the resources of the slot that is ending into the cell's counts, `cell.activity`.
+
+    `served` holds the users that the cell served in the slot. All of a direction's resources count as
+    occupied if it served any user, however little data was sent.
+    """
     trial = cell.trial
     activity = cell.activity
     # A downlink slot with the letter S ends in silent guard symbols, which are left out here.
     symbols = cell.sending_end - trial.slot.start
-    # The whole band counts, even if the physics is evaluated on only a few of its subcarriers, the `comb`.
+    # All `comb.band` subcarriers count, even if the physics is evaluated on only a few of them, the comb.
     comb = trial.configuration.comb
     dl_subcarriers: float = comb.band
     ul_subcarriers: float = comb.band
