@@ -1,6 +1,6 @@
 """Refusing, before a run starts, a network in which a cell (a base station's area) cannot get its users.
 
-A point is one case (a named variant of the user's settings) at one combination of swept values, and is
+A point is one case (a named variant of the settings) at one combination of swept values, and is
 simulated in many Monte Carlo trials. In each trial, users with `attach = "strongest"` are dropped at random
 until every cell has the required number of users that receive it more strongly than any other cell. Only such
 a drop can show that a cell is the strongest almost nowhere, so one is tried here.
@@ -34,6 +34,7 @@ def check_drops(points: Sequence[Point]) -> None:
         # Each radio's random numbers are derived from its label and the trial's key, which is a seed.
         labels = np.arange(len(point.cells) + len(point.users))
         try:
+            # The first two arguments are the current settings and those with which the trial began.
             drop_radios(point, point, trial_keys=np.zeros(1, int), labels=labels)
         except FdlinkError as error:
             name = point_name(point)  # its case and swept values, if the scenario has any

@@ -4,7 +4,7 @@ A channel quality indicator (CQI) here is the SINR of a stream on each subcarrie
 It is not quantised. A receiver measures it in the slots in which its user is served. The sender knows
 what kind of slot it schedules, so it keeps the reports of each kind apart (`SlotKind`).
 
-The user's setting `coding.cqi_delay_s` gives the delay. A slot is the scheduler's unit of time, and its parts
+The setting `coding.cqi_delay_s` gives the delay. A slot is the scheduler's unit of time, and its parts
 are equal spans of its data. A stream is one spatial layer. Times are counted in symbol periods. `Slots` is a
 batch of slots that are computed together, with their channels and the receivers' channel estimates. In it, an
 interval is the consecutive data symbols that share one channel estimate and equaliser, and it is cut into
@@ -53,8 +53,8 @@ class CqiTiming(NamedTuple):
 
 def cqi_timing(slots: Slots) -> CqiTiming | None:
     """Return when each slot is measured and how old its CQI must be, or None if the CQI is instant."""
-    # The layout is what the batch's slots share, and its configuration has the user's settings. The delay is
-    # rounded up to whole symbols.
+    # The layout is what the batch's slots share, and its configuration has the simulation's settings. The
+    # delay is rounded up to whole symbols.
     configuration = slots.layout.configuration
     delay = first_symbol(configuration.settings.coding.cqi_delay_s * configuration.symbol_rate)
     if not delay:
@@ -78,6 +78,7 @@ def cqi_timing(slots: Slots) -> CqiTiming | None:
 def _densities(slots: Slots) -> Real:
     """Return `CqiTiming.densities`, as they are in the first interval of each slot."""
     layout = slots.layout
+    # `slots.bits`, the streams' modulation orders, has a row for each slot.
     densities = np.ones((len(slots.bits), len(layout.user_streams)))
     blocks = slots.data.beamformers.uplink_blocks
     if blocks:

@@ -35,6 +35,7 @@ def _without_details(note: str) -> str:
     # The rest of that note names the results that are affected.
     if note.startswith(UNRELIABLE):
         return UNRELIABLE
-    # The note on unfinished files lists those percentiles of the throughput that are in doubt in its row.
+    # Each packet of a user's traffic counts as one file. The note on files that were still queued when their
+    # trial ended lists those percentiles of the throughput that are in doubt in its row.
     note = re.sub(r"(?:[du]l_upt_p\d+_bps, )+", "some percentiles of the user-perceived throughput, ", note)
     return re.sub(r"(?<=no errors) in \d+ bits", "", note)

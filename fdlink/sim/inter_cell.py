@@ -12,7 +12,7 @@ emissions of one array shape with the segments that hear them.
 
 An emission's result is an `InterCellSources`. The module `link.inter_cell` computes its gains to a cell,
 with the precoders in them, and `link.medium` supplies the propagation channels. `cells.layout` holds the
-shapes of the cells' matrices, and its `configuration` the user's settings in force. A request's
+shapes of the cells' matrices, and its `configuration` the simulation's current settings. A request's
 `result_layout` identifies the array shapes of its result. A combiner is a base station's receive beamformer.
 """
 
@@ -122,7 +122,7 @@ def emissions(segments: Sequence[Segment]) -> list[Emission]:
 
 
 class _Data(Protocol):
-    """An emission of data, which can list what each of its cell's radios sends."""
+    """An emission of data, which can list what its cell's base station and each of its users send."""
 
     on_air: CellOnAir
 

@@ -120,6 +120,7 @@ def _draw(
     slots: pd.DataFrame, events: pd.DataFrame, changes: Changes, slot_ms: float, threshold_dbm: float
 ) -> Figure:
     """Draw four panels on one time axis: the two links' SINRs, the residual SI, and the node's activities."""
+    # `height` is the panels' mean height in inches, and `wide` makes the figure as wide as a page.
     figure, plots = new_figure(
         len(_PANEL_HEIGHTS), columns=1, height=1, wide=True, sharex=True, height_ratios=_PANEL_HEIGHTS
     )
