@@ -23,7 +23,10 @@ CustomCanceller: TypeAlias = Any
 
 
 class RolesButScheduler(TypedDict, total=False):
-    """The types of the roles, for a function whose `scheduler` may also be the word "manual"."""
+    """The types of the roles, for a function whose `scheduler` may also be the word "manual".
+
+    With "manual", the caller chooses which users are served, by calling `Simulation.serve`.
+    """
 
     design: CustomFunction
     objective: CustomFunction

@@ -115,9 +115,8 @@ class InterCellSources(NamedTuple):
         hardware = self.cells.layout.hardware
         streams = self.streams[0].compress(self.bits[0, : self.streams.shape[-1]] > 0, axis=-1)
         chains_shape = streams.shape[:-1]
-        if (
-            hardware.tx_is_nonlinear or hardware.oscillator.variance
-        ):  # Those errors are correlated between chains.
+        # Nonlinear distortion and the oscillator's phase noise are correlated between chains.
+        if hardware.tx_is_nonlinear or hardware.oscillator.variance:
             return Sender(side_by_side(streams, self.errors[0]), np.zeros(chains_shape))
         return Sender(streams, np.broadcast_to(np.sqrt(row_powers(self.errors[0])), chains_shape))
 
@@ -155,8 +154,10 @@ def inter_cell(
     """Return the gains from other cells' sources to a batch of cells, and the bits in those sources' symbols.
 
     segments: (rows,), the segment that each row lies in.
-    symbols, offsets: the channels are read at offsets, (rows, instants), after each row's symbol.
-    The gains are (rows, instants, subcarriers, antennas, sources), and the bits (rows, sources).
+    symbols: (rows,), the index of the symbol from whose start each row's offsets count.
+    offsets: (rows, instants), the times at which the channels are read, in symbol periods.
+    The gains are (rows, instants, subcarriers, antennas, sources), and the bits (rows, sources). The antennas
+    are all those that receive in the cell: the node's RX chains, and then the downlink users' antennas.
     """
     layout = cells.layout
     source_count = layout.configuration.inter_cell_sources
