@@ -1,11 +1,14 @@
-"""Standard channel models as `Paths`, for use alone or as the result of a user's own channel function.
+"""Standard channel models as `Paths`, for use alone or as the result of a channel function.
+
+A channel function is your own `channel(link, rng)`, which a simulation asks for the paths between two radios.
 
 A tapped delay line (TDL) is a list of delays, the taps, each of which fades independently. In a clustered
 delay line (CDL), each delay is a cluster of rays that have directions. `profile_of` looks up the same tables
 of delays and powers that a scenario's key `profile` selects. The axes rx and tx count the receiving and the
-transmitting antennas, and LOS is line of sight. The node is the base station. Its panel is a grid of antenna
-elements, whose ports are its antennas. A scenario is the user's settings for a simulation, and a key is one
-setting. `Paths` holds each path's matrix of gains, its delay and its Doppler shift.
+transmitting antennas, and LOS is line of sight. The node is the base station, and a user is a terminal that
+it serves. The node's panel is a grid of antenna elements, whose ports are its antennas. A scenario holds the
+settings for a simulation, and a key is one setting. `Paths` holds each path's matrix of gains, its delay and
+its Doppler shift.
 """
 
 import math

@@ -43,7 +43,10 @@ _ORDER_OF_PLACING = attrgetter("trial.index", "serial")
 
 
 class Rows(NamedTuple):
-    """The cells of a batch, and each request's start and end in symbols and its random seed, all (rows,)."""
+    """The cells of a batch, and each request's span of simulated time and its random seed, all (rows,).
+
+    A request covers the symbol periods from its start up to, but not including, its end.
+    """
 
     cell_batch: Cells
     starts: Integer
@@ -121,7 +124,7 @@ def execute(wanted: Iterable[AnyRequest], most_entries: float = MAX_ENTRIES) -> 
 
 
 def with_dependencies(wanted: Iterable[AnyRequest]) -> list[AnyRequest]:
-    """Return those of some requests that are pending, and the pending ones that they need, in order."""
+    """Return the pending requests among `wanted` and all that they need, sorted by trial and `serial`."""
     needed = set()
     stack = list(wanted)
     while stack:

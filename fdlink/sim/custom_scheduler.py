@@ -1,4 +1,4 @@
-"""Calling a scheduler that a user of the library has written as a Python function, and checking its answer.
+"""Calling a scheduler that the library's caller has written as a Python function, and checking its answer.
 
 A cell is one base station and its users, and a slot is the scheduler's unit of time. `cell.trial` is the
 state of the Monte Carlo trial under way. The function gets a `CellView` of the queues and throughputs, and
@@ -36,7 +36,7 @@ _NAMES_SHOWN = 10  # in an error message
 
 
 class SchedulerCall:
-    """One call of a user's scheduler: whom one cell should serve in the current slot.
+    """One call of a custom scheduler: whom one cell should serve in the current slot.
 
     downlink, uplink: the users that have data, and that the slot's letter allows.
     """
@@ -55,12 +55,12 @@ class SchedulerCall:
         self._forecasts: dict[tuple[Users, Users], Real] = {}
 
     def ask(self, scheduler: Callable[[CellView], Any]) -> Served:
-        """Call the user's function, and return the users that it chose."""
+        """Call the custom scheduler, and return the users that it chose."""
         downlink, uplink = self._checked(scheduler(self.view()), "returned")
         return Served(tuple(sorted(downlink)), tuple(sorted(uplink)))
 
     def view(self) -> CellView:
-        """Return the cell as the user's function sees it."""
+        """Return the cell as the custom scheduler sees it."""
         users = self._candidates["downlink"] | self._candidates["uplink"]
 
         def by_name(quantity: Callable[[int], Any]) -> dict[str, Any]:
@@ -101,7 +101,7 @@ class SchedulerCall:
         return one_more(chosen[:-1], list(self._candidates[direction].values())) if chosen else NOBODY
 
     def _forecast(self, grid: Grid) -> None:
-        """Forecast every choice in a grid. The user's function needs the rates now, so none is deferred."""
+        """Forecast every choice in a grid. The scheduler needs the rates now, so none is deferred."""
         procedure = expected_rates(grid)  # a generator that yields grids, and is sent their rates
         try:
             wanted = next(procedure)

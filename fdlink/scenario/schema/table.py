@@ -37,7 +37,8 @@ PERIOD_OR_INF = Number(1e-12, 1e9, also=inf)
 # messages. `limits` holds the largest sizes that a scenario may ask for.
 ANTENNAS = Whole(1, limits.ANTENNAS)
 POSITION = ListOf(Number(-1e9, 1e9), "[x, y] in metres", shortest=2, longest=2)
-# Dots separate the parts of a key's path, and commas separate keys that are swept together.
+# A name can be part of a key's full name, whose parts are joined by dots, as in `node.tx_antennas`. Commas
+# join the full names of keys that a parameter sweep varies in step. So a name may contain neither.
 NAME = Text("a name of 1 to 100 characters, with no dot or comma", r"[^.,\x00-\x1f]{1,100}")
 
 
