@@ -124,8 +124,8 @@ def save_results(
     try:
         _replace_results(folder, files, info, inputs)
     except (FileInUseError, FileConflictError) as error:
-        # The store is not enough, because it cannot always recognise trials that used a function of the
-        # user's own.
+        # A later run may be unable to rebuild these tables from store/, because it cannot always recognise
+        # stored trials that used a function of the user's own.
         _replace_results(pending, files, info, inputs)
         raise type(error)(f"{error} Until then, this run's tables are in {pending}.") from error
     _remove_pending_results(pending, inputs)

@@ -38,8 +38,8 @@ def optimal(problem: Problem) -> Precoding:
 
     The digital threshold is met with fewer streams or with less power, whichever costs less rate.
 
-    The first transmit chain gets the 1 mW that a threshold of −60 dBm leaves room for. `node` is the base
-    station:
+    The first transmit chain gets the 1 mW that the default analog threshold, −60 dBm, leaves room for.
+    `node` is the base station:
 
     >>> import fdlink
     >>> two = {"node": {"tx_antennas": 2, "rx_antennas": 2}, "downlink": {"antennas": 1}}
@@ -82,7 +82,7 @@ def by_stream_count(problem: Problem, limits: Complex) -> Iterator[Precoding]:
 def placement_bounds(candidates: Problem) -> Real:
     """Return an upper bound on the downlink rate of one problem under each placement of its taps, (rows,).
 
-    The bounds ignore the hardware's noise and distortion, and so can only be higher than with them.
+    The bounds ignore the hardware's noise and distortion (`aware=False`), which can only raise them.
     Only the best placement is wanted, so a row's search stops once its bound is below another row's rate.
     """
     ideal = with_awareness(candidates, aware=False)

@@ -122,7 +122,7 @@ def residual_by_age(slots: Slots, intervals: Integer, fractions: Real) -> list[l
     """Return the residual SI on an RX chain against the age of its design, and what theory predicts.
 
     There is a list of rows for each of the intervals, which is empty unless the SI channel has a Doppler
-    shift. It is also empty under `run.hold_channels`, where the channel does not follow the age in a slot.
+    shift. It is also empty under `run.hold_channels`, which keeps the channel constant through each slot.
 
     intervals: the indices of the intervals to read.
     fractions: (intervals, instants), how far through each to read it, from 0 to 1.
@@ -241,7 +241,8 @@ def _from_precoder_on(slots: Slots, piece: int, counts: ErrorCounts | None) -> d
         after_tracking = np.nan_to_num(_mean_at_unit_norm(tracked, combiner))
 
     stages = {"precoder": _own_power(part, place, at_antennas, layout.downlink, each_chain).mean(axis=1)}
-    if hardware.time_domain:  # No formula says what such a digital canceller leaves.
+    # No formula says what is left by a digital canceller that filters time-domain samples.
+    if hardware.time_domain:
         return stages
     if hardware.canceller_order:  # the digital canceller's polynomial order, and 0 if there is none
         by_chain = _own_power(part, place, received, linear_streams, each_chain) + row_powers(rx_distortion)

@@ -157,7 +157,7 @@ def is_label(cell: str) -> bool:
 
 
 def detect_delimiter(lines: list[Line]) -> str:
-    """Return the delimiter that best splits the last of `lines` into numbers and labels."""
+    """Return the delimiter that best splits the lines near the end of `lines` into numbers and labels."""
 
     def score(delimiter: str) -> tuple[int, int]:
         """Return how many lines split into numbers and labels alone, and how many numbers they contain."""

@@ -71,6 +71,7 @@ def channel_from_table(blocks: list[Block], request: Request, warnings: list[str
         "subcarrier" in block.header.roles and "frequency" not in block.header.roles for block in blocks
     )
 
+    # An S-parameter always names both of its ports, so `or 0` only rules out None for the type checker.
     s_parameters = {
         (pair.rx or 0, pair.tx or 0): traces[name]
         for name, pair in pairs.items()
@@ -98,7 +99,10 @@ def channel_from_table(blocks: list[Block], request: Request, warnings: list[str
 
 
 def _requested_traces(traces: dict[str, Trace], blocks: list[Block], request: Request) -> dict[str, Trace]:
-    """Return the traces whose name is the key `variable`, or has it as a word. By default, return all."""
+    """Return the traces whose name is the key `variable`, or all the traces if that key is not set.
+
+    If no whole name matches, `variable` may match one of the words that underscores separate in a name.
+    """
     if request.variable:
         wanted = request.variable.lower()
         exact = {name: trace for name, trace in traces.items() if name.lower() == wanted}

@@ -26,7 +26,8 @@ NO_ERRORS_LABEL = "no errors (drawn at 1 / number of bits)"
 # The lower end of a logarithmic y axis, if no curve has a count of simulated bits to set it from.
 DEFAULT_LOG_FLOOR = 1e-9
 
-# Shannon rates and throughputs cannot be negative, so their confidence intervals are cut off at 0.
+# Shannon rates and throughputs cannot be negative, so their confidence intervals are cut off at 0. "upt" is
+# the user-perceived throughput, a packet's size over its delivery time, and "p5" is its 5th percentile.
 _NON_NEGATIVE_COLUMNS = ("_rate_bps_hz", "_throughput_bps_hz", "_upt_bps", "_upt_p5_bps")
 # The interval of a column with this ending is cut off at 0 and at 1.
 _FRACTION_ENDING = "_fraction"
