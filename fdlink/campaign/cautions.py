@@ -163,13 +163,14 @@ def _formula_gaps(point: Point, statistics: PointStatistics) -> Iterator[str]:
 
 
 def _cuts_blocks(point: Point, statistics: PointStatistics) -> bool:
-    """Return True if an uncoded stream sends fewer bits in a whole slot than one block holds."""
+    """Return True if an uncoded spatial stream sends fewer bits in a whole slot than one block holds."""
     settings = point.settings
-    # The scheme is the channel code. The sums below count the bits and the symbols that were sent.
+    # The scheme is the channel code.
     if settings.coding.scheme != "none":
         return False
     for link in ("dl", "ul"):
         bits = statistics.sums(f"{link}_ber").denominator
+        # The mean number of streams is the symbols sent on all streams, over the time spent sending.
         symbols = statistics.sums(f"{link}_streams").numerator
         if bits and bits / symbols * settings.run.slot_symbols < settings.coding.block_bits:
             return True

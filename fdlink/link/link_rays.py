@@ -54,9 +54,9 @@ class LinkRays:
     def entry_shares(self, trial: int, receiver: int) -> Real:
         """Return each inter-cell link's mean gain over all antenna pairs, as a share of its nominal gain.
 
-        The nominal gain is that of two antennas with the same polarisation (a co-polarised pair), so other
-        pairs lower the mean. No rays are drawn. The result has an entry for every radio, and is 1 where the
-        channel is not a CDL.
+        Each antenna pair is one entry of the channel matrix. The nominal gain is that of two antennas with
+        the same polarisation (a co-polarised pair), so other pairs lower the mean. No rays are drawn. The
+        result has a value for every radio, and is 1 where the channel is not a CDL.
         """
         if (trial, receiver) not in self._entry_shares:
             self._entry_shares[trial, receiver] = self._find_entry_shares(trial, receiver)
@@ -66,7 +66,8 @@ class LinkRays:
         """Compute `entry_shares`."""
         configuration = self.configuration
         resolved = configuration.resolved_settings
-        channel = configuration.channels[BETWEEN_USERS]  # This one describes all channels between cells.
+        # Despite its name, this owner has every channel between cells, including those to and from nodes.
+        channel = configuration.channels[BETWEEN_USERS]
         kinds = np.array(configuration.kinds)
         shares = np.ones(len(kinds))
         if not channel.has_rays:
@@ -99,7 +100,7 @@ class LinkRays:
         # With wrap-around, shifted copies of the network surround it so that it has no edge. This line then
         # goes to the nearest copy of the second radio.
         line = Lines.between(resolved.settings, take(places, [first]), take(places, [second]))
-        # Two sectors on one mast have no direct line, so they keep the table's angles and have no LOS.
+        # Two sectors of one site (a mast) have no direct line, so they keep the table's angles and lack LOS.
         within_site = line.within_site.item()
         direction = None
         if np.isfinite(line.offset_m).all() and not within_site:

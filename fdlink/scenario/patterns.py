@@ -12,7 +12,7 @@ A cell is one base station and its users, and a slot is the scheduler's unit of 
 Without a pattern every slot is an F, in which the duplex mode ("full", "half" or "hybrid") says whether both
 directions do send. "hybrid" chooses between full and half duplex in each slot. The table `[scheduler]` gives
 the pattern or the mode of every cell that has neither of its own. A mistake is an error message that refuses
-the user's settings.
+the settings.
 """
 
 import math
@@ -105,8 +105,8 @@ def check_patterns(settings: Settings, cells: Sequence[Cell], users: Sequence[Us
 def check_first_patterns(settings: Settings, cells: Sequence[Cell], users: Sequence[User]) -> Iterator[str]:
     """Refuse a cell whose own pattern, as a trial starts, has no slot for one of its users.
 
-    A trial is one Monte Carlo realisation. Later in it such a pattern is allowed, so that the user's own code
-    can choose a cell's letter slot by slot.
+    A trial is one Monte Carlo realisation. Later in it such a pattern is allowed, so that a script that
+    drives the simulation can choose a cell's letter slot by slot.
     """
     others = [user for user in users if not follows_scheduler(cells[user.cell])]
     return _check_users_have_slots(settings, cells, others)

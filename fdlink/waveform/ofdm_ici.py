@@ -17,9 +17,10 @@ _NEGLIGIBLE_ICI = 0.0023
 
 
 def exceeds_negligible(ici_power: Real, noise: Real) -> Flags:
-    """Return whether inter-carrier interference matters in each case, from powers of (cases, antennas).
+    """Return whether inter-carrier interference (ICI) matters in each of several spans of time.
 
-    Its ratios to the noise are added over the antennas, since an equaliser may gather it from all of them.
+    Both powers are (spans, antennas). The ICI's ratios to the noise are added over the antennas, since an
+    equaliser may gather it from all of them.
     """
     with np.errstate(divide="ignore", invalid="ignore"):  # With no noise, any interference matters.
         return np.asarray((ici_power / noise).sum(axis=1) > _NEGLIGIBLE_ICI) | ~noise.all(axis=1)
@@ -28,7 +29,9 @@ def exceeds_negligible(ici_power: Real, noise: Real) -> Flags:
 def received_ici(ici: Complex, bins: int) -> Complex:
     """Sum the inter-carrier interference (ICI) that each subcarrier receives from all the others.
 
-    ici: what each subcarrier causes, (pieces of time, subcarriers, antennas, sources). bins: the FFT size N.
+    ici: what each subcarrier causes, (pieces, subcarriers, antennas, sources). A piece is a span of time so
+        short that each channel gain follows a parabola in it.
+    bins: the FFT size N.
 
     A channel's slope in time multiplies the N samples of a symbol by a ramp. So the bin m places away gets
     the share w_m = 3 / (N sin(π m / N))² ≈ 3 / (π m)² of the ICI that a subcarrier causes. With E_k for the

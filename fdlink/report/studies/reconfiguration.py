@@ -10,7 +10,7 @@ docs/reconfiguration.md describes the study.
 
 A `Run` holds the results, with a row for each case (a named variant of the settings, which the captions call
 a design) at each combination of swept values. A sweep is a set of rows with the axes, or varied settings,
-along which they differ. A throughput is `measured`, and drawn as markers.
+along which they differ. `measured` has a column drawn as markers, the style for simulated values.
 
 `run.sweeps[0]` is the sweep over all the results. `find_axis` returns the axis of a setting, or None if it is
 not varied: `PERIOD` names the period's setting, and `SPEED_KEYS` the three for the speed. `split` gives the
