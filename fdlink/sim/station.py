@@ -90,8 +90,8 @@ class BaseStation:
     is_training
         Whether a procedure has stopped the data. The station then keeps its users from slot to slot.
     total, sums, scheduled_slots
-        Over the slots after the warm-up: its activity, each result's numerator and denominator, and each
-        user's slots.
+        Over the slots after the warm-up: its activity, the two sums whose ratio gives each column of the
+        result tables (such as bit errors and bits), and the number of slots in which each user was served.
     """
 
     def __init__(self, trial: TrialState, index: int) -> None:
@@ -143,7 +143,7 @@ class BaseStation:
                 slot_is_over = yield from self._keep_guard(trial.inter_cell)
 
     def _rest_until(self, symbol: int, phase: int) -> Process:
-        """Wait while the data flows. Return False if a request to reconfigure has cut the wait short."""
+        """Wait while the data flows. Return False if `request_reconfiguration` has cut the wait short."""
         clock = self._trial.clock
         try:
             yield clock.at(symbol, phase)
@@ -155,6 +155,8 @@ class BaseStation:
 
     def request_reconfiguration(self, with_taps: bool) -> Process:
         """At the next whole symbol, make the cell's designs expire, and stop any data that uses them.
+
+        The experimenter's script, a Python process that runs beside the cells, asks for this.
 
         with_taps: whether the analog canceller's adjustable paths, its taps, must be set again too.
         """
@@ -184,7 +186,8 @@ class BaseStation:
         if not trial.inter_cell:
             return
         trial.inter_cell.plan(self.cell.index, self.scheduler.planned_letter())
-        if self.is_training and self.cell.letter == OFF:  # The cell was switched off in mid-pilots.
+        if self.is_training and self.cell.letter == OFF:
+            # The cell was switched off during training, so the others neither expect its data nor hear it.
             trial.inter_cell.announce(self.cell.index, None)
             trial.inter_cell.radiate(self.cell.index, None, trial.slot.start)
 
@@ -291,7 +294,7 @@ class BaseStation:
         return closed
 
     def account(self, closed: ClosedSlot) -> None:
-        """Update the queues, the history and the total activity with a slot that has been sent."""
+        """Update the queues, the users' mean throughputs and the total activity with a slot that was sent."""
         trial = self._trial
         activity = closed.activity
         delivered: dict[int, int] = {}
@@ -309,6 +312,7 @@ class BaseStation:
                     activity.ul_delivered += bits
 
         if trial.is_closed_loop:
+            # Uplink bits that are addressed to another user move on to that user's downlink queue.
             activity.ul_relayed = trial.relays.forward(delivered, trial.configuration)
             for user in closed.served.users:
                 # `slot_uses` is a slot's duration times the bandwidth.
