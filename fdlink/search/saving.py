@@ -6,9 +6,9 @@ swept values. A `SearchProblem` holds the settings, the key with its range (`spa
 
 find.csv has each point's answer: that `value`, called the boundary, with its 95% confidence interval from
 `low` to `high`. Its column `holds` says where the conditions hold, such as "above" or "below" the value.
-tried.csv has the results at every value that was simulated. The manifest, run.json, lists the folder's files.
-Its entry "search", which has the conditions under "keep", tells the folder apart from that of an ordinary
-run.
+tried.csv has the results at every value that was simulated, and find.csv counts those values as `runs`. The
+manifest, run.json, lists the folder's files. Its entry "search", which has the conditions under "keep", tells
+the folder apart from that of an ordinary simulation, which searches for nothing.
 """
 
 import math
@@ -34,7 +34,7 @@ Rows = list[dict[str, Any]]
 
 
 def check_folder(folder: Path) -> None:
-    """Raise FdlinkError if a folder holds the tables of a run, which a search would replace."""
+    """Raise FdlinkError if a folder holds an ordinary simulation's tables, which a search would replace."""
     info = previous_manifest(folder)
     if info and "summary.csv" in listed_files(info):
         raise FdlinkError(f"{folder} holds a run, which the search would overwrite. Use another folder.")
@@ -59,7 +59,7 @@ def answer_rows(problem: SearchProblem, searches: list[PointSearch]) -> Rows:
 
 
 def _notes_of_runs(search: Search, boundary: float) -> list[str]:
-    """Return the warnings on the run nearest the boundary, or on both ends of the range if there is none."""
+    """Return the warnings at the tried value nearest the boundary, or at both ends if it was not found."""
     if math.isnan(boundary):
         values = [search.span.low, search.span.high]
     else:
@@ -83,7 +83,7 @@ def _tried_rows(problem: SearchProblem, searches: list[PointSearch]) -> Rows:
         for value, results in sorted(entry.search.tried.items()):
             tried = {problem.span.key: value, "conditions_hold": entry.search.holds_at(value)}
             rows.append(_point_columns(problem, entry) | tried | dict(results))
-    # A user's own column may be given at only some values.
+    # A result column that the user's own Python function computes may be missing at some values.
     columns = dict.fromkeys(name for row in rows for name in row)
     return [columns | row for row in rows]
 
@@ -100,7 +100,7 @@ def save_search(folder: Path, problem: SearchProblem, searches: list[PointSearch
     from fdlink.report.rendering import figure_files
     from fdlink.search.plot import search_chart
 
-    # The saved settings name the user's own functions, so that a rerun asks for them.
+    # The saved settings name any Python functions that the user supplied, so that a rerun asks for them.
     scenario = problem.scenario.needing(custom_names(problem.functions))
 
     def write_scenario(file: TextIO) -> None:

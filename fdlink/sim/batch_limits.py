@@ -26,12 +26,15 @@ USUAL_BATCH_BYTES = 256 * MIB
 _LEAST_BATCH_BYTES = MIB
 
 MAX_TRIALS = 128
-MAX_PENDING = 8192  # requests on a single carrier
+# The most pending requests with a single-carrier waveform. With many subcarriers the limit is lower.
+MAX_PENDING = 8192
 # The most complex numbers in one batch's arrays. Each request estimates its share from its numbers of
 # antennas, subcarriers and symbols, and a batch takes as many requests as fit.
 MAX_ENTRIES = 2**22
-_MAX_CHANNELS = 2**20  # in a group: pairs of radios, times subcarriers
-_MAX_RECORDED_SLOTS = 4096  # in a group, whose results wait until an earlier trial's have been written
+# The most channels in a group. Each trial has one for every pair of radios on every subcarrier.
+_MAX_CHANNELS = 2**20
+# The most recorded slots in a group. Their lines wait in memory until earlier trials' have been written.
+_MAX_RECORDED_SLOTS = 4096
 # Long slots gain nothing from waiting together, and progress shows only once they have been executed.
 _MAX_PENDING_SYMBOLS = 2**24
 # A slot with a design of its own makes at least this many pending requests.
@@ -85,7 +88,7 @@ def _limits(footprint: Footprint, batch_bytes: float) -> BatchLimits:
     # A request with many subcarriers is slower too, so fewer of them make a batch efficient.
     efficient = MAX_PENDING / math.sqrt(footprint.subcarriers)
     pending = min(efficient, _REQUESTS_PER_DESIGN * _WAITING_SHARE * batch_bytes / footprint.bytes_per_design)
-    if footprint.symbols_per_slot:
+    if footprint.symbols_per_slot:  # This is 0 if the results come from formulas, with no symbols simulated.
         pending = min(pending, _MAX_PENDING_SYMBOLS / footprint.symbols_per_slot)
     entries = MAX_ENTRIES * batch_bytes / USUAL_BATCH_BYTES
     return BatchLimits(max(trials, 1), pending, entries)

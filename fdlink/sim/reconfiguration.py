@@ -54,6 +54,7 @@ def reconfigure(cell: CellState, served: Served) -> Steps:
     trial = cell.trial
     configuration = trial.configuration
     start = trial.clock.symbol
+    # The log entry has no end time until `install` gives it one.
     entry = trial.log.add(start, None, cell.name, "reconfiguration") if trial.log else None
     expires = expiry_time(configuration, cell.allocation(served).layout.coherences, start)
     cell.activity.reconfigurations += 1
@@ -106,7 +107,7 @@ def install(cell: CellState, pending: PendingDesign) -> None:
     cell.in_use = design
     if trial.hooks.script:  # Data may have flowed on the old design until now, and left readings.
         cell.readings.note_reconfiguration(design.served)
-    if pending.start >= trial.warmup_end:  # The statistics leave out the warm-up.
+    if pending.start >= trial.warmup_end:  # A script reads this count, which leaves out the trial's warm-up.
         cell.reconfigurations += 1
     if cell.computing is pending:
         cell.computing = None
@@ -117,7 +118,7 @@ def install(cell: CellState, pending: PendingDesign) -> None:
 
 
 def _retune(cell: CellState, served: Served, link_pilots: list[ChannelPilots], start: int) -> Steps:
-    """Measure the SI and set the taps, in a reconfiguration that began at `start`."""
+    """Measure the SI with the taps off and then set them, in a reconfiguration that began at `start`."""
     trial = cell.trial
     cell.designs = {users: design for users, design in cell.designs.items() if not users.both_ways}
     pilots = [*link_pilots]
@@ -135,6 +136,7 @@ def _retune(cell: CellState, served: Served, link_pilots: list[ChannelPilots], s
     # STILL is the coherence of a channel that never changes. `edge(start)` is the first symbol of the next
     # coherence interval, or of the next period for retunes.
     si_coherence = allocation.coherences.get("self_interference", STILL)
+    # The hardware sets each tap with a random error in magnitude and phase, which is new at every retune.
     error_seed = trial.tap_error_seeds[cell.index] + cell.retunes
     # The taps should be retuned from `stale_at` on, and may be retuned from `allowed_at` on.
     stale_at = expiry_time(configuration, [si_coherence], start)

@@ -146,7 +146,8 @@ class OfdmEstimator(ChannelEstimator):
         sent = waveform.fixed(precoder, windows, pilots)
         errors = heard - waveform.fixed(product(prior, precoder), windows, pilots)
         error_energy = sum_by(windows.interval, row_powers(errors[..., band])).max(axis=1)
-        # A canceller can leave exactly nothing of a few coarsely quantised samples. Any ridge then fits 0.
+        # The errors can be exactly zero, if a digital SI canceller has removed all of a few coarsely
+        # quantised samples. The fitted filters are then zero with any regularisation, so any divisor will do.
         ridges = _RIDGE * noise * samples / np.where(error_energy > 0, error_energy, 1)
 
         channel = prior.copy()
