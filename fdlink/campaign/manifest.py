@@ -25,7 +25,8 @@ FORMAT = 1
 
 SCENARIO_FILE = "scenario.toml"
 
-# The name of the saved scenario when the folder's scenario.toml is the run's input or the user's own text.
+# The name of the saved scenario when the folder's scenario.toml must be kept, because the user edited it or
+# gave it as a run's input.
 SCENARIO_AS_RUN_FILE = "scenario_as_run.toml"
 
 # A name of any other form is ignored, so that an edited manifest cannot reach outside its folder.
@@ -54,7 +55,7 @@ _OUTPUTS_BEFORE_LISTING = (
     "details/delays.csv",  # packet delays
     "details/distributions.csv",  # histograms of SINRs and rates
     "details/map.csv",  # the positions of base stations and users
-    "details/samples.csv",  # the SINRs of the first slots, by formula and measured
+    "details/samples.csv",  # the first slots' SINRs, from formulas and as measured on simulated symbols
     "details/spectrum.csv",  # power against frequency
     "details/trial_sums.csv",  # the results of single Monte Carlo trials
 )

@@ -71,7 +71,7 @@ class Propagation(Protocol):
 
     @property
     def own_noise(self) -> Real:
-        """The part of that power which the node itself causes, (pieces, RX chains)."""
+        """The part of that power which the node's own transmission causes, (pieces, RX chains)."""
 
 
 class Received(NamedTuple):
@@ -188,8 +188,8 @@ class Chain(NamedTuple):
         """
         hardware = self.hardware
         samples = self.waveform.to_samples(node)
-        # The AGC is set from the power at the antennas, unless a user's stage may have any gain
-        # (`rx_filters`).
+        # The AGC is set from the power at the antennas, since the built-in stages have a gain near 1.
+        # `rx_filters` is True if there is also a user's stage, which may have any gain.
         if power is None and not hardware.rx_filters:
             power = self._mean_power(samples, node)
         samples = self._through(hardware.rx_stages, samples, _RX_STAGES, probe)

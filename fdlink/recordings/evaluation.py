@@ -61,7 +61,7 @@ class Evaluation:
     heard: (RX chains, samples), the scored part without its mean.
     fitted, scored: the ranges that were fitted, and the one that was scored.
     dc_offset: (RX chains,), the constant in what was heard.
-    channel: the linear self-interference channel, with its gains at the carrier and its delay.
+    channel: the linear self-interference channel, as a frequency response and its strongest path's delay.
     taps: (lags, RX chains, TX chains), the impulse response at the `lags`.
     timeline: the power that was heard and that is left, against time.
     notes: warnings about the result, beginning with those about the `faults`.
@@ -93,6 +93,7 @@ def evaluate(
 ) -> Evaluation:
     """Align and repair two recordings, and fit and score a canceller of each odd order up to this one.
 
+    progress: is called with the number of samples done, the number in all, and the name of the present step.
     custom: a user's own canceller, which is trained and scored on the same samples.
     """
     checks.require_room_for_model(sent, heard, Polynomial(order))
@@ -125,7 +126,8 @@ def evaluate(
 
     # A segment is a part of the recording between two faults, with its own delay and DC offset.
     dc_offset = capture.segment_at(scored.start).dc_offset[:, 0]
-    # Under a frequency offset, the canceller's constant is the transmitter's carrier leakage instead.
+    # The canceller also fits a constant for each RX chain, which is the rest of the DC offset. Under a
+    # frequency offset, that constant is the transmitter's carrier leakage instead.
     if not capture.frequency_offset:
         dc_offset = dc_offset + canceller.constant(fit)
     doubts = checks.notes(repaired, fit, uncancelled, scores[order].residual, timeline)
@@ -193,7 +195,10 @@ def _do_even_orders_help(repaired: Repair, order: int) -> bool:
 
 
 def _heard_in(block: RecordedBlock) -> Symbols:
-    """Return what is left of a block's heard samples, (RX chains, samples), in single precision."""
+    """Return what is left of a block's heard samples, (RX chains, samples), in single precision.
+
+    A canceller subtracts its estimate from the block in place. `heard_samples` has a first axis of length 1.
+    """
     return block.heard_samples()[0].astype(np.complex64)
 
 

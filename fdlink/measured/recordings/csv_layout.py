@@ -29,7 +29,7 @@ MAX_PREAMBLE_LINES = 200  # The samples must start within this many lines.
 
 _HEADER_ROWS = 2  # A header may have a row of units below it.
 
-# The last this many of the lines in which they may start show which columns contain numbers.
+# Of the lines read from the top of the file, this many at the end show which columns contain numbers.
 _LINES_TO_FIND_COLUMNS = 20
 
 # One line may contain all of an antenna's samples, so only this many characters of each are used to detect
@@ -117,7 +117,7 @@ def _find_delimiter(lines: list[Line]) -> str:
 
 def _is_numeric(cell: str) -> bool:
     """Return whether a cell is meant as a number, even if it is in a spelling that will be refused."""
-    # A real number in brackets, such as (1.5), is refused because it could have either sign.
+    # A real number in brackets, such as (1.5), is refused because a spreadsheet may mean -1.5 by it.
     return is_number(cell) or is_bracketed_real(cell)
 
 

@@ -129,7 +129,11 @@ def _assign_formats(format: str | None, kinds: list[_Kind]) -> list[str | None]:
 
 
 def _option_for(name: str, own: _Kind, other: _Kind, template: str) -> str:
-    """Return the value of --format that reads one file in the format `name`, and suits the other file."""
+    """Return the value of --format that reads one file in the format `name`, and suits the other file.
+
+    `own` describes the first of these files, and `other` the second. If one format cannot serve both,
+    `template` puts their two formats in the order sent, heard.
+    """
     suits_other = not other.needs_format or name in other.possible
     if own.needs_format and suits_other:
         return name
@@ -137,7 +141,10 @@ def _option_for(name: str, own: _Kind, other: _Kind, template: str) -> str:
 
 
 def _open(source: Samples, name: str, format: str | None, option_for: Callable[[str], str]) -> Recording:
-    """Open a file or wrap an array. `name` is what messages call an array."""
+    """Open a file or wrap an array. `name` is what messages call an array.
+
+    `option_for` turns a format into the value of --format that an error message advises for this file.
+    """
     if isinstance(source, str | PathLike):
         return open_recording(source, format, option_for)
     if format:
