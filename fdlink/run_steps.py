@@ -77,7 +77,7 @@ def _useful_traceback(traceback: str) -> str:
 
 
 def draw_report(tables: RunTables, folder: Path, inputs: Collection[Path] = ()) -> ReportOutcome:
-    """Write the report in a results folder. No file in `inputs` is overwritten.
+    """Write the report in a results folder. It never overwrites `inputs`, the files that the run read.
 
     The caller must have locked the folder, so that no other run writes to it meanwhile. An error is returned
     and not raised, so that a fault in drawing never costs the caller its results.

@@ -1,7 +1,8 @@
 """Percentiles of the user-perceived throughput (UPT) over users and Monte Carlo trials, with their intervals.
 
 A file is one packet of a user's traffic, and is unfinished if it is still being delivered when the trial
-ends. A user's UPT in one trial is the mean, over its files, of a file's size over its transfer time. A link
+ends. A user's UPT in one trial is the mean, over its files, of a file's size over its transfer time. An
+unfinished file contributes only its delivered bits, over the time from its arrival to the trial's end. A link
 is the downlink ("dl") or the uplink ("ul").
 
 The users of one trial share a network, and so are not independent. The confidence interval follows Woodruff,

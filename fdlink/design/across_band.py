@@ -1,10 +1,10 @@
 """What OFDM adds to a design for each subcarrier: sub-bands, and precoders that are smooth in frequency.
 
 A design chooses the beamformers of a full-duplex base station, the node, for one slot (the scheduler's unit
-of time). V_m is the uplink users' precoder. A `Problem` holds the channel estimates: `downlink`, `uplink`,
-`inter_node` from uplink to downlink users, and the self-interference before (`si`) and after (`residual`) the
-analog canceller. Each is (rows, subcarriers, receive antennas, transmit antennas), where a row is one of many
-independent problems. A `Precoding` holds the precoders that result.
+of time). The subscript m labels the uplink users, whose precoder is V_m. A `Problem` holds the channel
+estimates: `downlink`, `uplink`, `inter_node` from uplink to downlink users, and the self-interference before
+(`si`) and after (`residual`) the analog canceller. Each is (rows, subcarriers, receive antennas, transmit
+antennas), where a row is one of many independent problems. A `Precoding` holds the precoders that result.
 
 `Problem.rules` holds the user's settings. Among them, `design` is a custom design function, if the user gave
 one, and `digital_threshold` limits the self-interference after the combiner. Open-loop streams have equal
@@ -162,7 +162,8 @@ def _accumulate_rotations(overlaps: Complex, scratch: Complex) -> None:
 def _orthonormalise(matrix: Complex) -> None:
     """Make a square matrix unitary in place, by Gram-Schmidt.
 
-    A column that depends on the earlier ones is replaced by each unit vector in turn, starting with its own.
+    If column j depends on the earlier ones, the columns of the identity matrix are tried in its place, from
+    the j-th on and wrapping round, until one is independent of them.
     """
     size = len(matrix)
     for column in range(size):

@@ -137,6 +137,8 @@ class CodedLink:
     def plan(self, expected: Real, symbols: Real, timing: FeedbackTiming = INSTANT_FEEDBACK) -> list[int]:
         """Choose each stream's MCS, and fill its symbols with blocks. Return each stream's modulation order.
 
+        A modulation order is the number of bits in a QAM symbol.
+
         expected: the SINRs that the sender expects, or 0 where it has no report. symbols: (streams,).
         """
         self.counts = BlockCounts()
@@ -226,7 +228,7 @@ class CodedLink:
         return bits
 
     def _notice_end_of_warmup(self) -> None:
-        """Once the queue has started counting, mark what unfinished blocks had sent before."""
+        """Once the warm-up has ended, record how many bits each unfinished block had sent during it."""
         if not (self._in_warmup and self._queue.warmup_ended):
             return
         self._in_warmup = False
@@ -258,6 +260,7 @@ class CodedLink:
             for stream, symbols in zip(self._streams, self._symbols, strict=False)
             if symbols
         }
+        # The selector `adapts` if it has more than one MCS to choose from.
         has_usable_stream = selector.adapts and not all(choice.below_table for choice in choices.values())
         fastest_first = sorted(
             choices.items(), key=lambda item: (item[1].below_table, -item[1].mcs.efficiency)
