@@ -116,12 +116,12 @@ def result_table(tables: "RunTables", width: int) -> list[str]:
 
 def _has_several_cells(tables: "RunTables") -> bool:
     """Return whether the run's users belong to more than one cell, which is a base station with its users."""
-    users = tables.users
+    users = tables.users  # This is users.csv, which gives the results of each user separately.
     return "cell" in users and users["cell"].nunique() > 1
 
 
 def _metric_columns(rows: "pd.DataFrame") -> tuple[dict[str, _Column], list[_Column]]:
-    """Return the measured metrics that vary between rows, by name, and those that do not."""
+    """Of the metrics that have any value, return those that vary between rows, by name, and the rest."""
     from fdlink.columns.measures import measure_columns
 
     varying = {}
@@ -154,7 +154,7 @@ def _metric_entries(rows: "pd.DataFrame", metric: _Metric) -> list[str]:
 
 
 def _format_number(value: float, number_format: str) -> str:
-    """Format a metric for the terminal. One that was not measured becomes a dash."""
+    """Format a metric for the terminal. A missing value (NaN) becomes a dash."""
     if math.isnan(value):
         return "-"
     if value == 0 and number_format.endswith("e"):

@@ -1,7 +1,7 @@
 """One spatial stream of a coded link: which code blocks take its symbols in a slot.
 
 A slot is the scheduler's unit of time. In each, a stream has one modulation and coding scheme (MCS), which an
-`McsSelector` picks from the link's table. The stream's `OuterLoop` corrects the SINR estimate that this
+`McsSelector` picks from the link's MCS table. The stream's `OuterLoop` corrects the SINR estimate that this
 choice uses, from the successes and failures of earlier blocks. A `BlockFormat` gives a block's size in bits
 and in QAM symbols, and to rate-match a block is to select as many of its coded bits as fill a given number of
 symbols.
@@ -88,7 +88,9 @@ class CodedStream:
         for block in blocks:
             # `transmission` counts from 0, so this is a retransmission of which nothing has been sent yet.
             if block.transmission and not block.sent_bits and expects_success:
-                block.restart_if_missed()  # Send the first redundancy version again if little was received.
+                # If the receiver has gained little mutual information so far, go back to the first redundancy
+                # version, since the others hold mostly parity bits.
+                block.restart_if_missed()
             run = block.send(self.index, start, grant.symbols - start, modulation_order)
             plan.append(PlannedRun(run, block))
             start += run.length
@@ -168,6 +170,7 @@ class CodedStream:
         data = self._queue.take(block_format.block_bits)
         if not data.bits:
             return None
+        # A block keeps the formats of its first and of its current transmission, which start out equal.
         return CodeBlock(
             data, next(self._numbers), block_format, block_format, grant.choice, grant.speculative
         )

@@ -5,14 +5,14 @@ report: findings (results stated in sentences), a table, and charts made of pane
 docs/cancellers.md describes the study.
 
 Each case, a named variant of the settings, has one digital canceller. A higher transmit power drives the
-amplifier into more distortion, which takes a higher polynomial order to cancel. A higher Doppler shift moves
-the self-interference channel away from its training, which takes a canceller that adapts.
+amplifier into more distortion, which takes a higher polynomial order to cancel. A higher Doppler shift makes
+the self-interference channel change faster after the canceller is trained, which takes one that adapts.
 
 A `Run` holds the results, with a row for each case at each swept value, and `run.setting` gives a setting's
 value in each row. `run.choice` does the same for a setting whose value is a word. An `Axis` is a swept
 setting or the case, whose `key` names its column, and a `Sweep` is a set of rows with the axes along which
-they differ. A `measured` column is drawn as markers. In a column's name, "ul" is the uplink, and `_ci95`
-marks the half-width of a 95% confidence interval.
+they differ. In a column's name, "ul" is the uplink, and `_ci95` marks the half-width of a 95% confidence
+interval.
 """
 
 import math
@@ -69,6 +69,7 @@ def cancellers(run: Run) -> Section:
             axis = sweep.find_axis(key)
             if axis is None:
                 continue
+            # `measured` has a column drawn as markers, the report's style for simulated values.
             panels = [Panel.of(sweep, axis, measured(column)) for column in (SINR, UPLINK_THROUGHPUT)]
             section.charts += curves_chart(name, CHART_CAPTION.format(setting=words), panels, columns=2)
 

@@ -107,8 +107,9 @@ def _judge(run: Run, claim: Claim) -> Judgement:
 
 def _sweep_of(run: Run, design: Design) -> Sweep:
     """Return the rows of a design's case, without those whose method or taps the user has changed."""
-    # `setting` and `choice` give a key's number or word in each row. Taps are NaN if left at the default.
+    # A run has a single sweep, unless it varies each axis alone. Then only the first axis's sweep is judged.
     sweep = run.sweeps[0]
+    # `setting` and `choice` give a key's number or word in each row. Taps are NaN if left at the default.
     taps = run.setting(TAPS)
     has_method = run.choice("design.method") == design.method
     has_taps = taps.isna() | (taps == design.taps)

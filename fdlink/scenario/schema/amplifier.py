@@ -6,8 +6,7 @@ value: `Number` and `Whole` take a range of reals or integers, `Choice` takes wo
 that matches a pattern, and DECIBELS is the rule for a level in dB.
 
 GaN is gallium nitride, and OpenDPD is a public collection of amplifier recordings. IQ samples are complex
-baseband samples, and `fdlink cancel` is the command that fits a canceller to such recordings. A lag is a
-delay in whole samples.
+baseband samples, and `fdlink cancel` is the command that fits a canceller to such recordings.
 """
 
 from typing import Annotated
