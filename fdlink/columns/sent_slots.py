@@ -37,7 +37,8 @@ from fdlink.waveform.modem import ErrorCounts
 Link = Literal["dl", "ul"]
 LINKS: tuple[Link, ...] = ("dl", "ul")
 
-_LOWEST_POWER = 1e-30  # keeps a level in dB finite, so that a weight of 0 removes it
+# This floor keeps a level in dB finite, so that a stream with no symbols adds 0 to a weighted sum, not NaN.
+_LOWEST_POWER = 1e-30
 _OVERFLOWING_POWER = 1e30  # Single precision ends at 3e38, and a sum of squares needs some room.
 
 
@@ -50,7 +51,7 @@ class SlotBlocks(NamedTuple):
     coded_slots: 1 for a coded link that had any symbols. weak_slots: 1 if most of the symbols of one of that
         link's streams were below the SINR needed by the modulation and coding scheme (MCS) of lowest spectral
         efficiency. short_slots: 1 if they were above that, but below the SINR needed by the least efficient
-        MCS that fits the slot.
+        MCS for which the slot is long enough to hold a decodable block.
     """
 
     blocks: Real
@@ -115,7 +116,7 @@ class SentSlots:
 
     @cached_property
     def formula(self) -> StreamPowers:
-        """The paper's formula: powers after the equaliser, (slots, subcarriers, streams)."""
+        """The powers by the paper's formula, summed over a slot's symbols, (slots, subcarriers, streams)."""
         return self._slot_powers(self.slots.formula)
 
     @cached_property
@@ -146,7 +147,11 @@ class SentSlots:
 
     @cached_property
     def decision_sinr(self) -> Real:
-        """The SINR with the hardware at which symbols are decided, (slots, subcarriers, streams)."""
+        """The SINR with the hardware at which symbols are decided, (slots, subcarriers, streams).
+
+        Any difference from 1 in the equalised stream's own gain counts as noise. An equaliser that shrinks
+        its output does not improve the decisions, so this SINR is capped at the ordinary one.
+        """
         symbols = np.where(self.slots.symbols > 0, self.slots.symbols, 1)
         mean_powers = StreamPowers(*(power / symbols for power in self.extended))
         # `extended` holds what any tracking canceller has left, so none of it is taken out again.
@@ -180,7 +185,8 @@ class SentSlots:
         """Each source's interference at the base station over its thermal noise, (pieces, sources).
 
         The sources are its own transmitter, the other sectors of its site, other sites, other cells'
-        users, and its own receiver.
+        users, and the quantisation noise, distortion and phase noise that its own receiver would add
+        even without self-interference.
         """
         return interference_to_noise(self.slots)
 

@@ -58,11 +58,11 @@ class Design:
     mux : ndarray, shape (N, N_k)
         L1, whose rows select each tap's TX chain. An auxiliary transmitter's row is a unit-norm mix of them.
     gains : ndarray, shape (N,)
-        The diagonal of L2: each tap's complex gain, with its error.
+        The diagonal of L2: each tap's complex gain, including the hardware's error in setting it.
     demux : ndarray, shape (M_k, N)
         L3, whose columns select each tap's RX chain.
     canceller : ndarray, shape (M_k, N_k)
-        C_k, with the tap errors.
+        C_k, including the errors in the taps' gains.
     precoder : ndarray, shape (N_k, d_k)
         The node's precoder V_k in √mW, with a column for each stream that is sent.
     uplink_precoder : ndarray, shape (N_m, d_m)
@@ -117,7 +117,7 @@ def solve(
     """Design for the first cell and its first downlink and uplink users, with perfectly known channels.
 
     point: the run's settings. si, downlink, uplink, inter_node: the channels H_kk, H_qk, H_km and H_qm.
-    trial: selects the taps' random setting errors, as drawn at the first tuning in that trial of a run.
+    trial: the taps' gains get the random errors that they have when first set in this trial of a run.
     design, objective: the caller's own functions that make a design and that score one, if any.
     """
     configuration = Configuration(point, Hooks(design, objective))
@@ -126,7 +126,8 @@ def solve(
 
     # The cell supplies the powers, the noise and the matrices' shapes. Its own random channels are not read.
     allocation = allocate(configuration, cell=0, downlink=(downlink_user,), uplink=(uplink_user,))
-    # A `Medium` holds the channels of some trials, and `origins` their start times.
+    # A `Medium` holds the channels of the trials in `numbers`, and `origins` their start times. `trials` are
+    # indices into `numbers`.
     medium = Medium(configuration, numbers=[trial], origins=[0])
     cells = medium.cells(allocation, trials=np.zeros(1, int))
     channels = _checked_channels(allocation.layout, si, downlink, uplink, inter_node)
@@ -178,7 +179,7 @@ def _first_user(configuration: Configuration, direction: str) -> int:
 def _checked_channels(
     layout: Layout, si: ArrayLike, downlink: ArrayLike, uplink: ArrayLike, inter_node: ArrayLike | None
 ) -> Complex:
-    """Return the caller's channels as [[H_kk, H_km], [H_qk, H_qm]], (subcarriers, antennas, inputs)."""
+    """Return the caller's channels as [[H_kk, H_km], [H_qk, H_qm]], (subcarriers, RX, TX antennas)."""
     sizes = {
         "node.rx_antennas": layout.rx_chains,
         "node.tx_antennas": layout.tx_chains,

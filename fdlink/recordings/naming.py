@@ -25,19 +25,20 @@ from fdlink.recordings.faults import Fault
 from fdlink.recordings.tracking import POOR_RESIDUAL, Track, in_frames, without_line
 from fdlink.units import to_db
 
-# A fault takes up to this many poorly fitted frames on each side with it.
+# Up to this many poorly fitted frames on each side of a fault count as part of it.
 FAULT_FRAMES = 8
 # The gain on each side of a fault is the mean over this many frames.
 NEAR_FRAMES = 3
 # The smallest gain step, as |relative change of the complex gain|². It is 0.1 dB.
 SMALLEST_STEP = 1.3e-4
 
-# The samples that were left out are checked in blocks of this length, over at most so many frames. One fault
-# may spoil so many blocks.
+# The samples that were left out are checked in blocks, over at most the first `_CHECKED_FRAMES` frames.
 _BLOCK_SAMPLES = 32
 _CHECKED_FRAMES = 64
+# A single fault may leave this many blocks that fit neither side. More are reported as a further fault.
 _BLOCKS_PER_FAULT = 2
-# A block fits if it leaves less than this share of its power, which a step of 0.3 dB would leave.
+# A block fits a side if its error power is within this share of the power heard on that side, as after a step
+# of 0.3 dB. It also fits if its error power is within `POOR_RESIDUAL` times that side's own.
 _CLOSE_FIT = 1e-3
 
 
@@ -77,7 +78,7 @@ def _faults_between(
     track: Track, between: range, lost: Integer, before: Integer, after: Integer
 ) -> Iterator[Fault]:
     """Yield the faults in the frames between two stretches, whose good frames are `before` and `after`."""
-    frame = track.reference.frame
+    frame = track.reference.frame  # the length of a frame, in samples
     left_out = range(between.start * frame, between.stop * frame)
     delay_change = int(track.delays[after[0]] - track.delays[before[-1]])
     ratio = _gain_ratio(track, before[-NEAR_FRAMES:], after[:NEAR_FRAMES])
@@ -145,9 +146,10 @@ def _gain_ratio(track: Track, before: Integer, after: Integer) -> complex:
 
 
 def _place(track: Track, between: range, before: int | None, after: int | None) -> int:
-    """Return the sample, among some frames, at which the fit of one frame gives way to that of a later one.
+    """Return a fault's place: the index of the heard sample where one frame's fit gives way to a later one's.
 
-    None for either frame stands for no signal at all. Only the frames near the other are then searched.
+    The place lies within the frames `between`. None for `before` or `after` stands for no signal at all. Only
+    the frames near the other are then searched.
     """
     reference = track.reference
     searched = between[-2 * FAULT_FRAMES :] if before is None else between[: 2 * FAULT_FRAMES]
@@ -161,5 +163,6 @@ def _place(track: Track, between: range, before: int | None, after: int | None) 
             return np.asarray(powers(heard).sum(axis=0))
         return np.asarray(powers(heard - _predicted(track, frame, start, stop)).sum(axis=0))
 
+    # Entry n is the squared error added by keeping the earlier fit for n samples before changing over.
     cost_of_waiting = np.concatenate([[0], np.cumsum(errors(before) - errors(after))])
     return int(start + cost_of_waiting.argmin())

@@ -85,7 +85,7 @@ def mean_by_age(samples: pd.DataFrame) -> pd.DataFrame:
     bins = pd.cut(np.log(samples["age_s"]), AGE_BINS, labels=False)
     counts = bins.value_counts().sort_index()
     samples_in_earlier_bins = counts.cumsum() - counts
-    # A small sample gets smaller bins, so that several are left.
+    # With few samples in all, a merged bin needs fewer of them, so that up to `_BINS_FOR_FEW_SAMPLES` remain.
     samples_per_bin = min(MIN_SAMPLES_PER_BIN, 1 + len(samples) // _BINS_FOR_FEW_SAMPLES)
     merged_bins = bins.map(samples_in_earlier_bins // samples_per_bin)
     return samples.groupby(merged_bins)[SAMPLE_COLUMNS].mean()
