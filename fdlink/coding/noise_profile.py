@@ -7,7 +7,7 @@ compiles the decorated loops to machine code.
 The demodulation pilots give one covariance of noise and interference for the whole band. In a full-duplex
 receiver, what is left of its own transmitter's signal after cancellation can differ by 20 dB from one
 subcarrier to another. The demapper would then trust the worst subcarriers far too much, and a few wrong but
-confident bits make a whole block fail.
+confident bits make a whole code block fail to decode.
 
 So the receiver estimates a factor g_k on the noise power σ²_k that the pilots gave for subcarrier k. A rail y
 (I or Q) of a symbol whose value is unknown has the likelihood

@@ -11,11 +11,12 @@ three samples. The spans do not depend on when H is read, so the result is the s
 A span lasts at most `SMOOTH_CYCLES` periods of the largest Doppler shift. Under Jakes fading, the mean error
 is then 95 dB under the power of the fading, and the channel's change over any time is right to 0.01 dB.
 
-Matrices are read for a batch, whose rows are independent. Their axes `bins`, `antennas` and `inputs` run over
-frequencies, receiving antennas and transmitting antennas. `Instants` holds each row's `symbol`, which selects
-the draw of any block fading, and the `offsets` in symbols after it at which the row is read. A `Coherence`
-says how one channel changes: it `jumps` every `period` symbols, or drifts with the largest Doppler shift
-`doppler`, in cycles per symbol. `compiled_in_place` has the library numba compile a loop that fills an array.
+Many independent reads form a batch, with one row (an entry on the first axis) for each. The axes `bins`,
+`antennas` and `inputs` run over frequencies, receiving antennas and transmitting antennas. Time is counted in
+OFDM or single-carrier symbols. `Instants` holds each row's `symbol`, which selects the draw of any block
+fading, and the `offsets` in symbols after it at which the row is read. A `Coherence` says how one channel
+changes: it `jumps` every `period` symbols, or drifts with the largest Doppler shift `doppler`, in cycles per
+symbol. `compiled_in_place` has the library numba compile a loop that fills an array.
 """
 
 from collections.abc import Callable, Collection, Hashable
@@ -31,9 +32,9 @@ from fdlink.waveform.pieces import SMOOTH_CYCLES
 
 # The cache keeps this many matrix entries in all, which take 16 bytes each.
 _MOST_ENTRIES = 2**21
-# Spans repay their samples only if the cache can hold this many matrices.
+# Interpolating within spans saves work only if the cache can hold this many matrices.
 _FEWEST_MATRICES = 16
-# A shorter span, in symbols, is read too seldom to repay its samples.
+# A shorter span, in symbols, is read too seldom to be worth computing its three samples of H.
 _SHORTEST_SPAN = 28
 # This limit makes the error fall with the Doppler shift, so it stays far below even a slow channel's change.
 _LONGEST_SPAN = 256

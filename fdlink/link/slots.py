@@ -37,7 +37,7 @@ distortion. An `Extension` holds three of those: `formula` for the paper's formu
 `arriving`, which is the signal at the antennas, ahead of the receivers' hardware. Its `rx_distortion` holds
 further errors of `extended`, at the node alone. `Pieces` gives each piece's `interval`, `start`, `length`
 and number of data `symbols`. `take`, `repeat`, `choose` and `sum_by` select, repeat, merge and add up the
-rows of a batch.
+rows of a batch, which are the entries along the first axis of its arrays.
 """
 
 from collections.abc import Callable
@@ -69,7 +69,8 @@ class Equalised(NamedTuple):
     at_users: the system itself, on the downlink users' antennas.
     outputs: W G, (pieces, terms, subcarriers, streams, sources).
     floor: the power of noise and distortion at each output, (pieces, subcarriers, streams).
-    powers: each output's signal and interference as means over the piece, in that same shape.
+    powers: each output's signal, residual self-interference, and the `rest` of its interference and noise,
+        as means over the piece, in that same shape.
     """
 
     at_users: LinearSystem
@@ -82,7 +83,7 @@ class Slots(SlotModel):
     """A batch of slots with their equalisers and SINRs. Each is computed when first read, and then kept."""
 
     # The first tuple names the cached properties that depend on the modulation orders. The second names those
-    # that `_part`, which makes a batch of some adjacent pieces, takes over from the whole batch.
+    # that a chunk takes over from the whole batch. The method `_part` makes a chunk, not one of the `PARTS`.
     _DEPEND_ON_MODULATION = (
         *SlotModel._DEPEND_ON_MODULATION,
         "equaliser",
@@ -111,7 +112,7 @@ class Slots(SlotModel):
         return subset
 
     def alone(self, slot: int) -> "Slots":
-        """Return one slot as a batch that shares this batch's equalisers and measured distortion."""
+        """Return one slot as a batch that reuses the equalisers, and any distortion found by test symbols."""
         _ = self.equaliser
         return self._part(slice(*self.slot.searchsorted((slot, slot + 1))))
 
@@ -208,7 +209,7 @@ class Slots(SlotModel):
 
     @cached_property
     def predicted_sinr(self) -> Real:
-        """The SINR on the estimated G plus the true G's drift since, (slots, PARTS, subcarriers, streams).
+        """The SINR on an estimate of G that drifts as the true G does, (slots, PARTS, subcarriers, streams).
 
         This is how a receiver with pilots sees its SINR fall through a slot.
         """
@@ -263,7 +264,8 @@ class Slots(SlotModel):
         layout = self.layout
         beamformers = self.data.beamformers
         interval = self.pieces.interval
-        # The combiner knows of the hardware only what its design allowed for, so those columns are left out.
+        # With perfect CSI, `gains` may end in columns for the hardware's noise and distortion. They are left
+        # out, since the combiner knows of the hardware only what its design allowed for.
         at_node = gains[..., layout.node_rx_slice, : self.channel.gains.shape[-1]]
 
         # A combiner that is `held` stays as designed. Any other is updated from the latest estimate.
@@ -312,6 +314,7 @@ class Slots(SlotModel):
     ) -> Equalised:
         """Apply equalisers to a linear system, which may have further errors after the RX chains."""
         layout = self.layout
+        # With `subbands`, the uplink and the downlink have separate subcarriers, so most of W is zero.
         if layout.rules.subbands and not self.data.estimate:
             outputs = outputs_in_subbands(layout, equaliser, system.gains)
         else:

@@ -3,7 +3,7 @@
 A capture is what a radio sent and what its receive (RX) chains heard. A `Reference` is a small canceller that
 was fitted to one short window of it, the one that it cancels best. It predicts what should be heard of any
 sent samples. Its `power` is that of the window, and its `floor` is the share of that power that it left
-uncancelled.
+uncancelled. The delay lines the two recordings up: heard[n + delay] is most like sent[n].
 
 The heard samples are cut into frames of `reference.frame` samples. Each frame is fitted with the prediction
 times a complex gain, plus a DC offset that changes linearly through the frame. So a gain step, a frequency
@@ -37,13 +37,14 @@ MOST_SLIPS = 100
 SEARCH_SAMPLES = 2**15
 LONGEST_DROP = 2**21
 
-# A frame is judged only if its predicted power is this share of the reference's, and so many times its floor.
+# A frame is judged only if its predicted power exceeds this share of the reference's power, and so many times
+# the power that the reference left uncancelled.
 _WEAKEST_FRAME = 0.01
 _ABOVE_FLOOR = 5
 # A frame is poor if it leaves this many times what the reference left, and lost if it leaves this share.
 POOR_RESIDUAL = 10
 _LOST_RESIDUAL = 0.5
-# A new delay must leave this many times less than the old one, on a sample of so many frames.
+# A new delay must leave this many times less than the old one, when tried on so many consecutive frames.
 _SLIP_IMPROVEMENT = 4
 _SEARCH_FRAMES = 2
 # At most so many delays are fitted, of those whose correlation reaches this share of the highest.
@@ -51,7 +52,7 @@ _MOST_CANDIDATES = 256
 _CANDIDATE_CORRELATION = 0.8
 # Delays that leave up to this many times the least residual are equally good, and the nearest is taken.
 _EQUALLY_GOOD = 2
-# The walk takes this many frames at first, and twice as many each time that the delay has not changed.
+# A stride is the number of frames that the walk fits at once. It doubles each time that no slip is found.
 _FIRST_STRIDE = 64
 # The reference stores about this many values for each sample of each chain while it predicts.
 _VALUES_PER_SAMPLE = 8
@@ -112,7 +113,7 @@ class Track:
             return np.zeros_like(self.is_reached)
         is_unlike = self.fits.residual_power >= _LOST_RESIDUAL * self.fits.heard_power
         # Where the sent signal starts or stops, it has frequencies that the reference has not seen, so a poor
-        # fit there is no sign of a fault. The erosion drops the first and last of each run of active frames.
+        # fit there is no sign of a lost signal. The erosion drops both ends of each run of active frames.
         is_within_burst = ndimage.binary_erosion(self.is_active() | ~self.is_reached, border_value=1)
         return np.asarray(self.is_poor() & is_within_burst & (is_unlike | self.fits.has_zeros))
 

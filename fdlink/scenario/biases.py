@@ -63,9 +63,10 @@ QUEUE_WARM_UP_SLOTS = 200
 TRIGGER_WARM_UP_SLOTS = 100
 ADAPTATION_WARM_UP_SLOTS = 20
 
-# Proportional fair scheduling averages each user's throughput over `scheduler.fairness_slots`. A trial of
-# the first number of such averaging times needs no warm-up, and a shorter trial needs the second number.
+# Proportional fair scheduling averages each user's throughput over `scheduler.fairness_slots`. A trial that
+# lasts this many such averaging times needs no warm-up.
 LONG_TRIAL_AVERAGING_TIMES = 10
+# A shorter trial needs a warm-up of this many averaging times.
 WARM_UP_AVERAGING_TIMES = 2
 
 # A ratio of two times is treated as a whole number if it is this close to one.
@@ -174,7 +175,8 @@ def _changing_channels(
 def _inter_node_fades(settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]) -> bool:
     """Return whether a fading channel between users or cells, set in `[inter_node]`, carries interference."""
     table = settings.inter_node
-    # A user is placed if it has a position, which then decides its path loss to the other users.
+    # A user is placed if it has a position, which then decides its path loss to the other users. A cell is
+    # active if it is switched on.
     is_coupled = any(user.is_placed for user in users) or table.path_loss_db not in (None, math.inf)
     has_interferer = _is_full_duplex(settings, cells, users) or sum(cell.active for cell in cells) > 1
     return is_coupled and has_interferer and table.fading != "none"
@@ -274,6 +276,7 @@ def _cold_start_needs(settings: Settings, users: tuple[User, ...], channels_chan
     uses_cqi = settings.coding.scheme != "none" or (
         settings.run.mode == "symbols" and has_adaptive_modulation
     )
+    # The wait for the first report hardly shows in a trial that is LONG_TRIAL_SLOTS times as long as it.
     if uses_cqi and slots < LONG_TRIAL_SLOTS * delay_slots:
         needs["no CQI report until coding.cqi_delay_s has passed"] = delay_slots + ADAPTATION_WARM_UP_SLOTS
     return needs
@@ -302,6 +305,7 @@ def _cycle_needing_warm_up(
     cycles = _reconfiguration_cycles(settings, changing)
     slots = math.ceil(min(max(cycles.periods_s, default=0) / run.slot_s, limits.SLOTS) - ROUNDING_TOLERANCE)
     matters = cycles.design_ages or _reconfiguring_takes_time(settings)
+    # A cycle needs no more warm-up if it fits in the present one or in one slot, or is tiny beside the trial.
     is_covered = slots <= max(run.warmup_slots, 1) or run.slots >= slots / TOLERATED_EXCESS
     return slots if matters and not is_covered else 0
 

@@ -1,10 +1,10 @@
 """Computing ahead what a trial is about to wait for, so that even a lone trial has large batches.
 
-A trial is one Monte Carlo realisation. It defers its physics as requests, which are much faster when many are
-executed as the rows of one batch. A trial that waits for a result in each slot, the scheduler's unit of time,
-has only one row at a time. It waits for a precoder, say, whose number of spatial streams sets the length of
-the next pilots. A chain is such an awaited request with the pending requests that it needs, such as channel
-estimates.
+A trial is one Monte Carlo realisation. It defers computations such as channel estimates and precoders as
+requests, which are much faster when many are executed as the rows of one batch. A trial that waits for a
+result in each slot, the scheduler's unit of time, has only one row at a time. It waits for a precoder, say,
+whose number of spatial streams sets the length of the next pilots. A chain is such an awaited request with
+the pending requests that it needs, such as channel estimates.
 
 Chains often recur at a steady step in time, whatever their outcomes were. Once one has, copies of it for the
 next steps are executed in one batch. A trial that then places the very same chain takes the copy's results.
@@ -73,7 +73,7 @@ class _Series:
         self._form = _form(first)
         self._step: _Step | None = None
         self._streak = 0  # how many occurrences in a row a copy of the one before would have matched
-        self._last_streak = 0
+        self._last_streak = 0  # the length that the streak had reached when the latest mismatch came
 
     def observe(self, chain: Chain) -> None:
         """Note the next occurrence. Discard the copies unless the first of them matches it."""
@@ -136,6 +136,7 @@ class LookAhead:
             execute_all(pending)
         except (FdlinkError, np.linalg.LinAlgError):
             # The fault may lie in a slot that never comes. If it does come, it will raise the error itself.
+            # The group makes no more copies from now on.
             self._series = [{} for _ in self._series]
             self._most = 0
             return

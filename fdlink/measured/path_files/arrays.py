@@ -1,7 +1,7 @@
 """Finding a channel's paths among the named arrays (variables) of a NumPy, MATLAB or HDF5 file.
 
 A path is one ray of a multipath channel, with a complex gain and a delay. The names tell that a file holds
-paths from a channel simulator (Sionna, QuaDRiGa) or a collection of ray-traced channels (DeepMIMO):
+paths from one of three tools, the channel simulators Sionna and QuaDRiGa or the ray-traced data set DeepMIMO:
 
 - Sionna saves the gains as `a` and the delays as `tau`.
 - QuaDRiGa saves them as `coeff` and `delay`.
@@ -129,7 +129,10 @@ def _real_values(variable: Variable, meaning: str) -> np.ndarray:
 
 
 def _with_deepmimo_channel(variables: Variables) -> Variables:
-    """Return the variables with a `channel` made from DeepMIMO's `power` and `phase`, if it lacks one."""
+    """Return the variables with a `channel` made from DeepMIMO's `power` and `phase`, if it lacks one.
+
+    Its shape is (receivers, RX antennas, TX antennas, paths), with one antenna at each end.
+    """
     if "channel" in variables or not {"power", "phase", "delay"} <= variables.keys():
         return variables
     power = variables["power"]
