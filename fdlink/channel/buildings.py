@@ -58,7 +58,10 @@ _CONCRETE = Material(5.0, 4.0)
 
 
 class Wall(NamedTuple):
-    """A concrete wall with windows, and the standard deviation of the normal term in its loss."""
+    """A concrete wall whose windows take up `glass_share` of its area.
+
+    `deviation_db` is the standard deviation of the normal term in its loss.
+    """
 
     glass: Material
     glass_share: float

@@ -1,10 +1,11 @@
 """The columns of the result table users.csv, which has a row for each user, in the order of writing.
 
-Every column is a ratio of two sums over the Monte Carlo trials, and `Sums` is a numerator with its
+Every column comes from two sums over the Monte Carlo trials, and `Sums` is a numerator with its
 denominator. A column's entry gives its description for docs/columns.md, and a function that makes one trial's
-sums from the user's counts, a `UserActivity`. The `Statistic` selects the confidence interval: that of a mean
-by default, that of a share, or none for a total. A column that is not `listed` is left out of the table, and
-only decides whether to warn.
+sums from the user's counts, a `UserActivity`. By default a column is their ratio, with the confidence
+interval of a mean, and `Statistic.SHARE` selects that of a proportion. A total is the numerator alone, with
+no interval, and its denominator only shows that it was measured. A column that is not `listed` is left out
+of the table, and serves other calculations.
 
 A cell is one base station and its users, and a slot is the scheduler's unit of time. The warm-up is a trial's
 first slots, which are not measured. UPT is user-perceived throughput.
@@ -55,13 +56,15 @@ USER_COLUMNS: dict[str, UserColumn] = {
         lambda user: Sums(user.queued_bits, user.slots),
         statistic=Statistic.TOTAL,
     ),
-    # A user is passed over if it misses slots that go unused, or that go to another downlink user.
+    # A user is passed over if it misses slots that go unused, or that go to another downlink user. This
+    # column decides whether to warn that a relay's buffer was still filling after the warm-up.
     "neglected_growth_bits": UserColumn(
         "The growth of a downlink user's queue, in the trials in which the scheduler passed the user over.",
         lambda user: Sums(user.neglected_growth_bits, user.slots),
         statistic=Statistic.TOTAL,
         listed=False,
     ),
+    # The fairness index leaves out the users of a cell that is switched off (inactive) in every slot.
     "cell_on_fraction": UserColumn(
         "The fraction of slots in which the user's cell is switched on.",
         lambda user: Sums(user.cell_on_slots, user.slots),

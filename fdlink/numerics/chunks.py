@@ -19,7 +19,8 @@ from fdlink.numerics.batches import Batch, map_arrays
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# The most entries in a chunk's main array, which is 32 MiB of complex numbers in double precision.
+# The most array entries in a chunk, by the count that the caller gives `cut_axis`. As complex numbers in
+# double precision, they take 32 MiB.
 CHUNK_ENTRIES = 2**21
 # An array is left whole up to this many chunks' worth, because cutting it costs some time.
 WHOLE_UP_TO_CHUNKS = 2

@@ -6,10 +6,10 @@ SimPy clock. The clock counts symbol periods. A slot is the scheduler's unit of 
 one under way. A cell is one base station and its users, and every radio has a number.
 
 A request is a deferred computation, such as a precoder, which is executed together with those of other
-trials. Events and scripts change the settings during a trial, and `Hooks` are the user's own functions. Each
-has a role, such as "scheduler", or "measure" for one that computes extra results. A random key is an integer
-seed. A `Sink` is a function that takes rows of result tables, and notes are warnings about the results. A
-user with a "full_buffer" always has data.
+trials. `Hooks` are the user's own functions. Each has a role, such as "scheduler", "script" for a generator
+that changes the settings during a trial, or "measure" for one that computes extra results. A random key is an
+integer seed. A `Sink` is a function that takes rows of result tables, and notes are warnings about the
+results. A user with a "full_buffer" always has data.
 """
 
 from collections import defaultdict
@@ -71,10 +71,10 @@ class TrialState:
     is_closed_loop
         Whether a slot's outcome can change who is served next, so that the trial must wait for each slot.
     has_small_batches
-        Whether a batch with one slot of each trial and cell in its group would be mostly overhead.
+        Whether a batch with one slot of each trial and cell in its group is within `SMALL_BATCH`.
     inter_cell, log
-        The record of what each cell radiates, which is None with a single cell. The log of events, which is
-        None without the setting `run.record`.
+        The record of what each cell radiates, which is None with a single cell. The log of what happens in
+        the trial, which is None without the setting `run.record`.
     tap_error_seeds, pilot_noise_seeds, data_symbol_seeds
         For each cell, the random keys of the errors in its analog self-interference canceller, its pilots'
         noise, and its data.
@@ -85,10 +85,10 @@ class TrialState:
     relays
         Joins the queue of each uplink user whose bits are relayed to that of their destination.
     traced_cells
-        The cells whose samples are kept, for `fdlink.trace` or for a user's measure.
+        The cells whose signal samples are kept, for `fdlink.trace` or for a user's measure.
     latest_design_step
         By cell, the latest request that calls the user's own algorithm for the analog canceller and
-        beamformers, if that is a class. The next such request follows it.
+        beamformers, if that is a class. Its instance has state, so the next such request waits for this one.
     awaited
         The requests that processes are waiting for.
     """
@@ -193,6 +193,7 @@ class TrialState:
 def _is_closed_loop(configuration: Configuration, hooks: Hooks) -> bool:
     """Return whether anything that steers a trial can depend on what its slots deliver."""
     settings = configuration.settings
+    # `settings.events` are changes of the settings that the scenario schedules for fixed times.
     if settings.events or hooks.script or hooks.scheduler:
         return True
     has_queues = any(user.traffic != "full_buffer" for user in configuration.resolved_settings.users)

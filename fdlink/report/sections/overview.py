@@ -142,7 +142,11 @@ def rate_chart(sweep: Sweep) -> list[Chart]:
 
 
 def sinr_chart(sweep: Sweep, part_label: str = "") -> list[Chart]:
-    """Return the chart of SINR, with a panel for each link. `part_label` names a slice of a larger sweep."""
+    """Return the chart of SINR, with a panel for each link.
+
+    If the sweep is part of a larger one, `part_label` tells the caption which values its points share, such
+    as their number of antennas.
+    """
     caption = f"The SINR of each link{in_brackets(part_label)}. {_reading_guide(sweep)}"
     return curves_chart("sinr", caption, _link_panels(sweep, quantities.sinr, LINKS))
 
