@@ -76,7 +76,9 @@ class _Interval(NamedTuple):
     def decided_uplink(self, heard: Symbols) -> Symbols:
         """Decide the uplink's symbols from the RX chains' signals, and return their part of those signals."""
         equalised = self.waveform.deinterleave(self.mix(self.combiner, heard), self.interleaver, self.windows)
-        symbols = decide(equalised, self.bits)
+        # The combiner of a stream with an SINR near −300 dB overflows single precision. Any decision will do
+        # for that stream, but a NaN would spread through the fit to all the other streams.
+        symbols = decide(np.where(np.isfinite(equalised), equalised, 0), self.bits)
         return self.mix(self.uplink_gains, self.waveform.interleave(symbols, self.interleaver, self.windows))
 
 

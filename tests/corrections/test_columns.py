@@ -216,3 +216,21 @@ def test_a_hopeless_link_overflows_single_precision_and_still_runs(changes):
     assert row["ul_ber"] == pytest.approx(0.5, abs=0.04)
     assert row["ul_throughput_bps_hz"] == 0
     assert row["ul_sinr_measured_db"] < -250
+
+
+@pytest.mark.parametrize("waveform", [{}, {"kind": "ofdm", "subcarriers": 24}], ids=["single", "ofdm"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"uplink.path_loss_db": 1000, "uplink.antennas": 3, "digital_canceller.mode": "tracking"},
+        {"node.noise_dbm": 300, "training.csi": "pilots"},
+    ],
+    ids=["beside_unpowered_streams", "in_the_pilots_residual"],
+)
+@pytest.mark.filterwarnings("error:overflow encountered")
+def test_an_overflow_does_not_spread(waveform, changes):
+    """The uplink's decisions are guesses. Over 1,000 bits, the standard error of their BER is 0.016."""
+    row = summary({"seed": 0, "run": {"trials": 1, "slots": 12}, "waveform": waveform}, changes).iloc[0]
+    assert row["ul_bits"] > 1000
+    assert row["ul_ber"] == pytest.approx(0.5, abs=0.07)
+    assert row["ul_throughput_bps_hz"] == 0

@@ -32,6 +32,7 @@ import numpy as np
 
 from fdlink.arrays import Complex, Integer, Real, Single, Symbols
 from fdlink.numerics.compiling import compiled_in_place
+from fdlink.numerics.finite import all_finite
 from fdlink.numerics.matrix_steps import power
 from fdlink.waveform.delay_basis import SMALLEST, DelayRange, delay_range
 from fdlink.waveform.pieces import apply_real_matrix
@@ -85,7 +86,7 @@ class CombEstimator(NamedTuple):
             residual = (derotated - apply_real_matrix(self.analysis.T, projections)).reshape(
                 rows, -1, antennas
             )
-            residual_energy = residual.mT @ residual.conj()
+            residual_energy = _residual_energy(residual)
 
         largest_shares = self.strengths * (_SHRINKAGE_MARGIN / pilot_count)
         _shrink(projections, largest_shares, np.ascontiguousarray(noise))
@@ -168,6 +169,20 @@ def _comb_estimator(
         synthesis=_in_single_precision(synthesis),
         strengths=singular_values[kept] ** 2,
     )
+
+
+def _residual_energy(residual: Symbols) -> Complex:
+    """Return Σ e eᴴ, (rows, antennas, antennas), for residuals e of shape (rows, pilots, antennas).
+
+    The sum is in single precision for speed. A row that overflows it is summed again in double precision.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        energy = (residual.mT @ residual.conj()).astype(complex)
+    if not all_finite(energy):
+        overflowed = ~np.isfinite(energy).all(axis=(1, 2))
+        in_double = residual[overflowed].astype(complex)
+        energy[overflowed] = in_double.mT @ in_double.conj()
+    return energy
 
 
 def _in_single_precision(matrix: Real) -> Single:
