@@ -36,6 +36,10 @@ from fdlink.numerics.batches import sum_by
 
 _ROUNDING = 1e-9  # A design may put the SI exactly at λ_A, and floating-point error must not fail it.
 _ONE_DB_OF_NOISE = 0.26  # An error of this share of the noise costs 1 dB.
+# Thermal noise dithers an ADC, which makes its rounding error white, if that error is under this share of the
+# noise. A weak signal's noise and error together then exceed the white model by at most 0.5 dB. At a share of
+# 1 they exceed it by 1.8 dB.
+_DITHERED_ROUNDING = 0.5
 
 
 def _is_full_duplex(sent: SentSlots) -> bool:
@@ -89,14 +93,15 @@ def rare_clipping_time(sent: SentSlots) -> SlotSums | None:
 
 
 def coarse_adc_time(sent: SentSlots) -> SlotSums | None:
-    """The time in which an ADC's rounding is above the noise and is not white, over the uplink's time."""
+    """The time in which an ADC's rounding is over half the noise and not white, over the uplink's time."""
     slots, layout = sent.slots, sent.layout
     if not layout.uplink_streams:
         return None
     adc = layout.hardware.adc
     power = slots.chain_power[slots.slot]
-    above_noise = adc.noise(power) > slots.channel.noise[:, layout.node_rx_slice]
-    matters = (above_noise & adc.is_coarse(power)).any(axis=1)
+    noise = slots.channel.noise[:, layout.node_rx_slice]
+    is_undithered = adc.noise(power) > _DITHERED_ROUNDING * noise
+    matters = (is_undithered & adc.is_coarse(power)).any(axis=1)
     return SlotSums(sent.over_time(matters.astype(float)), sent.data_symbols)
 
 

@@ -382,7 +382,7 @@ COLUMNS: dict[str, Column] = {
         listed=False,
     ),
     "coarse_adc_fraction": Column(
-        "Share of the uplink's time in which an ADC's rounding error is above the noise and is not white.",
+        "Share of the uplink's time in which an ADC's rounding error is over half the noise and not white.",
         self_interference.coarse_adc_time,
         listed=False,
     ),

@@ -220,6 +220,27 @@ def test_a_note_says_when_the_signal_spans_few_of_the_adcs_steps():
     assert summary(scenario)["notes"].str.contains("ADCs' steps").tolist() == [False, True]
 
 
+def test_a_note_names_the_adc_when_its_rounding_is_just_under_the_noise():
+    """Twelve bits under −10 dBm round at −90.03 dBm in the band, and the noise is at −90 dBm.
+
+    A rail's rms is then 0.3 steps, where a mid-rise quantiser's output is 1.7 dB above the white model. With
+    another bit the rms is 0.6 steps, and the excess is under 0.1 dB.
+    """
+    scenario = {
+        "run": {"trials": 2, "slots": 2},
+        "waveform": {"kind": "ofdm", "subcarriers": 64},
+        "node": {"noise_dbm": -90},
+        "uplink": {"fading": "none", "power_dbm": 10, "path_loss_db": 110},
+        "users": [{"direction": "uplink"}],
+        "adc": {"full_scale_dbm": -10},
+        "sweep": {"adc.bits": [12, 13]},
+    }
+    rows = summary(scenario)
+    gap_db = rows["ul_sinr_hardware_db"] - rows["ul_sinr_measured_db"]
+    assert (gap_db > 1).tolist() == [True, False]
+    assert rows["notes"].str.contains("because .* coarse rounding").tolist() == [True, False]
+
+
 def test_a_delay_does_not_change_the_phase_noise_of_separate_oscillators():
     """Independent phase noises add in power, and a pure delay changes no power."""
     scenario = {
