@@ -45,7 +45,7 @@ FIT = AmplifierFit(
     rms={fit.rms!r},  # its root mean square amplitude
     band={fit.band!r},  # its edges, in cycles per sample
     gain={gain},  # the best linear gain at the carrier
-    error_db={fit.error_db:.2f},  # what the model leaves of the recorded output
+    error_db={fit.error_db:.2f},  # the power of the model's error, relative to that of the recorded output
 )
 '''
 

@@ -151,5 +151,5 @@ FIT = AmplifierFit(
     rms=0.3139551825859099,  # its root mean square amplitude
     band=(-0.09963381141287764, 0.09968467093886685),  # its edges, in cycles per sample
     gain=1.2125792191573441 + 0.04068363427268022j,  # the best linear gain at the carrier
-    error_db=-35.73,  # what the model leaves of the recorded output
+    error_db=-35.73,  # the power of the model's error, relative to that of the recorded output
 )
