@@ -171,7 +171,7 @@ def _comb_estimator(
     )
 
 
-def _residual_energy(residual: Symbols) -> Complex:
+def _residual_energy(residual: Complex) -> Complex:
     """Return Σ e eᴴ, (rows, antennas, antennas), for residuals e of shape (rows, pilots, antennas).
 
     The sum is in single precision for speed. A row that overflows it is summed again in double precision.
