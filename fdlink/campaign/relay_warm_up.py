@@ -37,13 +37,14 @@ def _slots_to_fill(point: Point, statistics: PointStatistics, source: int, desti
     def bits_per_trial(column: str, user: int) -> float:
         return statistics.user_sums(column, user).numerator / statistics.trials
 
-    # This is the growth of the destination's queue, counted only if the scheduler passed that user over.
+    # This is the growth of the destination's queue after the warm-up. It counts only in trials where that
+    # user missed slots that went unused or went to another downlink user.
     growth_bits = bits_per_trial("neglected_growth_bits", destination)
     if growth_bits <= _FILLING_SHARE * bits_per_trial("delivered_bits", source):
         return 0.0
 
     user = point.users[destination]
-    # `queue_packets` is the buffer's capacity.
+    # `queue_packets` is the buffer's capacity, and "queued_bits" is what it holds when a trial ends.
     room_bits = max(user.queue_packets * user.packet_bits - bits_per_trial("queued_bits", destination), 0)
     run = point.settings.run
     return run.warmup_slots + run.slots + run.slots * room_bits / growth_bits

@@ -2,8 +2,9 @@
 
 Link adaptation uses these curves to choose a code rate, and the simulator to predict block errors without
 decoding. The code is the low-density parity-check (LDPC) code of 5G NR, which has two base graphs
-(parity-check templates). A `BlockFormat` gives a block's information bits, base graph, modulation order (bits
-in a QAM symbol) and length. `iterations` is the decoder's limit.
+(parity-check templates). A `BlockFormat` gives a block's size in information bits (`block_bits`), its base
+graph, its modulation order (bits in a QAM symbol) and its number of QAM symbols. `iterations` is the most
+iterations that the decoder may run.
 
 The model is that the SINR which a block needs is normally distributed in dB. scripts/measure_bler.py measures
 that SINR's median and its standard deviation, or spread, with this package's decoder. The data file gives the

@@ -99,7 +99,7 @@ def factorise(covariance: Complex, floor: float, factor: Complex) -> None:
     """Find the Cholesky factor of a covariance that may be singular.
 
     Rounding can take a pivot (a squared diagonal entry of the factor) of a singular covariance below zero. So
-    each pivot is kept at or above `floor` times its diagonal entry, and at or above zero.
+    each pivot is kept at or above `floor` times the covariance's diagonal entry, and at or above zero.
     """
     for column in range(len(factor)):
         pivot = covariance[column, column].real

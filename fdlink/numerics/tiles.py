@@ -118,7 +118,7 @@ def _number_pointers(builder: Any, addresses: list[Any], part_count: int) -> lis
 
 
 def _gather(builder: Any, addresses: list[Any], entry: Any) -> None:
-    """Read the numbers at eight addresses into one entry of a tile."""
+    """Read the numbers at eight addresses into one entry of a tile. Each is aligned to 8 bytes."""
     part_count = 1 if entry.type.pointee == wide.VECTOR else 2
     vectors = [builder.load(pointer, align=8) for pointer in _number_pointers(builder, addresses, part_count)]
     # Join neighbouring vectors until one holds all eight numbers, and then separate its parts.
@@ -135,7 +135,7 @@ def _gather(builder: Any, addresses: list[Any], entry: Any) -> None:
 
 
 def _scatter(builder: Any, addresses: list[Any], entry: Any) -> None:
-    """Write the eight numbers of one entry of a tile to their addresses."""
+    """Write the eight numbers of one entry of a tile to their addresses, each aligned to 8 bytes."""
     parts = wide.to_parts(builder, builder.load(entry))
     for lane, pointer in enumerate(_number_pointers(builder, addresses, len(parts))):
         number = shuffle(builder, parts[0], parts[-1], range(lane, len(parts) * WIDTH, WIDTH))

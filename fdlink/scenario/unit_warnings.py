@@ -5,9 +5,9 @@ unit. A table is a section of the file, such as `[node]` for the full-duplex bas
 analog canceller, whose taps each subtract self-interference (SI) through an attenuator and a phase shifter. A
 reconfiguration sets those taps and the beamformers again.
 
-A doubt is one such test of a value. The limits are loose on purpose. They catch a factor of a thousand, or a
-linear ratio written in place of decibels, and leave unusual radios alone. An infinite value switches a
-feature off and is never doubted.
+A doubt is a test that a value is implausible. Its limits are loose on purpose. They catch a factor of a
+thousand, or a linear ratio written in place of decibels, and leave unusual radios alone. An infinite value
+switches a feature off and is never doubted.
 """
 
 import math
@@ -82,8 +82,8 @@ _DURATION = _above(100, "which is over 100 s. This key is in seconds, not ms or 
 _LARGE_ARRAY = Doubt(_span_over_10_m, "so the array spans over 10 m. This key is in metres, not cm or mm.")
 
 # The doubts about each key, by the last part of its name. These keys with a unit are checked elsewhere,
-# against other keys or a file: positions, the times of events, the limit on the analog residual SI, and the
-# frequencies of a measured channel.
+# against other keys or a file: positions, the times at which settings change during a simulation, the most SI
+# allowed after the analog canceller, and the frequencies of a measured channel.
 DOUBTS: dict[str, tuple[Doubt, ...]] = {
     # Frequencies and rates
     "carrier_hz": (_below(1e6, "which is under 1 MHz. This key is in Hz, so write 3.5 GHz as 3.5e9."),),
@@ -134,6 +134,7 @@ DOUBTS: dict[str, tuple[Doubt, ...]] = {
     # The target of uplink power control, the received level of the SI pilots, and the limit on the SI after
     # the combiner.
     **dict.fromkeys(("target_dbm", "si_pilot_dbm", "digital_threshold_dbm"), (_LOST_MINUS,)),
+    # The target of uplink power control for one resource block of 12 subcarriers.
     "target_per_block_dbm": (_LOST_MINUS,),
     # Ratios
     # A channel's path loss, the loss at one metre in the power-law model, and the loss between two base
@@ -141,10 +142,11 @@ DOUBTS: dict[str, tuple[Doubt, ...]] = {
     **dict.fromkeys(("path_loss_db", "loss_at_1m_db", "sector_isolation_db"), (_GAIN, _LINEAR_LOSS)),
     # A link's mean SNR, the SINR below which a stream is in outage, and the Rice factor.
     **dict.fromkeys(("snr_db", "outage_sinr_db", "k_factor_db"), (_LINEAR_RATIO,)),
-    # The margin below the limits on SI, and the fall in SINR that triggers a reconfiguration.
+    # The margin by which a reconfiguration aims below the most residual SI allowed, and the fall in SINR that
+    # triggers a reconfiguration.
     **dict.fromkeys(("margin_db", "trigger_loss_db"), (_LINEAR_RATIO,)),
-    # Relative to the signal: the noise that a transmitter adds, the I/Q image, and a cancelling transmitter's
-    # gain error.
+    # Relative to the signal: the noise that a transmitter adds, the I/Q image, and the gain error of an
+    # auxiliary transmitter, which cancels SI in place of a tap.
     **dict.fromkeys(("noise_db", "image_db", "auxiliary_error_db"), (_AS_STRONG_AS_SIGNAL,)),
     # Between sub-bands: a receiver's rejection of the other sub-band, and what a user radiates into it.
     "selectivity_db": (_LINEAR_LOSS,),

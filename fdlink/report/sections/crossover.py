@@ -28,8 +28,8 @@ def crossovers(best: Sweep, speed_axis: Axis, is_half_duplex: "pd.Series[bool]",
     """Return a finding for each pair of a full-duplex curve and a comparable half-duplex curve.
 
     `best` has the row at the best period for each case and speed. Only rows that agree in its column RADIO,
-    which says whether the hardware is ideal, are comparable. `scope` says which speeds those are, in words
-    that follow "at every coherence time", such as "in the sweep".
+    which says whether the hardware is ideal, are comparable. `scope` says which speeds `best` covers, in
+    words that follow "at every coherence time", such as "in the sweep".
     """
     is_half_duplex = is_half_duplex[best.rows.index]
     # The result has a row for each pair of a full-duplex and a half-duplex row. DUPLEX names the setting of
