@@ -2,13 +2,14 @@
 
 A slot is the scheduler's unit of time. `SentSlots` is a batch of slots that were computed together, and its
 `layout` says how many spatial streams the downlink ("dl") and the uplink ("ul") have. Its `rates.best` is
-summed over the slot's data symbols. It is log2(1 + SINR) for an uplink stream, while a downlink user's whole
-log-det MIMO rate is given to its first stream. A trial is one Monte Carlo realisation.
+summed over the slot's data symbols. It is log2(1 + SINR) for an uplink stream. A downlink user is taken to
+have the best receiver, not just a linear one, and its whole log-det MIMO rate is given to its first stream.
+A trial is one Monte Carlo realisation.
 
 A bin is identified by one whole number, its code. The code holds the bin's lower edge, in hundredths of a dB
 or of a bit/s/Hz, and the quantity that the bin belongs to:
 
-    code = lower edge · (quantities + 1) + the quantity's place in QUANTITIES
+    code = lower edge · (len(QUANTITIES) + 1) + the quantity's place in QUANTITIES
 
 `SentSlots.link_total` adds up the streams of the downlink or of the uplink, `data_symbols` is each slot's
 number of data symbols, and `stream_sinr_db` is each stream's mean SINR in a slot.

@@ -1,15 +1,15 @@
 """The sum rate of K downlink users under quadratic limits, by weighted minimum mean square error (WMMSE).
 
 V_k is the precoder of a full-duplex base station with N_k transmit antennas and the power P_k. The limits
-bound its self-interference. Each is a matrix A_c with ‖A_c X‖² ≤ 1, whose left side is called its load, and
-the power limit is one more, with A = I. With a Lagrange multiplier μ_c for each, B = Σ μ_c A_cᴴ A_c. A
-`Problem` holds the channel estimates of many independent problems, one in each row of its arrays. `MARGIN` is
-a tiny share of the power that is held back against rounding.
+bound its self-interference. Each is a matrix A_c that acts on the normalised precoder X = V_k / √P_k. Its
+load, the mean over the subcarriers of the squared Frobenius norm ‖A_c X‖², must not exceed 1. The power limit
+is one more, with A = I. With a Lagrange multiplier μ_c for each, B = Σ μ_c A_cᴴ A_c. A `Problem` holds the
+channel estimates of many independent problems, one in each row of its arrays. `MARGIN` is a tiny share of the
+power that is held back against rounding.
 
-The algorithm is that of Shi, Razaviyayn, Luo and He (2011). The multipliers merge the limits on the
-normalised precoder X = V_k / √P_k into one, tr(Xᴴ B X) ≤ Σ μ. The rows of H are the users' channels, each
-whitened against that user's noise and the interference from the uplink. Each round takes every user's SINR γ
-and total received power T, and sets
+The algorithm is that of Shi, Razaviyayn, Luo and He (2011). The multipliers merge the limits into one,
+tr(Xᴴ B X) ≤ Σ μ. The rows of H are the users' channels, each whitened against that user's noise and the
+interference from the uplink. Each round takes every user's SINR γ and total received power T, and sets
 
     X ∝ (Hᴴ D H + tr(D) B / Σ μ)⁻¹ Hᴴ D^½ diag(1 + γ)^½,   D = diag(γ / T)
 

@@ -11,9 +11,10 @@ the channels do not change within a slot, a receiver meets all those sources onl
 R = Σ H V Vᴴ Hᴴ. They are then replaced by the columns of its Cholesky factor, of which there are only as many
 as the receiver has antennas. Receivers do not cooperate, so all those of a cell use the same columns.
 
-A node's converters, amplifiers and oscillator act on all that it receives, in both sub-bands. If they are not
-ideal (`rx_impaired`), the cells without matrices are therefore not added to its thermal noise. They are one
-more source on each of its antennas, with their mean power on each subcarrier, and so load that hardware.
+A slot may divide the band into a downlink and an uplink sub-band, but a node's converters, amplifiers and
+oscillator act on all that it receives in both. If they are not ideal (`rx_impaired`), the cells without
+matrices are therefore not added to its thermal noise. They are one more source on each of its antennas, with
+their mean power on each subcarrier, and so pass through that hardware.
 
 `Cells` is a batch in which each row is one cell in one Monte Carlo trial. Its `layout` gives the antennas of
 each receiving radio, whose place is its index in the row, with the node first. Its `medium` supplies the
@@ -154,7 +155,10 @@ def white_noise(layout: Layout, power: Real) -> Real:
 
 
 class _AllOnAir(NamedTuple):
-    """The senders of several cells, with the fields of `CellOnAir`. cell: each one's, counted from 0."""
+    """The senders of several cells, with the fields of `CellOnAir`.
+
+    cell: the index of each sender's cell among the cells that were joined, (senders,).
+    """
 
     senders: list[Sender]
     radios: Integer
@@ -261,7 +265,7 @@ class _Receiver:
 
 
 def _hears_both_subbands(layout: Layout, place: int) -> bool:
-    """Return whether a channel's drift or impaired RX chains spread the other sub-band into a radio's own."""
+    """Return whether Doppler or impaired RX chains spread the other sub-band into a radio's own."""
     return layout.subband and (
         layout.channels_vary_continuously or (place == _NODE and layout.hardware.rx_impaired)
     )

@@ -34,7 +34,10 @@ _BAND_OPACITY = 0.15
 
 
 def search_chart(searches: list[PointSearch]) -> Chart:
-    """Return the chart of the searches, or of an evenly spaced selection if there are too many to read."""
+    """Return the chart of the searches, or of an evenly spaced selection if there are too many to read.
+
+    The chart's name, "find", is the stem of the image files in which it is saved.
+    """
     return Chart("find", _CAPTION, partial(_draw, evenly_spaced(searches, MAX_CURVES)))
 
 
@@ -67,6 +70,7 @@ def _draw(searches: list[PointSearch]) -> Figure:
 def _draw_error_free(panel: Axes, search: Search, condition: Condition, style_index: int) -> dict[str, Style]:
     """Mark the values with no errors, which a logarithmic scale cannot show. Return any legend entry."""
     rows = pd.DataFrame([dict(row) for row in search.tried.values()])
+    # Only the marks are drawn from this curve, so it needs no label for itself or for its y axis.
     curve = Curve("", rows, Quantity("", marker_column=condition.column, log=True))
     return draw_error_free_points(panel, curve, np.array(list(search.tried)), style_index)
 
