@@ -16,7 +16,8 @@ class Links(NamedTuple):
     """A batch of links that one model describes. Every field has the shape (links,).
 
     trial: the number of each link's trial.
-    warmup_end: the time at which the trial's warm-up ends, and its statistics start to be collected.
+    warmup_end: the time at which the trial's warm-up ends: its unmeasured start, in which the queues and
+        the scheduler settle. A list of paths or a series of snapshots takes this time as its own time 0.
     key: the seed of the link's random numbers, derived from the run's seed, the trial and the two radios.
     mean_gain: the mean power gain from one antenna to another, from a path loss in the settings, or from
         the radios' positions.

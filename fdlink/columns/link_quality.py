@@ -198,7 +198,8 @@ def band_in_use(sent: SentSlots, link: Link) -> SlotSums | None:
     if link == "dl" or not layout.shares_blocks:
         return None
     in_use = sent.slots.band_in_use(layout.uplink)[sent.slots.pieces.interval]
-    # If the two links use separate sub-bands, `comb.shares` gives each link's fraction of the subcarriers.
+    # If the two links use separate sub-bands, the comb (the frequencies that are evaluated) has each link's
+    # share of the subcarriers.
     available = layout.comb.shares.uplink if layout.subband else 1
     return SlotSums(sent.over_time(in_use), available * sent.data_symbols)
 

@@ -178,7 +178,7 @@ def estimate_residual_si(
 
     # The power that the fit leaves unexplained on each RX chain gives the standard error of the SI amplitude.
     noise = problem.noise[:, 0]  # (rows, 1)
-    standard_error = np.sqrt(np.maximum(unexplained, noise) / (2 * pilots.pattern.samples))
+    standard_error = np.sqrt(np.maximum(unexplained, noise) / (2 * pilots.placement.samples))
     # `band_powers` is each RX chain's power, averaged over the subcarriers.
     si_power = (np.sqrt(band_powers(gains)) + _STANDARD_ERRORS * standard_error) ** 2
     if layout.rules.aware and layout.hardware.impaired:

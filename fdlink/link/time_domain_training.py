@@ -67,8 +67,8 @@ def train_time_domain(
         by_row = unexplained.reshape(len(gains), -1, *unexplained.shape[1:])  # The second axis is the window.
         samples = by_row[..., : layout.waveform.subcarriers].transpose(0, 3, 2, 1)
     else:
-        # A single-carrier window holds the pattern's pilot samples, and then any padding.
-        samples = unexplained[:, None, :, : pilots.pattern.samples]
+        # A single-carrier window holds the samples in which pilots were placed, and then any padding.
+        samples = unexplained[:, None, :, : pilots.placement.samples]
     return trained, SelfInterference(gains, _excess_over_noise(samples, noise))
 
 

@@ -61,7 +61,7 @@ class PilotObservation(NamedTuple):
 
     channel: EffectiveChannel
     signal_chain: Chain
-    pattern: PilotPattern
+    placement: PilotPattern
     sources: Symbols
     received: Symbols
     at_node: Symbols
@@ -107,10 +107,10 @@ def send_pilots(
 
     node_streams = precoders.downlink.shape[-1]
     # `subbands` gives the uplink's and the downlink's subcarriers, if they do not share the whole band.
-    pattern = layout.estimator.pilots(live, duration, purpose, node_streams, layout.rules.subbands)
-    windows = waveform.pilot_windows(pieces, keys, pattern.symbols)
+    placement = layout.estimator.pilots(live, duration, purpose, node_streams, layout.rules.subbands)
+    windows = waveform.pilot_windows(pieces, keys, placement.symbols)
     chain = Chain(waveform, layout.hardware, pieces, windows)
-    sources = _pilot_sources(chain, channel, pattern)
+    sources = _pilot_sources(chain, channel, placement)
 
     node, users, _ = chain.propagate(channel, precoders.downlink, sources)
     if node.size:
@@ -120,20 +120,20 @@ def send_pilots(
         chain.cancel(digital, chain.blocks(precoders.downlink, sources, node))
     node_in_band = node[..., : users.shape[2]]
     received = np.concatenate([node_in_band, users], axis=1)
-    return PilotObservation(channel, chain, pattern, sources, received, node)
+    return PilotObservation(channel, chain, placement, sources, received, node)
 
 
-def _pilot_sources(chain: Chain, channel: EffectiveChannel, pattern: PilotPattern) -> Symbols:
+def _pilot_sources(chain: Chain, channel: EffectiveChannel, placement: PilotPattern) -> Symbols:
     """Return the pilots of the cell's streams, and random symbols of other cells, (windows, sources, n)."""
     windows = chain.windows
-    windows_per_row, streams, width = pattern.sent.shape
+    windows_per_row, streams, width = placement.sent.shape
     bits = np.zeros((len(windows.keys), channel.gains.shape[-1]), np.int64)
     # These are the bits per QAM symbol of the other cells' sources.
     bits[:, streams:] = channel.inter_cell_bits[windows.interval]
     sources = draw_symbols(bits, windows.samples, windows.keys, chain.waveform.width(windows))
 
     by_row = sources.reshape(-1, windows_per_row, *sources.shape[1:])
-    by_row[..., :streams, :width] = pattern.sent
+    by_row[..., :streams, :width] = placement.sent
     return sources
 
 
@@ -190,9 +190,9 @@ def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, ke
     layout = cells.layout
     si_block = np.s_[..., layout.node_rx_slice, layout.node_tx_slice]
     pilots = send_pilots(cells, precoders, segments, (True,) * layout.all_tx_antennas, keys, "antennas")
-    pattern = pilots.pattern
+    placement = pilots.placement
     has_wideband_si = layout.has_si and layout.waveform.subcarriers > 1
-    fit = pattern.fit(pilots.received, cells.noise, with_residual=has_wideband_si)
+    fit = placement.fit(pilots.received, cells.noise, with_residual=has_wideband_si)
 
     gains = fit.gains[:, _CONSTANT]
     node_amplitudes = precoders.downlink[:, :1].diagonal(axis1=-2, axis2=-1)
@@ -202,7 +202,7 @@ def estimate_channels(cells: Cells, precoders: Precoders, segments: Segments, ke
         # `parameters`, the unknowns that are fitted across the band for each antenna pair.
         noise = np.maximum(cells.noise, band_powers(fit.residual_factor))[:, layout.node_rx_slice]
         # The estimate is replaced by the smoothest frequency response that explains it within the noise.
-        gains[si_block] = denoised(gains[si_block], noise / len(pattern.symbols), pattern.parameters)
+        gains[si_block] = denoised(gains[si_block], noise / len(placement.symbols), placement.parameters)
 
     user_amplitudes = precoders.uplink[:, :1].diagonal(axis1=-2, axis2=-1)
     amplitudes = side_by_side(node_amplitudes, user_amplitudes)[..., None, :]
@@ -258,10 +258,10 @@ def estimate_from_dmrs(
     if expected_si is not None and expected_si.size:
         # `mix_constant` multiplies the pilots by gains that are constant in time.
         pilots.received[:, at_node] -= pilots.signal_chain.mix_constant(expected_si, pilots.sources)
-        gains, residual_factor = pilots.pattern.fit(pilots.received, cells.noise, with_residual)
+        gains, residual_factor = pilots.placement.fit(pilots.received, cells.noise, with_residual)
         gains[:, _CONSTANT, :, at_node, cells.layout.downlink] += expected_si.astype(gains.dtype)
     else:
-        gains, residual_factor = pilots.pattern.fit(pilots.received, cells.noise, with_residual)
+        gains, residual_factor = pilots.placement.fit(pilots.received, cells.noise, with_residual)
 
     channel = pilots.channel
     first_pieces = firsts(channel.pieces.interval)
@@ -272,5 +272,5 @@ def estimate_from_dmrs(
         gains[:, _CONSTANT, ..., streams:] = channel.gains[first_pieces, _CONSTANT, ..., streams:]
 
     start = channel.pieces.start[first_pieces]
-    middle = start + pilots.pattern.middle
-    return ReceiverEstimate(gains, residual_factor, middle, start[:, None] + pilots.pattern.times_in_data)
+    middle = start + pilots.placement.middle
+    return ReceiverEstimate(gains, residual_factor, middle, start[:, None] + pilots.placement.times_in_data)

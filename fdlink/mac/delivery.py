@@ -168,7 +168,7 @@ def _send_uncoded(slots: Slots, watch: Watch | None) -> Outcome:
     first_streams = [streams.start for streams in layout.user_streams]
     if not layout.sends_symbols:
         # `best` is a downlink user's log-det MIMO rate, or log2(1 + SINR) after the uplink's linear combiner.
-        # `comb.band` is the number of subcarriers in the whole band.
+        # `comb.band` counts all the subcarriers, even if only a few of them, the comb, are evaluated.
         bits = rates(slots, slots.extended).best * layout.comb.band
         good_bits = np.add.reduceat(bits, first_streams, axis=1)
         return _without_uncoded_blocks(SentSlots(slots, None), good_bits)

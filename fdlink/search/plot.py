@@ -70,7 +70,7 @@ def _draw(searches: list[PointSearch]) -> Figure:
 def _draw_error_free(panel: Axes, search: Search, condition: Condition, style_index: int) -> dict[str, Style]:
     """Mark the values with no errors, which a logarithmic scale cannot show. Return any legend entry."""
     rows = pd.DataFrame([dict(row) for row in search.tried.values()])
-    # Only the marks are drawn from this curve, so it needs no label for itself or for its y axis.
+    # Only markers are drawn from the condition's column, so neither the curve nor its y axis needs a label.
     curve = Curve("", rows, Quantity("", marker_column=condition.column, log=True))
     return draw_error_free_points(panel, curve, np.array(list(search.tried)), style_index)
 

@@ -49,7 +49,7 @@ class BatchLimits(NamedTuple):
 
     trials: int
     pending: float
-    entries: float
+    matrix_entries: float
 
 
 def limits_within(footprint: Footprint, memory_bytes: float) -> BatchLimits:
@@ -90,5 +90,5 @@ def _limits(footprint: Footprint, batch_bytes: float) -> BatchLimits:
     pending = min(efficient, _REQUESTS_PER_DESIGN * _WAITING_SHARE * batch_bytes / footprint.bytes_per_design)
     if footprint.symbols_per_slot:  # This is 0 if the results come from formulas, with no symbols simulated.
         pending = min(pending, _MAX_PENDING_SYMBOLS / footprint.symbols_per_slot)
-    entries = MAX_ENTRIES * batch_bytes / USUAL_BATCH_BYTES
-    return BatchLimits(max(trials, 1), pending, entries)
+    matrix_entries = MAX_ENTRIES * batch_bytes / USUAL_BATCH_BYTES
+    return BatchLimits(max(trials, 1), pending, matrix_entries)

@@ -20,7 +20,7 @@ A `ClosedSlot` is one cell's slot that has ended, with the users `served` and it
 column is a ratio of two sums, which `trial_sums` collects and `listed_values` divides. In `Slots`,
 `data.slot` is the row of each interval, and `bits` the bits per QAM symbol. `Signals` holds the `sent` and
 the `equalised` symbols of some windows, and `ErrorCounts` the errors measured on them. `trial.log` exists
-only with `run.record`, and time 0 is the end of the warm-up.
+only with `run.record`, and time 0 is the end of the warm-up, the trial's unmeasured first slots.
 """
 
 import math

@@ -162,7 +162,7 @@ def _footprint_of_state(point: Point, hooks: Hooks) -> Footprint:
         bytes_per_batched_slot=max(slot.size, pilots.size),
         keys=tuple(dict.fromkeys(keys)),
         trials=trials,
-        slots_per_trial=(run.warmup_slots + run.slots) * cells,
+        slots_per_trial=(run.warmup_slots + run.slots) * cells,  # unmeasured first slots, and measured ones
         subcarriers=shapes.subcarriers,
         symbols_per_slot=run.slot_symbols * shapes.subcarriers if run.mode == "symbols" else 0,
         radio_pairs=(cells + users) ** 2,

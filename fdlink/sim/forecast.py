@@ -126,6 +126,7 @@ class SchedulerCsi:
         by_subcarrier = gains @ powers.T
         if self.letter != "X":
             return by_subcarrier.mean(axis=1)
+        # The comb is the frequencies that are evaluated: every subcarrier, or a few that stand for them all.
         downlink, uplink = medium.configuration.comb.subbands
         received = by_subcarrier[:, :, None]  # Each radio is a row with one antenna.
         selectivity = levels[radios, Level.SELECTIVITY, None]

@@ -71,7 +71,7 @@ def run_rounds(trials: list[Trial], limits: BatchLimits) -> Iterator[bool]:
 
         if any(trial.is_full or trial.has_ended for trial in ready):
             started = time.monotonic()
-            execute_all(pending, limits.entries)
+            execute_all(pending, limits.matrix_entries)
             seconds = max(time.monotonic() - started, _CLOCK_SECONDS)
             share = min(largest_share, max(share, 1) * _LONGEST_ROUND_SECONDS / seconds)
             waiting_by_stage.clear()
@@ -84,7 +84,8 @@ def run_rounds(trials: list[Trial], limits: BatchLimits) -> Iterator[bool]:
             ready = waiting_by_stage.pop(min(waiting_by_stage))
             if look_ahead:
                 look_ahead.serve([trial.state for trial in ready])
-            execute([request for trial in ready for request in trial.state.awaited], limits.entries)
+            requests = [request for trial in ready for request in trial.state.awaited]
+            execute(requests, limits.matrix_entries)
             for trial in ready:
                 trial.resume(nothing_pending=False)
             yield False

@@ -127,7 +127,7 @@ class SteppedTrial:
             self._final_result = trial_result(self.trial)
             return self._final_result
 
-        execute_all(self._state.pending, self._simulator.limits.entries)
+        execute_all(self._state.pending, self._simulator.limits.matrix_entries)
         self.trial.resume(nothing_pending=True)
         # `trial_result` changes the queues, the totals and the flows (each user's state of link adaptation
         # and retransmissions), so it is given copies of them.

@@ -89,7 +89,7 @@ def _trend(rows: pd.DataFrame, x_axis: Axis, metric: Metric) -> str:
 
 
 def _chart(name: str, sweep: Sweep, x_axis: Axis, metric: Metric) -> list[Chart]:
-    """Return the chart of the metric against the x axis. An error rate gets a logarithmic scale."""
+    """Return the chart of the metric's column, drawn as markers. An error rate gets a logarithmic scale."""
     is_error_rate = metric.column in COLUMNS and COLUMNS[metric.column].error_rate
     is_logarithmic = is_error_rate and bool((sweep.rows[metric.column] > 0).any())
     quantity = Quantity(heading(metric.column), marker_column=metric.column, log=is_logarithmic)

@@ -13,7 +13,8 @@ slot for the second. A case's baseline is its best pattern.
 
 `Pairs` holds two tables of equal length: full-duplex `rows`, and the `baselines` that they are compared with.
 The gain is a row's throughput minus its baseline's. A column that ends in `_ci95` is the half-width of a 95%
-confidence interval, and a `Panel` is one subplot. docs/relay.md describes the study.
+confidence interval. A `Panel` is one subplot, and its `Quantity` labels the y axis and names the column that
+is drawn as markers. docs/relay.md describes the study.
 """
 
 import math

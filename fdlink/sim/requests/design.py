@@ -110,7 +110,7 @@ def occasions(requests: Sequence[AnyRequest]) -> Occasions | None:
     custom_designs = np.empty(len(requests), object)
     for row, request in enumerate(requests):
         # Only a request that is computed ahead of its time has a stand-in for its trial, and no such request
-        # reaches a user's function. Time 0 is the end of the trial's warm-up.
+        # reaches a user's function. Time 0 is the end of the trial's warm-up, its unmeasured first slots.
         trial = cast(TrialState, request.trial)
         numbers[row] = trial.number
         times_s[row] = (request.start - trial.warmup_end) / configuration.symbol_rate
