@@ -22,8 +22,8 @@ from fdlink.scenario.schema.settings import Settings
 from fdlink.scenario.schema.waveform import BLOCK_SUBCARRIERS
 
 _SHARING = 'scheduler.uplink_sharing = "frequency"'
-# With this many receive antennas for each uplink stream of a cell, the simulated rate on a comb is only
-# about 1% too low.
+# With this many receive antennas for each uplink stream of a cell, the simulated rate on a comb is less
+# than 1% too low in the nine sectors of studies/coarse_comb.py.
 _ANTENNAS_PER_STREAM = 4
 
 
@@ -107,7 +107,7 @@ def band_sharing_warnings(
         yield (
             f"run.frequency_points is {points}, so a point spans several resource blocks, and each user of "
             "another cell is spread over all of them. A node with so few antennas cannot null them all, and "
-            f"the uplink may read 3 to 10% low. Set run.frequency_points = {blocks}, one for each block."
+            f"the uplink may read far too low. Set run.frequency_points = {blocks}, one for each block."
         )
 
 
