@@ -23,7 +23,8 @@ class Check(NamedTuple):
     """One check of random scenarios.
 
     `test(scenario)` returns a Verdict. `fixed` has the keys that are not left to chance. `ci_count` and
-    `soak_count` are the numbers of scenarios that pytest and `tox -e soak` try.
+    `soak_count` are the numbers of scenarios that pytest and `tox -e soak` try. `trials` is the number of
+    Monte Carlo trials with which a comparison starts.
     """
 
     test: Callable[[dict], Verdict]
@@ -31,12 +32,13 @@ class Check(NamedTuple):
     reach: Reach
     ci_count: int
     soak_count: int
+    trials: int = 1
 
     def scenario(self, name, reach=None):
         return generate(name, self.reach if reach is None else reach, self.fixed)
 
     def verdict(self, scenario):
-        return guarded(self.test, scenario)
+        return guarded(self.test, scenario, self.trials)
 
     def shrunk(self, scenario, verdict):
         """Return the scenario without the keys that its fault does not need. A hang is too slow to shrink."""
@@ -47,7 +49,7 @@ class Check(NamedTuple):
 
 
 def _comparison(find_gaps, fixed, trials, ci_count, soak_count=100):
-    return Check(partial(judge, find_gaps, trials=trials), fixed, Reach.TYPICAL, ci_count, soak_count)
+    return Check(partial(judge, find_gaps, trials=trials), fixed, Reach.TYPICAL, ci_count, soak_count, trials)
 
 
 CHECKS = {

@@ -11,6 +11,8 @@ import fdlink
 
 # The CPU time that one check of a small scenario may take, with room for numba's first compilations.
 HANG_S = 240
+# That time is for a check that starts with this many trials. One with more gets more time in proportion.
+USUAL_TRIALS = 4
 
 
 class Outcome(Enum):
@@ -48,10 +50,10 @@ def load(scenario):
         raise Refused(str(error)) from None
 
 
-def guarded(check, scenario):
+def guarded(check, scenario, trials=USUAL_TRIALS):
     """Return `check(scenario)`, or the Verdict on the refusal, crash or hang that ends it."""
     try:
-        with _cpu_limit(HANG_S):
+        with _cpu_limit(HANG_S * max(1, trials / USUAL_TRIALS)):
             return check(scenario)
     except Refused as refusal:
         message = str(refusal)
