@@ -94,7 +94,7 @@ def run(
     with reporting_errors():
         # `notes_follow` leaves it to the notes (warnings) on the results to advise a length of warm-up, which
         # is the first slots of each trial, whose results are discarded.
-        scenario = load_scenario(source, overrides, cases, notes_follow=True)
+        scenario, left_out = load_scenario(source, overrides, cases, notes_follow=True)
 
         # The library loky manages worker processes. A campaign is all the trials of all the points.
         from loky import cpu_count
@@ -109,7 +109,7 @@ def run(
         if workers is None:
             workers = cpu_count()
         check_workers_and_cluster(workers, cluster)
-        arguments = load_functions(scenario.cases, **roles)
+        arguments = load_functions(scenario.cases, left_out, **roles)
         functions = checked_functions(scenario, **arguments)
         # A stop metric is the result column whose confidence interval decides when there are enough trials.
         check_stop_metrics(scenario.points, functions)
@@ -177,7 +177,7 @@ def check(source: ScenarioArgument, overrides: OverridesOption = None, cases: Ca
     from fdlink.campaign.role_checks import unknown_report_metric, unknown_stop_metric
 
     with reporting_errors():
-        scenario = load_scenario(source, overrides, cases)
+        scenario = load_scenario(source, overrides, cases).scenario
         check_drops(scenario.points)  # A drop places users at random, and must fill every cell.
         estimate, memory_warning = check_memory(scenario.points)
     report_warning = unknown_report_metric(scenario.points[0])

@@ -53,7 +53,7 @@ def find(
     """Find the value of a key at which conditions on the results begin or cease to hold."""
     with reporting_errors():
         # `notes_follow` says that the results will be printed with warnings (notes) of their own.
-        scenario = load_scenario(source, overrides, cases, notes_follow=True)
+        scenario, left_out = load_scenario(source, overrides, cases, notes_follow=True)
 
         # The library loky manages worker processes.
         from loky import cpu_count
@@ -61,7 +61,7 @@ def find(
         from fdlink import finding
         from fdlink.search.saving import FIGURE
 
-        functions: dict[str, Any] = load_functions(scenario.cases, **roles)
+        functions: dict[str, Any] = load_functions(scenario.cases, left_out, **roles)
         folder = out or Path("output", f"{scenario.name}_find")
         if workers is None:
             workers = cpu_count()

@@ -19,6 +19,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from fdlink.cli.text import print_status
 from fdlink.errors import FdlinkError
 from fdlink.paths import expanded
 from fdlink.wording import did_you_mean, shown
@@ -34,19 +35,32 @@ class _FunctionReference(NamedTuple):
     name: str
 
 
-def load_functions(cases: Sequence[str], **options: list[str] | None) -> dict[str, Any]:
+def load_functions(
+    cases: Sequence[str], left_out: Sequence[str] = (), **options: list[str] | None
+) -> dict[str, Any]:
     """Convert the options that name custom functions, by role, to the keyword arguments of `fdlink.run`.
 
     `cases` holds the names of the scenario's cases. A function that names no case applies to every case that
     has no function of its own. Each file is imported once, however many functions it supplies.
+    `left_out` holds the cases that --case did not choose. Their functions are skipped, with a warning.
     """
+    from fdlink.scenario.custom import no_such_case
+
     modules: dict[Path, ModuleType] = {}
     arguments: dict[str, Any] = {}
     for role, values in options.items():
         by_case: dict[str, Any] = {}
         for value in values or ():
             try:
-                reference = _parse_reference(value, cases)
+                reference = _parse_reference(value, [*cases, *left_out])
+                if reference.case in left_out:
+                    print_status(
+                        f"Warning: --{role} {value} has no effect, because --case leaves that case out."
+                    )
+                    continue
+                if left_out and reference.case not in (_EVERY_CASE, *cases):
+                    # The later check of the functions would list only the chosen cases.
+                    raise FdlinkError(no_such_case(reference.case, [*cases, *left_out]))
                 if reference.case in by_case:
                     subject = f"the case {shown(reference.case)}" if reference.case else "every case"
                     raise FdlinkError(f"{subject} has one already.")

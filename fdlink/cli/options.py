@@ -13,7 +13,7 @@ work over several machines, and its scheduler is the process that hands out that
 """
 
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -65,9 +65,16 @@ def takes_role_options(command: Callable[..., None]) -> Callable[..., None]:
     return takes_roles(command, {role: _role_option(role) for role in PURPOSES})
 
 
+class LoadedScenario(NamedTuple):
+    """A scenario with only the cases that --case chose, and the names of those that it left out."""
+
+    scenario: "Scenario"
+    left_out: list[str]
+
+
 def load_scenario(
     source: str, overrides: list[str] | None, cases: list[str] | None = None, *, notes_follow: bool = False
-) -> "Scenario":
+) -> LoadedScenario:
     """Load a scenario with the KEY=VALUE overrides of --set and the cases of --case, and print its warnings.
 
     `notes_follow` says that the command will print results, with their own warnings (notes). A warning about
@@ -78,9 +85,11 @@ def load_scenario(
 
     keys = dict(map(parse_override, overrides or []))
     scenario = load(source, keys)
+    left_out = []
     if cases:
+        left_out = _other_cases(scenario.cases, cases)
         # The other cases are removed by overrides, so the scenario that a run saves is the one that ran.
-        removals = {f"cases.{case}": None for case in _other_cases(scenario.cases, cases)}
+        removals = {f"cases.{case}": None for case in left_out}
         other_keys = {key: value for key, value in keys.items() if key not in removals}
         scenario = load(source, other_keys | removals)
     else:
@@ -92,7 +101,7 @@ def load_scenario(
         if cause and notes_follow:
             warning = f"{cause} The notes on the results will give a value for {WARM_UP}."
         print_status(f"Warning: {warning}")
-    return scenario
+    return LoadedScenario(scenario, left_out)
 
 
 def _other_cases(cases: Collection[str], chosen: Collection[str]) -> list[str]:

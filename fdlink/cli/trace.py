@@ -50,11 +50,11 @@ def trace(
 ) -> None:
     """Save one trial's channels, designs and IQ samples."""
     with reporting_errors("Interrupted."):
-        scenario = load_scenario(source, overrides)
+        scenario = load_scenario(source, overrides).scenario
 
         from fdlink import tracing
 
-        functions = load_functions(scenario.cases, **roles)
+        functions = load_functions(scenario.cases, left_out=(), **roles)
         arrays = tracing.trace(scenario, trial, out, case=case, cell=cell, **functions)
 
     _print_shapes(arrays)

@@ -59,3 +59,15 @@ def test_setting_the_table_of_cases_warns_that_the_others_stay(command):
     result = command("check", "--set", "cases={few={adc.bits=8}}")
     assert "keeps none, v1.5" in result.stderr
     assert "--case NAME" in result.stderr
+
+
+def test_a_function_for_a_case_that_is_left_out_is_skipped_with_a_warning(command):
+    Path("f.py").write_text("def mine(problem):\n    raise RuntimeError\n")
+    result = command("run", "--case", "few", "--design", "none=f.py:mine", "--workers", "1")
+    assert result.exit_code == 0
+    assert "--design none=f.py:mine has no effect" in result.stderr
+    assert list(fdlink.read("output/s").summary["case"]) == ["few"]
+
+    misspelt = command("run", "--case", "few", "--design", "nonee=f.py:mine")
+    assert misspelt.exit_code == 2
+    assert "Did you mean none?" in misspelt.stderr
