@@ -17,7 +17,7 @@ The amplifier model "rapp" is Rapp's soft limiter, which saturates at `transmitt
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from fdlink.scenario.layout_checks import layout_warnings
 from fdlink.scenario.radios import Cell, User
@@ -30,10 +30,13 @@ PILOT_HEADROOM_DB = 6
 
 
 def consistency_warnings(
-    settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...]
+    settings: Settings, cells: tuple[Cell, ...], users: tuple[User, ...], supplied: Collection[str]
 ) -> Iterator[str]:
-    """Yield a warning for each unlikely combination of values at one point."""
-    yield from _power_levels(settings, cells)
+    """Yield a warning for each unlikely combination of values at one point.
+
+    supplied: the keys whose values come from `radio = "reference"`, and not from the user.
+    """
+    yield from _power_levels(settings, cells, supplied)
     yield from _clipped_pilots(settings)
     yield from _run_length(settings)
     # These warn if the sectors, the cells on one mast, do not divide the area around it among them.
@@ -44,7 +47,7 @@ def consistency_warnings(
         yield "Several users take the same measured channel from their key file, so they fade together."
 
 
-def _power_levels(settings: Settings, cells: tuple[Cell, ...]) -> Iterator[str]:
+def _power_levels(settings: Settings, cells: tuple[Cell, ...], supplied: Collection[str]) -> Iterator[str]:
     """Warn if the self-interference threshold or the saturation level does not suit the transmit power."""
     threshold_dbm = settings.design.analog_threshold_dbm
     transmit_dbm = max(cell.power_dbm for cell in cells)
@@ -56,7 +59,9 @@ def _power_levels(settings: Settings, cells: tuple[Cell, ...]) -> Iterator[str]:
         )
 
     saturation_dbm = settings.transmitter.saturation_dbm
-    chain_dbm = max(cell.power_dbm - 10 * math.log10(cell.tx_antennas) for cell in cells)
+    # A cell that is switched off drives no amplifier. It is checked when an event or a script switches it on.
+    chain_powers_dbm = [cell.power_dbm - 10 * math.log10(cell.tx_antennas) for cell in cells if cell.active]
+    chain_dbm = max(chain_powers_dbm, default=-math.inf)
     model = settings.amplifier.model
     oip3_dbm = settings.amplifier.oip3_dbm  # the output third-order intercept point of the cubic model
     if model == "cubic" and oip3_dbm is not None and oip3_dbm < chain_dbm:
@@ -64,7 +69,9 @@ def _power_levels(settings: Settings, cells: tuple[Cell, ...]) -> Iterator[str]:
             f"amplifier.oip3_dbm is {oip3_dbm:g}, which is under the mean power of a TX chain, "
             f"{chain_dbm:.1f} dBm. This key is a power level, not a back-off."
         )
-    if model == "rapp" and saturation_dbm < chain_dbm - OVERDRIVE_DB:
+    # The reference radio has its own warning for an overdriven amplifier.
+    is_users_own = "transmitter.saturation_dbm" not in supplied
+    if model == "rapp" and is_users_own and saturation_dbm < chain_dbm - OVERDRIVE_DB:
         yield (
             f"transmitter.saturation_dbm is {saturation_dbm:g}, which is well under the mean "
             f"power of a TX chain, {chain_dbm:.1f} dBm. This key is a power level, not a back-off."

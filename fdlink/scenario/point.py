@@ -212,7 +212,7 @@ def make_point(
         # and band sharing is the division of the subcarriers among users or directions.
         *unit_warnings(settings),
         *model_range_warnings(settings, cells, users, inter_node),
-        *consistency_warnings(settings, cells, users),
+        *consistency_warnings(settings, cells, users, radio_keys),
         *approximation_warnings(settings, cells, users, inter_node),
         *band_sharing_warnings(settings, cells, users),
         *bias_warnings(settings, cells, users),

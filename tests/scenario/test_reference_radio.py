@@ -103,3 +103,34 @@ def test_an_inactive_cell_sizes_the_amplifier_only_if_an_event_switches_it_on():
     # A script's changes are not known in advance, so they get a warning.
     assert any("was sized for" in warning for warning in alone.changed(switch_on).warnings)
     assert not any("was sized for" in warning for warning in joined.changed(switch_on).warnings)
+
+
+def test_only_a_cell_that_sends_is_said_to_overdrive_the_amplifier():
+    def point(strong_is_active, **keys):
+        cells = [
+            {"name": "weak", "position_m": [0, 0], "power_dbm": 20},
+            {"name": "strong", "position_m": [200, 0], "power_dbm": 46, "active": strong_is_active},
+        ]
+        users = [
+            {"name": f"in_{cell}", "cell": cell, "position_m": [x_m, 0]}
+            for cell, x_m in (("weak", 50), ("strong", 150))
+        ]
+        return only_point(
+            {"radio": "reference", "node.tx_antennas": 1, "cells": cells, "users": users} | keys
+        )
+
+    def on_saturation(state):
+        return " ".join(warning for warning in state.warnings if "saturation_dbm" in warning)
+
+    switch_on = {"cells.strong.active": True}
+    assert not on_saturation(point(False))
+    assert "was sized for" in on_saturation(point(False).changed(switch_on))
+    assert "not a back-off" not in on_saturation(point(False).changed(switch_on))
+
+    written = point(False, transmitter={"saturation_dbm": 32})
+    assert not on_saturation(written)
+    assert "not a back-off" in on_saturation(written.changed(switch_on))
+
+    # An event does not resize the hardware, even at time 0.
+    switched_off = point(True, events=[{"at_s": 0, "set": {"cells.strong.active": False}}])
+    assert switched_off.settings.transmitter.saturation_dbm == 46 + 12
