@@ -169,10 +169,11 @@ def _rx_gain(slots: Slots) -> Complex:
     """Return the RX chains' linear gain, (pieces, subcarriers or 1, RX chains, 1).
 
     It is measured by passing a fixed set of pseudo-random symbols through the simulated hardware.
+    `slots.span` gives each piece's row of that measurement.
     """
     response = slots.measurement.response
     assert response is not None, "RX chains that may filter are always measured"
-    return response.gain[slots.pieces.interval, :, :, None]
+    return response.gain[slots.span, :, :, None]
 
 
 def _ici_from_others(slots: Slots) -> Real:

@@ -140,7 +140,7 @@ def _piece_sums(slots: Slots) -> _PieceSums:
     """Evaluate the hardware's model on some pieces of a slot, and add up each cause over their symbols."""
     layout = slots.layout
     hardware = layout.hardware
-    interval = slots.pieces.interval
+    span = slots.span  # each piece's row of the hardware's measurement
     # The model's `arriving` is at the LNA's input, and its `all_received()` is at the stage `digital`.
     model = slots.evaluation()
     each_chain = np.eye(layout.rx_chains, dtype=complex)[None, None]
@@ -148,14 +148,14 @@ def _piece_sums(slots: Slots) -> _PieceSums:
 
     sent = model.measurement.transmission
     transmit = Causes(
-        si=row_powers(sent.linear)[interval],
-        distortion=_column_sum(sent.distortion)[interval],
-        transmitter_noise=hardware.noise_power(sent.precoder)[interval, None],
+        si=row_powers(sent.linear)[span],
+        distortion=_column_sum(sent.distortion)[span],
+        transmitter_noise=hardware.noise_power(sent.precoder)[span, None],
     )
     precoder = _causes(slots, model.arriving, each_chain)
     if hardware.oscillator.variance:
         # The model has the phase noise only after the RX mixer. Ahead of it, the TX oscillator's alone acts.
-        phase_noise = hardware.oscillator.ici(into_oscillator(hardware, sent))[interval]
+        phase_noise = hardware.oscillator.ici(into_oscillator(hardware, sent))[span]
         path = slots.channel.path[:, _MEAN_TERM, : layout.waveform.subcarriers, layout.node_rx_slice]
         transmit = transmit._replace(phase_noise=row_powers(phase_noise))
         precoder = precoder._replace(phase_noise=row_powers(path @ phase_noise))

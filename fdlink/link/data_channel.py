@@ -61,6 +61,7 @@ def _shortened(layout: Layout, channel: EffectiveChannel) -> EffectiveChannel:
         intake=take(channel.intake, parent),
         far_noise=take(channel.far_noise, parent),
         inter_cell_power=take(channel.inter_cell_power, parent),
+        segment=take(channel.segment, parent),
     )
 
 

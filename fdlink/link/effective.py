@@ -104,6 +104,7 @@ class EffectiveChannel(NamedTuple):
         with only one cell.
     with_ici: (pieces,), whether the SINR formulas include the inter-carrier interference (ICI) of each piece.
         It is None if they include it in no piece of the batch. Only link/data_channel.py sets it.
+    segment: (pieces,), the number of the segment that each piece lies in.
     """
 
     pieces: Pieces
@@ -116,6 +117,7 @@ class EffectiveChannel(NamedTuple):
     far_noise: Real | None = None
     inter_cell_power: Real | None = None
     with_ici: Flags | None = None
+    segment: Integer | None = None
 
     @property
     def inter_cell_noise(self) -> Real:
@@ -167,7 +169,7 @@ def effective_channel(
     if leakage_sources:
         gains[..., layout.node_rx_slice, -leakage_sources:] = 0
     bits = np.full((pieces.interval[-1] + 1, leakage_sources), GAUSSIAN)
-    channel = EffectiveChannel(pieces, gains, path, noise, own_noise, bits)
+    channel = EffectiveChannel(pieces, gains, path, noise, own_noise, bits, segment=segment_of_piece)
 
     # The setting `run.interferers` may keep only the strongest other cells as sources. `unlisted` is then the
     # power of the rest.

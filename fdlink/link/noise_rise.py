@@ -108,5 +108,5 @@ def _rx_power_gain(slots: Slots) -> Real:
     layout = slots.layout
     gain = np.ones((len(slots.slot), layout.waveform.subcarriers, layout.rx_chains))
     if response := slots.measurement.response:  # There is none if the chains are linear.
-        gain *= abs(response.gain[slots.pieces.interval]) ** 2
+        gain *= abs(response.gain[slots.span]) ** 2  # `span` is each piece's row of the measurement.
     return np.where(gain > 0, gain, np.inf)

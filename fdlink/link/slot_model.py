@@ -16,6 +16,9 @@ Time within a slot is divided in three ways.
 | piece | a stretch of an interval so short that G is a parabola in time, with coefficients called terms |
 | part | one of `PARTS` equal shares of a slot's data, for each of which link adaptation takes one SINR |
 
+The hardware's gain and distortion are measured with test symbols, once in each span. A span is a whole
+interval, unless `probes_each_segment` cuts it into segments, in which no other cell changes what it sends.
+
 A very large slot is evaluated in chunks, each a run of pieces, which changes no result. Only G, W and what
 follows the equalisers are then held for all the pieces at once.
 
@@ -48,6 +51,7 @@ from fdlink.link.extended import Extension, evaluate_terms, extend, measure_in_c
 from fdlink.link.hardware_measurement import Measurement
 from fdlink.link.hardware_model import Evaluation
 from fdlink.link.inter_cell import Segments
+from fdlink.link.layout import Layout
 from fdlink.link.medium import Cells
 from fdlink.link.training import ReceiverEstimate
 from fdlink.numerics.algebra import side_by_side, total, weighted_powers
@@ -91,6 +95,15 @@ class PartMiddles(NamedTuple):
     position: Real
 
 
+class _BySpan(NamedTuple):
+    """What the hardware's model takes of a batch of slots, with each span as an interval of its own."""
+
+    channel: EffectiveChannel
+    beamformers: Beamformers
+    slots: Integer
+    bits: Integer
+
+
 class SlotModel:
     """A batch of slots with one layout. Each quantity is computed when it is first read, and then kept.
 
@@ -98,6 +111,8 @@ class SlotModel:
     ----------
     pieces, slot
         The pieces of all the slots, and the slot that each is in.
+    span
+        The span that each piece is in, which is its row of `measurement`.
     live
         Whether each stream is sent, (intervals, subcarriers, streams).
     fill
@@ -127,6 +142,7 @@ class SlotModel:
         if data.estimate and data.estimate.pilots.size:
             self.pieces = _without_pilots(channel.pieces, data.estimate.pilots)
         self.slot = data.slot[self.pieces.interval]
+        self.span = _spans(self.layout, channel)
 
         precoders = data.beamformers.precoders
         stream_powers = [weighted_powers(each.mT, 1.0) for each in (precoders.downlink, precoders.uplink)]
@@ -164,9 +180,7 @@ class SlotModel:
 
     def evaluation(self) -> Evaluation:
         """Return the received signal with impairments, split by cause. It is large, and is not kept."""
-        data = self.data
-        bits = self.source_bits()
-        return evaluate_terms(self.layout, self.channel, data.beamformers, data.slot, bits, self.measurement)
+        return evaluate_terms(self.layout, *self._by_span(), self.measurement)
 
     def by_chunks(self, compute: Callable[[Self], Batch]) -> Batch:
         """Return what a function computes for each piece. Very large slots are given to it in chunks."""
@@ -205,7 +219,8 @@ class SlotModel:
         part = type(self)(data._replace(slot=data.slot - data.slot[0]), channel)
 
         part.bits = self.bits[data.slot[0] : data.slot[-1] + 1].copy()
-        part.measurement = take(self.measurement, intervals)
+        spans = self.span[pieces]
+        part.measurement = take(self.measurement, slice(spans[0], spans[-1] + 1))
         for name in self._INHERITED_BY_PARTS:
             if name in vars(self):
                 setattr(part, name, getattr(self, name)[pieces])
@@ -220,7 +235,7 @@ class SlotModel:
         self.bits[:, streams] = bits
         # The orders matter only in slots whose distortion was measured (probed) with test symbols.
         cached = vars(self)
-        if "measurement" not in cached or not changed[self.data.slot[self.measurement.probed]].any():
+        if "measurement" not in cached or not changed[self.slot[self.measurement.probed[self.span]]].any():
             return False
         for name in self._DEPEND_ON_MODULATION:
             cached.pop(name, None)
@@ -236,13 +251,11 @@ class SlotModel:
 
     @cached_property
     def measurement(self) -> Measurement:
-        """Each interval's powers for automatic gain control, and any distortion found with test symbols."""
+        """Each span's powers for automatic gain control, and any distortion found with test symbols."""
         if len(self._chunks) == 1:
             self.extension, measurement = self._extend(None)
             return measurement
-        data = self.data
-        bits = self.source_bits()
-        return measure_in_chunks(self.layout, self.channel, data.beamformers, data.slot, bits, self._chunks)
+        return measure_in_chunks(self.layout, *self._by_span(), self._chunks)
 
     @cached_property
     def extension(self) -> Extension:
@@ -258,7 +271,7 @@ class SlotModel:
     @property
     def chain_power(self) -> Real:
         """The mean power on each RX chain, which sets the automatic gain control, (slots, RX chains)."""
-        return self.measurement.agc_power[firsts(self.data.slot)]
+        return self.measurement.agc_power[self.span[firsts(self.slot)]]
 
     @cached_property
     def estimated_gains(self) -> Complex:
@@ -295,8 +308,18 @@ class SlotModel:
 
     def _extend(self, measurement: Measurement | None) -> tuple[Extension, Measurement]:
         """Add the hardware to G, and measure it unless its measurement is given."""
+        return extend(self.layout, *self._by_span(), measurement)
+
+    def _by_span(self) -> _BySpan:
+        """Return the channel with its pieces numbered by span, and each span's design, slot and orders."""
         data = self.data
-        return extend(self.layout, self.channel, data.beamformers, data.slot, self.source_bits(), measurement)
+        if self.span[-1] == self.pieces.interval[-1]:  # Each interval is one span.
+            return _BySpan(self.channel, data.beamformers, data.slot, self.source_bits())
+        interval = self.pieces.interval[firsts(self.span)]
+        channel = self.channel._replace(pieces=self.channel.pieces._replace(interval=self.span))
+        return _BySpan(
+            channel, take(data.beamformers, interval), data.slot[interval], self.source_bits()[interval]
+        )
 
     def _estimate_at(self, estimate: ReceiverEstimate, pieces: Integer | slice, fractions: Real) -> Complex:
         """Evaluate the estimate at fractions of some pieces, as (pieces, fractions or 1, ...)."""
@@ -309,6 +332,24 @@ class SlotModel:
         times = (start - estimate.middle[interval])[:, None] + length[:, None] * fractions
         powers_of_time = times[..., None] ** np.arange(coefficients)
         return apply_real_matrix(powers_of_time.astype(gains.real.dtype), gains).astype(complex)
+
+
+def probes_each_segment(layout: Layout) -> bool:
+    """Return whether the hardware is measured anew whenever another cell changes what it sends.
+
+    A low-noise amplifier's gain jumps when a strong neighbouring cell starts or stops sending. OFDM's
+    equalisers can follow that change through the slot, so a measurement over the whole interval would wrongly
+    count it as distortion. `rx_stages` holds that amplifier, and any receiver stage of the user's own.
+    """
+    return bool(layout.rules.wideband and layout.rx_chains and layout.hardware.rx_stages)
+
+
+def _spans(layout: Layout, channel: EffectiveChannel) -> Integer:
+    """Return the span of each piece, counted from 0. A span is either an interval or a segment of one."""
+    if channel.segment is None or not probes_each_segment(layout):
+        return channel.pieces.interval
+    _, span = np.unique(channel.segment, return_inverse=True)
+    return span
 
 
 def _without_pilots(pieces: Pieces, pilots: Integer) -> Pieces:

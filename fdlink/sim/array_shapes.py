@@ -42,6 +42,7 @@ class Shapes(NamedTuple):
     outside_sources: the sources of all the other cells. paths: the most multipath components of a channel.
     impaired: whether the TX chains radiate noise or distortion. nonlinear: whether any chain distorts.
     designs: those that a cell uses in one slot. probe_samples: the length of a probe on one chain.
+    probes: about how many a slot with one design needs, if its chains distort.
     regressors: the signals that the digital canceller weighs, which are powers of each TX chain's signal.
     lags: the length of its filter for each of them, or 0 unless it works on samples in the time domain.
     """
@@ -61,6 +62,7 @@ class Shapes(NamedTuple):
     nonlinear: bool
     designs: int
     probe_samples: int
+    probes: int
     regressors: int
     lags: int
 
@@ -130,6 +132,10 @@ def shapes_of(point: Point, hooks: Hooks) -> Shapes:
     # A design depends on the self-interference, and on the channel of each user that it serves.
     coherences_s = sorted({channel.coherence_s for channel in moving})[: 1 + len(downlink) + len(uplink)]
     designs = _designs_per_slot(point, coherences_s, tx_chains, inputs)
+    # Under OFDM, distorting RX chains are probed anew whenever another cell changes its signal in a slot.
+    probes = 1
+    if waveform.is_ofdm and (rx_keys or hooks.receiver):
+        probes = min(1 + other_cells, settings.run.slot_symbols)
     return Shapes(
         subcarriers=subcarriers,
         bins=bins,
@@ -146,6 +152,7 @@ def shapes_of(point: Point, hooks: Hooks) -> Shapes:
         nonlinear=nonlinear,
         designs=designs,
         probe_samples=OFDM_PROBE_SYMBOLS * bins if waveform.is_ofdm else SINGLE_CARRIER_PROBE_SYMBOLS,
+        probes=probes,
         regressors=tx_chains * _canceller_terms(point),
         lags=_canceller_lags(point, hooks, bins),
     )

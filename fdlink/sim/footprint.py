@@ -301,7 +301,7 @@ def _slot_temporaries(point: Point, shapes: Shapes) -> float:
         entries_of_h = shapes.pieces * shapes.terms * shapes.all_rx_antennas * shapes.all_tx_antennas
         size += 2 * min(entries_of_h, CHUNK_ENTRIES) * _ENTRY_BYTES
     if shapes.nonlinear:
-        size += _probe_bytes(shapes)
+        size += shapes.probes * _probe_bytes(shapes)
     elif shapes.terms > 1 and point.settings.adc.bits < math.inf:
         # A moving channel may make the ADCs clip, and the covariance of that distortion is then measured.
         size += shapes.subcarriers * shapes.rx_chains**2 * _ENTRY_BYTES

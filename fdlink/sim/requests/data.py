@@ -31,7 +31,7 @@ from fdlink.columns.histograms import slot_codes
 from fdlink.columns.sent_slots import SentSlots, SlotBlocks
 from fdlink.columns.summing import slot_sums
 from fdlink.link.allocation import Allocation
-from fdlink.link.slot_model import DataIntervals
+from fdlink.link.slot_model import DataIntervals, probes_each_segment
 from fdlink.link.slots import Slots
 from fdlink.link.training import ReceiverEstimate, estimate_from_dmrs
 from fdlink.link.transmit import Signals
@@ -152,6 +152,19 @@ class SlotRequest(Request[tuple[()], Results]):
         key = trial.data_symbol_seeds[cell]
         no_inputs = ()
         Request.__init__(self, trial, allocation, start, end, no_inputs, key, needs, after)
+
+    def memory_entries(self) -> float:
+        """Return the array entries that the request needs, with any further probes of the hardware.
+
+        A probe is a fixed run of test symbols that measures distortion. Each segment may need its own.
+        """
+        entries = super().memory_entries()
+        layout = self.allocation.layout
+        if probes_each_segment(layout):
+            further_probes = sum(len(interval.heard[1:]) for interval in self.intervals)
+            probe_samples = layout.waveform.probe_symbols_per_subcarrier * layout.waveform.subcarriers
+            entries += further_probes * probe_samples * layout.all_rx_antennas
+        return entries
 
 
 def as_slots(requests: Sequence[SlotRequest[Any]]) -> Slots:
