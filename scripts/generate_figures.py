@@ -16,7 +16,7 @@ import fdlink
 
 ROOT = Path(__file__).parent.parent
 # A study that is bundled as a preview has the figures of the longer run that its page describes.
-LONG_RUNS = {"macro": {"run.trials": 4, "run.slots": 600}}
+LONG_RUNS = {"macro": {"run.trials": 5, "run.slots": 2000}}
 
 
 def shown_figures() -> dict[str, set[str]]:

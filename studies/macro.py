@@ -12,7 +12,7 @@ from common import figure, print_table
 
 import fdlink
 
-LONG_RUN = {"run.trials": 4, "run.slots": 600}
+LONG_RUN = {"run.trials": 5, "run.slots": 2000}
 LOAD = "users.down.packets_per_s"
 CASES = {"dddsu": "DDDSU", "ddsuu": "DDSUU", "xxxxu_105": "XXXXU"}
 BITS_PER_MEGABIT = 1e6
