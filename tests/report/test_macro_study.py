@@ -87,7 +87,7 @@ def test_the_noise_rise_chart_puts_each_source_at_its_own_level(made_up):
 def test_one_override_sets_the_load_of_both_directions():
     key, value = parse_override("sweep.users.down.packets_per_s,users.up.packets_per_s=[1.2]")
     points = fdlink.load("macro", {key: value}).points
-    assert len(points) == 5
+    assert len(points) == 6  # one for each case
     assert {user.packets_per_s for point in points for user in point.users} == {1.2}
 
 
