@@ -156,6 +156,11 @@ ROTATION_KEYS |= {"scheduler.pattern": "DDDDU", "run.slots": 20, "run.warmup_slo
 
 def rotated_pattern(scenario, trials):
     """A slot pattern that starts at another letter is the same frame, if every cell's pattern moves alike."""
+    # Periodic arrivals can keep in step with the pattern. Rotating it then changes which slots they meet.
+    scenario = copy.deepcopy(scenario)
+    for user in scenario.get("users", ()):
+        if user.get("traffic") == "periodic":
+            user["traffic"] = "poisson"
     pattern = _choice(scenario, ["DDDDU", "DDFU", "DU", "DFFUU"])
     mirrored = pattern[::-1]
     first = Run(_with_patterns(scenario, pattern, mirrored), trials)
