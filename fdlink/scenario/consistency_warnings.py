@@ -20,7 +20,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from fdlink.scenario.layout_checks import layout_warnings
-from fdlink.scenario.radios import Cell, User
+from fdlink.scenario.radios import Cell, User, chain_power_dbm
 from fdlink.scenario.schema.settings import Settings
 
 # An amplifier whose mean input would be this far above saturation was probably given a back-off as its level.
@@ -60,8 +60,7 @@ def _power_levels(settings: Settings, cells: tuple[Cell, ...], supplied: Collect
 
     saturation_dbm = settings.transmitter.saturation_dbm
     # A cell that is switched off drives no amplifier. It is checked when an event or a script switches it on.
-    chain_powers_dbm = [cell.power_dbm - 10 * math.log10(cell.tx_antennas) for cell in cells if cell.active]
-    chain_dbm = max(chain_powers_dbm, default=-math.inf)
+    chain_dbm = max((chain_power_dbm(cell) for cell in cells if cell.active), default=-math.inf)
     model = settings.amplifier.model
     oip3_dbm = settings.amplifier.oip3_dbm  # the output third-order intercept point of the cubic model
     if model == "cubic" and oip3_dbm is not None and oip3_dbm < chain_dbm:

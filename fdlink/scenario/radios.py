@@ -331,3 +331,8 @@ class User:
     def is_placed(self) -> bool:
         """Whether the user has a position, either fixed or dropped at random."""
         return bool(self.position_m or self.radius_m or self.attach)
+
+
+def chain_power_dbm(cell: Cell) -> float:
+    """Return the mean power of each of a cell's transmit chains, one of which feeds each antenna."""
+    return cell.power_dbm - 10 * math.log10(cell.tx_antennas)

@@ -8,14 +8,13 @@ A document is a scenario as nested dicts, and a layer is a flat dict of dotted k
 base station, and a TX chain is the transmitter of one of its antennas.
 """
 
-import math
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from fdlink.scenario.keys import Document, Layer, flatten
-from fdlink.scenario.radios import Cell, User
+from fdlink.scenario.radios import Cell, User, chain_power_dbm
 from fdlink.scenario.schema.settings import Settings
 from fdlink.scenario.toml import read_toml
 
@@ -37,15 +36,10 @@ def reference_keys(settings: Settings, cells: tuple[Cell, ...]) -> Layer:
         # Rapp's model is an amplifier that saturates smoothly. All cells share one amplifier model, so it
         # must suit the strongest TX chain that sends.
         sending = [cell for cell in cells if cell.active or _is_switched_on_later(cell, settings)]
-        keys[SATURATION_KEY] = max(map(_chain_dbm, sending or cells)) + backoff_db
+        keys[SATURATION_KEY] = max(map(chain_power_dbm, sending or cells)) + backoff_db
     if not settings.waveform.is_ofdm:
         del keys["oscillator.linewidth_hz"]
     return keys
-
-
-def _chain_dbm(cell: Cell) -> float:
-    """Return the mean power of each of a cell's TX chains."""
-    return cell.power_dbm - 10 * math.log10(cell.tx_antennas)
 
 
 def _is_switched_on_later(cell: Cell, settings: Settings) -> bool:
@@ -86,7 +80,7 @@ def amplifier_warnings(supplied: Layer, cells: tuple[Cell, ...]) -> Iterator[str
     for cell in cells:
         if (
             cell.active
-            and _chain_dbm(cell) + _definition()["amplifier_backoff_db"] > supplied[SATURATION_KEY]
+            and chain_power_dbm(cell) + _definition()["amplifier_backoff_db"] > supplied[SATURATION_KEY]
         ):
             yield (
                 f'The cell "{cell.name}" sends more power than the reference radio\'s amplifier was sized '
